@@ -1,0 +1,42 @@
+#include "flight/control.h"
+
+#include "common/vec.h"
+
+static double beyond(double value, double zone) { return value - fh_clamp(value, -zone, zone); }
+
+fh_status fsw_control_observe(fsw_control *c, fh_vec measured_body_rad_s, fh_vec impulse_body_n_m_s) {
+    if (!v_finite(measured_body_rad_s) || !v_finite(impulse_body_n_m_s)) return FH_BAD_INPUT;
+    fh_vec rate = measured_body_rad_s;
+    if (c->observing) {
+        fh_vec coupling = v_cross(rate, m_apply(c->inertia_kg_m2, rate));
+        fh_vec change = m_apply(m_inverse(c->inertia_kg_m2), v_step(impulse_body_n_m_s, coupling, -c->period_s));
+        rate = v_blend(v_add(c->rate_body_rad_s, change), rate, c->period_s / (c->period_s + c->smoothing_s));
+    }
+    c->rate_body_rad_s = rate;
+    c->observing = 1;
+    return FH_OK;
+}
+
+fh_status fsw_control_turn(const fsw_control *c, fh_vec wanted_body_rad_s, fh_vec *torque_body_n_m) {
+    *torque_body_n_m = v_zero();
+    fh_vec error = v_sub(wanted_body_rad_s, c->rate_body_rad_s);
+    if (!v_finite(error) || !c->observing) return FH_BAD_INPUT;
+    double zone = c->dead_zone_rad_s;
+    fh_vec accel = v_scale((fh_vec){beyond(error.x, zone), beyond(error.y, zone), beyond(error.z, zone)},
+                           1 / c->response_s);
+    double size = v_norm(accel);
+    if (size > c->max_accel_rad_s2) accel = v_scale(accel, c->max_accel_rad_s2 / size);
+    *torque_body_n_m = m_apply(c->inertia_kg_m2, accel);
+    return FH_OK;
+}
+
+fh_status fsw_control_point(const fsw_control *c, fh_quat attitude, fh_quat target,
+                            fh_vec *torque_body_n_m) {
+    *torque_body_n_m = v_zero();
+    if (!q_is_unit(attitude) || !q_is_unit(target)) return FH_BAD_INPUT;
+    fh_vec to_go_rad = q_log(q_mul(q_conj(attitude), target));
+    double angle_rad = v_norm(to_go_rad);
+    /* The root is the rate from which half the allowed acceleration still stops in time. */
+    double rate = fmin(fmin(c->max_rate_rad_s, c->gain_per_s * angle_rad), sqrt(c->max_accel_rad_s2 * angle_rad));
+    return fsw_control_turn(c, v_scale(to_go_rad, angle_rad > 0 ? rate / angle_rad : 0), torque_body_n_m);
+}

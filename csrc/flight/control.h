@@ -1,0 +1,36 @@
+/* Attitude control for thrusters: a wanted rate, and the torque that reaches it.
+ *
+ * Pointing turns about the error's own axis, the short way, at a limited rate. A dead zone on the
+ * rate error leaves the body to coast between pulses. The gyro is noisier than one pulse is large,
+ * so the rate is smoothed, with each pulse's expected effect added at once.
+ */
+#ifndef FSW_CONTROL_H
+#define FSW_CONTROL_H
+#include "common/types.h"
+
+typedef struct {
+    fh_mat inertia_kg_m2;
+    double period_s;
+    double gain_per_s; /* wanted rate per attitude error */
+    double max_rate_rad_s, max_accel_rad_s2;
+    double dead_zone_rad_s; /* on each axis */
+    double response_s;      /* time constant of the rate loop */
+    double smoothing_s;     /* time constant of the rate observer */
+
+    int32_t observing; /* zero restarts the observer */
+    fh_vec rate_body_rad_s;
+} fsw_control;
+
+/* All three return FH_BAD_INPUT for what is not finite; a torque is then zero. */
+
+/* Once a period, with the angular impulse that was commanded in the last one. */
+fh_status fsw_control_observe(fsw_control *control, fh_vec measured_body_rad_s,
+                              fh_vec impulse_body_n_m_s);
+
+fh_status fsw_control_turn(const fsw_control *control, fh_vec wanted_body_rad_s,
+                           fh_vec *torque_body_n_m);
+
+fh_status fsw_control_point(const fsw_control *control, fh_quat attitude, fh_quat target,
+                            fh_vec *torque_body_n_m);
+
+#endif

@@ -1,0 +1,209 @@
+#include "flight/filter.h"
+
+#include "common/vec.h"
+
+#define GATE 40.0               /* chi-square, 3 degrees of freedom: 1e-8 of good samples fail */
+#define SCALE_MEMORY_S 60.0     /* a scale error acts one way for about this long */
+#define MAX_LEAD_PERIODS 3.0    /* how far past the last gyro sample a measurement may lie */
+
+static const fsw_reckoning *newest(const fsw_filter *f) {
+    return &f->history[(f->samples - 1) % FSW_FILTER_HISTORY];
+}
+
+static fh_vec corrected_rate(const fsw_filter *f) {
+    return v_sub(f->rate_body_rad_s, f->bias[FSW_GYRO_BIAS]);
+}
+
+static fh_quat reckoned_after(const fsw_filter *f, double lead_s) {
+    return q_mul(newest(f)->attitude, q_exp(v_scale(corrected_rate(f), lead_s)));
+}
+
+/* The variance that running on an old rate adds: the rate's noise, and what may have changed. */
+static double coasting_variance(const fsw_filter *f, double span_s) {
+    return fh_square(f->gyro_noise_rad_root_s * span_s) / f->gyro_period_s +
+           fh_square(f->unseen_accel_rad_s2 * span_s * (span_s + f->gyro_period_s) / 2);
+}
+
+void fsw_filter_reset(fsw_filter *f) {
+    f->anchored = 0;
+    f->anchor = q_identity();
+    for (int i = 0; i < FSW_BLOCKS; i++) {
+        f->bias[i] = v_zero();
+        for (int j = 0; j < FSW_BLOCKS; j++)
+            f->covariance[i][j] = m_diagonal(i == j ? fh_square(f->bias_model[i].initial_sigma) : 0);
+    }
+}
+
+static void propagate_covariance(fsw_filter *f, fh_quat attitude, double step_s, double extra_rad2) {
+    fh_mat (*p)[FSW_BLOCKS] = f->covariance;
+    fh_mat drift = m_scale(q_matrix(attitude), -step_s); /* attitude error per gyro bias error */
+    for (int j = 0; j < FSW_BLOCKS; j++)
+        p[FSW_ATTITUDE][j] = m_add(p[FSW_ATTITUDE][j], m_mul(drift, p[FSW_GYRO_BIAS][j]));
+
+    double rate = v_norm(corrected_rate(f));
+    double density = fh_square(f->gyro_noise_rad_root_s) +
+                     fh_square(f->gyro_scale_sigma * rate) * SCALE_MEMORY_S;
+    fh_mat own = m_add(p[FSW_ATTITUDE][FSW_ATTITUDE], m_mul_t(p[FSW_ATTITUDE][FSW_GYRO_BIAS], drift));
+    p[FSW_ATTITUDE][FSW_ATTITUDE] = m_add(m_symmetric(own), m_diagonal(density * step_s + extra_rad2));
+
+    for (int j = FSW_GYRO_BIAS; j < FSW_BLOCKS; j++) {
+        const fsw_bias_model *model = &f->bias_model[j];
+        double walk = fh_square(model->walk_per_root_s) + fh_square(model->walk_per_root_rad) * rate;
+        p[j][j] = m_add(p[j][j], m_diagonal(walk * step_s));
+        p[j][FSW_ATTITUDE] = m_transpose(p[FSW_ATTITUDE][j]);
+    }
+}
+
+fh_status fsw_filter_gyro(fsw_filter *f, int64_t t_ns, fh_vec rate_sensor_rad_s) {
+    if (!v_finite(rate_sensor_rad_s)) return FH_BAD_INPUT;
+    if (f->samples > 0 && t_ns <= newest(f)->t_ns) return FH_OUT_OF_RANGE;
+    fh_vec previous_rate = f->rate_body_rad_s;
+    f->rate_body_rad_s = q_rotate(f->gyro_mount, rate_sensor_rad_s);
+
+    fh_quat attitude = q_identity();
+    if (f->samples > 0) {
+        double step_s = fh_seconds(t_ns - newest(f)->t_ns);
+        attitude = q_unit(reckoned_after(f, step_s));
+        if (f->anchored) {
+            double gap_s = fmax(0, step_s - f->gyro_period_s);
+            double missed_rad = v_norm(v_sub(f->rate_body_rad_s, previous_rate)) * gap_s;
+            propagate_covariance(f, q_mul(f->anchor, attitude), step_s,
+                                 coasting_variance(f, gap_s) + fh_square(missed_rad));
+        }
+    }
+    f->history[f->samples++ % FSW_FILTER_HISTORY] = (fsw_reckoning){t_ns, attitude};
+    return FH_OK;
+}
+
+fh_status fsw_filter_reckoned(const fsw_filter *f, int64_t t_ns, fh_quat *attitude) {
+    if (f->samples == 0) return FH_OUT_OF_RANGE;
+    double lead_s = fh_seconds(t_ns - newest(f)->t_ns);
+    if (lead_s > MAX_LEAD_PERIODS * f->gyro_period_s) return FH_OUT_OF_RANGE;
+    if (lead_s >= 0) {
+        *attitude = reckoned_after(f, lead_s);
+        return FH_OK;
+    }
+    int64_t oldest = f->samples > FSW_FILTER_HISTORY ? f->samples - FSW_FILTER_HISTORY : 0;
+    for (int64_t i = f->samples - 2; i >= oldest; i--) {
+        const fsw_reckoning *before = &f->history[i % FSW_FILTER_HISTORY];
+        const fsw_reckoning *after = &f->history[(i + 1) % FSW_FILTER_HISTORY];
+        if (before->t_ns > t_ns) continue;
+        double share = (double)(t_ns - before->t_ns) / (double)(after->t_ns - before->t_ns);
+        fh_vec turn = q_log(q_mul(q_conj(before->attitude), after->attitude));
+        *attitude = q_mul(before->attitude, q_exp(v_scale(turn, share)));
+        return FH_OK;
+    }
+    return FH_OUT_OF_RANGE;
+}
+
+fh_status fsw_filter_attitude(const fsw_filter *f, int64_t t_ns, fh_quat *attitude) {
+    if (!f->anchored) return FH_NO_SOLUTION;
+    fh_status status = fsw_filter_reckoned(f, t_ns, attitude);
+    if (status == FH_OK) *attitude = q_mul(f->anchor, *attitude);
+    return status;
+}
+
+static bool usable(const fh_fix *fix) {
+    return q_is_unit(fix->attitude) && m_finite(fix->covariance_inertial_rad2) &&
+           m_det(fix->covariance_inertial_rad2) > 0;
+}
+
+/* What the attitude may have wandered between a sample's time and the filter's. */
+static double timing_variance(const fsw_filter *f, int64_t t_ns) {
+    double lead_s = fh_seconds(t_ns - newest(f)->t_ns);
+    return lead_s > 0 ? coasting_variance(f, lead_s) : fh_square(f->gyro_noise_rad_root_s) * -lead_s;
+}
+
+fh_status fsw_filter_anchor(fsw_filter *f, int64_t t_ns, const fh_fix *fix) {
+    if (!usable(fix)) return FH_BAD_INPUT;
+    fh_quat reckoned;
+    fh_status status = fsw_filter_reckoned(f, t_ns, &reckoned);
+    if (status != FH_OK) return status;
+    fsw_filter_reset(f);
+    double drift_rad = f->bias_model[FSW_GYRO_BIAS].initial_sigma * fh_seconds(newest(f)->t_ns - t_ns);
+    f->anchored = 1;
+    f->anchor = q_mul(fix->attitude, q_conj(reckoned));
+    f->covariance[FSW_ATTITUDE][FSW_ATTITUDE] =
+        m_add(fix->covariance_inertial_rad2, m_diagonal(timing_variance(f, t_ns) + fh_square(drift_rad)));
+    return FH_OK;
+}
+
+/* `sensitivity[FSW_ATTITUDE]` is to the error at `t_ns`. The error state is at the newest gyro
+ * sample, and the gyro bias links the two. */
+static fh_status update(fsw_filter *f, int64_t t_ns, fh_mat to_inertial, fh_vec residual,
+                        fh_mat sensitivity[FSW_BLOCKS], fh_mat noise) {
+    fh_mat (*p)[FSW_BLOCKS] = f->covariance;
+    fh_mat to_attitude = sensitivity[FSW_ATTITUDE], shared[FSW_BLOCKS];
+    sensitivity[FSW_GYRO_BIAS] =
+        m_scale(m_mul(to_attitude, to_inertial), fh_seconds(newest(f)->t_ns - t_ns));
+    fh_mat spread = m_add(noise, m_scale(m_mul_t(to_attitude, to_attitude), timing_variance(f, t_ns)));
+    for (int i = 0; i < FSW_BLOCKS; i++) {
+        shared[i] = m_diagonal(0);
+        for (int j = 0; j < FSW_BLOCKS; j++) shared[i] = m_add(shared[i], m_mul_t(p[i][j], sensitivity[j]));
+        spread = m_add(spread, m_mul(sensitivity[i], shared[i]));
+    }
+    fh_mat weight = m_inverse(m_symmetric(spread));
+    double chi_square = v_dot(residual, m_apply(weight, residual));
+    if (!(chi_square >= 0 && chi_square < GATE)) return FH_REJECTED;
+
+    for (int i = 0; i < FSW_BLOCKS; i++) {
+        fh_mat gain = m_mul(shared[i], weight);
+        fh_vec correction = m_apply(gain, residual);
+        if (i == FSW_ATTITUDE) f->anchor = q_unit(q_mul(q_exp(correction), f->anchor));
+        else f->bias[i] = v_add(f->bias[i], correction);
+        p[i][i] = m_symmetric(m_sub(p[i][i], m_mul_t(gain, shared[i])));
+        for (int j = i + 1; j < FSW_BLOCKS; j++) {
+            p[i][j] = m_sub(p[i][j], m_mul_t(gain, shared[j]));
+            p[j][i] = m_transpose(p[i][j]);
+        }
+    }
+    return FH_OK;
+}
+
+fh_status fsw_filter_vector(fsw_filter *f, const fsw_vector_sensor *sensor, int64_t t_ns,
+                            fh_vec measured_sensor, fh_vec reference_inertial) {
+    if (!v_finite(measured_sensor) || !v_finite(reference_inertial)) return FH_BAD_INPUT;
+    if (sensor->bias != FSW_FIELD_BIAS && sensor->bias != FSW_SUN_BIAS) return FH_BAD_INPUT;
+    fh_quat attitude;
+    fh_status status = fsw_filter_attitude(f, t_ns, &attitude);
+    if (status != FH_OK) return status;
+
+    fh_mat to_inertial = q_matrix(attitude);
+    fh_vec measured_body = v_sub(q_rotate(sensor->mount, measured_sensor), f->bias[sensor->bias]);
+    fh_vec residual = v_sub(m_apply(to_inertial, measured_body), reference_inertial);
+    fh_mat sensitivity[FSW_BLOCKS] = {[FSW_ATTITUDE] = m_cross(reference_inertial)};
+    sensitivity[sensor->bias] = to_inertial;
+    /* A large attitude error adds a second-order residual that the linear model cannot explain. */
+    double total_rad2 = m_trace(f->covariance[FSW_ATTITUDE][FSW_ATTITUDE]);
+    double across = m_trace(m_mul_t(m_mul(sensitivity[FSW_ATTITUDE], f->covariance[FSW_ATTITUDE][FSW_ATTITUDE]),
+                                    sensitivity[FSW_ATTITUDE]));
+    fh_mat noise = m_diagonal(fh_square(sensor->sigma) + total_rad2 * across);
+    return update(f, t_ns, to_inertial, residual, sensitivity, noise);
+}
+
+fh_status fsw_filter_fix(fsw_filter *f, int64_t t_ns, const fh_fix *fix) {
+    if (!usable(fix)) return FH_BAD_INPUT;
+    fh_quat attitude;
+    fh_status status = fsw_filter_attitude(f, t_ns, &attitude);
+    if (status != FH_OK) return status;
+    fh_mat sensitivity[FSW_BLOCKS] = {[FSW_ATTITUDE] = m_diagonal(1)};
+    return update(f, t_ns, q_matrix(attitude), q_log(q_mul(fix->attitude, q_conj(attitude))),
+                  sensitivity, fix->covariance_inertial_rad2);
+}
+
+fh_status fsw_filter_estimate(const fsw_filter *f, int64_t t_ns, double max_sigma_rad,
+                              fsw_estimate *estimate) {
+    *estimate = (fsw_estimate){q_identity(), corrected_rate(f), {FH_PI, FH_PI, FH_PI},
+                               f->bias[FSW_GYRO_BIAS]};
+    if (!f->anchored) return FH_NO_SOLUTION;
+    double lead_s = fh_seconds(t_ns - newest(f)->t_ns);
+    estimate->attitude = q_mul(f->anchor, reckoned_after(f, lead_s));
+
+    fh_mat axes = q_matrix(q_conj(estimate->attitude));
+    fh_mat half = m_mul(axes, f->covariance[FSW_ATTITUDE][FSW_ATTITUDE]);
+    double extra_rad2 = coasting_variance(f, lead_s) + fh_square(f->alignment_sigma_rad);
+    estimate->sigma_body_rad = (fh_vec){sqrt(v_dot(half.x, axes.x) + extra_rad2),
+                                        sqrt(v_dot(half.y, axes.y) + extra_rad2),
+                                        sqrt(v_dot(half.z, axes.z) + extra_rad2)};
+    return v_norm(estimate->sigma_body_rad) <= max_sigma_rad ? FH_OK : FH_NO_SOLUTION;
+}

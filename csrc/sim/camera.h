@@ -1,0 +1,35 @@
+/* A star camera that looks along its +z at the catalogue's stars.
+ * Pixels count from the top-left corner; the ray is (x - width/2, y - height/2, focal length). */
+#ifndef SIM_CAMERA_H
+#define SIM_CAMERA_H
+#include "common/wahba.h"
+#include "sim/plant.h"
+#include "sim/random.h"
+
+#define SIM_MAX_CENTROIDS 16
+
+typedef struct {
+    fh_quat mount; /* sensor to body, with the misalignment */
+    double width_px, height_px, focal_px;
+    double sigma_px; /* at rest; smear raises it by root 2 at the highest rate */
+    double bias_x_px, bias_y_px, quantum_px;
+    double sun_exclusion_rad, earth_exclusion_rad, max_rate_rad_s;
+    const fh_vec *stars; /* unit, GCRF, brightest first */
+    int32_t star_count;
+    sim_random noise;
+} sim_camera;
+
+typedef struct {
+    int32_t count;
+    int32_t star[SIM_MAX_CENTROIDS];
+    double xy_px[SIM_MAX_CENTROIDS][2];
+} sim_image;
+
+/* The brightest stars in view, displaced by velocity aberration. None when it is blinded. */
+void sim_camera_expose(sim_camera *camera, const sim_moment *moment, sim_image *image);
+
+/* What a tracker's own software makes of that image: sensor to inertial, aberration left in.
+ * FH_NO_SOLUTION with fewer than four stars. */
+fh_status sim_camera_solve(const sim_camera *camera, const sim_image *image, fh_quat *attitude);
+
+#endif

@@ -1,0 +1,32 @@
+/* What surrounds the spacecraft: gravity, field, Sun, shadow and air. GCRF throughout. */
+#ifndef SIM_ENVIRONMENT_H
+#define SIM_ENVIRONMENT_H
+#include "common/earth.h"
+
+typedef struct {
+    fh_earth earth;
+    fh_harmonics gravity_m_s2, field_t;
+    fh_vec sun_position_m;     /* geocentric, at earth.t_ns */
+    fh_vec earth_velocity_m_s; /* barycentric; it also carries the Sun's position forward */
+    const double *log_density; /* ln(kg/m^3), at even steps of altitude from the ground up */
+    int32_t density_count;
+    double density_step_m;
+} sim_environment;
+
+/* The environment at one place and time. */
+typedef struct {
+    fh_vec field_inertial_t;
+    fh_vec sun_inertial; /* unit, from the spacecraft */
+    double sunlit;       /* visible share of the Sun's disc */
+    double light_pressure_pa;
+    double altitude_m; /* above the WGS 84 ellipsoid */
+    double density_kg_m3;
+} sim_surroundings;
+
+sim_surroundings sim_environment_at(const sim_environment *environment, int64_t t_ns,
+                                    fh_vec position_m);
+
+/* Half the angle that the Earth fills, taken as a sphere of the equatorial radius. */
+double sim_earth_radius_rad(fh_vec position_m);
+
+#endif

@@ -1,0 +1,42 @@
+#include "sim/sensors.h"
+
+#include "common/vec.h"
+
+static double digitise(const sim_triad *triad, double value) {
+    if (triad->quantum > 0) value = triad->quantum * rint(value / triad->quantum);
+    return fh_clamp(value, -triad->range, triad->range);
+}
+
+fh_vec sim_triad_read(sim_triad *triad, fh_vec value_body) {
+    fh_vec v = q_unrotate(triad->mount, value_body);
+    v = (fh_vec){v.x * triad->gain.x, v.y * triad->gain.y, v.z * triad->gain.z};
+    v = v_add(v_add(v, triad->bias), sim_random_vec(&triad->noise, triad->sigma));
+    return (fh_vec){digitise(triad, v.x), digitise(triad, v.y), digitise(triad, v.z)};
+}
+
+fh_vec sim_gyro_read(sim_gyro *gyro, const sim_moment *moment, double period_s) {
+    const sim_motion *motion = &moment->truth.motion;
+    double elapsed_s = gyro->last_ns < 0 ? 0 : fh_seconds(moment->t_ns - gyro->last_ns);
+    fh_vec rate = motion->rate_body_rad_s;
+    /* After a pause, or beyond half a turn, the change of attitude is no measure of the rate. */
+    if (elapsed_s > 0 && elapsed_s < 1.5 * period_s && v_norm(rate) * elapsed_s < 3)
+        rate = v_scale(q_log(q_mul(q_conj(gyro->last_attitude), motion->attitude)), 1 / elapsed_s);
+    gyro->last_ns = moment->t_ns, gyro->last_attitude = motion->attitude;
+
+    double walk = gyro->bias_walk_rad_s_root_s * sqrt(elapsed_s);
+    gyro->axes.bias = v_add(gyro->axes.bias, sim_random_vec(&gyro->walk, walk));
+    gyro->axes.sigma = gyro->noise_rad_root_s / sqrt(period_s);
+    fh_vec reading = sim_triad_read(&gyro->axes, rate);
+    gyro->reckoned = q_unit(q_mul(gyro->reckoned, q_exp(v_scale(reading, elapsed_s))));
+    return reading;
+}
+
+fh_status sim_sun_sensor_read(sim_sun_sensor *sensor, const sim_moment *moment, double angles_rad[2]) {
+    fh_quat to_inertial = q_mul(moment->truth.motion.attitude, sensor->mount);
+    fh_vec sun = q_unrotate(to_inertial, moment->here.sun_inertial);
+    if (moment->here.sunlit < 0.5 || sun.z < cos(sensor->half_field_rad)) return FH_NO_SOLUTION;
+    fh_vec noise = sim_random_vec(&sensor->noise, sensor->sigma_rad);
+    angles_rad[0] = atan2(sun.x, sun.z) + sensor->bias_x_rad + noise.x;
+    angles_rad[1] = atan2(sun.y, sun.z) + sensor->bias_y_rad + noise.y;
+    return FH_OK;
+}

@@ -1,0 +1,41 @@
+/* What a magnetometer, a gyro and a Sun sensor measure, in their own frames.
+ * Every `mount` rotates sensor vectors into the body, and includes the misalignment. */
+#ifndef SIM_SENSORS_H
+#define SIM_SENSORS_H
+#include "sim/plant.h"
+#include "sim/random.h"
+
+/* reading = quantum round((gain value + bias + noise)/quantum), held within the range. */
+typedef struct {
+    fh_quat mount;
+    fh_vec gain, bias;
+    double sigma, quantum, range;
+    sim_random noise;
+} sim_triad;
+
+typedef struct {
+    sim_triad axes;               /* rad/s; the kernel sets its sigma and moves its bias */
+    double noise_rad_root_s;      /* angle random walk */
+    double bias_walk_rad_s_root_s;
+    sim_random walk;
+    int64_t last_ns;              /* negative before the first reading */
+    fh_quat last_attitude;
+    fh_quat reckoned;             /* the integral of its own readings since power-on */
+} sim_gyro;
+
+typedef struct {
+    fh_quat mount;
+    double half_field_rad, sigma_rad, bias_x_rad, bias_y_rad;
+    sim_random noise;
+} sim_sun_sensor;
+
+fh_vec sim_triad_read(sim_triad *triad, fh_vec value_body);
+
+/* The mean rate since the last reading, so that a pulse between two samples is not lost.
+ * Noise is that of a mean over `period_s`, which must be positive. */
+fh_vec sim_gyro_read(sim_gyro *gyro, const sim_moment *moment, double period_s);
+
+/* atan(x/z) and atan(y/z) of the Sun. FH_NO_SOLUTION: in shadow, or outside the field. */
+fh_status sim_sun_sensor_read(sim_sun_sensor *sensor, const sim_moment *moment, double angles_rad[2]);
+
+#endif

@@ -1,0 +1,97 @@
+"""What all emulators share: a sample timer, a paced serial line and named noise streams."""
+
+import hashlib
+import struct
+from abc import ABC, abstractmethod
+from collections import deque
+from typing import ClassVar, Generic, TypeVar
+
+from firmware_sims.kernels import Struct, ffi
+from firmware_sims.world import World
+from fsw import datasheets
+from fsw.maths.rotation import ZERO, Quat, from_rotation_vector, multiply, scale
+from fsw.settings import Vector
+from fsw.units import ARCSEC_RAD, NEVER_NS, SECOND_NS, period_ns, to_ns
+
+_MAX_BACKLOG_NS = 3 * SECOND_NS
+
+
+class Simulated(datasheets.Device):
+    """A datasheet, and the truths about one unit that the flight software is not told."""
+
+    enabled: bool = True
+    misalignment_arcsec: Vector = ZERO
+    """A rotation vector about the device's axes."""
+    extra_latency_s: datasheets.Latency = 0.0
+
+    @property
+    def true_mount_wxyz(self) -> Quat:
+        error = from_rotation_vector(scale(self.misalignment_arcsec, ARCSEC_RAD))
+        return multiply(self.mount_wxyz, error)
+
+
+Unit = TypeVar("Unit", bound=Simulated)
+
+
+class Emulator(ABC, Generic[Unit]):
+    settings: ClassVar[type[Simulated]]
+
+    def __init__(self, name: str, unit: Unit, world: World, seed: int) -> None:
+        self.name, self.unit, self.world, self._seed = name, unit, world, seed
+        self.latency_ns = to_ns(unit.latency_s + unit.extra_latency_s)
+        self.period_ns = period_ns(unit.rate_hz)
+        self.sample_due_ns = NEVER_NS
+        self.arrived_ns = 0
+        """When the last byte that `run_until` returned reached the host."""
+        self._byte_ns = unit.byte_ns
+        self._inbox: deque[tuple[int, bytes]] = deque()
+        self._outbox: deque[tuple[int, bytes]] = deque()
+        self._inbound_free_ns = self._outbound_free_ns = 0
+
+    @abstractmethod
+    def on_bytes(self, t_ns: int, data: bytes) -> None:
+        """The firmware reads any stretch of the host's stream."""
+
+    def on_sample(self, t_ns: int) -> None:
+        """Runs at `sample_due_ns`, which has already been moved on by one period."""
+
+    def noise(self, source: str) -> Struct:
+        """A stream keyed by seed, device and source, so that no other source disturbs it."""
+        key = hashlib.blake2b(f"{self._seed}/{self.name}/{source}".encode(), digest_size=32)
+        return ffi.new("sim_random *", {"state": struct.unpack("<4Q", key.digest())})
+
+    def send(self, ready_ns: int, frame: bytes) -> None:
+        """Queues a frame behind those already on the line. An overloaded line drops it."""
+        start_ns = ready_ns if ready_ns > self._outbound_free_ns else self._outbound_free_ns
+        if start_ns - ready_ns < _MAX_BACKLOG_NS:
+            self._outbound_free_ns = start_ns + len(frame) * self._byte_ns
+            self._outbox.append((self._outbound_free_ns, frame))
+
+    def receive(self, t_ns: int, data: bytes) -> None:
+        """The host starts to write these bytes."""
+        start_ns = max(t_ns, self._inbound_free_ns)
+        if start_ns - t_ns < _MAX_BACKLOG_NS:
+            self._inbound_free_ns = start_ns + len(data) * self._byte_ns
+            self.on_the_way(self._inbound_free_ns, data)
+
+    def on_the_way(self, arrives_ns: int, data: bytes) -> None:
+        """A sensor must wait for the world to reach that time before it can answer."""
+        self._inbox.append((arrives_ns, data))
+
+    def run_until(self, t_ns: int) -> bytes:
+        """Runs the firmware up to a time that the world has reached. Returns what has arrived."""
+        inbox, outbox = self._inbox, self._outbox
+        while True:
+            due_ns = self.sample_due_ns
+            if inbox and inbox[0][0] <= t_ns and inbox[0][0] <= due_ns:
+                self.on_bytes(*inbox.popleft())
+            elif due_ns <= t_ns:
+                self.sample_due_ns = due_ns + self.period_ns
+                self.on_sample(due_ns)
+            else:
+                break
+        data = b""
+        while outbox and outbox[0][0] <= t_ns:
+            self.arrived_ns, frame = outbox.popleft()
+            data += frame
+        return data

@@ -1,0 +1,83 @@
+"""The Honeywell HMR2300 magnetometer."""
+
+import re
+
+from firmware_sims.base import Emulator, Simulated
+from firmware_sims.kernels import ffi, lib
+from firmware_sims.world import World
+from fsw import datasheets
+from fsw.codecs import hmr2300
+from fsw.maths.rotation import ZERO, scale, vec_of
+from fsw.settings import Vector
+from fsw.units import NEVER_NS, period_ns
+
+_COMMAND = re.compile(rb"\x1b|\*(\d\d)([^*\r\x1b]{0,12})\r")
+_LONGEST_COMMAND = 16
+_DEFAULT_RATE_HZ = 20
+
+
+class Hmr2300Unit(datasheets.Hmr2300, Simulated):
+    bias_nt: Vector = ZERO
+    scale_error: Vector = ZERO
+
+
+class Hmr2300Emulator(Emulator[Hmr2300Unit]):
+    settings = Hmr2300Unit
+
+    def __init__(self, name: str, unit: Hmr2300Unit, world: World, seed: int) -> None:
+        super().__init__(name, unit, world, seed)
+        self._axes = ffi.new(
+            "sim_triad *",
+            {
+                "mount": unit.true_mount_wxyz,
+                "gain": [1 + error for error in unit.scale_error],
+                "bias": scale(unit.bias_nt, 1e-9),
+                "sigma": unit.noise_nt * 1e-9,
+                "range": hmr2300.RANGE_T,
+                "noise": self.noise("noise")[0],
+            },
+        )
+        self._pending = b""
+        self._pack = hmr2300.ascii_sample
+        self._write_enabled = False
+        self.period_ns = period_ns(_DEFAULT_RATE_HZ)
+
+    def on_sample(self, t_ns: int) -> None:
+        field_t = lib.sim_triad_read(self._axes, self.world.at(t_ns).truth.field_body_t)
+        self.send(t_ns + self.latency_ns, self._pack(vec_of(field_t)))
+
+    def on_bytes(self, t_ns: int, data: bytes) -> None:
+        data, end = self._pending + data, 0
+        for found in _COMMAND.finditer(data):
+            end = found.end()
+            address, letters = found.groups()
+            if address is None:
+                self.sample_due_ns = NEVER_NS
+            elif int(address) in (self.unit.address, hmr2300.ALL_UNITS):
+                self._obey(t_ns, letters.upper())
+        self._pending = data[end:][-_LONGEST_COMMAND:]
+
+    def _obey(self, t_ns: int, letters: bytes) -> None:
+        # A write enable covers the next command alone.
+        enabled, self._write_enabled = self._write_enabled, letters == b"WE"
+        if letters == b"P":
+            self.on_sample(t_ns)
+        elif letters == b"C":
+            self.sample_due_ns = t_ns
+        else:
+            self.send(t_ns + self.latency_ns, self._configure(letters, enabled) + b"\r")
+
+    def _configure(self, letters: bytes, enabled: bool) -> bytes:
+        """The wording of these replies is unconfirmed, and the driver does not read them."""
+        if letters == b"WE":
+            return b"OK"
+        rate = re.fullmatch(rb"R= *(\d+)", letters)
+        if letters not in (b"A", b"B") and not (rate and 10 <= int(rate[1]) <= 154):
+            return b"Re-enter"
+        if not enabled:
+            return b"WE OFF"
+        if rate:
+            self.period_ns = period_ns(int(rate[1]))
+            return b"OK"
+        self._pack = hmr2300.binary_sample if letters == b"B" else hmr2300.ascii_sample
+        return b"BINARY ON" if letters == b"B" else b"ASCII ON"

@@ -1,0 +1,40 @@
+"""The project's own two-axis Sun sensor. It measures when it is asked."""
+
+import math
+
+from firmware_sims.base import Simulated
+from firmware_sims.kernels import OK, ffi, lib
+from firmware_sims.nsp import NspEmulator
+from firmware_sims.world import World
+from fsw import datasheets
+from fsw.codecs import nsp, sun
+from fsw.settings import Pair
+
+
+class SunUnit(datasheets.SunSensor, Simulated):
+    bias_deg: Pair = (0.0, 0.0)
+
+
+class SunEmulator(NspEmulator[SunUnit]):
+    settings = SunUnit
+
+    def __init__(self, name: str, unit: SunUnit, world: World, seed: int) -> None:
+        super().__init__(name, unit, world, seed)
+        angles_rad = map(math.radians, (unit.half_field_deg, unit.noise_deg, *unit.bias_deg))
+        self._sensor = ffi.new(
+            "sim_sun_sensor *", (unit.true_mount_wxyz, *angles_rad, self.noise("noise")[0])
+        )
+        self._angles_rad = ffi.new("double[2]")
+
+    @property
+    def address(self) -> int:
+        return self.unit.address
+
+    def on_command(self, t_ns: int, request: nsp.Message) -> bytes | None:
+        if request.command == nsp.PING:
+            return b"fsw-hil Sun sensor"
+        if request.command != nsp.READ_FILE or request.data != bytes([sun.ANGLES_FILE]):
+            return None
+        angles = self._angles_rad
+        seen = lib.sim_sun_sensor_read(self._sensor, self.world.at(t_ns), angles) == OK
+        return sun.pack_angles((angles[0], angles[1]) if seen else None)

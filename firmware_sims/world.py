@@ -1,0 +1,21 @@
+"""What a simulated device can sense and do."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from firmware_sims.kernels import Struct
+from fsw.maths.rotation import Vec
+
+
+class World(Protocol):
+    def at(self, t_ns: int) -> Struct:
+        """The sim_moment at a time within the last tick. The next call overwrites it."""
+
+    def fit_thrusters(self, loads: Sequence[tuple[Vec, Vec]], flow_kg_s: float) -> None:
+        """Each thruster's force (N) and torque (N m) in the body frame."""
+
+    def open_valve(self, thruster: int, start_ns: int, end_ns: int, strength: float) -> bool:
+        """Schedules a pulse. False if too many are waiting."""
+
+    def close_valve(self, thruster: int, t_ns: int) -> None:
+        """Ends its pulse, and drops those that are waiting."""

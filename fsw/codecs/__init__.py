@@ -1,0 +1,1 @@
+"""Wire formats: bytes to values and back, shared by the drivers and the emulators."""

@@ -1,0 +1,110 @@
+"""The flight table: all that the flight software is told. Any of it may be wrong."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import AwareDatetime, Field, SerializeAsAny, model_validator
+
+from fsw import datasheets
+from fsw.drivers import DRIVERS
+from fsw.maths.harmonics import IGRF_FIRST, IGRF_LAST
+from fsw.maths.rotation import IDENTITY
+from fsw.settings import (
+    KeyedError,
+    Matrix,
+    Name,
+    NonNegative,
+    Positive,
+    Quaternion,
+    Settings,
+    Vector,
+    by_protocol,
+    known_version,
+    parse_toml,
+    read_text,
+    validate,
+)
+
+FORMAT_VERSION = 1
+GROUND_LINK = "ground"
+MAX_DEVICES = 32
+
+TickRate = Annotated[float, Field(ge=1, le=10_000)]
+_MODELS = {protocol: driver.datasheet for protocol, driver in DRIVERS.items()}
+
+
+class Target(Settings):
+    attitude_wxyz: Quaternion = IDENTITY
+
+
+class Control(Settings):
+    enabled: bool = True
+    deadband_deg: Positive = 0.15
+    gain_per_s: Annotated[float, Field(gt=0, le=0.25)] = 0.1
+    slew_rate_deg_s: Positive = 0.5
+    max_accel_deg_s2: Positive = 0.05
+    detumbled_deg_s: Positive = 0.2
+    star_search_timeout_s: NonNegative = 600.0
+
+
+class Navigation(Settings):
+    field_degree: Annotated[int, Field(ge=1, le=13)] = 10
+    gravity_degree: Annotated[int, Field(ge=0, le=36)] = 4
+    valid_sigma_deg: Positive = 2.0
+    gyro_bias_sigma_deg_h: Positive = 18.0
+    gyro_scale_sigma: NonNegative = 5e-4
+    field_bias_sigma_nt: Positive = 150.0
+    sun_bias_sigma_deg: Positive = 0.1
+    tracker_alignment_sigma_arcsec: NonNegative = 6.0
+
+
+class Orbit(Settings):
+    """The uplinked state, in GCRF, at the first tick."""
+
+    epoch: Annotated[datetime, AwareDatetime, Field(ge=IGRF_FIRST, le=IGRF_LAST)]
+    position_m: Vector
+    velocity_m_s: Vector
+    earth_orientation_wxyz: Quaternion
+    earth_spin_rad_s: Vector
+
+
+def check_devices(devices: Mapping[str, datasheets.Device], control: Control) -> None:
+    """Refuses a set of devices that the flight software cannot work with."""
+    if GROUND_LINK in devices:
+        raise KeyedError(f"devices.{GROUND_LINK}", "that name belongs to the telemetry link")
+    for kind, noun in ((datasheets.Gyro, "gyro"), (datasheets.Thrusters, "valve driver")):
+        names = [name for name, device in devices.items() if isinstance(device, kind)]
+        if len(names) > 1:
+            raise KeyedError("devices", f"only one {noun} can be used, not {' and '.join(names)}")
+        if control.enabled and not names:
+            raise KeyedError("devices", f"control needs a {noun}; or set control.enabled = false")
+
+
+class FlightConfig(Settings):
+    format_version: Annotated[int, known_version(FORMAT_VERSION)] = FORMAT_VERSION
+    rate_hz: TickRate
+    inertia_kg_m2: Matrix
+    orbit: Orbit
+    target: Target = Target()
+    control: Control = Control()
+    navigation: Navigation = Navigation()
+    devices: Annotated[
+        dict[Name, Annotated[SerializeAsAny[datasheets.Device], by_protocol(_MODELS)]],
+        Field(max_length=MAX_DEVICES),
+    ]
+
+    @property
+    def link_names(self) -> list[str]:
+        """In the order of every tick message."""
+        return [*self.devices, GROUND_LINK]
+
+    @model_validator(mode="after")
+    def _usable_devices(self) -> Self:
+        check_devices(self.devices, self.control)
+        return self
+
+
+def load_config(path: Path) -> FlightConfig:
+    return validate(FlightConfig, parse_toml(read_text(path), str(path)), str(path))

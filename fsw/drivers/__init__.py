@@ -1,0 +1,18 @@
+"""One driver for each protocol. A driver sees only bytes, so it serves any link."""
+
+from typing import Any
+
+from fsw.drivers.base import Driver
+from fsw.drivers.hmr2300 import Hmr2300Driver
+from fsw.drivers.sagitta import SagittaDriver
+from fsw.drivers.sun import SunDriver
+from fsw.drivers.valves import ValveDriver
+from fsw.drivers.vn100 import Vn100Driver
+
+DRIVERS: dict[str, type[Driver[Any]]] = {
+    "sagitta": SagittaDriver,
+    "hmr2300": Hmr2300Driver,
+    "vn100": Vn100Driver,
+    "nsp-sun": SunDriver,
+    "nsp-valves": ValveDriver,
+}

@@ -1,0 +1,125 @@
+"""What all drivers share: a start-up script, restart on silence, and link counters."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from datetime import datetime
+from typing import ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
+
+from fsw import datasheets
+from fsw.maths.rotation import Quat, Vec
+from fsw.telemetry import Downlink
+from fsw.units import NEVER_NS, SECOND_NS, period_ns, to_ns
+
+Sheet = TypeVar("Sheet", bound=datasheets.Device)
+TrackerSheet = TypeVar("TrackerSheet", bound=datasheets.Tracker)
+
+Script: TypeAlias = Iterator[int]
+"""Sends what is due, then yields the nanoseconds to wait."""
+
+_SILENT_PERIODS = 3
+_MIN_SILENCE_NS = 2 * SECOND_NS
+_COMPLAINT_GAP_NS = 10 * SECOND_NS
+
+
+class Context(NamedTuple):
+    """What a driver may know of the rest of the flight software."""
+
+    downlink: Downlink
+    epoch: datetime
+
+
+class Driver(ABC, Generic[Sheet]):
+    datasheet: ClassVar[type[datasheets.Device]]
+
+    def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
+        self.name, self.sheet, self.context = name, sheet, context
+        self.frames_ok = self.frames_bad = self.reconnects = 0
+        self.period_ns = period_ns(sheet.rate_hz)
+        self.request = b""
+        """Sent once a period after start-up. A device that streams needs none."""
+        self.now_ns = 0
+        self.heard_ns = -NEVER_NS
+        """When the device last showed that it is running, and not merely answering."""
+        self._byte_ns, self._latency_ns = sheet.byte_ns, to_ns(sheet.latency_s)
+        self._outbox = b""
+        self._wake_ns = 0
+        self._complained_ns = -NEVER_NS
+        self._script = self._run()
+
+    @abstractmethod
+    def receive(self, arrived_ns: int, data: bytes) -> None:
+        """Takes any stretch of the stream, whose last byte came at `arrived_ns`."""
+
+    @abstractmethod
+    def start(self) -> Script:
+        """The start-up sequence. It must work whatever state the device is in."""
+
+    def stop(self) -> None:
+        """Leaves the device safe."""
+
+    def send(self, data: bytes) -> None:
+        self._outbox += data
+
+    def transmit(self, now_ns: int) -> bytes:
+        """The bytes to write in this tick."""
+        if now_ns >= self._wake_ns:
+            self.now_ns = now_ns
+            self._wake_ns = now_ns + next(self._script)
+        data, self._outbox = self._outbox, b""
+        return data
+
+    def last_words(self) -> bytes:
+        """The bytes that leave the device safe, in place of any that were waiting."""
+        self._outbox, self._wake_ns = b"", NEVER_NS
+        self.stop()
+        return self.transmit(self.now_ns)
+
+    def measured_ns(self, arrived_ns: int, wire_bytes: int) -> int:
+        """When a frame that has just arrived was measured, by the datasheet's latency."""
+        return arrived_ns - wire_bytes * self._byte_ns - self._latency_ns
+
+    def reject(self, t_ns: int, reason: object) -> None:
+        self.frames_bad += 1
+        if t_ns - self._complained_ns >= _COMPLAINT_GAP_NS:
+            self._complained_ns = t_ns
+            self.context.downlink.event(t_ns, "bad_frame", f"{self.name}: {reason}")
+
+    def _run(self) -> Script:
+        silence_ns = max(_MIN_SILENCE_NS, _SILENT_PERIODS * self.period_ns + self._latency_ns)
+        period_ns = self.period_ns if self.request else SECOND_NS
+        silent = False
+        while True:
+            yield from self.start()
+            started_ns = due_ns = self.now_ns
+            while self.now_ns - max(self.heard_ns, started_ns) < silence_ns:
+                if silent and self.heard_ns > started_ns:
+                    silent = False
+                    self.reconnects += 1
+                    self.context.downlink.event(self.now_ns, "device_back", self.name)
+                self._outbox += self.request
+                # Keeps the mean rate when the period is no whole number of ticks.
+                due_ns = max(due_ns + period_ns, self.now_ns)
+                yield due_ns - self.now_ns
+            if not silent:
+                self.context.downlink.event(self.now_ns, "device_silent", self.name)
+            silent = True
+
+
+class VectorDriver(Driver[Sheet]):
+    """A sensor of one vector, in its own frame and SI units."""
+
+    def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
+        super().__init__(name, sheet, context)
+        self.samples: list[tuple[int, Vec]] = []
+        """Time of measurement and value, oldest first. Whoever uses them clears the list."""
+
+
+class TrackerDriver(Driver[TrackerSheet]):
+    """A star tracker. Only the newest frame is kept, and whoever uses it clears it."""
+
+    def __init__(self, name: str, sheet: TrackerSheet, context: Context) -> None:
+        super().__init__(name, sheet, context)
+        self.solution: tuple[int, Quat | None] | None = None
+        """Time of measurement, and sensor-to-inertial attitude unless the tracker has none."""
+        self.centroids: tuple[int, tuple[float, ...]] | None = None
+        """Time of measurement, and x and y of each star in pixels from the top-left corner."""

@@ -1,0 +1,1 @@
+"""The flight side of the links to a bench."""

@@ -1,0 +1,1 @@
+"""Rotations, and the tables that the kernels read. Built at start-up, outside the loop."""

@@ -1,0 +1,77 @@
+"""Gravity (EGM96) and the geomagnetic field (IGRF-14), as csrc/common/harmonics.h reads them."""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from fsw.maths.tables import Floats, read_table
+
+EARTH_MU_M3_S2 = 3.986004415e14
+EGM96_RADIUS_M = 6378136.3
+IGRF_RADIUS_M = 6371200.0
+IGRF_FIRST = datetime(1900, 1, 1, tzinfo=UTC)
+IGRF_LAST = datetime(2030, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class Harmonics:
+    radius_m: float
+    degree: int
+    terms: Floats
+
+    def as_struct(self, ffi: Any) -> tuple[float, int, Any]:
+        """The fields of an fh_harmonics, which is valid while this object lives."""
+        return (self.radius_m, self.degree, ffi.from_buffer("fh_harmonic_term[]", self.terms))
+
+
+def _gradient_series(c: Floats, s: Floats, radius_m: float) -> Harmonics:
+    """From the unnormalised coefficients [degree, order] of a potential over its radius."""
+    top = len(c)
+    terms = np.zeros((top + 1, top + 1, 8))
+    cosine, sine = terms[..., 0:3], terms[..., 3:6]
+    for n in range(top):
+        for m in range(n + 1):
+            half = 0.5 if m else 1.0
+            cosine[n + 1, m + 1, :2] += half * -c[n, m], half * s[n, m]
+            sine[n + 1, m + 1, :2] += half * -s[n, m], half * -c[n, m]
+            cosine[n + 1, m, 2] -= (n - m + 1) * c[n, m]
+            sine[n + 1, m, 2] -= (n - m + 1) * s[n, m]
+            if m:
+                factor = (n - m + 2) * (n - m + 1) / 2
+                cosine[n + 1, m - 1, :2] += factor * c[n, m], factor * s[n, m]
+                sine[n + 1, m - 1, :2] += factor * s[n, m], factor * -c[n, m]
+    order, degree = np.triu_indices(top + 1)
+    terms[degree, order, 6] = (2 * degree + 1) / (degree + 1 - order)
+    terms[degree, order, 7] = (degree + order) / (degree + 1 - order)
+    return Harmonics(radius_m, top, np.ascontiguousarray(terms[degree, order]))
+
+
+def _schmidt(n: int, m: int) -> float:
+    return math.sqrt((2 if m else 1) * math.factorial(n - m) / math.factorial(n + m))
+
+
+def gravity_m_s2(degree: int, order: int | None = None) -> Harmonics:
+    c, s = np.zeros((2, degree + 1, degree + 1))
+    for row in read_table("egm96.csv"):
+        n, m = int(row[0]), int(row[1])
+        if n <= degree and (order is None or m <= order):
+            k = math.sqrt(2 * n + 1) * _schmidt(n, m) * EARTH_MU_M3_S2 / EGM96_RADIUS_M**2
+            c[n, m], s[n, m] = k * row[2], k * row[3]
+    return _gradient_series(c, s, EGM96_RADIUS_M)
+
+
+def field_t(when: datetime, degree: int) -> Harmonics:
+    """The field at a time from IGRF_FIRST to IGRF_LAST."""
+    years, *rows = read_table("igrf14.csv")
+    epochs_s = [datetime(int(year), 1, 1, tzinfo=UTC).timestamp() for year in years[2:]]
+    g, h = np.zeros((2, degree + 1, degree + 1))
+    for row in rows:
+        n, m = int(row[0]), int(row[1])
+        if n <= degree:
+            value_nt = np.interp(when.timestamp(), epochs_s, row[2:])
+            # The field is minus the potential's gradient.
+            (h if m < 0 else g)[n, abs(m)] = -1e-9 * value_nt * _schmidt(n, abs(m))
+    return _gradient_series(g, h, IGRF_RADIUS_M)

@@ -1,0 +1,76 @@
+"""Vectors and quaternions as tuples. Hamilton, scalar first, body to inertial."""
+
+import math
+from typing import Any, TypeAlias
+
+Vec: TypeAlias = tuple[float, float, float]
+Quat: TypeAlias = tuple[float, float, float, float]
+
+IDENTITY: Quat = (1.0, 0.0, 0.0, 0.0)
+ZERO: Vec = (0.0, 0.0, 0.0)
+
+
+def vec_of(struct: Any) -> Vec:
+    """From a kernel's fh_vec."""
+    return (struct.x, struct.y, struct.z)
+
+
+def quat_of(struct: Any) -> Quat:
+    """From a kernel's fh_quat."""
+    return (struct.w, struct.x, struct.y, struct.z)
+
+
+def scale(v: Vec, k: float) -> Vec:
+    return (v[0] * k, v[1] * k, v[2] * k)
+
+
+def unit(v: Vec) -> Vec:
+    return scale(v, 1 / math.hypot(*v))
+
+
+def dot(a: Vec, b: Vec) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def cross(a: Vec, b: Vec) -> Vec:
+    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
+
+
+def angle_between(a: Vec, b: Vec) -> float:
+    return math.atan2(math.hypot(*cross(a, b)), dot(a, b))
+
+
+def normal_to(a: Vec, b: Vec) -> Vec:
+    """The unit axis that turns unit `a` towards unit `b`; any normal to `a` if they are in line."""
+    axis = cross(a, b)
+    if math.hypot(*axis) < 1e-9:
+        axis = cross(a, (1.0, 0.0, 0.0) if abs(a[0]) < 0.7 else (0.0, 1.0, 0.0))
+    return unit(axis)
+
+
+def conjugate(q: Quat) -> Quat:
+    return (q[0], -q[1], -q[2], -q[3])
+
+
+def multiply(p: Quat, q: Quat) -> Quat:
+    return (
+        p[0] * q[0] - p[1] * q[1] - p[2] * q[2] - p[3] * q[3],
+        p[0] * q[1] + p[1] * q[0] + p[2] * q[3] - p[3] * q[2],
+        p[0] * q[2] - p[1] * q[3] + p[2] * q[0] + p[3] * q[1],
+        p[0] * q[3] + p[1] * q[2] - p[2] * q[1] + p[3] * q[0],
+    )
+
+
+def rotate(q: Quat, v: Vec) -> Vec:
+    return multiply(multiply(q, (0.0, *v)), conjugate(q))[1:]
+
+
+def from_rotation_vector(turn_rad: Vec) -> Quat:
+    angle = math.hypot(*turn_rad)
+    return (math.cos(angle / 2), *scale(turn_rad, math.sin(angle / 2) / angle if angle else 0.5))
+
+
+def separation_rad(p: Quat, q: Quat) -> float:
+    """The angle of the shortest turn from one attitude to the other."""
+    w, *axis = multiply(conjugate(p), q)
+    return 2 * math.atan2(math.hypot(*axis), abs(w))

@@ -1,0 +1,181 @@
+"""Validated settings: the base model, its value types, and errors that name the key."""
+
+import codecs
+import difflib
+import math
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from fsw.errors import InputError
+from fsw.maths.rotation import Quat, Vec
+
+MAX_FILE_BYTES = 1_000_000
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The nearest choice as a question, or else all of them."""
+    known = sorted(choices)
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(known)}"
+
+
+class KeyedError(ValueError):
+    """Raised in a validator, to name a key below the table being checked."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        for key in table if isinstance(table, dict) else ():
+            if key not in cls.model_fields:
+                raise KeyedError(key, f"unknown key; {suggest(key, cls.model_fields)}")
+        return table
+
+
+def as_tuple(length: int, what: str = "numbers") -> BeforeValidator:
+    def convert(value: Any) -> tuple[Any, ...]:
+        if not isinstance(value, list | tuple) or len(value) != length:
+            raise ValueError(f"expected a list of {length} {what}, not {value!r}")
+        return tuple(value)
+
+    return BeforeValidator(convert)
+
+
+def _normalised(what: str) -> Callable[[tuple[float, ...]], tuple[float, ...]]:
+    def normalise(value: tuple[float, ...]) -> tuple[float, ...]:
+        length = math.hypot(*value)
+        if not 1e-6 < length < 1e12:
+            raise ValueError(
+                f"{list(value)} has {'zero' if length < 1 else 'no usable'} length, so it is no {what}"
+            )
+        # A unit value is left alone, so that writing and reading it back changes no bit.
+        return value if abs(length - 1) < 1e-14 else tuple(part / length for part in value)
+
+    return normalise
+
+
+def _physical_inertia(rows: tuple[Vec, Vec, Vec]) -> tuple[Vec, Vec, Vec]:
+    matrix = np.array(rows)
+    if np.abs(matrix - matrix.T).max() > 1e-9 * np.abs(matrix).max():
+        raise ValueError("an inertia tensor must be symmetric")
+    small, middle, large = np.linalg.eigvalsh(matrix)
+    moments = f"principal moments {small:.6g}, {middle:.6g} and {large:.6g}"
+    if small < 1e-9:
+        raise ValueError(f"impossible inertia: its {moments} must all be positive")
+    if large > (small + middle) * (1 + 1e-9):
+        raise ValueError(f"impossible inertia: of its {moments}, one exceeds the other two's sum")
+    return rows
+
+
+# The bound is far above any real value, and keeps products of a few settings finite.
+Number = Annotated[float, Field(ge=-1e12, le=1e12)]
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+NonNegative = Annotated[float, Field(ge=0, le=1e12)]
+Pair = Annotated[tuple[Number, Number], as_tuple(2)]
+Vector = Annotated[tuple[Number, Number, Number], as_tuple(3)]
+Direction = Annotated[Vector, AfterValidator(_normalised("direction"))]
+Quaternion = Annotated[Quat, as_tuple(4), AfterValidator(_normalised("attitude quaternion"))]
+Matrix = Annotated[tuple[Vector, Vector, Vector], as_tuple(3, "rows")]
+Inertia = Annotated[Matrix, AfterValidator(_physical_inertia)]
+Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}$")]
+
+
+def known_version(newest: int) -> AfterValidator:
+    def check(version: int) -> int:
+        if not 1 <= version <= newest:
+            raise ValueError(f"version {version} is not known; this release reads up to {newest}")
+        return version
+
+    return AfterValidator(check)
+
+
+def by_protocol(models: Mapping[str, type[Settings]]) -> BeforeValidator:
+    """Validates a device's table with the model that its protocol names."""
+
+    def choose(table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        protocol = table.get("protocol")
+        if not isinstance(protocol, str) or protocol not in models:
+            problem = "missing" if protocol is None else f"unknown protocol {protocol!r}"
+            raise KeyedError("protocol", f"{problem}; {suggest(str(protocol), models)}")
+        return models[protocol].model_validate(table)
+
+    return BeforeValidator(choose)
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    cause = problem.get("ctx", {}).get("error")
+    path = [*problem["loc"], *([cause.key] if isinstance(cause, KeyedError) else [])]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
+    if cause is not None:
+        message = str(cause)
+    elif problem["type"] == "missing":
+        message = "missing"
+    elif problem["type"] in ("model_type", "dict_type"):
+        message = f"expected a table, not {problem['input']!r:.60}"
+    else:
+        message = (
+            f"{problem['msg'].replace('Input should', 'should')}, not {problem['input']!r:.60}"
+        )
+    return f"{key}: {message}" if key else message
+
+
+Model = TypeVar("Model", bound=Settings)
+
+
+def validate(model: type[Model], table: Mapping[str, Any], source: str) -> Model:
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        problems = [f"{source}: {_describe(problem)}" for problem in error.errors()]
+        raise InputError("\n".join(problems[:10])) from None
+
+
+def read_text(path: Path) -> str:
+    """A small text file in UTF-8, or in the encoding that its byte-order mark declares."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES} bytes")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{path}: not text, or UTF-16 with no byte-order mark; save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(f"{source}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{source}: nested too deeply") from None

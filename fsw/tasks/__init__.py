@@ -1,0 +1,1 @@
+"""The jobs that the executive runs in its rate groups."""

@@ -1,0 +1,81 @@
+"""The controller: what each mode wants, as a torque for the pulse scheduler."""
+
+import math
+
+from fsw import datasheets
+from fsw.config import FlightConfig
+from fsw.kernels import ffi, lib
+from fsw.maths.rotation import ZERO, quat_of, scale, vec_of
+from fsw.tasks import guidance
+from fsw.tasks.ephemeris import Ephemeris
+from fsw.tasks.modes import Modes
+from fsw.tasks.navigation import Navigation
+from fsw.tasks.scheduler import Scheduler
+from fsw.telemetry import Mode
+from fsw.units import SECOND_NS
+
+_RESPONSE_S = 2.0
+_SMOOTHING_S = 2.0
+_SWEEP_SHARE = 0.6  # of the slew rate
+
+
+class Control:
+    def __init__(
+        self,
+        config: FlightConfig,
+        modes: Modes,
+        navigation: Navigation,
+        ephemeris: Ephemeris,
+        scheduler: Scheduler,
+    ) -> None:
+        settings = config.control
+        self._modes, self._navigation, self._ephemeris = modes, navigation, ephemeris.state
+        self._scheduler = scheduler
+        sheets = config.devices.values()
+        self._tracker = next((s for s in sheets if isinstance(s, datasheets.Tracker)), None)
+        sweep_rad_s = _SWEEP_SHARE * math.radians(settings.slew_rate_deg_s)
+        self._sweep_body_rad_s = scale(guidance.sweep_axis_body(self._tracker), sweep_rad_s)
+
+        self._state = ffi.new(
+            "fsw_control *",
+            {
+                "inertia_kg_m2": config.inertia_kg_m2,
+                "period_s": scheduler.period_ns / SECOND_NS,
+                "gain_per_s": settings.gain_per_s,
+                "max_rate_rad_s": math.radians(settings.slew_rate_deg_s),
+                "max_accel_rad_s2": math.radians(settings.max_accel_deg_s2),
+                "dead_zone_rad_s": settings.gain_per_s * modes.deadband_rad,
+                "response_s": _RESPONSE_S,
+                "smoothing_s": _SMOOTHING_S,
+            },
+        )
+        self._goal = ffi.new("fh_quat *", modes.target)
+        self._torque = ffi.new("fh_vec *")
+
+    def aim(self, _now_ns: int) -> None:
+        """Once a second, after the mode machine."""
+        self._goal[0] = self._modes.target
+        if self._modes.mode == Mode.STAR_SEARCH and self._tracker:
+            self._goal[0] = guidance.open_sky_attitude(
+                quat_of(self._navigation.estimate.attitude),
+                self._tracker,
+                vec_of(self._ephemeris.position_m),
+                vec_of(self._ephemeris.sun_inertial),
+            )
+
+    def step(self, now_ns: int) -> None:
+        mode, navigation, state = self._modes.mode, self._navigation, self._state
+        # Validity is checked here too, since the mode machine looks only once a second.
+        if mode == Mode.STANDBY or not navigation.rate_valid:
+            state.observing = 0
+            self._scheduler.rest()
+            return
+        estimate = navigation.estimate
+        lib.fsw_control_observe(state, estimate.rate_body_rad_s, self._scheduler.impulse_body_n_m_s)
+        if mode == Mode.COARSE:
+            lib.fsw_control_turn(state, self._sweep_body_rad_s, self._torque)
+        elif mode == Mode.DETUMBLE or not navigation.attitude_valid:
+            lib.fsw_control_turn(state, ZERO, self._torque)
+        else:
+            lib.fsw_control_point(state, estimate.attitude, self._goal[0], self._torque)
+        self._scheduler.fire(now_ns, self._torque[0])

@@ -1,0 +1,56 @@
+"""The pulse scheduler: hands a wanted torque to its kernel, and the pulses to the valve driver."""
+
+import numpy as np
+
+from fsw.codecs.valves import Pulse
+from fsw.config import FlightConfig
+from fsw.drivers.valves import ValveDriver
+from fsw.kernels import Struct, ffi, lib
+from fsw.maths.allocation import cheapest_triples
+from fsw.maths.rotation import ZERO
+from fsw.units import MILLISECOND_NS, SECOND_NS, to_ns
+
+# Longer than the spread in a command's time on the wire, so pulses on one valve never overlap.
+_MIN_OFF_NS = 5 * MILLISECOND_NS
+
+
+class Scheduler:
+    def __init__(self, config: FlightConfig, valves: ValveDriver, period_ns: int) -> None:
+        self.valves, self.period_ns = valves, period_ns
+        sheet = valves.sheet
+        quantum_ns = sheet.quantum_ns
+        min_pulse_ns = -(-to_ns(sheet.min_pulse_s) // quantum_ns) * quantum_ns
+        within_period_ns = (period_ns - _MIN_OFF_NS) // quantum_ns * quantum_ns
+        triples = [(rows.tolist(), who) for rows, who in cheapest_triples(sheet.torques_body_n_m)]
+        self._triples = ffi.new("fsw_thruster_triple[]", triples)
+        self._state = ffi.new(
+            "fsw_scheduler *",
+            {
+                "torque_body_n_m": sheet.torques_body_n_m,
+                "triples": self._triples,
+                "triple_count": len(triples),
+                "period_s": period_ns / SECOND_NS,
+                "quantum_ns": quantum_ns,
+                "min_pulse_ns": min_pulse_ns,
+                "max_pulse_ns": max(min_pulse_ns, within_period_ns),
+                "min_off_ns": _MIN_OFF_NS,
+            },
+        )
+        self._firing = ffi.new("fsw_firing *")
+        self.impulse_body_n_m_s = self._firing.impulse_body_n_m_s
+        """What the last period's pulses should have given."""
+        accel_rad_s2 = np.linalg.solve(config.inertia_kg_m2, np.transpose(sheet.torques_body_n_m))
+        self.kick_rad_s = float(np.abs(accel_rad_s2).max()) * min_pulse_ns / SECOND_NS
+        """The most that a minimum pulse changes the rate about any body axis."""
+
+    def fire(self, now_ns: int, torque_body_n_m: Struct) -> None:
+        firing = self._firing
+        lib.fsw_pulses_schedule(self._state, now_ns, torque_body_n_m, firing)
+        if count := firing.count:
+            self.valves.fire(
+                Pulse(firing.thruster[k], 0, firing.width_ns[k] // 1000) for k in range(count)
+            )
+
+    def rest(self) -> None:
+        """Fires nothing, and forgets what is owed."""
+        self._state.owed_body_n_m_s = self._firing.impulse_body_n_m_s = ZERO

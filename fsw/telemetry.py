@@ -1,0 +1,74 @@
+"""What the flight software reports on its ground link, as CCSDS space packets."""
+
+import struct
+from enum import IntEnum
+
+from fsw.codecs import space_packet
+from fsw.layout import Layout, Member
+
+STATE_APID, EVENT_APID, HEALTH_APID = 1, 2, 3
+
+
+class Mode(IntEnum):
+    STANDBY = 0
+    DETUMBLE = 1
+    COARSE = 2
+    STAR_SEARCH = 3
+    SLEW = 4
+    HOLD = 5
+
+
+EVENTS = (
+    *(f"mode_{mode.name.lower()}" for mode in Mode),
+    *("coarse_attitude", "attitude_valid", "attitude_lost", "filter_reset"),
+    *("stars_acquired", "stars_lost", "star_search_timeout"),
+    *("bad_frame", "device_silent", "device_back"),
+)
+"""Listed so that a check on a misspelt event is refused, and cannot pass by counting none."""
+
+STATE = Layout(
+    Member("int64", "est_t_ns"),
+    # These four are the kernel's fsw_estimate.
+    Member("float64", "est_attitude_wxyz", 4),
+    Member("float64", "est_rate_body_rad_s", 3),
+    Member("float64", "est_sigma_body_rad", 3),
+    Member("float64", "est_gyro_bias_body_rad_s", 3),
+    Member("uint8", "mode"),
+    Member("uint8", "est_valid"),
+    Member("uint8", "stars"),
+)
+
+HEALTH_COUNTERS = ("frames_ok", "frames_bad", "reconnects")
+_TIME = struct.Struct("<q")
+_MAX_EVENT_BYTES = 400
+
+
+def health_layout(devices: int) -> Layout:
+    counters = (Member("uint32", name, devices) for name in HEALTH_COUNTERS)
+    return Layout(Member("int64", "t_ns"), *counters)
+
+
+def unpack_event(data: bytes) -> tuple[int, str, str]:
+    """Time, name and detail."""
+    name, _, detail = data[_TIME.size :].decode(errors="replace").partition("\n")
+    return _TIME.unpack_from(data)[0], name, detail
+
+
+class Downlink:
+    """Gathers one tick's packets."""
+
+    def __init__(self) -> None:
+        self._counts = dict.fromkeys((STATE_APID, EVENT_APID, HEALTH_APID), 0)
+        self._waiting = b""
+
+    def send(self, apid: int, data: bytes) -> None:
+        self._waiting += space_packet.encode(apid, self._counts[apid], data)
+        self._counts[apid] += 1
+
+    def event(self, t_ns: int, name: str, detail: str = "") -> None:
+        assert name in EVENTS
+        self.send(EVENT_APID, _TIME.pack(t_ns) + f"{name}\n{detail}".encode()[:_MAX_EVENT_BYTES])
+
+    def take(self) -> bytes:
+        waiting, self._waiting = self._waiting, b""
+        return waiting

@@ -1,0 +1,85 @@
+"""The quantities that checks and plots judge, worked out from a block of the log's rows."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsw.maths.rotation import Quat
+from fsw.maths.tables import Floats
+from fsw.telemetry import Mode
+from fsw.units import ARCSEC_RAD, SECOND_NS
+
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+def turn_between_rad(start_wxyz: Floats, end_wxyz: Floats) -> Floats:
+    """The rotation vector from each attitude to the other, about the body's axes."""
+    w0, v0, w1, v1 = start_wxyz[..., :1], start_wxyz[..., 1:], end_wxyz[..., :1], end_wxyz[..., 1:]
+    cosine = (start_wxyz * end_wxyz).sum(axis=-1, keepdims=True)
+    axis = w0 * v1 - w1 * v0 - np.cross(v0, v1)
+    sine = np.linalg.norm(axis, axis=-1, keepdims=True)
+    angle = np.copysign(2 * np.arctan2(sine, np.abs(cosine)), cosine)
+    return np.asarray(axis * angle / np.maximum(sine, 1e-300))
+
+
+def _length(vectors: Floats) -> Floats:
+    return np.asarray(np.linalg.norm(vectors, axis=1))
+
+
+class Block:
+    def __init__(self, rows: NDArray[np.void], target_wxyz: Quat) -> None:
+        self.rows, self._target = rows, np.array(target_wxyz)
+        self.t_s: Floats = self["t_ns"] / SECOND_NS
+        self.valid: Flags = self["est_valid"] != 0
+
+    def __getitem__(self, name: str) -> Floats:
+        return np.asarray(self.rows[name], np.float64)
+
+    @cached_property
+    def pointing_error_rad(self) -> Floats:
+        return turn_between_rad(self._target, self["true_attitude_wxyz"])
+
+    @cached_property
+    def knowledge_error_rad(self) -> Floats:
+        """About the body's axes. An estimate that is no attitude counts as infinitely wrong."""
+        estimate = self["est_attitude_wxyz"]
+        is_attitude = np.abs(_length(estimate) - 1) < 1e-3
+        error = turn_between_rad(self["true_attitude_wxyz"], estimate)
+        return np.where(is_attitude[:, None], error, np.inf)
+
+
+TRUE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
+    "pointing_error_deg": lambda b: np.degrees(_length(b.pointing_error_rad)),
+    "rate_deg_s": lambda b: np.degrees(_length(b["true_rate_body_rad_s"])),
+    "propellant_used_kg": lambda b: b["true_propellant_used_kg"],
+    "estimate_valid": lambda b: b.valid.astype(np.float64),
+    "has_stars": lambda b: np.minimum(b["stars"], 1),
+}
+
+ESTIMATE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
+    "knowledge_error_arcsec": lambda b: _length(b.knowledge_error_rad) / ARCSEC_RAD,
+    "rate_error_deg_s": lambda b: np.degrees(
+        _length(b["est_rate_body_rad_s"] - b["true_rate_body_rad_s"])
+    ),
+    "share_within_3_sigma": lambda b: np.mean(
+        np.abs(b.knowledge_error_rad) <= 3 * b["est_sigma_body_rad"], axis=1
+    ),
+}
+"""These exist only while the flight software calls its estimate valid."""
+
+CHANNELS = TRUE_CHANNELS | ESTIMATE_CHANNELS
+
+
+def _in_mode(mode: Mode) -> Callable[[Block], Flags]:
+    return lambda b: b["mode"] == mode
+
+
+CONDITIONS: dict[str, Callable[[Block], Flags]] = {
+    "stars": lambda b: b["stars"] > 0,
+    "no_stars": lambda b: b["stars"] == 0,
+    "sunlit": lambda b: b["true_sunlit"] >= 0.5,
+    "eclipse": lambda b: b["true_sunlit"] < 0.5,
+} | {mode.name.lower(): _in_mode(mode) for mode in Mode}

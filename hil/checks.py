@@ -1,0 +1,153 @@
+"""A scenario's pass/fail checks. A check with nothing to judge fails."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, model_validator
+
+from fsw.settings import KeyedError, Number, Settings, suggest
+from fsw.telemetry import EVENTS, HEALTH_COUNTERS
+from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block
+from hil.log.reader import Contents
+
+
+def _one_of(choices: Iterable[str]) -> AfterValidator:
+    def check(word: str) -> str:
+        if word not in choices:
+            raise ValueError(f"'{word}' is not known; {suggest(word, choices)}")
+        return word
+
+    return AfterValidator(check)
+
+
+class Check(Settings):
+    enabled: bool = True
+    channel: Annotated[str, _one_of(CHANNELS)] | None = None
+    event: Annotated[str, _one_of(EVENTS)] | None = None
+    counter: Annotated[str, _one_of(HEALTH_COUNTERS)] | None = None
+    statistic: Literal["max", "min", "mean", "rms", "last", "first", "count"] | None = None
+    when: Annotated[str, _one_of(CONDITIONS)] | None = None
+    from_s: Number | None = None
+    to_s: Number | None = None
+    max: Number | None = None
+    min: Number | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if [self.channel, self.event, self.counter].count(None) != 2:
+            raise ValueError("give exactly one of channel, event and counter")
+        if (self.max is None) == (self.min is None):
+            raise ValueError("give exactly one of max and min")
+        if self.channel and self.statistic in (None, "first", "count"):
+            raise KeyedError("statistic", "a channel needs max, min, mean, rms or last")
+        if self.event and self.statistic not in (None, "first", "last", "count"):
+            raise KeyedError("statistic", "an event takes first, last or count")
+        unused = (
+            ("statistic", "when", "from_s", "to_s")
+            if self.counter
+            else ("when",) * bool(self.event)
+        )
+        for key in unused:
+            if getattr(self, key) is not None:
+                raise KeyedError(
+                    key, f"does not apply to {'a counter' if self.counter else 'an event'}"
+                )
+        return self
+
+
+@dataclass(frozen=True)
+class Verdict:
+    name: str
+    passed: bool
+    value: float | None
+    """None if there was nothing to judge, or it was not finite."""
+    limit: float
+    bound: Literal["max", "min"]
+    measure: str
+
+    def cells(self) -> tuple[str, str, str, str, str]:
+        """For a table: name, verdict, value, limit and measure."""
+        value = "no data" if self.value is None else f"{self.value:.4g}"
+        limit = f"{'<=' if self.bound == 'max' else '>='} {self.limit:g}"
+        return self.name, "PASS" if self.passed else "FAIL", value, limit, self.measure
+
+
+class Judge:
+    """Follows one check through a run's blocks."""
+
+    def __init__(self, name: str, check: Check, duration_s: float) -> None:
+        self._name, self._check = name, check
+        # A negative time counts back from the end.
+        self._from_s, self._to_s = (
+            default if t_s is None else t_s + duration_s * (t_s < 0)
+            for t_s, default in ((check.from_s, -math.inf), (check.to_s, math.inf))
+        )
+        self._count, self._sum, self._squares = 0, 0.0, 0.0
+        self._least, self._most, self._last = math.inf, -math.inf, math.nan
+
+    def feed(self, block: Block) -> None:
+        check = self._check
+        if check.channel is None:
+            return
+        chosen = (block.t_s >= self._from_s) & (block.t_s <= self._to_s)
+        if check.when:
+            chosen &= CONDITIONS[check.when](block)
+        if check.channel in ESTIMATE_CHANNELS:
+            chosen &= block.valid
+        if chosen.any():
+            values = CHANNELS[check.channel](block)[chosen]
+            self._count += len(values)
+            self._sum += float(values.sum())
+            self._squares += float(np.square(values).sum())
+            self._least = min(self._least, float(values.min()))
+            self._most = max(self._most, float(values.max()))
+            self._last = float(values[-1])
+
+    def _value(self, contents: Contents) -> float | None:
+        check = self._check
+        if check.counter:
+            return int(contents.health[check.counter][-1].sum()) if len(contents.health) else None
+        if check.event:
+            times_s = [
+                event.t_s
+                for event in contents.events
+                if event.name == check.event and self._from_s <= event.t_s <= self._to_s
+            ]
+            if check.statistic == "count":
+                return len(times_s)
+            return times_s[-1 if check.statistic == "last" else 0] if times_s else None
+        # The sum carries any NaN or infinity, which min and max might step over.
+        if not self._count or not math.isfinite(self._sum):
+            return None
+        mean, rms = self._sum / self._count, math.sqrt(self._squares / self._count)
+        statistics = {"max": self._most, "min": self._least, "mean": mean, "rms": rms}
+        return statistics.get(str(check.statistic), self._last)
+
+    def _measure(self) -> str:
+        check = self._check
+        if check.counter:
+            return f"{check.counter} on all links"
+        if check.event:
+            how = "count" if check.statistic == "count" else f"{check.statistic or 'first'} t_s"
+            words = [f"{how} of {check.event}"]
+        else:
+            words = [f"{check.statistic} {check.channel}"]
+        if check.when:
+            words.append(f"when {check.when}")
+        if self._from_s > 0:
+            words.append(f"from {self._from_s:g} s")
+        if check.to_s is not None:
+            words.append(f"to {self._to_s:g} s")
+        return " ".join(words)
+
+    def verdict(self, contents: Contents) -> Verdict:
+        value, most, least = self._value(contents), self._check.max, self._check.min
+        if most is not None:
+            passed = value is not None and value <= most
+            return Verdict(self._name, passed, value, most, "max", self._measure())
+        assert least is not None
+        passed = value is not None and value >= least
+        return Verdict(self._name, passed, value, least, "min", self._measure())

@@ -1,0 +1,85 @@
+"""A run's log as CSV."""
+
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple, TextIO
+
+import numpy as np
+
+from fsw.errors import InputError
+from fsw.units import SECOND_NS
+from hil.log.reader import Header, Rows, read_header, scan
+from hil.outputs import atomic_text
+
+_COLUMNS = {
+    "true_attitude_wxyz": ["true_qw", "true_qx", "true_qy", "true_qz"],
+    "true_rate_body_rad_s": ["true_wx", "true_wy", "true_wz"],
+    "true_position_m": ["true_x", "true_y", "true_z"],
+    "true_velocity_m_s": ["true_vx", "true_vy", "true_vz"],
+    "true_field_body_t": ["true_bx", "true_by", "true_bz"],
+    "est_valid": ["est_valid"],
+    "est_attitude_wxyz": ["est_qw", "est_qx", "est_qy", "est_qz"],
+    "est_rate_body_rad_s": ["est_wx", "est_wy", "est_wz"],
+    "est_sigma_body_rad": ["est_sigma_x", "est_sigma_y", "est_sigma_z"],
+    "stars": ["stars"],
+    "true_sunlit": ["true_sunlit"],
+    "true_propellant_used_kg": ["true_propellant_used_kg"],
+}
+
+
+class Exported(NamedTuple):
+    rows: int
+    pulses: int
+    complete: bool
+    """False if the run stopped early or its log was cut short."""
+
+
+def _write_states(file: TextIO, header: Header, rows: Rows) -> None:
+    modes = [header.modes.get(code, str(code)) for code in rows["mode"].tolist()]
+    columns = [(rows["t_ns"] / SECOND_NS).tolist(), modes]
+    for member in _COLUMNS:
+        columns += rows[member].reshape(len(rows), -1).T.tolist()
+    file.writelines(",".join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
+
+
+def _write_pulses(file: TextIO, pulses: Rows) -> None:
+    file.write("thruster,start_s,width_s\n")
+    for pulse in np.sort(pulses, order=["start_ns", "thruster"]):
+        start_s, width_s = pulse["start_ns"] / SECOND_NS, pulse["width_ns"] / SECOND_NS
+        file.write(f"{pulse['thruster']},{start_s},{width_s}\n")
+
+
+def export_csv(
+    run: str | os.PathLike[str],
+    csv: str | os.PathLike[str] | None = None,
+    pulses: str | os.PathLike[str] | None = None,
+) -> Exported:
+    """Writes one row a tick to `csv`, and one row a valve pulse to `pulses`.
+
+    `run` is a run's folder or its log. Raises InputError.
+    """
+    header = read_header(run)
+    paths = [Path(path).resolve() for path in (header.path, csv, pulses) if path is not None]
+    if len(set(paths)) < len(paths):
+        raise InputError("the log, --csv and --pulses must be different files")
+    count = 0
+    with ExitStack() as stack:
+        state_file, pulse_file = (
+            None if path is None else stack.enter_context(atomic_text(Path(path)))
+            for path in (csv, pulses)
+        )
+
+        def write(rows: Rows) -> None:
+            nonlocal count
+            count += len(rows)
+            if state_file:
+                _write_states(state_file, header, rows)
+
+        if state_file:
+            names = (name for names in _COLUMNS.values() for name in names)
+            state_file.write(",".join(["t_s", "mode", *names]) + "\n")
+        contents = scan(header, write)
+        if pulse_file:
+            _write_pulses(pulse_file, contents.pulses)
+    return Exported(count, len(contents.pulses), bool(contents.result.get("complete")))

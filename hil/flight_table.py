@@ -1,0 +1,42 @@
+"""The one place where a scenario becomes what the flight software is told."""
+
+import numpy as np
+import tomli_w
+
+from fsw.config import FlightConfig
+from fsw.drivers import DRIVERS
+from fsw.settings import validate
+from hil import tle
+from hil.frames import Instant
+from hil.scenario import Scenario
+
+
+def flight_config(scenario: Scenario) -> FlightConfig:
+    """Datasheet values only, with the inertia and the orbit as wrong as the scenario says."""
+    knowledge = scenario.knowledge
+    position_m, velocity_m_s = tle.state_at(scenario.orbit.tle, scenario.start)
+    orientation, spin_rad_s = Instant.at(scenario.start).earth_rotation()
+    stretch = np.sqrt(np.outer(knowledge.inertia_scale, knowledge.inertia_scale))
+    table = {
+        "rate_hz": scenario.rate_hz,
+        "inertia_kg_m2": (stretch * scenario.spacecraft.inertia_kg_m2).tolist(),
+        "orbit": {
+            "epoch": scenario.start,
+            "position_m": np.add(position_m, knowledge.position_error_m).tolist(),
+            "velocity_m_s": np.add(velocity_m_s, knowledge.velocity_error_m_s).tolist(),
+            "earth_orientation_wxyz": orientation,
+            "earth_spin_rad_s": spin_rad_s,
+        },
+        "target": scenario.target,
+        "control": scenario.control,
+        "navigation": scenario.navigation,
+        "devices": {
+            name: unit.model_dump(include=set(DRIVERS[unit.protocol].datasheet.model_fields))
+            for name, unit in scenario.fitted.items()
+        },
+    }
+    return validate(FlightConfig, table, "flight table")
+
+
+def as_toml(config: FlightConfig) -> str:
+    return tomli_w.dumps(config.model_dump(exclude_none=True))

@@ -1,0 +1,118 @@
+"""The flight software as a child process: started, watched and always cleared away."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from fsw.config import FlightConfig
+from fsw.errors import LinkError
+from fsw.links.lockstep import READY, STOP, TICK, Headers
+from hil.flight_table import as_toml
+
+SLICE_MS = 100
+"""The longest that any wait goes without a look at the child."""
+_START_TIMEOUT_S = 30.0
+_EXIT_TIMEOUT_S = 2.0
+_LAST_OUTPUT_BYTES = 1500
+
+
+class ProcessLink(ABC):
+    def __init__(self, config: FlightConfig, timeout_s: float) -> None:
+        self.names = config.link_names
+        self.headers = Headers(len(self.names))
+        self._timeout_s = max(timeout_s, _START_TIMEOUT_S)
+        self._silent_ms, self._stopped = 0, False
+        # The folder goes as soon as the child is up, so not even a killed bench leaves it behind.
+        with ExitStack() as resources, tempfile.TemporaryDirectory(prefix="hil-") as folder:
+            table = Path(folder, "flight.toml")
+            table.write_text(as_toml(config))
+            self._output = resources.enter_context(tempfile.TemporaryFile())
+            arguments = self.listen(Path(folder), resources)
+            # -P keeps a folder named fsw in the working directory from taking our place.
+            # In a session of its own it does not get the terminal's Ctrl-C: the bench ends it.
+            self._child = subprocess.Popen(
+                [sys.executable, "-P", "-m", "fsw", str(table), *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=self._output,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+            )
+            resources.callback(self._end_child)
+            self.read_reply(READY, 0)
+            self.close = resources.pop_all().close
+        self._timeout_s = timeout_s
+        self._start_up_cpu_s = self._last_cpu_s = self._child_cpu_s() or 0.0
+
+    @abstractmethod
+    def listen(self, folder: Path, resources: ExitStack) -> list[str]:
+        """Opens the bench's end. Returns the arguments that tell `fsw` where it is."""
+
+    @abstractmethod
+    def write_request(self, header: bytes, received: Sequence[bytes]) -> None: ...
+
+    @abstractmethod
+    def read_reply(self, kind: int, t_ns: int) -> list[bytes]: ...
+
+    def tick(
+        self, now_ns: int, received: Sequence[bytes], arrived_ns: Sequence[int]
+    ) -> list[bytes]:
+        self._silent_ms = 0
+        self.write_request(self.headers.pack_request(TICK, now_ns, received, arrived_ns), received)
+        return self.read_reply(TICK, now_ns)
+
+    def stop(self, now_ns: int) -> list[bytes]:
+        self._last_cpu_s = self._child_cpu_s() or self._last_cpu_s
+        self._silent_ms, nothing = 0, [b""] * len(self.names)
+        self.write_request(
+            self.headers.pack_request(STOP, now_ns, nothing, [0] * len(nothing)), nothing
+        )
+        sent = self.read_reply(STOP, now_ns)
+        self._stopped = True
+        return sent
+
+    def still_waiting(self) -> None:
+        """Call after each empty slice. Counting slices, not the clock, forgives a paused bench."""
+        self._silent_ms += SLICE_MS
+        status = self._child.poll()
+        # One more slice lets the last reply of a child that ended properly come through.
+        if status is not None and self._silent_ms > SLICE_MS:
+            killed = (
+                f"was killed by signal {-status} ({signal.strsignal(-status)})"
+                if status < 0
+                else ""
+            )
+            raise self._failure(killed or f"exited with status {status}")
+        if self._silent_ms >= self._timeout_s * 1000:
+            raise self._failure(f"did not answer for {self._timeout_s:g} s (link_timeout_s)")
+
+    def _failure(self, what: str) -> LinkError:
+        size = os.fstat(self._output.fileno()).st_size
+        tail = os.pread(
+            self._output.fileno(), _LAST_OUTPUT_BYTES, max(0, size - _LAST_OUTPUT_BYTES)
+        )
+        last_words = f"; its last output:\n{tail.decode(errors='replace').strip()}" if tail else ""
+        return LinkError(f"the flight software (fsw) {what}{last_words}")
+
+    def _child_cpu_s(self) -> float | None:
+        """None where there is no /proc."""
+        with suppress(OSError):
+            fields = Path(f"/proc/{self._child.pid}/stat").read_text().rpartition(")")[2].split()
+            return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        return None
+
+    def remote_cpu_s(self) -> float:
+        return self._last_cpu_s - self._start_up_cpu_s
+
+    def _end_child(self) -> None:
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                self._child.wait(_EXIT_TIMEOUT_S if self._stopped else 0)
+        finally:
+            self._child.kill()
+            self._child.wait()

@@ -1,0 +1,134 @@
+"""An indexed MCAP file, written a chunk at a time.
+
+The library's own writer spends ten microseconds on each message, and compresses inside whichever
+call fills a chunk. Here a tick only appends to a `Batch`, and another thread can do the rest.
+"""
+
+import struct
+import zlib
+from array import array
+from collections import Counter, defaultdict
+from typing import BinaryIO
+
+import lz4.frame
+from mcap import records
+from mcap.data_stream import RecordBuilder
+from mcap.opcode import Opcode
+from mcap.writer import MCAP0_MAGIC
+
+RECORD = struct.Struct("<BQ")
+"""Opcode and length, which open every record."""
+MESSAGE = struct.Struct("<BQHIQQ")
+"""Those, then channel, sequence, log time and publish time."""
+_INDEX = struct.Struct("<BQHI")
+_MESSAGE_OPCODE = int(Opcode.MESSAGE)
+_MESSAGE_FIELDS_BYTES = MESSAGE.size - RECORD.size
+
+
+class Batch:
+    """The messages of one chunk."""
+
+    def __init__(self) -> None:
+        self.data = bytearray()
+        self.index: defaultdict[int, array[int]] = defaultdict(lambda: array("Q"))
+        """By channel: the time and offset of each message, in turn."""
+
+    def add(self, channel: int, stamp_ns: int, message: bytes) -> None:
+        self.index[channel].extend((stamp_ns, len(self.data)))
+        length = _MESSAGE_FIELDS_BYTES + len(message)
+        self.data += MESSAGE.pack(_MESSAGE_OPCODE, length, channel, 0, stamp_ns, stamp_ns)
+        self.data += message
+
+
+def _serialise(record: records.McapRecord) -> bytes:
+    builder = RecordBuilder()
+    record.write(builder)
+    return builder.end()
+
+
+class Container:
+    def __init__(self, file: BinaryIO, library: str) -> None:
+        self._file = file
+        self._schemas: list[records.Schema] = []
+        self._channels: list[records.Channel] = []
+        self._metadata: list[records.MetadataIndex] = []
+        self._chunks = bytearray()
+        self._chunk_count = 0
+        self._counts: Counter[int] = Counter()
+        self._first_ns, self._last_ns = 2**64 - 1, 0
+        file.write(MCAP0_MAGIC + _serialise(records.Header("ros2", library)))
+
+    def add_metadata(self, name: str, values: dict[str, str]) -> None:
+        data = _serialise(records.Metadata(name, values))
+        self._metadata.append(records.MetadataIndex(self._file.tell(), len(data), name))
+        self._file.write(data)
+
+    def add_channel(self, topic: str, message_type: str, definition: str) -> int:
+        number = len(self._channels) + 1
+        schema = records.Schema(number, definition.encode(), "ros2msg", message_type)
+        channel = records.Channel(number, topic, "cdr", {}, number)
+        self._schemas.append(schema)
+        self._channels.append(channel)
+        self._file.write(_serialise(schema) + _serialise(channel))
+        return number
+
+    def add_chunk(self, batch: Batch) -> None:
+        if not batch.data:
+            return
+        first_ns = min(min(entries[::2]) for entries in batch.index.values())
+        last_ns = max(max(entries[::2]) for entries in batch.index.values())
+        packed, start = lz4.frame.compress(batch.data), self._file.tell()
+        shared = {
+            "message_start_time": first_ns,
+            "message_end_time": last_ns,
+            "uncompressed_size": len(batch.data),
+        }
+        chunk = _serialise(
+            records.Chunk(
+                compression="lz4", data=packed, uncompressed_crc=zlib.crc32(batch.data), **shared
+            )
+        )
+        indexes, offsets = b"", {}
+        for channel, entries in batch.index.items():
+            offsets[channel] = start + len(chunk) + len(indexes)
+            size = 8 * len(entries)
+            indexes += _INDEX.pack(
+                Opcode.MESSAGE_INDEX, _INDEX.size - RECORD.size + size, channel, size
+            )
+            indexes += struct.pack(f"<{len(entries)}Q", *entries)
+            self._counts[channel] += len(entries) // 2
+        self._file.write(chunk + indexes)
+        self._file.flush()
+        self._chunks += _serialise(
+            records.ChunkIndex(
+                chunk_length=len(chunk),
+                chunk_start_offset=start,
+                compression="lz4",
+                compressed_size=len(packed),
+                message_index_length=len(indexes),
+                message_index_offsets=offsets,
+                **shared,
+            )
+        )
+        self._chunk_count += 1
+        self._first_ns, self._last_ns = min(self._first_ns, first_ns), max(self._last_ns, last_ns)
+
+    def finish(self) -> None:
+        """Writes the summary that lets a viewer seek. A checksum of zero means none."""
+        self._file.write(_serialise(records.DataEnd(0)))
+        statistics = records.Statistics(
+            attachment_count=0,
+            channel_count=len(self._channels),
+            channel_message_counts=self._counts,
+            chunk_count=self._chunk_count,
+            message_count=self._counts.total(),
+            message_end_time=self._last_ns,
+            message_start_time=min(self._first_ns, self._last_ns),
+            metadata_count=len(self._metadata),
+            schema_count=len(self._schemas),
+        )
+        footer = records.Footer(self._file.tell(), 0, 0)
+        for record in (*self._schemas, *self._channels, statistics, *self._metadata):
+            self._file.write(_serialise(record))
+        self._file.write(self._chunks + _serialise(footer) + MCAP0_MAGIC)
+        self._file.flush()

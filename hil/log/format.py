@@ -1,0 +1,51 @@
+"""The log's topics and their layouts."""
+
+import struct
+
+from fsw import telemetry
+from fsw.layout import Layout, Member
+
+FORMAT_VERSION = 1
+FILE_NAME = "run.mcap"
+RUN_RECORD, RESULT_RECORD = "fsw-hil.run", "fsw-hil.result"
+CDR = b"\x00\x01\x00\x00"
+"""Opens every message: little-endian CDR."""
+
+TRUTH = Layout(
+    Member("int64", "t_ns"),
+    # The rest is the plant's sim_truth.
+    Member("float64", "true_attitude_wxyz", 4),
+    Member("float64", "true_rate_body_rad_s", 3),
+    Member("float64", "true_position_m", 3),
+    Member("float64", "true_velocity_m_s", 3),
+    Member("float64", "true_field_body_t", 3),
+    Member("float64", "true_wheel_momentum_body_n_m_s", 3),
+    Member("float64", "true_sunlit"),
+    Member("float64", "true_propellant_used_kg"),
+)
+STATE = Layout(*TRUTH.members, *telemetry.STATE.members)
+PULSE = Layout(
+    Member("int64", "start_ns"), Member("int64", "width_ns"), Member("uint32", "thruster")
+)
+EVENT_DEFINITION = "int64 t_ns\nstring name\nstring detail\n"
+WIRE_DEFINITION = "uint8[] exchanges\n"
+
+TIME = struct.Struct("<q")
+LENGTH = struct.Struct("<I")
+
+
+def pack_event(t_ns: int, name: str, detail: str) -> bytes:
+    data = TIME.pack(t_ns)
+    for text in (name.encode(), detail.encode()):
+        data += bytes(-len(data) % 4) + LENGTH.pack(len(text) + 1) + text + b"\0"
+    return data
+
+
+def unpack_event(data: bytes) -> tuple[int, str, str]:
+    at, texts = TIME.size, []
+    for _ in range(2):
+        at += -at % 4 + LENGTH.size
+        (length,) = LENGTH.unpack_from(data, at - LENGTH.size)
+        texts.append(data[at : at + length - 1].decode(errors="replace"))
+        at += length
+    return TIME.unpack_from(data)[0], texts[0], texts[1]

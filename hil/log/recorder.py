@@ -1,0 +1,133 @@
+"""Writes the log, and keeps the digest of all bytes on all links."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fsw import __version__, telemetry
+from fsw.codecs.space_packet import Splitter
+from fsw.links.lockstep import Headers
+from hil.log import format as log_format
+from hil.log.background import Background
+from hil.log.container import Batch, Container
+from hil.log.format import CDR
+from hil.scenario import Scenario
+
+_TICKS_PER_CHUNK = 500
+
+
+class Recorder:
+    def __init__(
+        self, path: Path, scenario: Scenario, link: str, link_names: Sequence[str]
+    ) -> None:
+        """Raises OSError if the file exists or cannot be made."""
+        self._file = path.open("xb")
+        self._container = Container(self._file, f"fsw-hil {__version__}")
+        self._container.add_metadata(
+            log_format.RUN_RECORD,
+            {
+                "format_version": str(log_format.FORMAT_VERSION),
+                "fsw_hil_version": __version__,
+                "scenario": scenario.model_dump_json(exclude_none=True),
+                "epoch": scenario.start.isoformat(),
+                "link": link,
+                "link_names": json.dumps(link_names),
+                "modes": json.dumps({mode.value: mode.name.lower() for mode in telemetry.Mode}),
+            },
+        )
+        self._state = self._topic("State", log_format.STATE.definition)
+        self._wire = self._topic("Wire", log_format.WIRE_DEFINITION)
+        self._event = self._topic("Event", log_format.EVENT_DEFINITION)
+        self._pulse = self._topic("Pulse", log_format.PULSE.definition)
+        self._health = self._topic(
+            "Health", telemetry.health_layout(len(link_names) - 1).definition
+        )
+        self._file.flush()
+        # MCAP has no time before 1970.
+        self._origin_ns = max(0, round(scenario.start.timestamp() * 1e6) * 1000)
+        self._headers = Headers(len(link_names))
+        self._splitter = Splitter()
+        self._reported = bytes(telemetry.STATE.struct.size)
+        self._batch = Batch()
+        self._exchanges: list[bytes] = []
+        self._digest = hashlib.sha256()
+        self._background = Background(path)
+        self._t_ns = self.ticks = 0
+
+    def _topic(self, name: str, definition: str) -> int:
+        return self._container.add_channel(f"/{name.lower()}", f"fsw_hil/msg/{name}", definition)
+
+    def _add(self, channel: int, data: bytes) -> None:
+        self._batch.add(channel, self._origin_ns + self._t_ns, CDR + data)
+
+    def exchange(
+        self,
+        kind: int,
+        t_ns: int,
+        received: Sequence[bytes],
+        arrived_ns: Sequence[int],
+        sent: Sequence[bytes],
+    ) -> None:
+        """Records one tick's bytes both ways, and unpacks the telemetry among them."""
+        self._t_ns = t_ns
+        self._exchanges += (
+            self._headers.pack_request(kind, t_ns, received, arrived_ns),
+            *received,
+            self._headers.pack_reply(kind, t_ns, sent),
+            *sent,
+        )
+        for apid, data in self._splitter.feed(sent[-1]):
+            if apid == telemetry.STATE_APID:
+                self._reported = data
+            elif apid == telemetry.HEALTH_APID:
+                self._add(self._health, data)
+            elif apid == telemetry.EVENT_APID:
+                self.event(*telemetry.unpack_event(data))
+
+    def state(self, t_ns: int, truth: bytes) -> None:
+        """Ends a tick: records the truth beside what the flight software last reported."""
+        self._add(self._state, log_format.TIME.pack(t_ns) + truth + self._reported)
+        self.ticks += 1
+        if self.ticks % _TICKS_PER_CHUNK == 0:
+            self.flush()
+
+    def event(self, t_ns: int, name: str, detail: str = "") -> None:
+        self._add(self._event, log_format.pack_event(t_ns, name, detail))
+
+    def pulses(self, ended: Iterable[tuple[int, int, int]]) -> None:
+        for thruster, start_ns, width_ns in ended:
+            self._add(self._pulse, log_format.PULSE.struct.pack(start_ns, width_ns, thruster))
+
+    def flush(self) -> None:
+        """Hands all that is recorded so far to the writing thread."""
+        job = partial(self._write, self._batch, self._exchanges, self._origin_ns + self._t_ns)
+        self._batch, self._exchanges = Batch(), []
+        self._background.submit(job)
+
+    def _write(self, batch: Batch, exchanges: list[bytes], stamp_ns: int) -> None:
+        if data := b"".join(exchanges):
+            self._digest.update(data)
+            batch.add(self._wire, stamp_ns, CDR + log_format.LENGTH.pack(len(data)) + data)
+        self._container.add_chunk(batch)
+
+    def _finish(self, result: dict[str, Any]) -> None:
+        result = result | {"ticks": self.ticks, "digest": self._digest.hexdigest()}
+        self._container.add_metadata(log_format.RESULT_RECORD, {"result": json.dumps(result)})
+        self._container.finish()
+
+    def close(self, result: dict[str, Any]) -> None:
+        """Ends the log with how the run went."""
+        try:
+            self.flush()
+            self._background.submit(partial(self._finish, result))
+        finally:
+            try:
+                self._background.close()
+            finally:
+                # All is flushed by now, unless a write failed; and that has been raised.
+                with suppress(OSError):
+                    self._file.close()

@@ -1,0 +1,123 @@
+"""The true spacecraft: sets up csrc/sim/plant.h from a scenario, and is the devices' World."""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+
+import numpy as np
+
+from firmware_sims.kernels import OK, Struct, ffi, lib
+from fsw.errors import BenchError
+from fsw.maths import harmonics
+from fsw.maths.rotation import ZERO, Vec, scale
+from fsw.maths.tables import read_table
+from fsw.units import SECOND_NS
+from hil import tle
+from hil.frames import Instant
+from hil.scenario import Scenario
+
+FIELD_DEGREE = 13
+# The Sun is carried along a straight line meanwhile, which is then 0.05 arcsec off.
+_REFRESH_NS = 3600 * SECOND_NS
+
+
+class LeftModelError(BenchError):
+    """The spacecraft re-entered or spun up, and the plant can follow it no further."""
+
+    status = 1
+
+
+def _body(scenario: Scenario) -> dict[str, object]:
+    craft, on = scenario.spacecraft, scenario.environment
+    x, y, z = craft.size_m
+    return {
+        "inertia_kg_m2": craft.inertia_kg_m2,
+        "face_area_m2": (y * z, x * z, x * y),
+        "pressure_centre_body_m": craft.pressure_centre_m,
+        "dipole_body_a_m2": craft.dipole_a_m2 if on.magnetic_torque else ZERO,
+        "drag_coefficient": craft.drag_coefficient if on.drag else 0,
+        "reflectivity": craft.reflectivity if on.radiation else 0,
+        "gradient_mu_m3_s2": harmonics.EARTH_MU_M3_S2 if on.gravity_gradient else 0,
+    }
+
+
+class Plant:
+    def __init__(self, scenario: Scenario) -> None:
+        craft, self._epoch = scenario.spacecraft, scenario.start
+        altitudes_km, densities = read_table("density.csv", "hil").T
+        self._log_density = ffi.from_buffer("double[]", np.log(densities))
+        self._gravity = harmonics.gravity_m_s2(scenario.environment.gravity_degree)
+        self._plant = ffi.new(
+            "sim_plant *",
+            {
+                "environment": {
+                    "gravity_m_s2": self._gravity.as_struct(ffi),
+                    "log_density": self._log_density,
+                    "density_count": len(densities),
+                    "density_step_m": 1000 * altitudes_km[1],
+                },
+                "body": _body(scenario),
+                "wheels": [(w.axis, w.momentum_n_m_s, w.max_momentum_n_m_s) for w in craft.wheels],
+                "wheel_count": len(craft.wheels),
+                "initial_mass_kg": craft.mass_kg,
+                "initial_propellant_kg": craft.propellant_kg,
+            },
+        )
+        self._refresh(0)
+        rate_rad_s = scale(scenario.initial.rate_deg_s, math.radians(1))
+        orbit = tle.state_at(scenario.orbit.tle, self._epoch)
+        motion = (scenario.initial.attitude_wxyz, rate_rad_s, *orbit)
+        if lib.sim_plant_start(self._plant, motion) != OK:
+            raise ValueError("the plant refused a validated scenario")
+        self._propulsion = ffi.addressof(self._plant, "propulsion")
+        self._moment, self._pulse = ffi.new("sim_moment *"), ffi.new("sim_pulse *")
+        self.truth = ffi.buffer(ffi.addressof(self._plant, "now", "truth"))
+        """The bytes of the present sim_truth."""
+
+    def _refresh(self, t_ns: int) -> None:
+        """Renews all that changes over hours."""
+        elapsed_s, environment = t_ns / SECOND_NS, self._plant.environment
+        instant = Instant.at(self._epoch, elapsed_s)
+        self._field = harmonics.field_t(self._epoch + timedelta(seconds=elapsed_s), FIELD_DEGREE)
+        environment.field_t = self._field.as_struct(ffi)
+        environment.earth = (t_ns, *instant.earth_rotation())
+        environment.sun_position_m, environment.earth_velocity_m_s = instant.sun()
+        self._refresh_ns = t_ns + _REFRESH_NS
+
+    def advance(self, t_ns: int) -> None:
+        if lib.sim_plant_advance(self._plant, t_ns) != OK:
+            now = self._plant.now
+            what = "re-entered" if now.here.altitude_m < 100e3 else "turns faster than 180 deg/s"
+            raise LeftModelError(f"at {now.t_ns / SECOND_NS:.1f} s the spacecraft {what}")
+        if t_ns >= self._refresh_ns:
+            self._refresh(t_ns)
+
+    def at(self, t_ns: int) -> Struct:
+        if lib.sim_plant_recall(self._plant, t_ns, self._moment) != OK:
+            raise ValueError(f"the plant is at {self._plant.now.t_ns} ns, and has no {t_ns} ns")
+        return self._moment
+
+    def fit_thrusters(self, loads: Sequence[tuple[Vec, Vec]], flow_kg_s: float) -> None:
+        self._propulsion.thrusters = [(load, flow_kg_s) for load in loads]
+        self._propulsion.thruster_count = len(loads)
+
+    def open_valve(self, thruster: int, start_ns: int, end_ns: int, strength: float) -> bool:
+        return bool(
+            lib.sim_pulse_add(self._propulsion, (thruster, start_ns, end_ns, strength)) == OK
+        )
+
+    def close_valve(self, thruster: int, t_ns: int) -> None:
+        lib.sim_pulse_cut(self._propulsion, thruster, t_ns)
+
+    def drive_wheel(self, wheel: int, torque_n_m: float) -> None:
+        self._plant.wheels[wheel].torque_n_m = torque_n_m
+
+    @property
+    def has_pulses(self) -> bool:
+        return bool(self._propulsion.pulse_count)
+
+    def ended_pulses(self, t_ns: int) -> Iterator[tuple[int, int, int]]:
+        """Takes out each pulse that is over: thruster, start and width (ns)."""
+        pulse = self._pulse
+        while lib.sim_pulse_retire(self._propulsion, t_ns, pulse) == OK:
+            yield pulse.thruster, pulse.start_ns, pulse.end_ns - pulse.start_ns

@@ -1,0 +1,113 @@
+"""Lays out the report. Every piece of text passes through `escape`."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib.resources import files
+
+import tomli_w
+
+from fsw.units import SECOND_NS
+from hil.log.reader import Contents, Header
+from hil.report.plots import Plots
+from hil.report.traces import Traces
+from hil.scenario import Scenario
+from hil.summary import Summary
+
+_MAX_EVENTS = 300
+_VERDICT_CLASSES = {"PASS": ' class="pass"', "FAIL": ' class="fail"'}
+
+
+def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = ["".join(f"<th>{head}</th>" for head in heads)]
+    for row in rows:
+        cells = map(str, row)
+        lines.append("".join(f"<td{_VERDICT_CLASSES.get(c, '')}>{escape(c)}</td>" for c in cells))
+    return f'<div class="scroll"><table><tr>{"</tr><tr>".join(lines)}</tr></table></div>'
+
+
+def _section(title: str, note: str, *parts: str) -> str:
+    return f'<h2>{title}</h2><p class="note">{escape(note)}</p><div class="scroll">{"".join(parts)}</div>'
+
+
+def _sections(
+    scenario: Scenario, summary: Summary, contents: Contents, traces: Traces
+) -> Iterable[str]:
+    plots, end_s = Plots(traces, contents), scenario.duration_s
+    yield _section(
+        "Checks",
+        "Judged from the log, against the true state. A check with no data fails.",
+        _table(
+            ("Check", "Verdict", "Value", "Limit", "Measure"), (c.cells() for c in summary.checks)
+        ),
+    )
+    yield _section(
+        "Mode timeline, pointing error and rates",
+        "True values. Where a trace is thick, it spans the least and the most in that slice of time.",
+        plots.figure(("modes", "pointing", "rates"), end_s),
+    )
+    held_s = next((event.t_s for event in summary.events if event.name == "mode_hold"), end_s)
+    if held_s < end_s / 3:
+        yield _section(
+            "Acquisition, closer",
+            "The same, until the target is reached.",
+            plots.figure(("modes", "pointing", "rates"), 1.2 * held_s),
+        )
+    yield _section(
+        "Estimate error inside its 3-sigma band",
+        "About the body's axes, while the estimate is valid. The scale is logarithmic beyond 30 arcsec.",
+        plots.figure(("error_x", "error_y", "error_z"), end_s),
+    )
+    on_s = contents.pulses["width_ns"].sum() / SECOND_NS
+    yield _section(
+        "Pulses and propellant",
+        f"{len(contents.pulses)} pulses as the valves fired them, {on_s:.2f} s in all.",
+        plots.figure(("pulses", "propellant"), end_s),
+    )
+    troubled = any(counts["frames_bad"] for counts in summary.links.values())
+    yield _section(
+        "Link health",
+        "As the flight software's drivers counted it.",
+        _table(
+            ("Device", "Protocol", "Baud", "Good frames", "Bad frames", "Reconnects"),
+            (
+                (
+                    name,
+                    scenario.devices[name].protocol,
+                    scenario.devices[name].baud,
+                    *counts.values(),
+                )
+                for name, counts in summary.links.items()
+            ),
+        ),
+        plots.figure(("bad_frames",), end_s) if troubled else "",
+    )
+    shown = summary.events[:_MAX_EVENTS]
+    more = len(summary.events) - len(shown)
+    yield _section(
+        "Events",
+        f"{more} more are in summary.json." if more else "",
+        _table(("Time, s", "Event", "Detail"), ((f"{e.t_s:.1f}", e.name, e.detail) for e in shown)),
+    )
+
+
+def render(
+    scenario: Scenario, header: Header, summary: Summary, contents: Contents, traces: Traces
+) -> str:
+    name, verdict = escape(scenario.name), "pass" if summary.passed else "fail"
+    stopped = summary.stopped_early
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{name}: {verdict.upper()}</title>
+<style>{(files("hil.report") / "style.css").read_text()}</style></head>
+<body><h1>{name} <span class="badge {verdict}">{verdict.upper()}</span></h1>
+<p>{escape(scenario.description)}</p>
+{f'<p class="fail">Stopped early: {escape(stopped)}.</p>' if stopped else ""}
+<p class="note">{summary.ticks} ticks at {scenario.rate_hz:g} Hz from
+{scenario.start:%Y-%m-%d %H:%M:%S} UTC · seed {summary.seed} · link {escape(summary.link)} ·
+fsw-hil {escape(header.version)}<br>digest <code>{summary.digest}</code></p>
+{"".join(_sections(scenario, summary, contents, traces))}
+<details><summary>The scenario as flown, defaults included</summary>
+<pre>{escape(tomli_w.dumps(header.scenario))}</pre></details>
+</body></html>
+"""

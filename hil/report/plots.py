@@ -1,0 +1,178 @@
+"""The report's figures, as inline SVG."""
+
+import io
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from fsw.maths.tables import Floats
+from fsw.units import SECOND_NS
+from hil.log.reader import Contents
+from hil.report.traces import Traces
+
+_POINTS = 750
+_WIDTH_IN, _LEFT_IN, _RIGHT_IN, _TOP_IN, _BOTTOM_IN = 10.0, 0.95, 0.25, 0.1, 0.45
+_BLUE, _ORANGE, _GREEN, _GREY, _RED = "#0072b2", "#e69f00", "#009e73", "#6b7480", "#c62828"
+_MODE_COLOURS = {
+    "standby": "#c3c8cf",
+    "detumble": "#f0a07a",
+    "coarse": "#f5d76e",
+    "star_search": "#cfa6d6",
+    "slew": "#8ec6ea",
+    "hold": "#8fd3b6",
+}
+_STYLE: Any = {
+    "font.size": 9,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "fsw-hil",
+    "axes.edgecolor": "#b4bac2",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#e7e9ec",
+    "axes.axisbelow": True,
+    "legend.frameon": False,
+    "text.parse_math": False,
+}
+_PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
+
+
+def _spans(t_s: Floats, on: Any, until_s: float) -> list[tuple[float, float]]:
+    """Start and length of each stretch in which `on` holds."""
+    edges = np.append(t_s, until_s)[np.flatnonzero(np.diff(on, prepend=False, append=False))]
+    return [(start, end - start) for start, end in edges.reshape(-1, 2).tolist()]
+
+
+def _band(
+    axes: Axes, t_s: Floats, least: Floats, most: Floats, colour: str, label: str = ""
+) -> None:
+    axes.fill_between(t_s, least, most, color=colour, linewidth=0.9, label=label)
+
+
+class Plots:
+    def __init__(self, traces: Traces, contents: Contents) -> None:
+        self._traces, self._contents = traces, contents
+
+    def figure(self, panels: Sequence[str], until_s: float) -> str:
+        """The named panels, one above the other, over one span of time."""
+        heights_in = [
+            {"modes": 0.8, "propellant": 0.9, "bad_frames": 0.9}.get(p, 1.6) for p in panels
+        ]
+        height_in = sum(heights_in) + _TOP_IN + _BOTTOM_IN + 0.15 * len(panels)
+        with mpl.rc_context(_STYLE):
+            figure = Figure((_WIDTH_IN, height_in))
+            margins = {
+                "left": _LEFT_IN / _WIDTH_IN,
+                "right": 1 - _RIGHT_IN / _WIDTH_IN,
+                "top": 1 - _TOP_IN / height_in,
+                "bottom": _BOTTOM_IN / height_in,
+                "hspace": 0.14,
+            }
+            column = figure.subplots(
+                len(panels),
+                sharex=True,
+                squeeze=False,
+                height_ratios=heights_in,
+                gridspec_kw=margins,
+            )[:, 0]
+            for axes, panel in zip(column, panels, strict=True):
+                axes.grid(panel != "modes")
+                getattr(self, f"_{panel}")(axes, until_s)
+                axes.yaxis.set_label_coords(-0.075, 0.5)
+            column[-1].set(xlim=(0, until_s), xlabel="time, s")
+            text = io.StringIO()
+            figure.savefig(text, format="svg")
+        # The prologue and the metadata name outside addresses, and the page needs neither.
+        svg = re.sub(
+            r"(?s)^.*?(?=<svg)|<metadata>.*?</metadata>| xmlns(:\w+)?=\"[^\"]*\"",
+            "",
+            text.getvalue(),
+        )
+        return re.sub(r"(?<=\d\.\d\d)\d{4}(?=[ \n])", "", svg)
+
+    def _modes(self, axes: Axes, until_s: float) -> None:
+        events = [event for event in self._contents.events if event.name.startswith("mode_")]
+        starts_s = [0.0, *(event.t_s for event in events), until_s]
+        names = ["standby", *(event.name.removeprefix("mode_") for event in events)]
+        spans: dict[str, list[tuple[float, float]]] = {}
+        for name, start_s, end_s in zip(names, starts_s, starts_s[1:], strict=False):
+            length_s = min(end_s, until_s) - start_s
+            spans.setdefault(name, []).append((start_s, max(0, length_s)))
+            if length_s > until_s * 0.0075 * (len(name) + 1):
+                axes.text(start_s + length_s / 2, 2.4, name, ha="center", va="center_baseline")
+        for name, stretches in spans.items():
+            axes.broken_barh(
+                stretches, (1.6, 1.6), color=_MODE_COLOURS.get(name, _GREY), linewidth=0
+            )
+        t_s, _, stars = self._traces.envelope("stars", until_s, _POINTS)
+        axes.broken_barh(
+            _spans(t_s, stars[:, 0] > 0, until_s), (0.85, 0.5), color=_BLUE, linewidth=0
+        )
+        t_s, sunlit, _ = self._traces.envelope("sunlit", until_s, _POINTS)
+        axes.broken_barh(
+            _spans(t_s, sunlit[:, 0] < 0.5, until_s), (0.1, 0.5), color=_GREY, linewidth=0
+        )
+        axes.set_yticks([2.4, 1.1, 0.35], ["mode", "stars", "eclipse"])
+        axes.set_ylim(0, 3.2)
+
+    def _pointing(self, axes: Axes, until_s: float) -> None:
+        t_s, least, most = self._traces.envelope("pointing_deg", until_s, _POINTS)
+        _band(axes, t_s, least[:, 0].clip(1e-3), most[:, 0].clip(1e-3), _BLUE)
+        axes.set(yscale="log", ylim=(0.01, 250), ylabel="pointing error, deg")
+        axes.yaxis.set(major_formatter=_PLAIN, minor_locator=NullLocator())
+
+    def _rates(self, axes: Axes, until_s: float) -> None:
+        t_s, least, most = self._traces.envelope("rate_deg_s", until_s, _POINTS)
+        for axis, colour in enumerate((_BLUE, _ORANGE, _GREEN)):
+            _band(axes, t_s, least[:, axis], most[:, axis], colour, "xyz"[axis])
+        axes.set_ylabel("body rate, deg/s")
+        axes.legend(ncols=3, loc="upper right")
+
+    def _error(self, axes: Axes, until_s: float, axis: int) -> None:
+        t_s, _, sigma = self._traces.envelope("sigma_arcsec", until_s, _POINTS)
+        _, least, most = self._traces.envelope("error_arcsec", until_s, _POINTS)
+        _band(axes, t_s, -3 * sigma[:, axis], 3 * sigma[:, axis], "#cfe3f2", "±3 sigma")
+        _band(axes, t_s, least[:, axis], most[:, axis], _BLUE, "error")
+        axes.set_yscale("symlog", linthresh=30, linscale=1.2)
+        axes.set_yticks([-3600, -300, -30, 0, 30, 300, 3600])
+        reach = float(np.nanmax(np.abs([3 * sigma, least, most]), initial=300))
+        axes.set(ylim=(-1.5 * reach, 1.5 * reach), ylabel=f"about {'xyz'[axis]}, arcsec")
+        axes.yaxis.set(major_formatter=_PLAIN, minor_locator=NullLocator())
+        if axis == 0:
+            axes.legend(ncols=2, loc="upper right")
+
+    def _error_x(self, axes: Axes, until_s: float) -> None:
+        self._error(axes, until_s, 0)
+
+    def _error_y(self, axes: Axes, until_s: float) -> None:
+        self._error(axes, until_s, 1)
+
+    def _error_z(self, axes: Axes, until_s: float) -> None:
+        self._error(axes, until_s, 2)
+
+    def _pulses(self, axes: Axes, until_s: float) -> None:
+        pulses = self._contents.pulses
+        # Pulses too close to tell apart share one mark, which keeps the page small.
+        places = np.round(pulses["start_ns"] / SECOND_NS / until_s * _POINTS) * until_s / _POINTS
+        t_s, thruster = np.unique(np.column_stack([places, pulses["thruster"]]), axis=0).T
+        gaps = np.full(len(t_s), np.nan)
+        strokes = np.column_stack([thruster - 0.35, thruster + 0.35, gaps]).ravel()
+        axes.plot(np.repeat(t_s, 3), strokes, color=_BLUE, linewidth=0.7)
+        axes.set(ylabel="thruster", ylim=(-0.6, thruster.max(initial=1) + 0.6))
+        axes.yaxis.set_major_locator(MaxNLocator(9, integer=True))
+
+    def _propellant(self, axes: Axes, until_s: float) -> None:
+        t_s, _, most = self._traces.envelope("propellant_kg", until_s, _POINTS)
+        axes.plot(t_s, 1000 * most[:, 0], color=_ORANGE)
+        axes.set_ylabel("used, g")
+        axes.set_ylim(bottom=0)
+
+    def _bad_frames(self, axes: Axes, _until_s: float) -> None:
+        health = self._contents.health[:: max(1, len(self._contents.health) // _POINTS)]
+        axes.plot(health["t_ns"] / SECOND_NS, health["frames_bad"].sum(axis=1), color=_RED)
+        axes.set_ylabel("bad frames")

@@ -1,0 +1,53 @@
+"""A run thinned for plotting: the least and the most in each slice of time, so no spike is lost."""
+
+import numpy as np
+
+from fsw.maths.tables import Floats
+from fsw.units import ARCSEC_RAD
+from hil.channels import CHANNELS, Block
+
+_MAX_SLICES = 6000
+
+
+def _series(block: Block) -> dict[str, Floats]:
+    """Each is one column or several. NaN is a gap."""
+    valid = np.where(block.valid, 1.0, np.nan)[:, None]
+    return {
+        "pointing_deg": CHANNELS["pointing_error_deg"](block),
+        "error_arcsec": valid * np.clip(block.knowledge_error_rad, -np.pi, np.pi) / ARCSEC_RAD,
+        "sigma_arcsec": valid * block["est_sigma_body_rad"] / ARCSEC_RAD,
+        "rate_deg_s": np.degrees(block["true_rate_body_rad_s"]),
+        "propellant_kg": block["true_propellant_used_kg"],
+        "stars": block["stars"],
+        "sunlit": block["true_sunlit"],
+    }
+
+
+class Traces:
+    def __init__(self, duration_s: float, ticks: int) -> None:
+        self.duration_s = duration_s
+        self._slices = min(ticks, _MAX_SLICES)
+        self._least: dict[str, Floats] = {}
+        self._most: dict[str, Floats] = {}
+
+    def feed(self, block: Block) -> None:
+        place = np.minimum(block.t_s * (self._slices / self.duration_s) + 1e-6, self._slices - 1)
+        slices, starts = np.unique(place.astype(np.int64), return_index=True)
+        for name, values in _series(block).items():
+            columns = values.reshape(len(values), -1)
+            for kept, pick in ((self._least, np.fmin), (self._most, np.fmax)):
+                if name not in kept:
+                    kept[name] = np.full((self._slices, columns.shape[1]), np.nan)
+                kept[name][slices] = pick(kept[name][slices], pick.reduceat(columns, starts))
+
+    def envelope(self, name: str, until_s: float, points: int) -> tuple[Floats, Floats, Floats]:
+        """Time, least and most, up to a time and in at most about so many points."""
+        slice_s = self.duration_s / self._slices
+        count = max(1, min(self._slices, round(until_s / slice_s)))
+        starts = np.arange(0, count, max(1, count // points))
+        nothing = np.full((self._slices, 3), np.nan)
+        return (
+            starts * slice_s,
+            np.fmin.reduceat(self._least.get(name, nothing)[:count], starts),
+            np.fmax.reduceat(self._most.get(name, nothing)[:count], starts),
+        )

@@ -1,0 +1,176 @@
+"""What a scenario may say. docs/scenarios.md is the reference."""
+
+import math
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+
+from firmware_sims import EMULATORS
+from firmware_sims.base import Simulated
+from fsw.config import MAX_DEVICES, Control, Navigation, Target, TickRate, check_devices
+from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
+from fsw.maths.rotation import IDENTITY, ZERO
+from fsw.settings import (
+    Direction,
+    Inertia,
+    KeyedError,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Quaternion,
+    Settings,
+    Vector,
+    as_tuple,
+    by_protocol,
+    known_version,
+)
+from fsw.units import period_ns, to_ns
+from hil import tle
+from hil.checks import Check
+
+FORMAT_VERSION = 1
+MAX_DURATION_S = 366 * 86400.0
+MAX_RATE_DEG_S = 120.0
+MIN_ALTITUDE_M = 100e3
+
+_UNITS = {protocol: emulator.settings for protocol, emulator in EMULATORS.items()}
+_PositiveVector = Annotated[tuple[Positive, Positive, Positive], as_tuple(3)]
+
+
+def _utc(value: Any) -> datetime | None:
+    if value is None:
+        return None
+    try:
+        if isinstance(value, str):
+            value = datetime.fromisoformat(value.strip().removesuffix("UTC").strip())
+        if not isinstance(value, datetime):
+            value = datetime.combine(value, time()) if isinstance(value, date) else None
+        if value is not None:
+            return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError("expected a UTC time such as 2026-04-13T07:40:00Z")
+
+
+class Orbit(Settings):
+    tle: Annotated[tuple[str, str], BeforeValidator(tle.checked_lines)]
+
+
+class Initial(Settings):
+    attitude_wxyz: Quaternion = IDENTITY
+    rate_deg_s: Vector = ZERO
+
+    @model_validator(mode="after")
+    def _within_the_plant(self) -> Self:
+        if math.hypot(*self.rate_deg_s) > MAX_RATE_DEG_S:
+            raise KeyedError("rate_deg_s", f"faster than the limit of {MAX_RATE_DEG_S:g} deg/s")
+        return self
+
+
+class Wheel(Settings):
+    axis: Direction
+    momentum_n_m_s: Number = 0.0
+    max_momentum_n_m_s: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _within_its_limit(self) -> Self:
+        if abs(self.momentum_n_m_s) > self.max_momentum_n_m_s:
+            raise KeyedError("momentum_n_m_s", "exceeds max_momentum_n_m_s")
+        return self
+
+
+class Spacecraft(Settings):
+    mass_kg: Positive
+    propellant_kg: NonNegative = 0.0
+    inertia_kg_m2: Inertia
+    size_m: _PositiveVector = (1.0, 1.0, 1.0)
+    pressure_centre_m: Vector = ZERO
+    dipole_a_m2: Vector = ZERO
+    drag_coefficient: NonNegative = 2.2
+    reflectivity: NonNegative = 1.3
+    wheels: Annotated[list[Wheel], Field(max_length=8)] = []
+
+    @model_validator(mode="after")
+    def _has_dry_mass(self) -> Self:
+        if self.propellant_kg >= self.mass_kg:
+            raise KeyedError("propellant_kg", "must be less than mass_kg, which includes it")
+        return self
+
+
+class Environment(Settings):
+    gravity_degree: Annotated[int, Field(ge=0, le=36)] = 8
+    gravity_gradient: bool = True
+    magnetic_torque: bool = True
+    drag: bool = True
+    radiation: bool = True
+
+
+class Knowledge(Settings):
+    """How the flight table differs from the truth."""
+
+    inertia_scale: _PositiveVector = (1.0, 1.0, 1.0)
+    position_error_m: Vector = ZERO
+    velocity_error_m_s: Vector = ZERO
+
+
+class Scenario(Settings):
+    format_version: Annotated[int, known_version(FORMAT_VERSION)] = FORMAT_VERSION
+    name: Annotated[str, Field(max_length=200)] = "scenario"
+    description: Annotated[str, Field(max_length=2000)] = ""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    epoch: Annotated[datetime | None, BeforeValidator(_utc)] = None
+    duration_s: Annotated[float, Field(gt=0, le=MAX_DURATION_S)]
+    rate_hz: TickRate = 10.0
+    link_timeout_s: Positive = 5.0
+    orbit: Orbit
+    initial: Initial = Initial()
+    target: Target = Target()
+    spacecraft: Spacecraft
+    environment: Environment = Environment()
+    knowledge: Knowledge = Knowledge()
+    control: Control = Control()
+    navigation: Navigation = Navigation()
+    devices: Annotated[
+        dict[Name, Annotated[SerializeAsAny[Simulated], by_protocol(_UNITS)]],
+        Field(max_length=MAX_DEVICES),
+    ]
+    checks: dict[Name, Check] = {}
+
+    @property
+    def start(self) -> datetime:
+        return self.epoch or tle.epoch_of(self.orbit.tle)
+
+    @property
+    def ticks(self) -> int:
+        return max(1, round(to_ns(self.duration_s) / period_ns(self.rate_hz)))
+
+    @property
+    def fitted(self) -> dict[str, Simulated]:
+        """The devices that take part."""
+        return {name: unit for name, unit in self.devices.items() if unit.enabled}
+
+    @model_validator(mode="after")
+    def _can_be_flown(self) -> Self:
+        check_devices(self.fitted, self.control)
+        if not any(check.enabled for check in self.checks.values()):
+            raise KeyedError(
+                "checks", "a scenario needs at least one, or its verdict means nothing"
+            )
+        if not IGRF_FIRST <= self.start <= IGRF_LAST - timedelta(seconds=self.duration_s):
+            raise KeyedError(
+                "epoch" if self.epoch else "orbit.tle",
+                f"a run from epoch {self.start:%Y-%m-%d %H:%M} for {self.duration_s:g} s is outside "
+                f"the field model: IGRF-14 covers {IGRF_FIRST:%Y-%m-%d} to {IGRF_LAST:%Y-%m-%d}",
+            )
+        key = "epoch and orbit.tle" if self.epoch else "orbit.tle"
+        try:
+            position_m, _ = tle.state_at(self.orbit.tle, self.start)
+        except ValueError as error:
+            raise KeyedError(key, str(error)) from None
+        if (altitude_m := math.hypot(*position_m) - EGM96_RADIUS_M) < MIN_ALTITUDE_M:
+            raise KeyedError(
+                key, f"the orbit starts at {altitude_m / 1000:.0f} km, in the atmosphere"
+            )
+        return self

@@ -1,0 +1,81 @@
+"""Finds a scenario, built in or on disk, and applies overrides to it."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from fsw.errors import InputError
+from fsw.settings import parse_toml, read_text, suggest, validate
+from hil.scenario import Scenario
+
+_BUILT_IN = files("hil") / "scenarios"
+
+
+def list_scenarios() -> list[str]:
+    """The names of the built-in scenarios."""
+    names = (entry.name for entry in _BUILT_IN.iterdir())
+    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
+
+
+def scenario_text(name: str) -> str:
+    """A built-in scenario as commented TOML."""
+    if name not in list_scenarios():
+        raise InputError(f"{name}: no such built-in scenario; {suggest(name, list_scenarios())}")
+    return (_BUILT_IN / f"{name}.toml").read_text()
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """From KEY=VALUE, where VALUE is TOML or else a bare string."""
+    overrides: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: expected KEY=VALUE")
+        overrides.pop(key.strip(), None)  # the last one given is applied last
+        try:
+            (value,) = tomllib.loads(f"value = {text}").values()
+        except (ValueError, RecursionError):
+            value = text
+        overrides[key.strip()] = value
+    return overrides
+
+
+def _assign(table: dict[str, Any], key: str, value: Any) -> None:
+    """Sets a dotted key. A number picks an item of a list."""
+    parts = key.replace("[", ".").replace("]", "").split(".")
+    place: Any = table
+    for depth, part in enumerate(parts):
+        index: str | int = part
+        if isinstance(place, list) and part.isdecimal() and int(part) < len(place):
+            index = int(part)
+        elif not isinstance(place, dict):
+            raise InputError(f"{key}: {'.'.join(parts[:depth])} has no part named '{part}'")
+        if depth == len(parts) - 1:
+            place[index] = value
+        else:
+            place = place.setdefault(index, {}) if isinstance(place, dict) else place[index]
+
+
+def load_scenario(
+    source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Reads and validates a built-in scenario or a file. `overrides` maps dotted keys to values.
+
+    A built-in name wins over a file of that name. Raises InputError, naming the key at fault.
+    """
+    label, path = os.fspath(source), Path(source)
+    if isinstance(source, str) and source in list_scenarios():
+        text = scenario_text(source)
+    elif os.path.lexists(path):
+        text = read_text(path)
+    else:
+        hint = suggest(label, list_scenarios())
+        raise InputError(f"{label}: no such file or built-in scenario; {hint}")
+    table = {"name": path.stem} | parse_toml(text, label)
+    for key, value in (overrides or {}).items():
+        _assign(table, key, deepcopy(value))
+    return validate(Scenario, table, label)

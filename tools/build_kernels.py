@@ -1,0 +1,43 @@
+"""The two cffi extensions. Their declarations are read from the kernels' own headers."""
+
+import re
+from pathlib import Path
+
+from cffi import FFI
+
+# No fused multiply-add, so that a result does not depend on the processor that it was built for.
+FLAGS = ["-std=c11", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
+SOURCE = Path("csrc")
+
+
+def _declare(header: Path, seen: set[Path]) -> str:
+    """A header's declarations, after those of the headers that it includes."""
+    if header in seen:
+        return ""
+    seen.add(header)
+    text = header.read_text()
+    included = [_declare(SOURCE / name, seen) for name in re.findall(r'#include "(.+)"', text)]
+    # cffi takes numeric macros, and no other directive.
+    return "".join(included) + re.sub(r"^#(?!define \w+ \d).*", "", text, flags=re.MULTILINE)
+
+
+def _extension(module: str, folder: str) -> FFI:
+    headers = sorted((SOURCE / folder).glob("*.h"))
+    sources = sorted([*(SOURCE / "common").glob("*.c"), *(SOURCE / folder).glob("*.c")])
+    seen: set[Path] = set()
+    builder = FFI()
+    builder.cdef("".join(_declare(header, seen) for header in headers))
+    builder.set_source(
+        module,
+        "".join(f'#include "{folder}/{header.name}"\n' for header in headers),
+        sources=[str(path) for path in sources],
+        depends=[str(path) for path in SOURCE.glob("*/*.h")],
+        include_dirs=[str(SOURCE)],
+        libraries=["m"],
+        extra_compile_args=FLAGS,
+    )
+    return builder
+
+
+flight = _extension("fsw._flight", "flight")
+simulation = _extension("firmware_sims._simulation", "sim")
