@@ -1,9 +1,9 @@
-"""The project's own two-axis Sun sensor. It measures when it is asked."""
+"""The project's own Sun sensor. It measures when it is asked."""
 
 import math
 
 from firmware_sims.base import Simulated
-from firmware_sims.kernels import OK, ffi, lib
+from firmware_sims.kernels import ffi, lib
 from firmware_sims.nsp import NspEmulator
 from firmware_sims.world import World
 from fsw import datasheets
@@ -22,7 +22,8 @@ class SunEmulator(NspEmulator[SunUnit]):
         super().__init__(name, unit, world, seed)
         angles_rad = map(math.radians, (unit.half_field_deg, unit.noise_deg, *unit.bias_deg))
         self._sensor = ffi.new(
-            "sim_sun_sensor *", (unit.true_mount_wxyz, *angles_rad, self.noise("noise")[0])
+            "sim_sun_sensor *",
+            (unit.true_mount_wxyz, *angles_rad, self.noise("noise")[0], unit.heads),
         )
         self._angles_rad = ffi.new("double[2]")
 
@@ -36,5 +37,5 @@ class SunEmulator(NspEmulator[SunUnit]):
         if request.command != nsp.READ_FILE or request.data != bytes([sun.ANGLES_FILE]):
             return None
         angles = self._angles_rad
-        seen = lib.sim_sun_sensor_read(self._sensor, self.world.at(t_ns), angles) == OK
-        return sun.pack_angles((angles[0], angles[1]) if seen else None)
+        head = lib.sim_sun_sensor_read(self._sensor, self.world.at(t_ns), angles)
+        return sun.pack_angles(head, angles[0], angles[1])

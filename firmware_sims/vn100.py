@@ -18,7 +18,7 @@ from fsw.maths.rotation import (
     vec_of,
 )
 from fsw.settings import NonNegative, Vector
-from fsw.units import NEVER_NS, SECOND_NS, period_ns
+from fsw.units import NEVER_NS, SECOND_NS, period_ns, to_ns
 
 _BAD_CHECKSUM, _BAD_COMMAND, _TOO_FEW, _TOO_MANY, _BAD_PARAMETER, _BAD_REGISTER = range(3, 9)
 _BAUD_TOO_LOW = 12
@@ -55,6 +55,8 @@ class Vn100Unit(datasheets.Vn100, Simulated):
     bias_deg_h: Vector = ZERO
     scale_error: Vector = ZERO
     quantum_deg_s: NonNegative = 0.001
+    phase_s: NonNegative = 0.0
+    """Samples fall at this time, and every period from it."""
 
 
 class Vn100Emulator(Emulator[Vn100Unit]):
@@ -93,7 +95,8 @@ class Vn100Emulator(Emulator[Vn100Unit]):
         else:
             self.period_ns = period_ns(self._stream_hz)
         running = (self._binary_port or self._stream_type) and not self._paused
-        self.sample_due_ns = (t_ns // self.period_ns + 1) * self.period_ns if running else NEVER_NS
+        since_ns = (t_ns - to_ns(self.unit.phase_s)) % self.period_ns
+        self.sample_due_ns = t_ns - since_ns + self.period_ns if running else NEVER_NS
 
     def on_sample(self, t_ns: int) -> None:
         if not self._binary_port:

@@ -41,7 +41,7 @@ class Target(Settings):
 
 class Control(Settings):
     enabled: bool = True
-    deadband_deg: Positive = 0.15
+    deadband_deg: Positive = 0.1
     gain_per_s: Annotated[float, Field(gt=0, le=0.25)] = 0.1
     slew_rate_deg_s: Positive = 0.5
     max_accel_deg_s2: Positive = 0.05

@@ -131,6 +131,7 @@ class SunSensor(Device):
     rate_hz: Rate = 2.0
     latency_s: Latency = 0.01
     address: Address = 0x40
+    heads: Annotated[int, Field(ge=1, le=6)] = 6
     half_field_deg: Annotated[float, Field(gt=0, le=80)] = 60.0
     noise_deg: Angle = 0.03
 

@@ -65,9 +65,8 @@ def _normalised(what: str) -> Callable[[tuple[float, ...]], tuple[float, ...]]:
     def normalise(value: tuple[float, ...]) -> tuple[float, ...]:
         length = math.hypot(*value)
         if not 1e-6 < length < 1e12:
-            raise ValueError(
-                f"{list(value)} has {'zero' if length < 1 else 'no usable'} length, so it is no {what}"
-            )
+            size = "zero" if length < 1 else "no usable"
+            raise ValueError(f"{list(value)} has {size} length, so it is no {what}")
         # A unit value is left alone, so that writing and reading it back changes no bit.
         return value if abs(length - 1) < 1e-14 else tuple(part / length for part in value)
 

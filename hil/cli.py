@@ -31,8 +31,9 @@ class _Commands(click.Group):
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:
                 signal.signal(number, _on_signal)
+        options["standalone_mode"] = False
         try:
-            sys.exit(super().main(args, *rest, **options | {"standalone_mode": False}))
+            sys.exit(super().main(args, *rest, **options))
         except click.ClickException as error:
             error.show()
             message, status = error.format_message(), InputError.status

@@ -1,6 +1,7 @@
 """What a scenario may say. docs/scenarios.md is the reference."""
 
 import math
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Any, Self
 
@@ -42,15 +43,13 @@ _PositiveVector = Annotated[tuple[Positive, Positive, Positive], as_tuple(3)]
 def _utc(value: Any) -> datetime | None:
     if value is None:
         return None
-    try:
+    with suppress(ValueError, OverflowError):
         if isinstance(value, str):
             value = datetime.fromisoformat(value.strip().removesuffix("UTC").strip())
-        if not isinstance(value, datetime):
-            value = datetime.combine(value, time()) if isinstance(value, date) else None
-        if value is not None:
+        if isinstance(value, datetime):
             return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
-    except (ValueError, OverflowError):
-        pass
+        if isinstance(value, date):
+            return datetime.combine(value, time(), UTC)
     raise ValueError("expected a UTC time such as 2026-04-13T07:40:00Z")
 
 
@@ -161,8 +160,8 @@ class Scenario(Settings):
         if not IGRF_FIRST <= self.start <= IGRF_LAST - timedelta(seconds=self.duration_s):
             raise KeyedError(
                 "epoch" if self.epoch else "orbit.tle",
-                f"a run from epoch {self.start:%Y-%m-%d %H:%M} for {self.duration_s:g} s is outside "
-                f"the field model: IGRF-14 covers {IGRF_FIRST:%Y-%m-%d} to {IGRF_LAST:%Y-%m-%d}",
+                f"a run from epoch {self.start:%Y-%m-%d %H:%M} for {self.duration_s:g} s is "
+                f"outside the field model: IGRF-14 covers {IGRF_FIRST:%F} to {IGRF_LAST:%F}",
             )
         key = "epoch and orbit.tle" if self.epoch else "orbit.tle"
         try:

@@ -3,15 +3,20 @@
 import math
 import subprocess
 import sys
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
+from mcap.reader import make_reader
 from scipy.spatial.transform import Rotation
 from sgp4.api import WGS72, Satrec
 from sgp4.exporter import export_tle
 
 import hil
+from fsw.maths.rotation import vec_of
+from hil import tle
 from hil.log.reader import read_header, scan
+from hil.plant import Plant
 
 ROOT = Path(__file__).parent.parent
 HIL = [sys.executable, "-m", "hil"]
@@ -87,3 +92,33 @@ def random_case(seed):
             day=rng.uniform(20000, 29000),
         ),
     }
+
+
+def aimed_at(direction):
+    """An attitude whose +z lies along `direction`."""
+    return Rotation.align_vectors([direction], [[0, 0, 1]])[0]
+
+
+def sgp4_miss_m(scenario):
+    """How far the coasting plant is from SGP4 after one revolution."""
+    plant, period_s = Plant(scenario), round(86400 / float(scenario.orbit.tle[1][52:63]))
+    for t_s in range(period_s + 1):
+        plant.advance(t_s * 10**9)
+    expected_m, _ = tle.state_at(scenario.orbit.tle, scenario.start + timedelta(seconds=period_s))
+    return math.dist(vec_of(plant.at(period_s * 10**9).truth.motion.position_m), expected_m)
+
+
+def acquire_errors(scenario, run):
+    """The worst pointing in the last 300 s (deg), and the worst knowledge with stars (arcsec)."""
+    rows = states(run)
+    truth = rotation(rows["true_attitude_wxyz"])
+    pointing = (rotation(scenario.target.attitude_wxyz).inv() * truth).magnitude()
+    knowledge = (rotation(rows["est_attitude_wxyz"]).inv() * truth).magnitude()
+    at_end = rows["t_ns"] >= (scenario.duration_s - 300) * 1e9
+    return np.degrees(pointing[at_end].max()), knowledge[rows["stars"] > 0].max() / ARCSEC
+
+
+def wire_bytes(run):
+    """All the log's lockstep messages, read with the mcap library."""
+    with (run / "run.mcap").open("rb") as file:
+        return b"".join(m.data[8:] for _, _, m in make_reader(file).iter_messages("/wire"))

@@ -31,12 +31,23 @@ fh_vec sim_gyro_read(sim_gyro *gyro, const sim_moment *moment, double period_s) 
     return reading;
 }
 
-fh_status sim_sun_sensor_read(sim_sun_sensor *sensor, const sim_moment *moment, double angles_rad[2]) {
+/* Each pair of heads turns the axes round once more; the second of a pair faces about. */
+static fh_vec in_head(fh_vec v, int head) {
+    for (int turns = (head - 1) / 2; turns > 0; turns--) v = (fh_vec){v.y, v.z, v.x};
+    return head % 2 ? v : (fh_vec){v.x, -v.y, -v.z};
+}
+
+int32_t sim_sun_sensor_read(sim_sun_sensor *sensor, const sim_moment *moment, double angles_rad[2]) {
     fh_quat to_inertial = q_mul(moment->truth.motion.attitude, sensor->mount);
     fh_vec sun = q_unrotate(to_inertial, moment->here.sun_inertial);
-    if (moment->here.sunlit < 0.5 || sun.z < cos(sensor->half_field_rad)) return FH_NO_SOLUTION;
+    int best = 1;
+    for (int head = 2; head <= sensor->heads; head++)
+        if (in_head(sun, head).z > in_head(sun, best).z) best = head;
+    sun = in_head(sun, best);
+    angles_rad[0] = angles_rad[1] = 0;
+    if (moment->here.sunlit < 0.5 || sun.z < cos(sensor->half_field_rad)) return 0;
     fh_vec noise = sim_random_vec(&sensor->noise, sensor->sigma_rad);
     angles_rad[0] = atan2(sun.x, sun.z) + sensor->bias_x_rad + noise.x;
     angles_rad[1] = atan2(sun.y, sun.z) + sensor->bias_y_rad + noise.y;
-    return FH_OK;
+    return best;
 }

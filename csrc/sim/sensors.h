@@ -27,6 +27,7 @@ typedef struct {
     fh_quat mount;
     double half_field_rad, sigma_rad, bias_x_rad, bias_y_rad;
     sim_random noise;
+    int32_t heads; /* the first so many of +z, -z, +x, -x, +y, -y */
 } sim_sun_sensor;
 
 fh_vec sim_triad_read(sim_triad *triad, fh_vec value_body);
@@ -35,7 +36,8 @@ fh_vec sim_triad_read(sim_triad *triad, fh_vec value_body);
  * Noise is that of a mean over `period_s`, which must be positive. */
 fh_vec sim_gyro_read(sim_gyro *gyro, const sim_moment *moment, double period_s);
 
-/* atan(x/z) and atan(y/z) of the Sun. FH_NO_SOLUTION: in shadow, or outside the field. */
-fh_status sim_sun_sensor_read(sim_sun_sensor *sensor, const sim_moment *moment, double angles_rad[2]);
+/* The number, from 1, of the head that best sees the Sun, and atan(x/z) and atan(y/z) in its frame.
+ * All zero in shadow, or outside every head's field. */
+int32_t sim_sun_sensor_read(sim_sun_sensor *sensor, const sim_moment *moment, double angles_rad[2]);
 
 #endif

@@ -13,7 +13,7 @@ from fsw.maths.rotation import Vec
 from fsw.maths.tables import Floats
 
 
-def cheapest_triples(torques_n_m: Sequence[Vec]) -> list[tuple[Floats, tuple[int, ...]]]:
+def cheapest_triples(torques_n_m: Sequence[Vec]) -> list[tuple[Floats, tuple[int, int, int]]]:
     """Each face's thrusters, and the matrix from an angular impulse to their on-times."""
     torques = np.array(torques_n_m)
     least_volume = 1e-9 * np.abs(torques).max() ** 3

@@ -20,7 +20,7 @@ _DIVERGED_NS = 10 * SECOND_NS
 _FIXES_TO_OVERRULE = 5
 
 # What the sensor models leave out: the field beyond its degree, orbit error and misalignment.
-_FIELD_MODEL_SIGMA_T = 40e-9
+_FIELD_MODEL_SIGMA_T = 80e-9
 _FIELD_WALK_T_ROOT_S = 1.5e-9
 _FIELD_WALK_T_ROOT_RAD = 40e-9
 _SUN_MODEL_SIGMA = math.radians(0.03)

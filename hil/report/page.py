@@ -26,7 +26,8 @@ def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def _section(title: str, note: str, *parts: str) -> str:
-    return f'<h2>{title}</h2><p class="note">{escape(note)}</p><div class="scroll">{"".join(parts)}</div>'
+    body = "".join(parts)
+    return f'<h2>{title}</h2><p class="note">{escape(note)}</p><div class="scroll">{body}</div>'
 
 
 def _sections(
@@ -42,7 +43,7 @@ def _sections(
     )
     yield _section(
         "Mode timeline, pointing error and rates",
-        "True values. Where a trace is thick, it spans the least and the most in that slice of time.",
+        "True values. A thick trace spans the least and the most in each slice of time.",
         plots.figure(("modes", "pointing", "rates"), end_s),
     )
     held_s = next((event.t_s for event in summary.events if event.name == "mode_hold"), end_s)
@@ -54,7 +55,7 @@ def _sections(
         )
     yield _section(
         "Estimate error inside its 3-sigma band",
-        "About the body's axes, while the estimate is valid. The scale is logarithmic beyond 30 arcsec.",
+        "About the body's axes, while valid. The scale is logarithmic beyond 30 arcsec.",
         plots.figure(("error_x", "error_y", "error_z"), end_s),
     )
     on_s = contents.pulses["width_ns"].sum() / SECOND_NS

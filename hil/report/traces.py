@@ -47,7 +47,7 @@ class Traces:
         starts = np.arange(0, count, max(1, count // points))
         nothing = np.full((self._slices, 3), np.nan)
         return (
-            starts * slice_s,
+            starts.astype(np.float64) * slice_s,
             np.fmin.reduceat(self._least.get(name, nothing)[:count], starts),
             np.fmax.reduceat(self._most.get(name, nothing)[:count], starts),
         )

@@ -1,0 +1,50 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(wildcard csrc/*/*.c csrc/*/*.h)
+C_WARNINGS := -std=c11 -O2 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion \
+	-Wstrict-prototypes -Wmissing-prototypes -Wvla -Werror
+
+.PHONY: run test long benchmark lint c-check clean
+
+run: .venv/product
+	$(BIN)/hil run acquire
+
+test: .venv/test
+	$(BIN)/pytest
+
+# Statistical runs that take too long for `make test`.
+long: .venv/test
+	$(BIN)/pytest -s -m long tests/long
+
+benchmark: .venv/product
+	$(BIN)/python benchmarks/acquire.py
+
+lint: .venv/lint c-check
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+# The flight kernels must also stand alone: no heap, no globals and no I/O.
+c-check:
+	mkdir -p build
+	$(CC) $(C_WARNINGS) -Icsrc -shared -fPIC csrc/common/*.c csrc/sim/*.c -o build/sim.so -lm
+	$(CC) $(C_WARNINGS) -Icsrc -ffreestanding -fno-stack-protector -nostdlib -r \
+		csrc/common/*.c csrc/flight/*.c -o build/flight.o
+	$(PYTHON) tools/check_symbols.py build/flight.o
+
+clean:
+	rm -rf .venv build *.egg-info fsw/*.so firmware_sims/*.so
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/product: pyproject.toml setup.py tools/build_kernels.py $(KERNELS) | $(BIN)/pip
+	PYTHONWARNINGS=ignore $(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/test .venv/lint: .venv/%: pyproject.toml .venv/product
+	$(BIN)/python tools/extra_requirements.py $* > $@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt
+	touch $@

@@ -1,0 +1,15 @@
+import pytest
+from hypothesis import settings
+
+import hil
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=150
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def default_run(tmp_path_factory):
+    """`hil run acquire`, flown once for every test that only reads it."""
+    return hil.run("acquire", tmp_path_factory.mktemp("acquire"))

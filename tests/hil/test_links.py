@@ -1,0 +1,140 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from fsw.links.lockstep import Headers, cut
+from hil.log.reader import read_header, scan
+from tests.support import HIL, fly, states, wire_bytes
+
+needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+SHORT = {"duration_s": 200}
+
+
+def test_one_digest_for_a_seed_over_every_link(tmp_path):
+    runs = [fly(tmp_path / link, SHORT, link=link) for link in ("inproc", "zmq", "serial")]
+    assert len({run.digest for run in runs}) == 1
+    assert "stars_acquired" in [event.name for event in runs[0].events]
+    assert runs[0].links == runs[1].links == runs[2].links
+    assert fly(tmp_path / "again", SHORT).digest == runs[0].digest
+    assert fly(tmp_path / "other", SHORT | {"seed": 2}).digest != runs[0].digest
+
+
+def received_on(run, name):
+    names, data = read_header(run).link_names, wire_bytes(run)
+    headers, stream = Headers(len(names)), b""
+    while data:
+        kind, t_ns, counts, _ = headers.unpack_request(data)
+        end = headers.request.size + sum(counts)
+        stream += cut(data[:end], headers.request.size, counts)[names.index(name)]
+        data = data[end + headers.reply.size + sum(headers.unpack_reply(data[end:], kind, t_ns)) :]
+    return stream
+
+
+def test_adding_a_device_changes_no_other_devices_noise(tmp_path):
+    coasting = {"duration_s": 10, "control.enabled": False}
+    fly(tmp_path / "a", coasting)
+    fly(tmp_path / "b", coasting | {"devices.spare": {"protocol": "hmr2300", "rate_hz": 7}})
+    for name in ("gyro", "magnetometer"):
+        assert received_on(tmp_path / "a", name) == received_on(tmp_path / "b", name) != b""
+    assert (
+        states(tmp_path / "a")["true_attitude_wxyz"] == states(tmp_path / "b")["true_attitude_wxyz"]
+    ).all()
+
+
+def wait_for(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return result
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+def child_of(pid):
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        try:
+            if int(path.read_text().rpartition(")")[2].split()[1]) == pid:
+                return int(path.parent.name)
+        except OSError:
+            continue
+    return None
+
+
+@contextmanager
+def long_run(tmp_path, link):
+    """A bench well into its loop, and its flight process. Afterwards nothing may be left."""
+    scratch, log = tmp_path / "t", tmp_path / "run" / "run.mcap"
+    scratch.mkdir()
+    words = ["run", "acquire", "--link", link, "--out", log.parent, "--set", "duration_s=1e5"]
+    with subprocess.Popen(
+        [*HIL, *words, "--set", "link_timeout_s=2"],
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"TMPDIR": str(scratch)},
+    ) as bench:
+        try:
+            wait_for(lambda: log.exists() and log.stat().st_size > 100_000)
+            flight = child_of(bench.pid)
+            opened = {path.resolve() for path in Path(f"/proc/{flight}/fd").iterdir()}
+            ptys = {path: path.stat().st_ctime_ns for path in opened if "/pts/" in str(path)}
+            assert len(ptys) == (7 if link == "serial" else 0)
+            yield bench, flight
+            wait_for(lambda: not is_running(flight), 5)
+        finally:
+            bench.kill()
+    assert not any(path.exists() and path.stat().st_ctime_ns == born for path, born in ptys.items())
+    assert list(scratch.iterdir()) == []
+
+
+@needs_proc
+@pytest.mark.parametrize("link", ["zmq", "serial"])
+@pytest.mark.parametrize(
+    ("blow", "message"),
+    [(signal.SIGKILL, "killed by signal 9"), (signal.SIGSTOP, "did not answer")],
+)
+def test_bench_stops_with_status_3_when_the_flight_software_dies_or_hangs(
+    tmp_path, link, blow, message
+):
+    with long_run(tmp_path, link) as (bench, flight):
+        os.kill(flight, blow)
+        assert bench.wait(8) == 3
+        assert message in bench.stderr.read()
+    assert message in scan(read_header(tmp_path / "run"), lambda _: None).result["reason"]
+
+
+@needs_proc
+@pytest.mark.parametrize("link", ["zmq", "serial"])
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+def test_flight_software_goes_when_the_bench_does(tmp_path, link, blow):
+    with long_run(tmp_path, link) as (bench, _):
+        bench.send_signal(blow)
+        assert bench.wait(8) == (-blow if blow == signal.SIGKILL else 128 + blow)
+        assert "Traceback" not in bench.stderr.read()
+    assert len(states(tmp_path / "run")) >= 500
+
+
+@pytest.mark.parametrize("link", ["zmq", "serial"])
+def test_flight_software_exits_with_status_3_when_its_link_closes(link):
+    script = f"""
+import hil
+from hil.flight_table import flight_config
+from hil.links import LINKS
+from hil.links.process import ProcessLink
+ProcessLink._end_child = lambda self: None
+link = LINKS["{link}"](flight_config(hil.load_scenario("acquire")), 5)
+link.close()
+print(link._child.wait(5))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=60) == "3\n"
