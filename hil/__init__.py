@@ -1,4 +1,4 @@
-"""The bench. The names below are the project's whole public Python API; see docs/python.md."""
+"""The bench. The names below are the project's whole public Python API; see docs/commands.md."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
