@@ -1,5 +1,6 @@
 """Two-line element sets: checked strictly, and turned into a GCRF state with SGP4."""
 
+import math
 import re
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from sgp4.api import SGP4_ERRORS, Satrec
 
 from fsw.maths.rotation import Vec
+from fsw.maths.tables import Floats
 from hil.frames import Instant, as_vec
 
 _ANGLE = r"[ \d]{3}\.\d{4}"
@@ -19,6 +21,7 @@ _LINES = (
     rf"2 [ \w]{{5}} {_ANGLE} {_ANGLE} [ \d]{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}[ \d]{{5}}\d",
 )
 _LINE_LENGTH = 69
+_ENERGY_SAMPLES = 32
 
 
 def checked_lines(value: Any) -> tuple[str, str]:
@@ -50,12 +53,32 @@ def epoch_of(lines: tuple[str, str]) -> datetime:
     return noon + timedelta(days=days) + timedelta(days=satellite.jdsatepochF)
 
 
+def _energy_j_kg(satellite: Satrec, states: Floats) -> Floats:
+    radius_m, speed_m_s = np.linalg.norm(states, axis=2).T
+    legendre = (3 * (states[:, 0, 2] / radius_m) ** 2 - 1) / 2
+    oblateness = satellite.j2 * (1000 * satellite.radiusearthkm / radius_m) ** 2 * legendre
+    return np.asarray(speed_m_s**2 / 2 - 1e9 * satellite.mu / radius_m * (1 - oblateness))
+
+
 def state_at(lines: tuple[str, str], epoch: datetime) -> tuple[Vec, Vec]:
-    """Position (m) and velocity (m/s). Raises ValueError where SGP4 has no answer."""
+    """Position (m) and velocity (m/s). Raises ValueError where SGP4 has no answer.
+
+    SGP4 leaves out short-period terms, so its energy wavers round the orbit. A numerical orbit
+    keeps whichever value it starts with, and would drift by up to 3 km a revolution. The speed
+    is therefore trimmed, by up to about 0.2 m/s, to give SGP4's mean energy.
+    """
+    satellite = Satrec.twoline2rv(*lines)
     minutes = (epoch - epoch_of(lines)) / timedelta(minutes=1)
-    error, *teme_km = Satrec.twoline2rv(*lines).sgp4_tsince(minutes)
-    if error or not np.isfinite(teme_km).all():
-        reason = SGP4_ERRORS.get(error, "its elements are impossible")
-        raise ValueError(f"SGP4 gives no state at {epoch:%Y-%m-%d %H:%M}: {reason}")
-    position, velocity = 1000 * np.inner(teme_km, Instant.at(epoch).teme_to_gcrf())
-    return as_vec(position), as_vec(velocity)
+    period_min = math.tau / max(satellite.no_kozai, 1e-6)
+    teme_km = []
+    for share in np.fft.fftfreq(_ENERGY_SAMPLES):  # round one revolution, starting at zero
+        error, *state = satellite.sgp4_tsince(minutes + share * period_min)
+        if error or not np.isfinite(state).all():
+            reason = SGP4_ERRORS.get(error, "its elements are impossible")
+            raise ValueError(f"SGP4 gives no orbit at {epoch:%Y-%m-%d %H:%M}: {reason}")
+        teme_km.append(state)
+    states = 1000 * np.array(teme_km)
+    energy = _energy_j_kg(satellite, states)
+    position, velocity = np.inner(states[0], Instant.at(epoch).teme_to_gcrf())
+    trim = (energy.mean() - energy[0]) / (velocity @ velocity)
+    return as_vec(position), as_vec(velocity * (1 + trim))
