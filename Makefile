@@ -19,6 +19,7 @@ long: .venv/test
 
 benchmark: .venv/product
 	$(BIN)/python benchmarks/acquire.py
+	$(BIN)/python benchmarks/realtime.py
 
 lint: .venv/lint c-check
 	$(BIN)/ruff check .

@@ -2,17 +2,31 @@
 
 from typing import Any
 
-from firmware_sims.base import Emulator
+from firmware_sims.base import Emulator, Simulated
 from firmware_sims.hmr2300 import Hmr2300Emulator
+from firmware_sims.nos3 import Nos3Emulator
 from firmware_sims.sagitta import SagittaEmulator
+from firmware_sims.st16 import St16Emulator
 from firmware_sims.sun import SunEmulator
 from firmware_sims.valves import ValveEmulator
 from firmware_sims.vn100 import Vn100Emulator
+from firmware_sims.wheel import WheelEmulator
+from firmware_sims.world import World
 
 EMULATORS: dict[str, type[Emulator[Any]]] = {
     "sagitta": SagittaEmulator,
+    "st16": St16Emulator,
+    "nos3-tracker": Nos3Emulator,
     "hmr2300": Hmr2300Emulator,
     "vn100": Vn100Emulator,
     "nsp-sun": SunEmulator,
     "nsp-valves": ValveEmulator,
+    "nsp-wheel": WheelEmulator,
 }
+
+
+def emulate(name: str, unit: Simulated, world: World, seed: int) -> Emulator[Any]:
+    """The device, just switched on."""
+    emulator = EMULATORS[unit.protocol](name, unit, world, seed)
+    emulator.power_on(0)
+    return emulator

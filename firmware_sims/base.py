@@ -7,6 +7,7 @@ from collections import deque
 from typing import ClassVar, Generic, TypeVar
 
 from firmware_sims.kernels import Struct, ffi
+from firmware_sims.symptoms import FaultSize, Symptoms
 from firmware_sims.world import World
 from fsw import datasheets
 from fsw.maths.rotation import ZERO, Quat, from_rotation_vector, multiply, scale
@@ -34,7 +35,13 @@ Unit = TypeVar("Unit", bound=Simulated)
 
 
 class Emulator(ABC, Generic[Unit]):
+    """Call `power_on` before any other method."""
+
     settings: ClassVar[type[Simulated]]
+    faults: ClassVar[frozenset[str]]
+    """The kinds of device fault that it can show."""
+    fault_size: ClassVar[FaultSize | None] = None
+    acts_on_the_world: ClassVar[bool] = False
 
     def __init__(self, name: str, unit: Unit, world: World, seed: int) -> None:
         self.name, self.unit, self.world, self._seed = name, unit, world, seed
@@ -43,10 +50,28 @@ class Emulator(ABC, Generic[Unit]):
         self.sample_due_ns = NEVER_NS
         self.arrived_ns = 0
         """When the last byte that `run_until` returned reached the host."""
+        self.symptoms: Symptoms | None = None
+        self.whole_frames = True
+        """Whether a frame is held back until its last byte has arrived."""
+        self._powered = True
         self._byte_ns = unit.byte_ns
         self._inbox: deque[tuple[int, bytes]] = deque()
         self._outbox: deque[tuple[int, bytes]] = deque()
         self._inbound_free_ns = self._outbound_free_ns = 0
+
+    @abstractmethod
+    def power_on(self, t_ns: int) -> None:
+        """Puts the firmware in its first state."""
+
+    def switch(self, t_ns: int, on: bool) -> None:
+        """Cuts or restores the power. Either way the firmware forgets everything."""
+        self._inbox.clear()
+        self._outbox.clear()
+        self._powered, self.sample_due_ns = on, NEVER_NS
+        self.power_on(t_ns)
+
+    def show(self, t_ns: int, symptoms: Symptoms | None) -> None:
+        self.symptoms = symptoms
 
     @abstractmethod
     def on_bytes(self, t_ns: int, data: bytes) -> None:
@@ -63,20 +88,22 @@ class Emulator(ABC, Generic[Unit]):
     def send(self, ready_ns: int, frame: bytes) -> None:
         """Queues a frame behind those already on the line. An overloaded line drops it."""
         start_ns = ready_ns if ready_ns > self._outbound_free_ns else self._outbound_free_ns
-        if start_ns - ready_ns < _MAX_BACKLOG_NS:
+        mute = not self._powered or (self.symptoms and self.symptoms.mute)
+        if start_ns - ready_ns < _MAX_BACKLOG_NS and not mute:
             self._outbound_free_ns = start_ns + len(frame) * self._byte_ns
             self._outbox.append((self._outbound_free_ns, frame))
 
     def receive(self, t_ns: int, data: bytes) -> None:
         """The host starts to write these bytes."""
         start_ns = max(t_ns, self._inbound_free_ns)
-        if start_ns - t_ns < _MAX_BACKLOG_NS:
-            self._inbound_free_ns = start_ns + len(data) * self._byte_ns
-            self.on_the_way(self._inbound_free_ns, data)
-
-    def on_the_way(self, arrives_ns: int, data: bytes) -> None:
-        """A sensor must wait for the world to reach that time before it can answer."""
-        self._inbox.append((arrives_ns, data))
+        if start_ns - t_ns >= _MAX_BACKLOG_NS or not self._powered:
+            return
+        self._inbound_free_ns = start_ns + len(data) * self._byte_ns
+        # The world must know of a pulse before it moves on, but must move on before it is sensed.
+        if self.acts_on_the_world:
+            self.on_bytes(self._inbound_free_ns, data)
+        else:
+            self._inbox.append((self._inbound_free_ns, data))
 
     def run_until(self, t_ns: int) -> bytes:
         """Runs the firmware up to a time that the world has reached. Returns what has arrived."""
@@ -94,4 +121,11 @@ class Emulator(ABC, Generic[Unit]):
         while outbox and outbox[0][0] <= t_ns:
             self.arrived_ns, frame = outbox.popleft()
             data += frame
-        return data
+        return data if self.whole_frames or not outbox else data + self._leading_bytes(t_ns)
+
+    def _leading_bytes(self, t_ns: int) -> bytes:
+        """What has arrived of the frame that is still on the line."""
+        end_ns, frame = self._outbox[0]
+        arrived = max(0, len(frame) + (t_ns - end_ns) // self._byte_ns)
+        self._outbox[0] = (end_ns, frame[arrived:])
+        return frame[:arrived]

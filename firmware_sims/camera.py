@@ -1,23 +1,38 @@
 """The optics and the image processing that every simulated star tracker shares."""
 
 import math
+from typing import TypeVar
 
-from firmware_sims.base import Simulated
-from firmware_sims.kernels import OK, Struct, ffi, lib
+from firmware_sims.base import Emulator, Simulated
+from firmware_sims.kernels import OK, ffi, lib
+from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
+from firmware_sims.world import World
 from fsw import datasheets
 from fsw.maths.catalogue import resolved_stars
-from fsw.maths.rotation import Quat, quat_of
+from fsw.maths.rotation import Quat, from_rotation_vector, multiply, quat_of
 from fsw.settings import NonNegative, Pair
+
+_FALSE_STAR_MAGNITUDE = 2.0
 
 
 class TrackerUnit(datasheets.Tracker, Simulated):
     bias_px: Pair = (0.0, 0.0)
     quantum_px: NonNegative = 1 / 64
+    open_sky: bool = False
+    """Neither the Sun nor the Earth blinds it, as under a star simulator."""
 
 
-class Camera:
-    def __init__(self, unit: TrackerUnit, noise: Struct) -> None:
-        stars, self.magnitudes = resolved_stars(unit.focal_px, unit.faintest_magnitude)
+Tracker = TypeVar("Tracker", bound=TrackerUnit)
+
+
+class Camera(Emulator[Tracker]):
+    faults = SENSOR_FAULTS | {"blinding", "false_stars"}
+    fault_size = FaultSize("size_deg", math.radians(1), 0.1)
+
+    def __init__(self, name: str, unit: Tracker, world: World, seed: int) -> None:
+        super().__init__(name, unit, world, seed)
+        stars, magnitudes = resolved_stars(unit.focal_px, unit.faintest_magnitude)
+        self._magnitudes: list[float] = magnitudes.tolist()
         self._stars = ffi.from_buffer("fh_vec[]", stars)
         self._camera = ffi.new(
             "sim_camera *",
@@ -33,24 +48,47 @@ class Camera:
                 "sun_exclusion_rad": math.radians(unit.sun_exclusion_deg),
                 "earth_exclusion_rad": math.radians(unit.earth_exclusion_deg),
                 "max_rate_rad_s": math.radians(unit.max_rate_deg_s),
+                "open_sky": unit.open_sky,
+                "without_aberration": unit.corrects_aberration,
                 "stars": self._stars,
                 "star_count": len(stars),
-                "noise": noise[0],
+                "noise": self.noise("centroids")[0],
             },
         )
         self._image = ffi.new("sim_image *")
         self._xy_px = ffi.cast("double *", self._image.xy_px)
+        self._false_xy_px: list[float] = []
         self._attitude = ffi.new("fh_quat *")
 
-    def expose(self, moment: Struct) -> int:
-        """Takes an image. Returns the number of stars in it."""
-        lib.sim_camera_expose(self._camera, moment, self._image)
+    def expose(self, t_ns: int) -> None:
+        symptoms, image = self.symptoms, self._image
+        if symptoms is None:
+            self._false_xy_px = []
+            lib.sim_camera_expose(self._camera, self.world.at(t_ns), image)
+        elif not symptoms.stuck:
+            mount = self.unit.true_mount_wxyz
+            self._camera.mount = multiply(mount, from_rotation_vector(symptoms.error()))
+            lib.sim_camera_expose(self._camera, self.world.at(t_ns), image)
+            self._camera.mount = mount
+            # False stars are bright, so they push the faintest true ones out.
+            false = 0 if symptoms.blind else min(symptoms.false_stars, lib.SIM_MAX_CENTROIDS)
+            image.count = 0 if symptoms.blind else min(image.count, lib.SIM_MAX_CENTROIDS - false)
+            self._false_xy_px = [
+                symptoms.chance.uniform(0, self.unit.width_px) for _ in range(2 * false)
+            ]
+
+    @property
+    def stars_seen(self) -> int:
         return int(self._image.count)
 
-    def centroids(self) -> tuple[list[int], list[float]]:
-        """Of the last image: each star's place in `magnitudes`, and x and y of each in one list."""
-        count = self._image.count
-        return ffi.unpack(self._image.star, count), ffi.unpack(self._xy_px, 2 * count)
+    def centroids(self) -> tuple[list[float], list[float]]:
+        """Of the last image: x and y of each star in one list, and their magnitudes."""
+        count, false = self._image.count, self._false_xy_px
+        magnitudes = map(self._magnitudes.__getitem__, ffi.unpack(self._image.star, count))
+        return (
+            false + ffi.unpack(self._xy_px, 2 * count),
+            [*[_FALSE_STAR_MAGNITUDE] * (len(false) // 2), *magnitudes],
+        )
 
     def solve(self) -> Quat | None:
         """The last image's sensor-to-inertial attitude."""

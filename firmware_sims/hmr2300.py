@@ -4,6 +4,7 @@ import re
 
 from firmware_sims.base import Emulator, Simulated
 from firmware_sims.kernels import ffi, lib
+from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
 from fsw import datasheets
 from fsw.codecs import hmr2300
@@ -23,6 +24,8 @@ class Hmr2300Unit(datasheets.Hmr2300, Simulated):
 
 class Hmr2300Emulator(Emulator[Hmr2300Unit]):
     settings = Hmr2300Unit
+    faults = SENSOR_FAULTS
+    fault_size = FaultSize("size_nt", 1e-9, 1000)
 
     def __init__(self, name: str, unit: Hmr2300Unit, world: World, seed: int) -> None:
         super().__init__(name, unit, world, seed)
@@ -37,6 +40,8 @@ class Hmr2300Emulator(Emulator[Hmr2300Unit]):
                 "noise": self.noise("noise")[0],
             },
         )
+
+    def power_on(self, t_ns: int) -> None:
         self._pending = b""
         self._pack = hmr2300.ascii_sample
         self._write_enabled = False
@@ -44,7 +49,10 @@ class Hmr2300Emulator(Emulator[Hmr2300Unit]):
 
     def on_sample(self, t_ns: int) -> None:
         field_t = lib.sim_triad_read(self._axes, self.world.at(t_ns).truth.field_body_t)
-        self.send(t_ns + self.latency_ns, self._pack(vec_of(field_t)))
+        reading = vec_of(field_t)
+        if self.symptoms:
+            reading = self.symptoms.distort(reading, hmr2300.RANGE_T)
+        self.send(t_ns + self.latency_ns, self._pack(reading))
 
     def on_bytes(self, t_ns: int, data: bytes) -> None:
         data, end = self._pending + data, 0

@@ -2,9 +2,7 @@
 
 from contextlib import suppress
 
-from firmware_sims.base import Emulator
 from firmware_sims.camera import Camera, TrackerUnit
-from firmware_sims.world import World
 from fsw import datasheets
 from fsw.codecs import sagitta, slip
 from fsw.codecs.errors import FrameError
@@ -20,20 +18,17 @@ class SagittaUnit(datasheets.Sagitta, TrackerUnit):
     pass
 
 
-class SagittaEmulator(Emulator[SagittaUnit]):
+class SagittaEmulator(Camera[SagittaUnit]):
     settings = SagittaUnit
+    faults = Camera.faults | {"clock_offset"}
 
-    def __init__(self, name: str, unit: SagittaUnit, world: World, seed: int) -> None:
-        super().__init__(name, unit, world, seed)
-        self._camera = Camera(unit, self.noise("centroids"))
-        # The real scale is unconfirmed; this one is tenths of a magnitude, from -2.
-        self._magnitude_bytes = [round(10 * (m + 2)) for m in self._camera.magnitudes.tolist()]
+    def power_on(self, t_ns: int) -> None:
         self._deframer = slip.Deframer(sagitta.MAX_MESSAGE_BYTES)
         self._booted_ns = NEVER_NS
         self._parameters = {sagitta.SUBSCRIPTION: bytes(sagitta.SUBSCRIPTION_SLOTS)}
         self._subscribed: list[int] = []
-        self._clock_offset_us = self._counter = self._stable = 0
-        self._exposed_ns = self._stars = 0
+        self._clock_offset_us, self._counter, self._stable = -t_ns // 1000, 0, 0
+        self._exposed_ns = t_ns
 
     def on_bytes(self, t_ns: int, data: bytes) -> None:
         for message in self._deframer.feed(data):
@@ -71,7 +66,8 @@ class SagittaEmulator(Emulator[SagittaUnit]):
         return None
 
     def on_sample(self, t_ns: int) -> None:
-        self._exposed_ns, self._stars = t_ns, self._camera.expose(self.world.at(t_ns))
+        self._exposed_ns = t_ns
+        self.expose(t_ns)
         self._counter = (self._counter + 1) & 0xFFFFFFFF
         for identifier in self._subscribed:
             body = self._telemetry(identifier)
@@ -79,25 +75,32 @@ class SagittaEmulator(Emulator[SagittaUnit]):
             self.send(t_ns + self.latency_ns, frame)
 
     def _telemetry(self, identifier: int) -> bytes:
-        time_us = (self._exposed_ns // 1000 + self._clock_offset_us) % 2**64
+        fault_ns = self.symptoms.clock_offset_ns if self.symptoms else 0
+        time_us = ((self._exposed_ns + fault_ns) // 1000 + self._clock_offset_us) % 2**64
         header = sagitta.HEADER.pack(0, self._counter, time_us)
         if identifier == sagitta.CENTROIDS:
-            stars, xy_px = self._camera.centroids()
-            magnitudes = map(self._magnitude_bytes.__getitem__, stars)
-            return header + sagitta.pack_centroids(xy_px, magnitudes)
+            return header + self._centroids()
         if identifier == sagitta.SOLUTION:
             return header + self._solution()
         return header + sagitta.TEMPERATURES.pack(*_TEMPERATURES_C)
 
+    def _centroids(self) -> bytes:
+        xy, magnitudes = self.centroids()
+        if (unit := self.unit).centroid_units:
+            centre, focal_length = unit.optics
+            xy = [(px - unit.width_px / 2) * focal_length / unit.focal_px + centre for px in xy]
+        # The real scale is unconfirmed; this one is tenths of a magnitude, from -2.
+        return sagitta.pack_centroids(xy, [int(10 * magnitude + 20.5) for magnitude in magnitudes])
+
     def _solution(self) -> bytes:
-        attitude = self._camera.solve()
+        attitude = self.solve()
         self._stable = self._stable + 1 if attitude else 0
         strategy = (sagitta.LISA_LOW_CONFIDENCE, sagitta.LISA_GOOD, sagitta.TRACKING_GOOD)
         valid, q = attitude is not None, attitude or (0, 0, 0, 0)
-        matched = self._stars if valid else 0
+        matched = self.stars_seen if valid else 0
         return sagitta.SOLUTION_FIELDS.pack(
             *(*q, valid),
-            *(*q, 0, self._stars, matched),
+            *(*q, 0, self.stars_seen, matched),
             *(*q, valid, matched),
             *(self._stable < 2, valid, self._stable & 0xFFFFFFFF, strategy[min(self._stable, 2)]),
         )

@@ -5,6 +5,7 @@ import math
 from firmware_sims.base import Simulated
 from firmware_sims.kernels import ffi, lib
 from firmware_sims.nsp import NspEmulator
+from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
 from fsw import datasheets
 from fsw.codecs import nsp, sun
@@ -17,6 +18,8 @@ class SunUnit(datasheets.SunSensor, Simulated):
 
 class SunEmulator(NspEmulator[SunUnit]):
     settings = SunUnit
+    faults = SENSOR_FAULTS | {"blinding"}
+    fault_size = FaultSize("size_deg", math.radians(1), 2)
 
     def __init__(self, name: str, unit: SunUnit, world: World, seed: int) -> None:
         super().__init__(name, unit, world, seed)
@@ -26,16 +29,20 @@ class SunEmulator(NspEmulator[SunUnit]):
             (unit.true_mount_wxyz, *angles_rad, self.noise("noise")[0], unit.heads),
         )
         self._angles_rad = ffi.new("double[2]")
+        self._head = 0
 
-    @property
-    def address(self) -> int:
-        return self.unit.address
+    def addresses(self) -> list[int]:
+        return [self.unit.address]
 
     def on_command(self, t_ns: int, request: nsp.Message) -> bytes | None:
         if request.command == nsp.PING:
             return b"fsw-hil Sun sensor"
         if request.command != nsp.READ_FILE or request.data != bytes([sun.ANGLES_FILE]):
             return None
-        angles = self._angles_rad
-        head = lib.sim_sun_sensor_read(self._sensor, self.world.at(t_ns), angles)
-        return sun.pack_angles(head, angles[0], angles[1])
+        angles, symptoms = self._angles_rad, self.symptoms
+        if not (symptoms and symptoms.stuck):
+            self._head = lib.sim_sun_sensor_read(self._sensor, self.world.at(t_ns), angles)
+        if symptoms is None:
+            return sun.pack_angles(self._head, angles[0], angles[1])
+        x_rad, y_rad, _ = symptoms.distort((angles[0], angles[1], 0), math.pi / 2)
+        return sun.pack_angles(0 if symptoms.blind else self._head, x_rad, y_rad)

@@ -7,12 +7,13 @@ from pydantic import Field
 from firmware_sims.base import Simulated
 from firmware_sims.kernels import lib
 from firmware_sims.nsp import NspEmulator
+from firmware_sims.symptoms import Symptoms
 from firmware_sims.world import World
 from fsw import datasheets
 from fsw.codecs import nsp, valves
 from fsw.codecs.errors import FrameError
 from fsw.maths.rotation import cross, rotate, scale
-from fsw.units import to_ns
+from fsw.units import NEVER_NS, to_ns
 
 _STANDARD_GRAVITY_M_S2 = 9.80665
 
@@ -27,6 +28,8 @@ class ValveUnit(datasheets.Thrusters, Simulated):
 
 class ValveEmulator(NspEmulator[ValveUnit]):
     settings = ValveUnit
+    faults = frozenset({"dropout", "reset", "stuck_open", "stuck_shut", "weak"})
+    acts_on_the_world = True
 
     def __init__(self, name: str, unit: ValveUnit, world: World, seed: int) -> None:
         super().__init__(name, unit, world, seed)
@@ -40,17 +43,35 @@ class ValveEmulator(NspEmulator[ValveUnit]):
         self._scatter = self.noise("thrust")
         self._open_ns = [range(0)] * len(unit.layout)
         """The span of each valve's latest pulse."""
-        self._sequence = self._accepted = 0
+        self._jammed: set[int] = set()
 
-    @property
-    def address(self) -> int:
-        return self.unit.address
+    def power_on(self, t_ns: int) -> None:
+        super().power_on(t_ns)
+        self._close_all(t_ns)
+        self._sequence: int | None = None
+        self._accepted, self._watchdog_ns = 0, NEVER_NS
 
-    def on_the_way(self, arrives_ns: int, data: bytes) -> None:
-        # The world must know of a pulse before it moves past the pulse's start.
-        self.on_bytes(arrives_ns, data)
+    def addresses(self) -> list[int]:
+        return [self.unit.address]
+
+    def show(self, t_ns: int, symptoms: Symptoms | None) -> None:
+        super().show(t_ns, symptoms)
+        jammed = symptoms.stuck_open if symptoms else set()
+        for valve in sorted(jammed ^ self._jammed):
+            self.world.close_valve(valve, t_ns)
+            self._open_ns[valve] = range(0)
+            if valve in jammed:
+                self.world.open_valve(valve, t_ns, NEVER_NS, 1.0)
+        self._jammed = jammed
+
+    def run_until(self, t_ns: int) -> bytes:
+        if t_ns >= self._watchdog_ns:
+            self._watchdog_ns = NEVER_NS
+            self._close_all(t_ns)
+        return super().run_until(t_ns)
 
     def on_command(self, t_ns: int, request: nsp.Message) -> bytes | None:
+        self._watchdog_ns = t_ns + to_ns(self.unit.watchdog_s)
         if request.command == valves.FIRE:
             return self._fire(t_ns + self.latency_ns, request.data)
         if request.command == valves.ALL_OFF:
@@ -58,12 +79,13 @@ class ValveEmulator(NspEmulator[ValveUnit]):
             return b""
         if request.command == valves.STATUS:
             mask = sum(1 << valve for valve, span in enumerate(self._open_ns) if t_ns in span)
-            return valves.STATUS_REPLY.pack(mask, self._sequence, self._accepted & 0xFFFFFFFF)
+            return valves.STATUS_REPLY.pack(mask, self._sequence or 0, self._accepted & 0xFFFFFFFF)
         return b"fsw-hil valve driver" if request.command == nsp.PING else None
 
     def _close_all(self, t_ns: int) -> None:
         for valve, span in enumerate(self._open_ns):
-            self.world.close_valve(valve, t_ns)
+            if valve not in self._jammed:
+                self.world.close_valve(valve, t_ns)
             self._open_ns[valve] = range(span.start, min(span.stop, t_ns))
 
     def _fire(self, t_ns: int, data: bytes) -> bytes | None:
@@ -74,7 +96,7 @@ class ValveEmulator(NspEmulator[ValveUnit]):
         if any(pulse.valve >= len(self._open_ns) for pulse in pulses):
             return None
         # A repeated frame is acknowledged, but never fired again.
-        if valves.is_newer(sequence, self._sequence):
+        if self._sequence is None or valves.is_newer(sequence, self._sequence):
             self._sequence = sequence
             for pulse in pulses:
                 self._open(pulse.valve, t_ns + pulse.delay_us * 1000, pulse.width_us * 1000)
@@ -86,6 +108,9 @@ class ValveEmulator(NspEmulator[ValveUnit]):
             return
         start_ns = max(start_ns, self._open_ns[valve].stop)
         strength = max(0.0, 1 + self.unit.thrust_noise * lib.sim_random_normal(self._scatter))
-        if self.world.open_valve(valve, start_ns, start_ns + width_ns, strength):
+        share = self.symptoms.strengths.get(valve, 1.0) if self.symptoms else 1.0
+        # The electronics cannot tell that a valve is stuck, and report the pulse as fired.
+        stuck = valve in self._jammed or share == 0
+        if stuck or self.world.open_valve(valve, start_ns, start_ns + width_ns, strength * share):
             self._open_ns[valve] = range(start_ns, start_ns + width_ns)
             self._accepted += 1

@@ -4,9 +4,11 @@ import math
 
 from firmware_sims.base import Emulator, Simulated
 from firmware_sims.kernels import Struct, ffi, lib
+from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
 from fsw import datasheets
 from fsw.codecs import vn100
+from fsw.codecs.errors import FrameError
 from fsw.maths.rotation import (
     IDENTITY,
     ZERO,
@@ -61,6 +63,8 @@ class Vn100Unit(datasheets.Vn100, Simulated):
 
 class Vn100Emulator(Emulator[Vn100Unit]):
     settings = Vn100Unit
+    faults = SENSOR_FAULTS | {"clock_offset"}
+    fault_size = FaultSize("size_deg_s", math.radians(1), 0.5)
 
     def __init__(self, name: str, unit: Vn100Unit, world: World, seed: int) -> None:
         super().__init__(name, unit, world, seed)
@@ -82,11 +86,14 @@ class Vn100Emulator(Emulator[Vn100Unit]):
                 "reckoned": IDENTITY,
             },
         )
+
+    def power_on(self, t_ns: int) -> None:
+        self._on_ns = t_ns
         self._decoder = vn100.Decoder(unchecked=True)
         self._paused = False
         self._stream_type, self._stream_hz = vn100.YMR_STREAM, 40
         self._binary_port, self._divisor, self._mask = 0, 0, 0
-        self._restart_output(0)
+        self._restart_output(t_ns)
 
     def _restart_output(self, t_ns: int) -> None:
         """Binary output, once it is on, takes the place of the ASCII stream."""
@@ -102,7 +109,7 @@ class Vn100Emulator(Emulator[Vn100Unit]):
         if not self._binary_port:
             frame = vn100.sentence("VNYMR", *self._read_measurement(t_ns, _YMR_REGISTER))
         elif self._mask == _TIME_AND_RATE:
-            frame = vn100.packet(self._mask, t_ns, *self._rate(self.world.at(t_ns)))
+            frame = vn100.packet(self._mask, self._clock_ns(t_ns), *self._rate(self.world.at(t_ns)))
         else:
             fields = sorted(self._measure(t_ns).items())
             values = (value for bit, part in fields if bit & self._mask for value in part)
@@ -110,7 +117,13 @@ class Vn100Emulator(Emulator[Vn100Unit]):
         self.send(t_ns + self.latency_ns, frame)
 
     def _rate(self, moment: Struct) -> Vec:
-        return vec_of(lib.sim_gyro_read(self._gyro, moment, self.period_ns / SECOND_NS))
+        rate = vec_of(lib.sim_gyro_read(self._gyro, moment, self.period_ns / SECOND_NS))
+        return self.symptoms.distort(rate, self._gyro.axes.range) if self.symptoms else rate
+
+    def _clock_ns(self, t_ns: int) -> int:
+        return (
+            t_ns - self._on_ns + (self.symptoms.clock_offset_ns if self.symptoms else 0)
+        ) % 2**64
 
     def _measure(self, t_ns: int) -> dict[int, tuple[float, ...]]:
         moment, to_sensor = self.world.at(t_ns), conjugate(quat_of(self._gyro.axes.mount))
@@ -121,7 +134,7 @@ class Vn100Emulator(Emulator[Vn100Unit]):
         roll = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
         field_gauss = scale(rotate(to_sensor, vec_of(moment.truth.field_body_t)), 1e4)
         return {
-            vn100.TIME: (t_ns,),
+            vn100.TIME: (self._clock_ns(t_ns),),
             vn100.ANGLES: tuple(map(math.degrees, (yaw, pitch, roll))),
             vn100.QUATERNION: (x, y, z, w),
             vn100.RATE: rate,
@@ -142,7 +155,7 @@ class Vn100Emulator(Emulator[Vn100Unit]):
     def on_bytes(self, t_ns: int, data: bytes) -> None:
         for item in self._decoder.feed(data):
             try:
-                if isinstance(item, vn100.ChecksumError):
+                if isinstance(item, FrameError) and item.framed:
                     raise _RefusedError(_BAD_CHECKSUM)
                 if isinstance(item, list):
                     self.send(t_ns, vn100.sentence(*item, *self._obey(t_ns, item[0], item[1:])))

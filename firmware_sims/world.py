@@ -19,3 +19,11 @@ class World(Protocol):
 
     def close_valve(self, thruster: int, t_ns: int) -> None:
         """Ends its pulse, and drops those that are waiting."""
+
+    def fit_wheel(self, axis_body: Vec, max_momentum_n_m_s: float) -> int:
+        """Adds a wheel at rest, and returns its number."""
+
+    def drive_wheel(self, wheel: int, torque_n_m: float, goal_n_m_s: float) -> None:
+        """Takes its momentum towards a goal, with this much torque."""
+
+    def wheel_momentum(self, wheel: int) -> float: ...

@@ -1,27 +1,37 @@
 """The `fsw` command: the flight software as a process of its own."""
 
 import argparse
+import gc
+import signal
 import sys
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
-from fsw import __version__
+from fsw import DEFAULT_GROUND, __version__
 from fsw.errors import BenchError, InputError
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="fsw",
-        description="Run the flight software in lockstep with a bench. "
-        "`hil run --link zmq` and `--link serial` start it for you.",
+        description="Run the flight software in real time, against the ports that its table names. "
+        "`hil table` writes a table, and `hil console` shows telemetry and sends commands.",
     )
-    parser.add_argument("--version", action="version", version=f"fsw {__version__}")
-    parser.add_argument("config", type=Path, help="the flight table, as TOML")
-    link = parser.add_mutually_exclusive_group(required=True)
+    add = parser.add_argument
+    add("--version", action="version", version=f"fsw {__version__}")
+    add("table", type=Path, help="the flight table, as TOML")
+    add("--arm", action="store_true", help="allow real actuators to be driven")
+    add("--seconds", type=float, metavar="S", help="stop after this long")
+    add("--ground", metavar="ENDPOINT", default=DEFAULT_GROUND, help="default: %(default)s")
+    add("--allow-remote", action="store_true", help="let --ground listen beyond this machine")
+    add("--priority", type=int, metavar="N", help="real-time priority, 1 to 99")
+    add("--cpu", type=int, metavar="N", help="pin the loop to this CPU")
+    lockstep = parser.add_argument_group("in lockstep with a bench, which passes these itself")
+    link = lockstep.add_mutually_exclusive_group()
     link.add_argument("--zmq", metavar="ENDPOINT", help="where the bench listens")
     link.add_argument("--ticks", metavar="PORT", help="the serial port that carries the ticks")
-    parser.add_argument(
+    lockstep.add_argument(
         "--port",
         metavar="LINK=PORT",
         action="append",
@@ -38,14 +48,19 @@ def _ports(assignments: Sequence[str], names: Sequence[str]) -> list[str]:
     return [given[name] for name in names]
 
 
-def _fly(arguments: argparse.Namespace) -> None:
+def _say(text: object) -> None:
+    with suppress(OSError):  # the terminal may have gone
+        print(f"fsw: {text}", file=sys.stderr)
+
+
+def _follow_bench(arguments: argparse.Namespace) -> None:
     from fsw.config import load_config
     from fsw.executive import Executive
     from fsw.links.lockstep import follow
     from fsw.links.serial import SerialBench
     from fsw.links.zmq import ZmqBench
 
-    config = load_config(arguments.config)
+    config = load_config(arguments.table)
     executive, names = Executive(config), config.link_names
     bench: ZmqBench | SerialBench
     if arguments.zmq:
@@ -54,15 +69,38 @@ def _fly(arguments: argparse.Namespace) -> None:
         bauds = [*(device.baud for device in config.devices.values()), None]
         ports = list(zip(_ports(arguments.port, names), bauds, strict=True))
         bench = SerialBench(arguments.ticks, ports)
+    gc.freeze()  # the bench may be in real time, and a collection must then be brief
     with closing(bench):
         follow(bench, executive, len(names))
 
 
+def _fly_alone(arguments: argparse.Namespace) -> None:
+    from fsw.config import load_config
+    from fsw.ports.zmq import require_local
+    from fsw.realtime import RealTime
+    from fsw.standalone import fly
+
+    if arguments.port:
+        raise InputError("--port goes with --ticks; set devices.NAME.port in the table instead")
+    if arguments.seconds is not None and not 0 < arguments.seconds < 1e9:
+        raise InputError("--seconds: expected a positive number")
+    require_local(arguments.ground, arguments.allow_remote)
+    fly(
+        load_config(arguments.table),
+        arguments.ground,
+        options=RealTime(arguments.priority, arguments.cpu),
+        arm=arguments.arm,
+        duration_s=arguments.seconds,
+        note=_say,
+    )
+
+
 def main() -> None:
+    arguments = _parser().parse_args()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGQUIT):
+        signal.signal(number, lambda number, _: sys.exit(128 + number))
     try:
-        _fly(_parser().parse_args())
+        (_follow_bench if arguments.zmq or arguments.ticks else _fly_alone)(arguments)
     except BenchError as error:
-        print(f"fsw: {error}", file=sys.stderr)
+        _say(error)
         sys.exit(error.status)
-    except KeyboardInterrupt:
-        sys.exit(130)

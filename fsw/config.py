@@ -5,12 +5,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import AwareDatetime, Field, SerializeAsAny, model_validator
+import numpy as np
+from pydantic import AfterValidator, AwareDatetime, Field, SerializeAsAny, model_validator
 
 from fsw import datasheets
 from fsw.drivers import DRIVERS
+from fsw.errors import InputError
 from fsw.maths.harmonics import IGRF_FIRST, IGRF_LAST
-from fsw.maths.rotation import IDENTITY
+from fsw.maths.rotation import IDENTITY, Vec
 from fsw.settings import (
     KeyedError,
     Matrix,
@@ -33,6 +35,13 @@ MAX_DEVICES = 32
 
 TickRate = Annotated[float, Field(ge=1, le=10_000)]
 _MODELS = {protocol: driver.datasheet for protocol, driver in DRIVERS.items()}
+
+
+def _invertible(rows: tuple[Vec, Vec, Vec]) -> tuple[Vec, Vec, Vec]:
+    """A table may be wrong, so its inertia need not be a possible one."""
+    if np.linalg.eigvals(rows).real.min() < 1e-12:
+        raise ValueError("impossible inertia: its principal moments must all be positive")
+    return rows
 
 
 class Target(Settings):
@@ -74,6 +83,10 @@ def check_devices(devices: Mapping[str, datasheets.Device], control: Control) ->
     """Refuses a set of devices that the flight software cannot work with."""
     if GROUND_LINK in devices:
         raise KeyedError(f"devices.{GROUND_LINK}", "that name belongs to the telemetry link")
+    ports = [device.port for device in devices.values() if device.port]
+    for name, device in devices.items():
+        if device.port and ports.count(device.port) > 1:
+            raise KeyedError(f"devices.{name}.port", "each device needs a port of its own")
     for kind, noun in ((datasheets.Gyro, "gyro"), (datasheets.Thrusters, "valve driver")):
         names = [name for name, device in devices.items() if isinstance(device, kind)]
         if len(names) > 1:
@@ -82,10 +95,20 @@ def check_devices(devices: Mapping[str, datasheets.Device], control: Control) ->
             raise KeyedError("devices", f"control needs a {noun}; or set control.enabled = false")
 
 
+def check_armed(devices: Mapping[str, datasheets.Device], armed: bool) -> None:
+    for name, device in devices.items():
+        if device.port and device.is_actuator and not armed:
+            raise InputError(
+                f"devices.{name} is a real actuator, on {device.port}. "
+                "Make sure that it is safe to move, then pass --arm"
+            )
+
+
 class FlightConfig(Settings):
     format_version: Annotated[int, known_version(FORMAT_VERSION)] = FORMAT_VERSION
     rate_hz: TickRate
-    inertia_kg_m2: Matrix
+    mass_kg: Positive
+    inertia_kg_m2: Annotated[Matrix, AfterValidator(_invertible)]
     orbit: Orbit
     target: Target = Target()
     control: Control = Control()

@@ -1,17 +1,18 @@
 """What the flight software is told about each device. An emulator is told more."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from fsw.codecs import vn100
+from fsw.codecs import nos3, nsp, st16, vn100, wheel
 from fsw.maths.allocation import uncontrolled_axes
 from fsw.maths.rotation import IDENTITY, Vec, cross, rotate, scale
 from fsw.settings import (
     Direction,
     KeyedError,
     NonNegative,
+    Number,
     Positive,
     Quaternion,
     Settings,
@@ -20,6 +21,8 @@ from fsw.settings import (
 from fsw.units import SECOND_NS
 
 BITS_PER_BYTE = 10  # 8N1
+_LEAST_NOISE_PX = 0.05
+_STARS_IN_A_SOLUTION = 10  # assumed, since not every tracker reports it
 
 Rate = Annotated[float, Field(ge=0.1, le=1000)]
 Baud = Annotated[int, Field(ge=300, le=12_000_000)]
@@ -29,7 +32,11 @@ Angle = Annotated[float, Field(ge=0, le=90)]
 
 
 class Device(Settings):
+    is_actuator: ClassVar[bool] = False
+
     protocol: str
+    port: Annotated[str, Field(min_length=1)] | None = None
+    """Makes the device real: a device path, a pyserial URL or a ZeroMQ endpoint."""
     baud: Baud = 115200
     mount_wxyz: Quaternion = IDENTITY
     rate_hz: Rate = 10.0
@@ -44,6 +51,15 @@ class Device(Settings):
     def sample_bytes(self) -> int:
         """What one sample puts on the line, in its busier direction."""
         raise NotImplementedError
+
+    def require_on_real_port(self, key: str, choices: Any) -> None:
+        """For what no source confirms: an emulator may pick a value, but a real unit may not."""
+        if self.port and getattr(self, key) is None:
+            raise KeyedError(
+                key,
+                "no source confirms this for a real unit, so it must be set: "
+                f"{' or '.join(get_args(choices))}. docs/hardware.md says how to find out",
+            )
 
     @model_validator(mode="after")
     def _line_carries_rate(self) -> Self:
@@ -66,27 +82,98 @@ class Tracker(Device):
     sun_exclusion_deg: Angle = 40.0
     earth_exclusion_deg: Angle = 25.0
     max_rate_deg_s: Positive = 1.0
+    corrects_aberration: bool = False
+    output: Literal["centroids", "solution"] | None = None
+
+    step_rad: ClassVar[float] = 0.0
+    """The resolution of its solution on the wire."""
+    has_centroids: ClassVar[bool] = False
 
     @property
     def focal_px(self) -> float:
         return self.width_px / 2 / math.tan(math.radians(self.field_deg) / 2)
 
     @property
-    def sends_centroids(self) -> bool:
-        return False
+    def star_sigma_rad(self) -> float:
+        return max(self.noise_px, _LEAST_NOISE_PX) / self.focal_px
 
+    @property
+    def solution_sigmas_rad(self) -> tuple[float, float]:
+        """Across the boresight, and about it."""
+        cross_rad = self.star_sigma_rad / math.sqrt(_STARS_IN_A_SOLUTION)
+        # A square field's stars lie at a root-mean-square radius of its width over root 6.
+        roll_rad = cross_rad * math.sqrt(6) / math.radians(self.field_deg)
+        # Rounding costs a step over root 12, but with little noise it does not average out.
+        return math.hypot(cross_rad, self.step_rad / 2), math.hypot(roll_rad, self.step_rad / 2)
 
-class Sagitta(Tracker):
-    address: Address = 0x21
-    output: Literal["centroids", "solution"] = "centroids"
+    @property
+    def optics(self) -> tuple[float, float]:
+        """Where the boresight lies, and the focal length, both in the centroids' unit."""
+        return self.width_px / 2, self.focal_px
 
     @property
     def sends_centroids(self) -> bool:
-        return self.output == "centroids"
+        """A real unit's centroids need settings that its solution does not, so they are opt-in."""
+        return self.output == "centroids" or (self.has_centroids and not (self.output or self.port))
+
+    @model_validator(mode="after")
+    def _has_that_output(self) -> Self:
+        if self.output == "centroids" and not self.has_centroids:
+            raise KeyedError("output", f"{self.protocol} gives only its solution")
+        return self
+
+
+CentroidUnits = Literal["px-from-corner", "px-from-centre", "mm-from-centre"]
+
+
+class Sagitta(Tracker):
+    has_centroids = True
+
+    address: Address = 0x21
+    centroid_units: CentroidUnits | None = None
+    pixel_m: Positive = 5.5e-6
 
     @property
     def sample_bytes(self) -> int:
         return 168 if self.sends_centroids else 89
+
+    @property
+    def optics(self) -> tuple[float, float]:
+        if self.centroid_units == "mm-from-centre":
+            return 0.0, self.focal_px * self.pixel_m * 1000
+        return (0.0, self.focal_px) if self.centroid_units == "px-from-centre" else super().optics
+
+    @model_validator(mode="after")
+    def _units_are_known(self) -> Self:
+        if self.sends_centroids:
+            self.require_on_real_port("centroid_units", CentroidUnits)
+        return self
+
+
+class St16(Tracker):
+    rate_hz: Rate = 2.0
+    address: Address = 0x0E
+    host_address: Address = nsp.HOST
+    quaternion_order: st16.Order | None = None
+    quaternion_direction: st16.Direction | None = None
+
+    @property
+    def sample_bytes(self) -> int:
+        return nsp.OVERHEAD_BYTES + st16.OFFSET.size + st16.FIX.size
+
+    @model_validator(mode="after")
+    def _quaternion_is_known(self) -> Self:
+        self.require_on_real_port("quaternion_order", st16.Order)
+        self.require_on_real_port("quaternion_direction", st16.Direction)
+        return self
+
+
+class Nos3Tracker(Tracker):
+    step_rad = 2 * nos3.COUNT
+
+    @property
+    def sample_bytes(self) -> int:
+        return 22  # the echo, then the data
 
 
 class Magnetometer(Device):
@@ -97,6 +184,8 @@ class Hmr2300(Magnetometer):
     baud: Baud = 9600
     latency_s: Latency = 0.002
     address: Annotated[int, Field(ge=0, le=98)] = 0
+    max_rate_deg_s: Positive = 30.0
+    """A field that seems to turn faster than this is taken for a corrupt frame."""
 
     @property
     def sample_bytes(self) -> int:
@@ -131,6 +220,7 @@ class SunSensor(Device):
     rate_hz: Rate = 2.0
     latency_s: Latency = 0.01
     address: Address = 0x40
+    host_address: Address = nsp.HOST
     heads: Annotated[int, Field(ge=1, le=6)] = 6
     half_field_deg: Annotated[float, Field(gt=0, le=80)] = 60.0
     noise_deg: Angle = 0.03
@@ -148,14 +238,18 @@ class Thruster(Settings):
 
 
 class Thrusters(Device):
+    is_actuator = True
+
     rate_hz: Annotated[float, Field(ge=1, le=100)] = 1.0
     """Of the status request, which also feeds the valve driver's watchdog."""
     latency_s: Latency = 0.002
     address: Address = 0x30
+    host_address: Address = nsp.HOST
     layout: Annotated[list[Thruster], Field(min_length=1, max_length=16)]
     thrust_n: Annotated[float, Field(ge=1e-6, le=1e5)] = 0.25
     min_pulse_s: Annotated[float, Field(ge=1e-4, le=2)] = 0.02
     quantum_s: Annotated[float, Field(ge=1e-6, le=2)] = 0.001
+    watchdog_s: Annotated[float, Field(ge=1.5, le=60)] = 2.5
 
     @property
     def sample_bytes(self) -> int:
@@ -165,6 +259,10 @@ class Thrusters(Device):
     def quantum_ns(self) -> int:
         """Whole microseconds, as the wire carries them."""
         return round(self.quantum_s * 1e6) * 1000
+
+    @property
+    def forces_body_n(self) -> list[Vec]:
+        return [rotate(self.mount_wxyz, scale(one.direction, self.thrust_n)) for one in self.layout]
 
     @property
     def torques_body_n_m(self) -> list[Vec]:
@@ -177,4 +275,37 @@ class Thrusters(Device):
     def _controls_every_axis(self) -> Self:
         if missing := uncontrolled_axes(self.torques_body_n_m):
             raise KeyedError("layout", f"cannot give a pure torque about {', '.join(missing)}")
+        return self
+
+
+class Wheel(Settings):
+    address: Address = 0x20
+    axis: Direction = (0.0, 0.0, 1.0)
+    speed_rad_s: Number = 0.0
+    """Held from start-up. At zero the wheel is left idle."""
+
+
+class Wheels(Device):
+    """Reaction wheels that share one line, and are read in turn."""
+
+    is_actuator = True
+
+    latency_s: Latency = 0.002
+    host_address: Address = nsp.HOST
+    model: wheel.Name = "rw4-12"
+    wheels: Annotated[list[Wheel], Field(min_length=1, max_length=8)] = [Wheel()]
+    inertia_kg_m2: Positive = 0.002
+    max_speed_rad_s: Annotated[float, Field(gt=0, le=1e5)] = 600.0
+    max_torque_n_m: Positive = 0.02
+
+    @property
+    def sample_bytes(self) -> int:
+        return nsp.OVERHEAD_BYTES + wheel.READING.size
+
+    @model_validator(mode="after")
+    def _each_can_be_driven(self) -> Self:
+        if len({one.address for one in self.wheels}) < len(self.wheels):
+            raise KeyedError("wheels", "each needs an address of its own")
+        if any(abs(one.speed_rad_s) > self.max_speed_rad_s for one in self.wheels):
+            raise KeyedError("wheels", "a speed_rad_s exceeds max_speed_rad_s")
         return self

@@ -14,6 +14,7 @@ from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
 from fsw.tasks.reporting import Reporting
 from fsw.tasks.scheduler import Scheduler
+from fsw.tasks.uplink import Uplink
 from fsw.telemetry import Downlink
 from fsw.units import period_ns
 
@@ -37,7 +38,7 @@ class Executive:
             tick_ns * max(1, round(config.rate_hz / hz)) for hz in (_CONTROL_HZ, _SLOW_HZ)
         )
         downlink = self._downlink = Downlink()
-        context = Context(downlink, config.orbit.epoch)
+        context = Context(downlink, config.orbit.epoch, tick_ns)
         drivers = self._drivers = [
             DRIVERS[sheet.protocol](name, sheet, context) for name, sheet in config.devices.items()
         ]
@@ -62,8 +63,11 @@ class Executive:
             slow_ns, [ephemeris.step, navigation.supervise, modes.step, reporting.health]
         )
         acting = RateGroup(control_ns, [])
+        self._uplink = Uplink(config, modes, navigation, scheduler, downlink)
+        self._aim: Callable[[int], None] | None = None
         if scheduler:
             control = Control(config, modes, navigation, ephemeris, scheduler)
+            self._aim = control.aim
             deciding.tasks.append(control.aim)
             acting.tasks.append(control.step)
         self._groups = [sensing, deciding, acting]
@@ -75,6 +79,10 @@ class Executive:
         for link, driver in enumerate(self._drivers):
             if data := received[link]:
                 driver.receive(arrived_ns[link], data)
+        if commanded := received[-1]:
+            self._uplink.receive(now_ns, commanded)
+            if self._aim:
+                self._aim(now_ns)
         for group in self._groups:
             if now_ns >= group.due_ns:
                 group.due_ns = now_ns - now_ns % group.period_ns + group.period_ns

@@ -1,8 +1,8 @@
 """One declaration of a fixed-size message, from which its codec and its log schema follow."""
 
-import re
 import struct
-from typing import NamedTuple, Self
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,9 @@ class Layout:
             for kind, name, length in self.members
         )
 
-    @classmethod
-    def parse(cls, definition: str) -> Self:
-        found = re.findall(r"^(\w+)(?:\[(\d+)\])? (\w+)$", definition, re.MULTILINE)
-        return cls(*(Member(kind, name, int(n) if n else None) for kind, n, name in found))
+    def unpack(self, data: bytes) -> dict[str, Any]:
+        values = iter(self.struct.unpack(data))
+        return {
+            name: next(values) if length is None else tuple(islice(values, length))
+            for _, name, length in self.members
+        }

@@ -99,6 +99,15 @@ Inertia = Annotated[Matrix, AfterValidator(_physical_inertia)]
 Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}$")]
 
 
+def one_of(choices: Iterable[str]) -> AfterValidator:
+    def check(word: str) -> str:
+        if word not in choices:
+            raise ValueError(f"'{word}' is not known; {suggest(word, choices)}")
+        return word
+
+    return AfterValidator(check)
+
+
 def known_version(newest: int) -> AfterValidator:
     def check(version: int) -> int:
         if not 1 <= version <= newest:

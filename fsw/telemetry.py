@@ -6,7 +6,7 @@ from enum import IntEnum
 from fsw.codecs import space_packet
 from fsw.layout import Layout, Member
 
-STATE_APID, EVENT_APID, HEALTH_APID = 1, 2, 3
+STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID = 1, 2, 3, 4
 
 
 class Mode(IntEnum):
@@ -16,6 +16,11 @@ class Mode(IntEnum):
     STAR_SEARCH = 3
     SLEW = 4
     HOLD = 5
+    BURN = 6
+
+
+def mode_name(code: int) -> str:
+    return Mode(code).name.lower() if code < len(Mode) else str(code)
 
 
 EVENTS = (
@@ -23,6 +28,7 @@ EVENTS = (
     *("coarse_attitude", "attitude_valid", "attitude_lost", "filter_reset"),
     *("stars_acquired", "stars_lost", "star_search_timeout"),
     *("bad_frame", "device_silent", "device_back"),
+    *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),
 )
 """Listed so that a check on a misspelt event is refused, and cannot pass by counting none."""
 
@@ -58,7 +64,7 @@ class Downlink:
     """Gathers one tick's packets."""
 
     def __init__(self) -> None:
-        self._counts = dict.fromkeys((STATE_APID, EVENT_APID, HEALTH_APID), 0)
+        self._counts = dict.fromkeys((STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID), 0)
         self._waiting = b""
 
     def send(self, apid: int, data: bytes) -> None:

@@ -7,29 +7,49 @@ from fsw import __version__
 from fsw.errors import BenchError, InputError, LinkError
 
 if TYPE_CHECKING:
+    from fsw.realtime import RealTime
+    from hil.bridge import bridge_port
+    from hil.console import talk_to_flight
     from hil.export import export_csv
+    from hil.flight_table import table_text
+    from hil.probe import probe_device
     from hil.runner import run
     from hil.scenario_files import list_scenarios, load_scenario, scenario_text
+    from hil.serve import one_device, serve_devices
 
 __all__ = [
     "BenchError",
     "InputError",
     "LinkError",
+    "RealTime",
     "__version__",
+    "bridge_port",
     "export_csv",
     "list_scenarios",
     "load_scenario",
+    "one_device",
+    "probe_device",
     "run",
     "scenario_text",
+    "serve_devices",
+    "table_text",
+    "talk_to_flight",
 ]
 
 # Imported on first use, so that `hil --help` need not wait for NumPy.
 _HOMES = {
+    "RealTime": "fsw.realtime",
+    "bridge_port": "hil.bridge",
     "export_csv": "hil.export",
     "list_scenarios": "hil.scenario_files",
     "load_scenario": "hil.scenario_files",
+    "one_device": "hil.serve",
+    "probe_device": "hil.probe",
     "run": "hil.runner",
     "scenario_text": "hil.scenario_files",
+    "serve_devices": "hil.serve",
+    "table_text": "hil.flight_table",
+    "talk_to_flight": "hil.console",
 }
 
 

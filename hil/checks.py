@@ -1,35 +1,27 @@
 """A scenario's pass/fail checks. A check with nothing to judge fails."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, model_validator
+from pydantic import model_validator
 
-from fsw.settings import KeyedError, Number, Settings, suggest
+from fsw.settings import KeyedError, Number, Settings, one_of
 from fsw.telemetry import EVENTS, HEALTH_COUNTERS
 from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block
+from hil.log.format import BENCH_EVENTS
 from hil.log.reader import Contents
-
-
-def _one_of(choices: Iterable[str]) -> AfterValidator:
-    def check(word: str) -> str:
-        if word not in choices:
-            raise ValueError(f"'{word}' is not known; {suggest(word, choices)}")
-        return word
-
-    return AfterValidator(check)
 
 
 class Check(Settings):
     enabled: bool = True
-    channel: Annotated[str, _one_of(CHANNELS)] | None = None
-    event: Annotated[str, _one_of(EVENTS)] | None = None
-    counter: Annotated[str, _one_of(HEALTH_COUNTERS)] | None = None
+    channel: Annotated[str, one_of(CHANNELS)] | None = None
+    event: Annotated[str, one_of((*EVENTS, *BENCH_EVENTS))] | None = None
+    counter: Annotated[str, one_of((*HEALTH_COUNTERS, "overruns"))] | None = None
     statistic: Literal["max", "min", "mean", "rms", "last", "first", "count"] | None = None
-    when: Annotated[str, _one_of(CONDITIONS)] | None = None
+    when: Annotated[str, one_of(CONDITIONS)] | None = None
     from_s: Number | None = None
     to_s: Number | None = None
     max: Number | None = None
@@ -90,9 +82,10 @@ class Judge:
 
     def feed(self, block: Block) -> None:
         check = self._check
-        if check.channel is None:
-            return
         chosen = (block.t_s >= self._from_s) & (block.t_s <= self._to_s)
+        if check.channel is None:
+            self._count += int(chosen.sum())
+            return
         if check.when:
             chosen &= CONDITIONS[check.when](block)
         if check.channel in ESTIMATE_CHANNELS:
@@ -106,10 +99,10 @@ class Judge:
             self._most = max(self._most, float(values.max()))
             self._last = float(values[-1])
 
-    def _value(self, contents: Contents) -> float | None:
+    def _value(self, contents: Contents, counters: Mapping[str, int]) -> float | None:
         check = self._check
         if check.counter:
-            return int(contents.health[check.counter][-1].sum()) if len(contents.health) else None
+            return counters.get(check.counter)
         if check.event:
             times_s = [
                 event.t_s
@@ -117,7 +110,7 @@ class Judge:
                 if event.name == check.event and self._from_s <= event.t_s <= self._to_s
             ]
             if check.statistic == "count":
-                return len(times_s)
+                return len(times_s) if self._count else None
             return times_s[-1 if check.statistic == "last" else 0] if times_s else None
         # The sum carries any NaN or infinity, which min and max might step over.
         if not self._count or not math.isfinite(self._sum):
@@ -129,7 +122,7 @@ class Judge:
     def _measure(self) -> str:
         check = self._check
         if check.counter:
-            return f"{check.counter} on all links"
+            return f"{check.counter} in all"
         if check.event:
             how = "count" if check.statistic == "count" else f"{check.statistic or 'first'} t_s"
             words = [f"{how} of {check.event}"]
@@ -143,8 +136,8 @@ class Judge:
             words.append(f"to {self._to_s:g} s")
         return " ".join(words)
 
-    def verdict(self, contents: Contents) -> Verdict:
-        value, most, least = self._value(contents), self._check.max, self._check.min
+    def verdict(self, contents: Contents, counters: Mapping[str, int]) -> Verdict:
+        value, most, least = self._value(contents, counters), self._check.max, self._check.min
         if most is not None:
             passed = value is not None and value <= most
             return Verdict(self._name, passed, value, most, "max", self._measure())

@@ -10,7 +10,7 @@ import numpy as np
 from fsw.errors import InputError
 from fsw.units import SECOND_NS
 from hil.log.reader import Header, Rows, read_header, scan
-from hil.outputs import atomic_text
+from hil.outputs import REPORT, SUMMARY, atomic_text
 
 _COLUMNS = {
     "true_attitude_wxyz": ["true_qw", "true_qx", "true_qy", "true_qz"],
@@ -60,9 +60,10 @@ def export_csv(
     `run` is a run's folder or its log. Raises InputError.
     """
     header = read_header(run)
-    paths = [Path(path).resolve() for path in (header.path, csv, pulses) if path is not None]
+    kept = {header.path, *(header.path.with_name(name) for name in (SUMMARY, REPORT))}
+    paths = [os.path.realpath(path) for path in (*kept, csv, pulses) if path is not None]
     if len(set(paths)) < len(paths):
-        raise InputError("the log, --csv and --pulses must be different files")
+        raise InputError("--csv, --pulses and the run's own files must be different files")
     count = 0
     with ExitStack() as stack:
         state_file, pulse_file = (

@@ -19,6 +19,7 @@ def flight_config(scenario: Scenario) -> FlightConfig:
     stretch = np.sqrt(np.outer(knowledge.inertia_scale, knowledge.inertia_scale))
     table = {
         "rate_hz": scenario.rate_hz,
+        "mass_kg": scenario.spacecraft.mass_kg,
         "inertia_kg_m2": (stretch * scenario.spacecraft.inertia_kg_m2).tolist(),
         "orbit": {
             "epoch": scenario.start,
@@ -36,6 +37,11 @@ def flight_config(scenario: Scenario) -> FlightConfig:
         },
     }
     return validate(FlightConfig, table, "flight table")
+
+
+def table_text(scenario: Scenario) -> str:
+    """The table that `fsw` reads, as TOML."""
+    return as_toml(flight_config(scenario))
 
 
 def as_toml(config: FlightConfig) -> str:

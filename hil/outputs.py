@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -28,11 +28,14 @@ def _numbered_folder(name: str) -> Path:
     return folder
 
 
-def prepare_folder(out: Path | None, name: str, overwrite: bool) -> Path:
+def prepare_folder(place: str | os.PathLike[str] | None, name: str, overwrite: bool) -> Path:
     """The folder for a new run: `out`, or else the next free one under runs/."""
+    if place == "":
+        raise InputError("--out: the folder's name is empty")
     try:
-        if out is None:
+        if place is None:
             return _numbered_folder(name)
+        out = Path(place)
         if out.exists() and not out.is_dir():
             raise InputError(f"{out}: not a folder")
         out.mkdir(parents=True, exist_ok=True)
@@ -52,16 +55,21 @@ def prepare_folder(out: Path | None, name: str, overwrite: bool) -> Path:
 @contextmanager
 def atomic_text(path: Path) -> Iterator[TextIO]:
     """The file appears whole, or not at all. A pipe or a device is written as it is."""
-    special = path.exists() and not path.is_file()
-    target = path.resolve()
-    draft = path if special else target.with_name(f".{target.name}.{os.getpid()}.part")
+    draft = None
     try:
+        # /dev/stdout may lead to a file that the shell has opened, which must not be replaced.
+        if str(path).startswith(("/dev/std", "/dev/fd/")) or (path.exists() and not path.is_file()):
+            with path.open("a", encoding="utf-8", newline="") as file:
+                yield file
+            return
+        target = Path(os.path.realpath(path))
+        draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
         with draft.open("w", encoding="utf-8", newline="") as file:
             yield file
-        if not special:
-            draft.replace(target)
+        draft.replace(target)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     finally:
-        if not special and draft.exists():
-            draft.unlink()
+        if draft:
+            with suppress(OSError):
+                draft.unlink()

@@ -109,8 +109,22 @@ class Plant:
     def close_valve(self, thruster: int, t_ns: int) -> None:
         lib.sim_pulse_cut(self._propulsion, thruster, t_ns)
 
-    def drive_wheel(self, wheel: int, torque_n_m: float) -> None:
-        self._plant.wheels[wheel].torque_n_m = torque_n_m
+    def fit_wheel(self, axis_body: Vec, max_momentum_n_m_s: float) -> int:
+        number: int = self._plant.wheel_count
+        self._plant.wheels[number] = (axis_body, 0, max_momentum_n_m_s)
+        self._plant.wheel_count += 1
+        return number
+
+    def drive_wheel(self, wheel: int, torque_n_m: float, goal_n_m_s: float) -> None:
+        driven = self._plant.wheels[wheel]
+        driven.torque_n_m, driven.goal_n_m_s = torque_n_m, goal_n_m_s
+
+    def wheel_momentum(self, wheel: int) -> float:
+        return float(self._plant.wheels[wheel].momentum_n_m_s)
+
+    def close_valves(self, t_ns: int) -> None:
+        for thruster in range(self._propulsion.thruster_count):
+            self.close_valve(thruster, t_ns)
 
     @property
     def has_pulses(self) -> bool:

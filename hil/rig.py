@@ -1,36 +1,46 @@
-"""One tick of the bench: plant, devices, flight software, log."""
+"""One tick of the bench: plant, faults, devices, flight software, log."""
 
-from firmware_sims import EMULATORS
+from collections.abc import Mapping
+
+from firmware_sims import emulate
+from fsw.config import GROUND_LINK
 from fsw.links.lockstep import STOP, TICK, Flight
-from fsw.units import NEVER_NS
+from hil.ends import End, Ground
+from hil.faults.injector import Injector
 from hil.log.recorder import Recorder
 from hil.plant import Plant
 from hil.scenario import Scenario
 
 
 class Rig:
-    def __init__(self, scenario: Scenario, flight: Flight, recorder: Recorder) -> None:
+    def __init__(
+        self, scenario: Scenario, flight: Flight, recorder: Recorder, real: Mapping[str, End]
+    ) -> None:
+        """`real` holds the ends that are not simulated, by their links' names."""
         self._flight, self._recorder = flight, recorder
         self._plant = Plant(scenario)
-        self._devices = [
-            EMULATORS[unit.protocol](name, unit, self._plant, scenario.seed)
+        devices = {
+            name: real[name] if unit.port else emulate(name, unit, self._plant, scenario.seed)
             for name, unit in scenario.fitted.items()
-        ]
+        }
+        self._injector = Injector(scenario, devices, recorder.event)
+        timeline = [(command.t_s, command.send) for command in scenario.commands]
+        self._ends: list[End] = [*self._injector.ends, Ground(timeline, real.get(GROUND_LINK))]
 
     def tick(self, t_ns: int) -> None:
-        plant, devices = self._plant, self._devices
+        plant = self._plant
         plant.advance(t_ns)
-        if plant.has_pulses:
-            self._recorder.pulses(plant.ended_pulses(t_ns))
+        if t_ns >= self._injector.due_ns:
+            self._injector.step(t_ns)
         received, arrived_ns = [], []
-        for device in devices:
-            received.append(device.run_until(t_ns))
-            arrived_ns.append(device.arrived_ns)
-        received.append(b"")  # the ground sends nothing
-        arrived_ns.append(0)
+        for end in self._ends:
+            received.append(end.run_until(t_ns))
+            arrived_ns.append(end.arrived_ns)
         sent = self._flight.tick(t_ns, received, arrived_ns)
         self._deliver(t_ns, sent)
         self._recorder.exchange(TICK, t_ns, received, arrived_ns, sent)
+        if plant.has_pulses:
+            self._recorder.pulses(plant.ended_pulses(t_ns))
         self._recorder.state(t_ns, plant.truth[:])
 
     def stop(self, t_ns: int) -> None:
@@ -38,9 +48,10 @@ class Rig:
         sent = self._flight.stop(t_ns)
         self._deliver(t_ns, sent)
         self._recorder.exchange(STOP, t_ns, [b""] * len(sent), [0] * len(sent), sent)
-        self._recorder.pulses(self._plant.ended_pulses(NEVER_NS))
+        self._plant.close_valves(t_ns)
+        self._recorder.pulses(self._plant.ended_pulses(t_ns))
 
     def _deliver(self, t_ns: int, sent: list[bytes]) -> None:
-        for link, device in enumerate(self._devices):
+        for link, end in enumerate(self._ends):
             if data := sent[link]:
-                device.receive(t_ns, data)
+                end.receive(t_ns, data)

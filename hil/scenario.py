@@ -5,11 +5,14 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
 from firmware_sims import EMULATORS
 from firmware_sims.base import Simulated
+from fsw import commands
 from fsw.config import MAX_DEVICES, Control, Navigation, Target, TickRate, check_devices
+from fsw.datasheets import Wheels
+from fsw.errors import InputError
 from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, ZERO
 from fsw.settings import (
@@ -30,13 +33,16 @@ from fsw.settings import (
 from fsw.units import period_ns, to_ns
 from hil import tle
 from hil.checks import Check
+from hil.faults.model import Fault
 
 FORMAT_VERSION = 1
 MAX_DURATION_S = 366 * 86400.0
 MAX_RATE_DEG_S = 120.0
 MIN_ALTITUDE_M = 100e3
+_MAX_WHEELS = 8
 
 _UNITS = {protocol: emulator.settings for protocol, emulator in EMULATORS.items()}
+_Factor = Annotated[float, Field(ge=0.01, le=100)]
 _PositiveVector = Annotated[tuple[Positive, Positive, Positive], as_tuple(3)]
 
 
@@ -89,7 +95,7 @@ class Spacecraft(Settings):
     dipole_a_m2: Vector = ZERO
     drag_coefficient: NonNegative = 2.2
     reflectivity: NonNegative = 1.3
-    wheels: Annotated[list[Wheel], Field(max_length=8)] = []
+    wheels: Annotated[list[Wheel], Field(max_length=_MAX_WHEELS)] = []
 
     @model_validator(mode="after")
     def _has_dry_mass(self) -> Self:
@@ -109,9 +115,22 @@ class Environment(Settings):
 class Knowledge(Settings):
     """How the flight table differs from the truth."""
 
-    inertia_scale: _PositiveVector = (1.0, 1.0, 1.0)
+    inertia_scale: Annotated[tuple[_Factor, _Factor, _Factor], as_tuple(3)] = (1.0, 1.0, 1.0)
     position_error_m: Vector = ZERO
     velocity_error_m_s: Vector = ZERO
+
+
+def _is_command(text: str) -> str:
+    try:
+        commands.parse(text)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    return text
+
+
+class TimedCommand(Settings):
+    t_s: NonNegative
+    send: Annotated[str, AfterValidator(_is_command)]
 
 
 class Scenario(Settings):
@@ -135,6 +154,8 @@ class Scenario(Settings):
         dict[Name, Annotated[SerializeAsAny[Simulated], by_protocol(_UNITS)]],
         Field(max_length=MAX_DEVICES),
     ]
+    faults: Annotated[list[Fault], Field(max_length=1000)] = []
+    commands: list[TimedCommand] = []
     checks: dict[Name, Check] = {}
 
     @property
@@ -150,9 +171,20 @@ class Scenario(Settings):
         """The devices that take part."""
         return {name: unit for name, unit in self.devices.items() if unit.enabled}
 
+    @property
+    def has_real_device(self) -> bool:
+        return any(unit.port for unit in self.fitted.values())
+
     @model_validator(mode="after")
     def _can_be_flown(self) -> Self:
         check_devices(self.fitted, self.control)
+        for number, fault in enumerate(self.faults):
+            fault.check_against(self.fitted, f"faults[{number}]")
+        driven = (unit.wheels for unit in self.fitted.values() if isinstance(unit, Wheels))
+        if len(self.spacecraft.wheels) + sum(map(len, driven)) > _MAX_WHEELS:
+            raise KeyedError(
+                "spacecraft.wheels", f"with the devices' own, over {_MAX_WHEELS} wheels"
+            )
         if not any(check.enabled for check in self.checks.values()):
             raise KeyedError(
                 "checks", "a scenario needs at least one, or its verdict means nothing"

@@ -1,16 +1,18 @@
 """The verdict on a run, worked out from its log."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from fsw.errors import BenchError
 from fsw.telemetry import HEALTH_COUNTERS
+from fsw.units import period_ns
 from hil.channels import Block
 from hil.checks import Judge, Verdict
 from hil.log.reader import Contents, Event, Header, Rows, scan
+from hil.report.traces import Traces
 from hil.scenario import Scenario
+from hil.timing import Timing, TimingStatistics
 
 FORMAT_VERSION = 1
 
@@ -30,17 +32,32 @@ class Summary:
     stopped_early: str | None
     """Why the plant could not go on, if so. Such a run never passes."""
     out: Path
+    timing: Timing | None
+    """None in lockstep."""
+    notes: list[str]
 
     def as_json(self) -> dict[str, Any]:
         events = [event._asdict() for event in self.events]
         table = asdict(self) | {"events": events, "out": str(self.out)}
+        if self.timing is None:
+            del table["timing"]
         return {"format_version": FORMAT_VERSION} | table
 
 
+def _links(header: Header, contents: Contents) -> dict[str, dict[str, int]]:
+    links = {}
+    for link, name in enumerate(header.link_names[:-1] if len(contents.health) else ()):
+        counts = {counter: int(contents.health[counter][-1][link]) for counter in HEALTH_COUNTERS}
+        # A port can come back before its driver has missed the device.
+        reopened = sum(event[1:] == ("port_reopened", name) for event in contents.events)
+        links[name] = counts | {"reconnects": max(counts["reconnects"], reopened)}
+    return links
+
+
 def summarise(
-    scenario: Scenario, header: Header, on_block: Callable[[Block], None] | None = None
+    scenario: Scenario, header: Header, traces: Traces | None = None
 ) -> tuple[Summary, Contents]:
-    """Reads the log of a run that has ended. `on_block` sees its rows as well."""
+    """Reads the log of a run that has ended. `traces` are fed its rows as well."""
     checks = scenario.checks.items()
     judges = [Judge(name, check, scenario.duration_s) for name, check in checks if check.enabled]
 
@@ -48,22 +65,25 @@ def summarise(
         block = Block(rows, scenario.target.attitude_wxyz)
         for judge in judges:
             judge.feed(block)
-        if on_block:
-            on_block(block)
+        if traces:
+            traces.feed(block)
 
-    contents = scan(header, feed)
+    def feed_timing(rows: Rows) -> None:
+        statistics.feed(rows)
+        if traces:
+            traces.feed_timing(rows)
+
+    statistics = TimingStatistics(period_ns(scenario.rate_hz))
+    contents = scan(header, feed, feed_timing)
     if not contents.result:
         raise BenchError(
             f"{header.path}: the log cannot be read to its end, so there is no verdict"
         )
-    result, verdicts = contents.result, [judge.verdict(contents) for judge in judges]
-    links = {
-        name: {
-            counter: int(contents.health[counter][-1][link]) if len(contents.health) else 0
-            for counter in HEALTH_COUNTERS
-        }
-        for link, name in enumerate(header.link_names[:-1])
-    }
+    result, links, timing = contents.result, _links(header, contents), statistics.result()
+    counters = {"overruns": timing.overruns} if timing else {}
+    if links:
+        counters |= {name: sum(link[name] for link in links.values()) for name in HEALTH_COUNTERS}
+    verdicts = [judge.verdict(contents, counters) for judge in judges]
     summary = Summary(
         scenario=scenario.name,
         seed=scenario.seed,
@@ -77,5 +97,7 @@ def summarise(
         events=contents.events,
         stopped_early=result.get("reason"),
         out=header.path.parent,
+        timing=timing,
+        notes=result["notes"],
     )
     return summary, contents

@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+import time
 from datetime import timedelta
 from pathlib import Path
 
@@ -122,3 +123,24 @@ def wire_bytes(run):
     """All the log's lockstep messages, read with the mcap library."""
     with (run / "run.mcap").open("rb") as file:
         return b"".join(m.data[8:] for _, _, m in make_reader(file).iter_messages("/wire"))
+
+
+def worst_sigmas(rows):
+    """The largest error of a valid estimate, in its own sigmas."""
+    rows = rows[rows["est_valid"] == 1]
+    if not len(rows):
+        return 0
+    error = rotation(rows["true_attitude_wxyz"]).inv() * rotation(rows["est_attitude_wxyz"])
+    return np.abs(error.as_rotvec() / rows["est_sigma_body_rad"]).max()
+
+
+def events(summary, name):
+    return [event for event in summary.events if event.name == name]
+
+
+def wait_for(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return result

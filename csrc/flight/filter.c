@@ -78,7 +78,7 @@ fh_status fsw_filter_gyro(fsw_filter *f, int64_t t_ns, fh_vec rate_sensor_rad_s)
 fh_status fsw_filter_reckoned(const fsw_filter *f, int64_t t_ns, fh_quat *attitude) {
     if (f->samples == 0) return FH_OUT_OF_RANGE;
     double lead_s = fh_seconds(t_ns - newest(f)->t_ns);
-    if (lead_s > MAX_LEAD_PERIODS * f->gyro_period_s) return FH_OUT_OF_RANGE;
+    if (lead_s > MAX_LEAD_PERIODS * f->gyro_period_s + f->gyro_latency_s) return FH_OUT_OF_RANGE;
     if (lead_s >= 0) {
         *attitude = reckoned_after(f, lead_s);
         return FH_OK;

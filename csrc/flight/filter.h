@@ -12,7 +12,7 @@
 #define FSW_FILTER_H
 #include "common/wahba.h"
 
-#define FSW_FILTER_HISTORY 256
+#define FSW_FILTER_HISTORY 1024
 #define FSW_BLOCKS 4
 
 /* The error state's blocks of three. */
@@ -39,6 +39,7 @@ typedef struct {
 typedef struct {
     fh_quat gyro_mount;
     double gyro_period_s, gyro_noise_rad_root_s;
+    double gyro_latency_s;      /* so a measurement may be that much newer than the gyro's */
     double gyro_scale_sigma;    /* scale and alignment error, as a share of the rate */
     double unseen_accel_rad_s2; /* allowed for while no gyro sample covers the time */
     double alignment_sigma_rad; /* tracker to body: no measurement can reveal it */

@@ -21,6 +21,14 @@ static const fsw_thruster_triple *choose(const fsw_scheduler *s, fh_vec *on_s) {
     return best;
 }
 
+static void book(fsw_scheduler *s, int64_t t_ns, int thruster, int64_t width_ns, fsw_firing *firing) {
+    fh_vec impulse = v_scale(s->torque_body_n_m[thruster], fh_seconds(width_ns));
+    s->ready_ns[thruster] = t_ns + width_ns + s->min_off_ns;
+    s->total_on_ns[thruster] += width_ns;
+    s->owed_body_n_m_s = v_sub(s->owed_body_n_m_s, impulse);
+    firing->impulse_body_n_m_s = v_add(firing->impulse_body_n_m_s, impulse);
+}
+
 fh_status fsw_pulses_schedule(fsw_scheduler *s, int64_t t_ns, fh_vec torque_body_n_m, fsw_firing *firing) {
     *firing = (fsw_firing){0};
     if (!v_finite(torque_body_n_m)) return FH_BAD_INPUT;
@@ -40,13 +48,21 @@ fh_status fsw_pulses_schedule(fsw_scheduler *s, int64_t t_ns, fh_vec torque_body
         int thruster = triple->thruster[k];
         int64_t width_ns = (int64_t)(shares_s[k] * 1e9 + 0.5) / s->quantum_ns * s->quantum_ns;
         if (width_ns < s->min_pulse_ns || t_ns < s->ready_ns[thruster]) continue;
-        s->ready_ns[thruster] = t_ns + width_ns + s->min_off_ns;
-        s->total_on_ns[thruster] += width_ns;
+        book(s, t_ns, thruster, width_ns, firing);
         firing->thruster[firing->count] = thruster;
         firing->width_ns[firing->count++] = width_ns;
-        firing->impulse_body_n_m_s =
-            v_step(firing->impulse_body_n_m_s, s->torque_body_n_m[thruster], fh_seconds(width_ns));
     }
-    s->owed_body_n_m_s = v_sub(s->owed_body_n_m_s, firing->impulse_body_n_m_s);
     return FH_OK;
+}
+
+int64_t fsw_pulses_push(fsw_scheduler *s, int64_t t_ns, const int32_t *thrusters, int32_t count,
+                        int64_t wanted_ns, fsw_firing *firing) {
+    *firing = (fsw_firing){0};
+    int64_t width_ns = wanted_ns < s->max_pulse_ns ? wanted_ns : s->max_pulse_ns;
+    width_ns = width_ns < s->min_pulse_ns ? s->min_pulse_ns : width_ns / s->quantum_ns * s->quantum_ns;
+    for (int k = 0; k < count; k++)
+        if (thrusters[k] < 0 || thrusters[k] >= FSW_MAX_THRUSTERS || t_ns < s->ready_ns[thrusters[k]])
+            return 0;
+    for (int k = 0; k < count; k++) book(s, t_ns, thrusters[k], width_ns, firing);
+    return width_ns;
 }

@@ -42,4 +42,10 @@ typedef struct {
 fh_status fsw_pulses_schedule(fsw_scheduler *scheduler, int64_t t_ns, fh_vec torque_body_n_m,
                               fsw_firing *firing);
 
+/* Books one pulse on each of `count` thrusters, as near `wanted_ns` as the limits allow, and
+ * returns its width. That is zero if one of them is busy or unknown. Of `firing`, only the impulse
+ * is filled in; its opposite is added to the debt. */
+int64_t fsw_pulses_push(fsw_scheduler *scheduler, int64_t t_ns, const int32_t *thrusters,
+                        int32_t count, int64_t wanted_ns, fsw_firing *firing);
+
 #endif

@@ -55,6 +55,7 @@ sim_thruster sim_thrust_at(const sim_propulsion *propulsion, int64_t t_ns, int64
 
 fh_vec sim_wheel_run(sim_wheel *wheel, double step_s) {
     double before = wheel->momentum_n_m_s, limit = wheel->max_momentum_n_m_s;
-    wheel->momentum_n_m_s = fh_clamp(before + wheel->torque_n_m * step_s, -limit, limit);
+    double reach = wheel->torque_n_m * step_s, goal = fh_clamp(wheel->goal_n_m_s, -limit, limit);
+    wheel->momentum_n_m_s = fh_clamp(goal, before - reach, before + reach);
     return v_scale(wheel->axis_body, (wheel->momentum_n_m_s - before) / step_s);
 }

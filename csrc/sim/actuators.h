@@ -27,7 +27,7 @@ typedef struct {
 typedef struct {
     fh_vec axis_body;
     double momentum_n_m_s, max_momentum_n_m_s;
-    double torque_n_m; /* on the wheel; the body feels the opposite */
+    double torque_n_m, goal_n_m_s; /* that much torque takes the momentum towards the goal */
 } sim_wheel;
 
 /* Schedules a pulse. FH_BAD_INPUT: no such thruster, no width or a bad strength. FH_FULL. */

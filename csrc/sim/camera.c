@@ -8,6 +8,7 @@
 static bool blinded(const sim_camera *camera, const sim_moment *moment, fh_vec boresight) {
     const sim_motion *motion = &moment->truth.motion;
     if (v_norm(motion->rate_body_rad_s) > camera->max_rate_rad_s) return true;
+    if (camera->open_sky) return false;
     if (moment->here.sunlit > 0 &&
         v_angle(boresight, moment->here.sun_inertial) < camera->sun_exclusion_rad)
         return true;
@@ -27,6 +28,7 @@ void sim_camera_expose(sim_camera *camera, const sim_moment *moment, sim_image *
     if (blinded(camera, moment, to_sensor.z)) return;
 
     fh_vec beta = v_scale(v_add(moment->earth_velocity_m_s, motion->velocity_m_s), 1 / FH_LIGHT_M_S);
+    if (camera->without_aberration) beta = v_zero();
     double smear = v_norm(motion->rate_body_rad_s) / camera->max_rate_rad_s;
     double sigma_px = camera->sigma_px * sqrt(1 + smear * smear);
     double corner_px = hypot(camera->width_px, camera->height_px) / 2;

@@ -14,6 +14,8 @@ typedef struct {
     double sigma_px; /* at rest; smear raises it by root 2 at the highest rate */
     double bias_x_px, bias_y_px, quantum_px;
     double sun_exclusion_rad, earth_exclusion_rad, max_rate_rad_s;
+    int32_t open_sky;           /* neither Sun nor Earth blinds it */
+    int32_t without_aberration; /* as if the tracker corrected it */
     const fh_vec *stars; /* unit, GCRF, brightest first */
     int32_t star_count;
     sim_random noise;

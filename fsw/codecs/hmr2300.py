@@ -1,8 +1,12 @@
 """The Honeywell HMR2300 magnetometer. Its samples carry no checksum and no time."""
 
+import math
+import re
 import struct
+from collections import deque
 
 from fsw.codecs.errors import FrameError
+from fsw.codecs.scanner import Scanner
 from fsw.maths.rotation import Vec
 
 COUNT_T = 1e-4 / 15_000
@@ -12,6 +16,7 @@ ALL_UNITS = 99
 STOP = b"\x1b"
 SAMPLE_BYTES = 7
 _END = 0x0D
+_ASCII_END = re.compile(rb"[ ,\d]{4}  \r")
 _SAMPLE = struct.Struct(">3hB")
 
 
@@ -32,24 +37,36 @@ def ascii_sample(field_t: Vec) -> bytes:
     return "".join(axes).encode() + b"\r"
 
 
-class Decoder:
-    """Frames binary samples by length, since the closing byte also occurs in data."""
+class Decoder(Scanner[Vec]):
+    """Frames binary samples by length, since the closing byte also occurs in data.
 
-    def __init__(self) -> None:
-        self.pending = b""
-        self._in_junk = False
+    With no checksum, plausibility does its job. A sample must lie near the last good one, or
+    else near one that was just refused: then the field has really changed.
+    """
 
-    def feed(self, data: bytes) -> list[Vec | FrameError]:
-        data, at = self.pending + data, 0
-        items: list[Vec | FrameError] = []
-        while len(data) - at >= SAMPLE_BYTES:
-            x, y, z, end = _SAMPLE.unpack_from(data, at)
-            if end == _END and max(abs(x), abs(y), abs(z)) <= MAX_COUNTS:
-                items.append((x * COUNT_T, y * COUNT_T, z * COUNT_T))
-                self._in_junk, at = False, at + SAMPLE_BYTES
-                continue
-            if not self._in_junk:
-                items.append(FrameError(f"{data[at : at + SAMPLE_BYTES].hex()} is no sample"))
-            self._in_junk, at = True, at + 1
-        self.pending = data[at:]
-        return items
+    def __init__(self, turn_rad: float, noise_t: float) -> None:
+        """The most that the field may turn, and that noise may move it, between two samples."""
+        super().__init__()
+        self._turn_rad, self._noise_t = turn_rad, noise_t
+        self._believed: Vec | None = None
+        self._refused: deque[Vec] = deque(maxlen=4)
+
+    def _follows(self, earlier: Vec, field_t: Vec) -> bool:
+        return math.dist(earlier, field_t) <= self._turn_rad * math.hypot(*earlier) + self._noise_t
+
+    def parse(self, data: bytes, at: int) -> tuple[Vec, int] | None:
+        if len(data) - at < SAMPLE_BYTES:
+            return None
+        x, y, z, end = _SAMPLE.unpack_from(data, at)
+        if end != _END or max(abs(x), abs(y), abs(z)) > MAX_COUNTS:
+            raise FrameError(f"{data[at : at + SAMPLE_BYTES].hex()} is no sample")
+        if _ASCII_END.match(data, at):
+            raise FrameError("the device answers in ASCII, as it does after a reboot", framed=True)
+        field_t = (x * COUNT_T, y * COUNT_T, z * COUNT_T)
+        jumped = self._believed and not self._follows(self._believed, field_t)
+        if jumped and not any(self._follows(refused, field_t) for refused in self._refused):
+            self._refused.append(field_t)
+            raise FrameError(f"the field jumped to {x}, {y}, {z} counts", framed=True)
+        self._believed = field_t
+        self._refused.clear()
+        return field_t, at + SAMPLE_BYTES

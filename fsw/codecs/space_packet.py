@@ -2,31 +2,31 @@
 
 import struct
 
-_HEADER = struct.Struct(">HHH")
+HEADER = struct.Struct(">HHH")
+TELECOMMAND = 0x1000
+COUNT_MASK = 0x3FFF
 _UNSEGMENTED = 0xC000
 _APID_MASK = 0x07FF
-_COUNT_MASK = 0x3FFF
 
 
 def encode(apid: int, count: int, data: bytes) -> bytes:
-    return _HEADER.pack(apid, _UNSEGMENTED | count & _COUNT_MASK, len(data) - 1) + data
+    return HEADER.pack(apid, _UNSEGMENTED | count & COUNT_MASK, len(data) - 1) + data
 
 
-class Splitter:
-    """Splits a lossless stream into (APID, data)."""
+def split(data: bytes) -> list[tuple[int, bytes]]:
+    """(APID, packet) for each of a run of whole packets. What is left over has APID -1."""
+    at, packets = 0, []
+    while len(data) - at > HEADER.size:
+        identity, _, last = HEADER.unpack_from(data, at)
+        end = at + HEADER.size + last + 1
+        if end > len(data):
+            break
+        packets.append((identity & _APID_MASK, data[at:end]))
+        at = end
+    if at < len(data):
+        packets.append((-1, data[at:]))
+    return packets
 
-    def __init__(self) -> None:
-        self._pending = b""
 
-    def feed(self, data: bytes) -> list[tuple[int, bytes]]:
-        data, at = self._pending + data, 0
-        packets = []
-        while len(data) - at > _HEADER.size:
-            identity, _, last = _HEADER.unpack_from(data, at)
-            end = at + _HEADER.size + last + 1
-            if end > len(data):
-                break
-            packets.append((identity & _APID_MASK, data[at + _HEADER.size : end]))
-            at = end
-        self._pending = data[at:]
-        return packets
+def count_of(packet: bytes) -> int:
+    return int.from_bytes(packet[2:4], "big") & COUNT_MASK

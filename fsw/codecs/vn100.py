@@ -8,6 +8,7 @@ from operator import xor
 from typing import TypeAlias
 
 from fsw.codecs.errors import FrameError
+from fsw.codecs.scanner import Scanner
 
 IMU_RATE_HZ = 800
 ASCII_RATES_HZ = (1, 2, 4, 5, 10, 20, 25, 40, 50, 100, 200)
@@ -27,21 +28,12 @@ _FORMATS = {
 KNOWN_FIELDS = sum(_FORMATS)
 
 _SYNC = 0xFA
-_START = re.compile(rb"[$\xfa]")
 _SENTENCE = re.compile(rb"\$([ -#%-)+-~]{1,250})\*([0-9A-Fa-f]{2}|XX)\r?\n")
 _UNFINISHED = re.compile(rb"\$[ -#%-~]{0,253}\r?\Z")
 
 
 Packet: TypeAlias = tuple[float, ...]
 """The group, the field mask, and then the fields' values."""
-
-
-class ChecksumError(FrameError):
-    """A well-formed sentence with the wrong checksum; the device answers those with an error."""
-
-
-Item: TypeAlias = Packet | list[str] | FrameError
-"""A binary packet, the fields of a sentence, or a stretch of bytes that is neither."""
 
 
 def _xor(body: bytes) -> int:
@@ -67,53 +59,45 @@ def packet_bytes(mask: int) -> int:
     return _layout(mask).size + 3
 
 
-class Decoder:
-    """`unchecked` accepts the XX that a host may send for a checksum."""
+@cache
+def place_of(field: int, mask: int) -> int:
+    """Where a field's first value lies in a Packet with this mask."""
+    earlier = _layout(mask & (field - 1))
+    return len(earlier.unpack(bytes(earlier.size)))
+
+
+class Decoder(Scanner[Packet | list[str]]):
+    """Gives binary packets, and the fields of sentences."""
 
     def __init__(self, *, unchecked: bool = False) -> None:
-        self.pending = b""
+        """`unchecked` accepts the XX that a host may send for a checksum."""
+        super().__init__()
         self._unchecked = unchecked
-        self._in_junk = False
 
-    def feed(self, data: bytes) -> list[Item]:
-        data, at = self.pending + data, 0
-        items: list[Item] = []
-        while at < len(data):
-            item, end = self._binary(data, at) if data[at] == _SYNC else self._ascii(data, at)
-            if item is None:
-                break
-            junk = isinstance(item, FrameError)
-            if junk:
-                # Only the first byte is given up: a good frame may start inside a bad one.
-                end = start.start() if (start := _START.search(data, at + 1)) else len(data)
-            if not (junk and self._in_junk) or isinstance(item, ChecksumError):
-                items.append(item)
-            self._in_junk, at = junk, end
-        self.pending = data[at:]
-        return items
-
-    @staticmethod
-    def _binary(data: bytes, at: int) -> tuple[Item | None, int]:
+    def parse(self, data: bytes, at: int) -> tuple[Packet | list[str], int] | None:
+        if data[at] != _SYNC:
+            return self._sentence(data, at)
         if len(data) - at < 4:
-            return None, at
+            return None
         mask = data[at + 2] | data[at + 3] << 8
         if data[at + 1] != 1 or not mask or mask & ~KNOWN_FIELDS:
-            return FrameError(f"packet header {data[at : at + 4].hex()} is not known"), at
+            raise FrameError(f"packet header {data[at : at + 4].hex()} is not known")
         layout = _layout(mask)
         end = at + layout.size + 3
         if end > len(data):
-            return None, at
+            return None
         if crc_hqx(data[at + 1 : end], 0):
-            return FrameError("packet fails its CRC"), at
+            raise FrameError("packet fails its CRC", framed=True)
         return layout.unpack_from(data, at + 1), end
 
-    def _ascii(self, data: bytes, at: int) -> tuple[Item | None, int]:
+    def _sentence(self, data: bytes, at: int) -> tuple[list[str], int] | None:
         found = _SENTENCE.match(data, at)
         if not found:
-            unfinished = _UNFINISHED.match(data, at)
-            return None if unfinished else FrameError("bytes outside any frame"), at
+            if _UNFINISHED.match(data, at):
+                return None
+            raise FrameError("bytes outside any frame")
         body, sent = found.groups()
         expected = b"%02X" % _xor(body)
         if sent.upper() != expected and not (self._unchecked and sent == b"XX"):
-            return ChecksumError(f"checksum {sent.decode()}, expected {expected.decode()}"), at
+            raise FrameError(f"checksum {sent.decode()}, expected {expected.decode()}", framed=True)
         return body.decode().split(","), found.end()

@@ -4,15 +4,21 @@ from typing import Any
 
 from fsw.drivers.base import Driver
 from fsw.drivers.hmr2300 import Hmr2300Driver
+from fsw.drivers.nos3 import Nos3Driver
 from fsw.drivers.sagitta import SagittaDriver
+from fsw.drivers.st16 import St16Driver
 from fsw.drivers.sun import SunDriver
 from fsw.drivers.valves import ValveDriver
 from fsw.drivers.vn100 import Vn100Driver
+from fsw.drivers.wheel import WheelDriver
 
 DRIVERS: dict[str, type[Driver[Any]]] = {
     "sagitta": SagittaDriver,
+    "st16": St16Driver,
+    "nos3-tracker": Nos3Driver,
     "hmr2300": Hmr2300Driver,
     "vn100": Vn100Driver,
     "nsp-sun": SunDriver,
     "nsp-valves": ValveDriver,
+    "nsp-wheel": WheelDriver,
 }

@@ -1,14 +1,16 @@
 """What all drivers share: a start-up script, restart on silence, and link counters."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from datetime import datetime
 from typing import ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 from fsw import datasheets
+from fsw.codecs.errors import FrameError
 from fsw.maths.rotation import Quat, Vec
 from fsw.telemetry import Downlink
-from fsw.units import NEVER_NS, SECOND_NS, period_ns, to_ns
+from fsw.units import MILLISECOND_NS, NEVER_NS, SECOND_NS, period_ns, to_ns
 
 Sheet = TypeVar("Sheet", bound=datasheets.Device)
 TrackerSheet = TypeVar("TrackerSheet", bound=datasheets.Tracker)
@@ -16,9 +18,12 @@ TrackerSheet = TypeVar("TrackerSheet", bound=datasheets.Tracker)
 Script: TypeAlias = Iterator[int]
 """Sends what is due, then yields the nanoseconds to wait."""
 
+REPLY_NS = 50 * MILLISECOND_NS
+"""A pause for a reply, since most of these lines are half duplex."""
 _SILENT_PERIODS = 3
 _MIN_SILENCE_NS = 2 * SECOND_NS
 _COMPLAINT_GAP_NS = 10 * SECOND_NS
+_QUATERNION_TOLERANCE = 1e-3
 
 
 class Context(NamedTuple):
@@ -26,24 +31,29 @@ class Context(NamedTuple):
 
     downlink: Downlink
     epoch: datetime
+    tick_ns: int
 
 
 class Driver(ABC, Generic[Sheet]):
     datasheet: ClassVar[type[datasheets.Device]]
+    streams: ClassVar[bool] = False
 
     def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
         self.name, self.sheet, self.context = name, sheet, context
         self.frames_ok = self.frames_bad = self.reconnects = 0
         self.period_ns = period_ns(sheet.rate_hz)
-        self.request = b""
-        """Sent once a period after start-up. A device that streams needs none."""
+        if not self.streams:
+            self.period_ns = max(self.period_ns, context.tick_ns)
         self.now_ns = 0
         self.heard_ns = -NEVER_NS
         """When the device last showed that it is running, and not merely answering."""
         self._byte_ns, self._latency_ns = sheet.byte_ns, to_ns(sheet.latency_s)
+        self.silence_ns = max(_MIN_SILENCE_NS, _SILENT_PERIODS * self.period_ns + self._latency_ns)
+        """After this long unheard, the device is started again."""
         self._outbox = b""
         self._wake_ns = 0
         self._complained_ns = -NEVER_NS
+        self._may_join_midway = bool(sheet.port) and self.streams
         self._script = self._run()
 
     @abstractmethod
@@ -53,6 +63,9 @@ class Driver(ABC, Generic[Sheet]):
     @abstractmethod
     def start(self) -> Script:
         """The start-up sequence. It must work whatever state the device is in."""
+
+    def poll(self) -> None:
+        """Runs after start-up: once a period, or once a second for a device that streams."""
 
     def stop(self) -> None:
         """Leaves the device safe."""
@@ -78,27 +91,32 @@ class Driver(ABC, Generic[Sheet]):
         """When a frame that has just arrived was measured, by the datasheet's latency."""
         return arrived_ns - wire_bytes * self._byte_ns - self._latency_ns
 
-    def reject(self, t_ns: int, reason: object) -> None:
+    def reject(self, t_ns: int, error: FrameError) -> None:
+        # A port that is opened on a running stream starts in the middle of a frame.
+        excused = self._may_join_midway and not self.frames_ok and not error.framed
+        self._may_join_midway = False
+        if excused:
+            return
         self.frames_bad += 1
         if t_ns - self._complained_ns >= _COMPLAINT_GAP_NS:
             self._complained_ns = t_ns
-            self.context.downlink.event(t_ns, "bad_frame", f"{self.name}: {reason}")
+            self.context.downlink.event(t_ns, "bad_frame", f"{self.name}: {error}")
 
     def _run(self) -> Script:
-        silence_ns = max(_MIN_SILENCE_NS, _SILENT_PERIODS * self.period_ns + self._latency_ns)
-        period_ns = self.period_ns if self.request else SECOND_NS
+        silence_ns = self.silence_ns
+        pause_ns = SECOND_NS if self.streams else self.period_ns
         silent = False
         while True:
             yield from self.start()
             started_ns = due_ns = self.now_ns
             while self.now_ns - max(self.heard_ns, started_ns) < silence_ns:
-                if silent and self.heard_ns > started_ns:
+                if silent and self.now_ns - self.heard_ns < silence_ns:
                     silent = False
                     self.reconnects += 1
                     self.context.downlink.event(self.now_ns, "device_back", self.name)
-                self._outbox += self.request
+                self.poll()
                 # Keeps the mean rate when the period is no whole number of ticks.
-                due_ns = max(due_ns + period_ns, self.now_ns)
+                due_ns = max(due_ns + pause_ns, self.now_ns)
                 yield due_ns - self.now_ns
             if not silent:
                 self.context.downlink.event(self.now_ns, "device_silent", self.name)
@@ -108,18 +126,29 @@ class Driver(ABC, Generic[Sheet]):
 class VectorDriver(Driver[Sheet]):
     """A sensor of one vector, in its own frame and SI units."""
 
+    quantity: ClassVar[str]
+
     def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
         super().__init__(name, sheet, context)
-        self.samples: list[tuple[int, Vec]] = []
+        self.samples: list[tuple[int, Vec | None]] = []
         """Time of measurement and value, oldest first. Whoever uses them clears the list."""
 
 
 class TrackerDriver(Driver[TrackerSheet]):
-    """A star tracker. Only the newest frame is kept, and whoever uses it clears it."""
-
     def __init__(self, name: str, sheet: TrackerSheet, context: Context) -> None:
         super().__init__(name, sheet, context)
-        self.solution: tuple[int, Quat | None] | None = None
-        """Time of measurement, and sensor-to-inertial attitude unless the tracker has none."""
-        self.centroids: tuple[int, tuple[float, ...]] | None = None
-        """Time of measurement, and x and y of each star in pixels from the top-left corner."""
+        self.samples: list[tuple[int, tuple[float, ...] | None]] = []
+        """Time of measurement and what was seen, oldest first. Whoever uses them clears the list.
+
+        That is x and y of each centroid, or else a unit sensor-to-inertial quaternion.
+        """
+
+
+def checked_attitude(numbers: Quat) -> Quat:
+    """Of unit length, with its scalar not negative. Raises FrameError if it is no attitude."""
+    length = math.hypot(*numbers)
+    if not abs(length - 1) < _QUATERNION_TOLERANCE:
+        raise FrameError(f"a quaternion of length {length:.4g} is flagged valid", framed=True)
+    w, x, y, z = numbers
+    k = math.copysign(1 / length, w)
+    return (w * k, x * k, y * k, z * k)

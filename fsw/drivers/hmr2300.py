@@ -1,41 +1,53 @@
 """The Honeywell HMR2300, polled in binary so that each sample's time is known."""
 
+import math
+
 from fsw import datasheets
 from fsw.codecs import hmr2300
 from fsw.codecs.errors import FrameError
-from fsw.drivers.base import Context, Script, VectorDriver
-from fsw.units import MILLISECOND_NS
+from fsw.drivers.base import REPLY_NS, Context, Script, VectorDriver
+from fsw.drivers.clock import evenly_before
+from fsw.maths.rotation import Vec
+from fsw.units import SECOND_NS
 
-_REPLY_NS = 100 * MILLISECOND_NS
+_NOISE_SIGMAS = 12
+_LEAST_NOISE_T = 300e-9
 
 
 class Hmr2300Driver(VectorDriver[datasheets.Hmr2300]):
     datasheet = datasheets.Hmr2300
+    quantity = "field_t"
 
     def __init__(self, name: str, sheet: datasheets.Hmr2300, context: Context) -> None:
         super().__init__(name, sheet, context)
         self._decoder: hmr2300.Decoder | None = None
-        self.request = hmr2300.command(sheet.address, "P")
+        self._request = hmr2300.command(sheet.address, "P")
 
     def start(self) -> Script:
         # Replies to these are text that could pass for samples, so nothing is decoded meanwhile.
-        self._decoder = None
-        address = self.sheet.address
-        for step in (hmr2300.STOP, hmr2300.command(address, "WE"), hmr2300.command(address, "B")):
+        self._decoder, sheet = None, self.sheet
+        for step in (hmr2300.STOP, *(hmr2300.command(sheet.address, c) for c in ("WE", "B"))):
             self.send(step)
-            yield _REPLY_NS
-        self._decoder = hmr2300.Decoder()
+            yield 2 * REPLY_NS
+        yield self._latency_ns
+        turn_rad = math.radians(sheet.max_rate_deg_s) * self.period_ns / SECOND_NS
+        noise_t = max(_NOISE_SIGMAS * sheet.noise_nt * 1e-9, _LEAST_NOISE_T)
+        self._decoder = hmr2300.Decoder(turn_rad, noise_t)
+
+    def poll(self) -> None:
+        self.send(self._request)
 
     def receive(self, arrived_ns: int, data: bytes) -> None:
         if self._decoder is None:
             return
-        newest = None
+        fields: list[Vec | None] = []
         for item in self._decoder.feed(data):
             if isinstance(item, FrameError):
                 self.reject(arrived_ns, item)
             else:
-                self.frames_ok += 1
-                newest = item
-        if newest is not None:
+                fields.append(item)
+        if fields:
+            self.frames_ok += len(fields)
             self.heard_ns = arrived_ns
-            self.samples.append((self.measured_ns(arrived_ns, hmr2300.SAMPLE_BYTES), newest))
+            t_ns = self.measured_ns(arrived_ns, hmr2300.SAMPLE_BYTES)
+            self.samples += evenly_before(fields, t_ns, self.period_ns)

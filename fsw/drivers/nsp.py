@@ -1,39 +1,47 @@
 """The host's side of any NSP device."""
 
 from abc import abstractmethod
-from functools import cached_property
+from collections.abc import Collection
 
 from fsw.codecs import nsp, slip
 from fsw.codecs.errors import FrameError
-from fsw.drivers.base import Driver, Sheet
+from fsw.drivers.base import Context, Driver, Sheet
 
 
 class NspDriver(Driver[Sheet]):
-    @cached_property
-    def _deframer(self) -> slip.Deframer:
-        return slip.Deframer(nsp.MAX_MESSAGE_BYTES)
+    def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
+        super().__init__(name, sheet, context)
+        self._deframer = slip.Deframer(nsp.MAX_MESSAGE_BYTES)
+        self._host, self._units = self.addresses()
 
-    @property
     @abstractmethod
-    def address(self) -> int: ...
+    def addresses(self) -> tuple[int, Collection[int]]:
+        """Our own, and those of the units on the line."""
 
     @abstractmethod
     def on_reply(self, arrived_ns: int, reply: nsp.Message) -> None:
         """Takes an acknowledged reply. Raises FrameError if its data are wrong."""
 
-    def command(self, code: int, data: bytes = b"") -> bytes:
-        return nsp.encode(self.address, nsp.HOST, nsp.POLL | code, data)
+    def on_refusal(self, reply: nsp.Message) -> None:
+        # INIT is for the bootloader, so a unit that is already running may refuse it.
+        if reply.command != nsp.INIT:
+            text = "".join(chr(byte) for byte in reply.data[:60] if 32 <= byte < 127)
+            raise FrameError(f"the device refused command {reply.command:#04x} {text}".strip())
+
+    def command(self, unit: int, code: int, data: bytes = b"", *, poll: bool = True) -> None:
+        self.send(nsp.encode(unit, self._host, nsp.POLL * poll | code, data))
 
     def receive(self, arrived_ns: int, data: bytes) -> None:
         for message in self._deframer.feed(data):
             try:
                 reply = nsp.decode(message)
                 # A shared line also carries other units' traffic, and the echo of our own.
-                if reply.source != self.address or reply.destination != nsp.HOST:
+                if reply.source not in self._units or reply.destination != self._host:
                     continue
-                if not reply.control & nsp.ACK:
-                    raise FrameError(f"the device refused command {reply.command:#04x}")
-                self.on_reply(arrived_ns, reply)
+                if reply.control & nsp.ACK:
+                    self.on_reply(arrived_ns, reply)
+                else:
+                    self.on_refusal(reply)
                 self.frames_ok += 1
             except FrameError as error:
                 self.reject(arrived_ns, error)

@@ -2,29 +2,26 @@
 
 from fsw import datasheets
 from fsw.codecs import nsp, sun
-from fsw.drivers.base import Context, Script, VectorDriver
+from fsw.drivers.base import REPLY_NS, Script, VectorDriver
 from fsw.drivers.nsp import NspDriver
 
 
 class SunDriver(NspDriver[datasheets.SunSensor], VectorDriver[datasheets.SunSensor]):
     datasheet = datasheets.SunSensor
+    quantity = "sun"
 
-    def __init__(self, name: str, sheet: datasheets.SunSensor, context: Context) -> None:
-        super().__init__(name, sheet, context)
-        self.request = self.command(nsp.READ_FILE, bytes([sun.ANGLES_FILE]))
-
-    @property
-    def address(self) -> int:
-        return self.sheet.address
+    def addresses(self) -> tuple[int, list[int]]:
+        return self.sheet.host_address, [self.sheet.address]
 
     def start(self) -> Script:
-        self.send(self.command(nsp.PING))
-        yield self.period_ns
+        self.command(self.sheet.address, nsp.PING)
+        yield REPLY_NS
+
+    def poll(self) -> None:
+        self.command(self.sheet.address, nsp.READ_FILE, bytes([sun.ANGLES_FILE]))
 
     def on_reply(self, arrived_ns: int, reply: nsp.Message) -> None:
-        if reply.command != nsp.READ_FILE:
-            return
-        direction = sun.unpack_direction(reply.data)
-        self.heard_ns = arrived_ns
-        if direction is not None:
-            self.samples[:] = [(self.measured_ns(arrived_ns, self.sheet.sample_bytes), direction)]
+        if reply.command == nsp.READ_FILE:
+            t_ns = self.measured_ns(arrived_ns, self.sheet.sample_bytes)
+            self.samples.append((t_ns, sun.unpack_direction(reply.data)))
+            self.heard_ns = arrived_ns

@@ -5,11 +5,8 @@ from collections.abc import Iterable
 from fsw import datasheets
 from fsw.codecs import nsp, valves
 from fsw.codecs.errors import expect_length
-from fsw.drivers.base import Context, Script
+from fsw.drivers.base import REPLY_NS, Context, Script
 from fsw.drivers.nsp import NspDriver
-from fsw.units import MILLISECOND_NS
-
-_REPLY_NS = 50 * MILLISECOND_NS
 
 
 class ValveDriver(NspDriver[datasheets.Thrusters]):
@@ -19,31 +16,33 @@ class ValveDriver(NspDriver[datasheets.Thrusters]):
         super().__init__(name, sheet, context)
         self.ready = False
         """Whether the valve driver has answered since start-up."""
-        self.request = self.command(valves.STATUS)
+        self.open_mask = 0
         self._sequence = 0
 
-    @property
-    def address(self) -> int:
-        return self.sheet.address
+    def addresses(self) -> tuple[int, list[int]]:
+        return self.sheet.host_address, [self.sheet.address]
 
     def start(self) -> Script:
         self.ready = False
         self.stop()
-        yield _REPLY_NS
+        yield REPLY_NS
+
+    def poll(self) -> None:
+        self.command(self.sheet.address, valves.STATUS)
 
     def stop(self) -> None:
-        self.send(self.command(valves.ALL_OFF))
+        self.command(self.sheet.address, valves.ALL_OFF)
 
     def fire(self, pulses: Iterable[valves.Pulse]) -> None:
         self._sequence = (self._sequence + 1) & 0xFFFF
-        self.send(self.command(valves.FIRE, valves.pack_fire(self._sequence, pulses)))
+        self.command(self.sheet.address, valves.FIRE, valves.pack_fire(self._sequence, pulses))
 
     def on_reply(self, arrived_ns: int, reply: nsp.Message) -> None:
         if reply.command != valves.STATUS:
             return
         expect_length(reply.data, valves.STATUS_REPLY.size)
+        self.open_mask, sequence, _ = valves.STATUS_REPLY.unpack(reply.data)
         self.heard_ns = arrived_ns
         if not self.ready:
             # Counting on from the device's number survives a restart of either side.
-            _, self._sequence, _ = valves.STATUS_REPLY.unpack(reply.data)
-            self.ready = True
+            self._sequence, self.ready = sequence, True

@@ -63,6 +63,14 @@ def gravity_m_s2(degree: int, order: int | None = None) -> Harmonics:
     return _gradient_series(c, s, EGM96_RADIUS_M)
 
 
+def field_omitted_t(degree: int, radius_m: float) -> float:
+    """The root-mean-square field, on each axis, of the degrees above this one."""
+    rows = read_table("igrf14.csv")[1:]
+    n, value_nt = rows[rows[:, 0] > degree][:, [0, -1]].T
+    power = (n + 1) * (IGRF_RADIUS_M / radius_m) ** (2 * n + 4) * value_nt**2
+    return 1e-9 * math.sqrt(power.sum() / 3)
+
+
 def field_t(when: datetime, degree: int) -> Harmonics:
     """The field at a time from IGRF_FIRST to IGRF_LAST."""
     years, *rows = read_table("igrf14.csv")

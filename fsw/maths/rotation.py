@@ -20,6 +20,10 @@ def quat_of(struct: Any) -> Quat:
     return (struct.w, struct.x, struct.y, struct.z)
 
 
+def add(a: Vec, b: Vec) -> Vec:
+    return (a[0] + b[0], a[1] + b[1], a[2] + b[2])
+
+
 def scale(v: Vec, k: float) -> Vec:
     return (v[0] * k, v[1] * k, v[2] * k)
 
@@ -70,7 +74,18 @@ def from_rotation_vector(turn_rad: Vec) -> Quat:
     return (math.cos(angle / 2), *scale(turn_rad, math.sin(angle / 2) / angle if angle else 0.5))
 
 
+def rotation_vector(q: Quat) -> Vec:
+    """The short way round."""
+    sine = math.hypot(*q[1:])
+    angle = math.copysign(2 * math.atan2(sine, abs(q[0])), q[0])
+    return scale(q[1:], angle / sine if sine else 0.0)
+
+
+def turn_onto(start: Vec, end: Vec) -> Quat:
+    """The shortest turn that takes one unit vector onto the other."""
+    return from_rotation_vector(scale(normal_to(start, end), angle_between(start, end)))
+
+
 def separation_rad(p: Quat, q: Quat) -> float:
     """The angle of the shortest turn from one attitude to the other."""
-    w, *axis = multiply(conjugate(p), q)
-    return 2 * math.atan2(math.hypot(*axis), abs(w))
+    return math.hypot(*rotation_vector(multiply(conjugate(p), q)))

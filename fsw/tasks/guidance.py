@@ -12,6 +12,7 @@ from fsw.maths.rotation import (
     normal_to,
     rotate,
     scale,
+    turn_onto,
     unit,
 )
 
@@ -35,5 +36,4 @@ def open_sky_attitude(
         away = from_rotation_vector(scale(normal_to(sun_inertial, sky), clearance_rad))
         sky = rotate(away, sun_inertial)
     boresight = rotate(multiply(attitude, tracker.mount_wxyz), _BORESIGHT)
-    turn_rad = scale(normal_to(boresight, sky), angle_between(boresight, sky))
-    return multiply(from_rotation_vector(turn_rad), attitude)
+    return multiply(turn_onto(boresight, sky), attitude)

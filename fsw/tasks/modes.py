@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from fsw.config import FlightConfig
-from fsw.maths.rotation import quat_of, separation_rad
+from fsw.config import Control, FlightConfig
+from fsw.maths.rotation import Quat, quat_of, separation_rad
 from fsw.tasks.acquisition import Acquisition
+from fsw.tasks.burn import Burn
 from fsw.tasks.navigation import Navigation
 from fsw.tasks.scheduler import Scheduler
 from fsw.telemetry import Downlink, Mode
@@ -28,13 +29,18 @@ class Modes:
         downlink: Downlink,
     ) -> None:
         self._navigation, self._trackers = navigation, trackers
-        self._valves, self._downlink = scheduler.valves if scheduler else None, downlink
-        settings = self._settings = config.control
+        self._scheduler, self._downlink = scheduler, downlink
         self._entered_ns = 0
+        self._enabled = config.control.enabled
         self.mode = Mode.STANDBY
         self.target = config.target.attitude_wxyz
+        self.burn: Burn | None = None
+        self.configure(config.control)
+
+    def configure(self, settings: Control) -> None:
+        self.settings = settings
         # In a dead zone much narrower than one pulse's kick, the thrusters would fight each other.
-        least_zone_rad_s = _DEAD_ZONE_KICKS * scheduler.kick_rad_s if scheduler else 0.0
+        least_zone_rad_s = _DEAD_ZONE_KICKS * self._scheduler.kick_rad_s if self._scheduler else 0.0
         self.deadband_rad = max(
             math.radians(settings.deadband_deg), least_zone_rad_s / settings.gain_per_s
         )
@@ -44,35 +50,80 @@ class Modes:
         )
 
     def step(self, now_ns: int) -> None:
-        mode = self._next(now_ns)
-        if mode != self.mode:
-            self.mode, self._entered_ns = mode, now_ns
-            self._downlink.event(now_ns, f"mode_{mode.name.lower()}")
+        self._enter(now_ns, self._next(now_ns))
+
+    def request(self, now_ns: int, mode: Mode) -> None:
+        """From the ground. Standby holds until the next request. Raises ValueError to refuse."""
+        if mode == Mode.BURN:
+            raise ValueError("a burn is started by the command burn")
+        if mode != Mode.STANDBY and not self._can_act():
+            raise ValueError("control needs a gyro and a valve driver that answer")
+        if mode in (Mode.STAR_SEARCH, Mode.SLEW, Mode.HOLD) and not self._navigation.attitude_valid:
+            raise ValueError("there is no valid attitude")
+        self._enabled = mode != Mode.STANDBY
+        self._enter(now_ns, mode)
+
+    def retarget(self, now_ns: int, target: Quat) -> None:
+        self.target = target
+        if self.mode == Mode.HOLD:
+            self._enter(now_ns, Mode.SLEW)
+
+    def begin_burn(self, now_ns: int, burn: Burn) -> None:
+        if self.mode not in (Mode.SLEW, Mode.HOLD):
+            raise ValueError(f"a burn needs the mode slew or hold, not {self.mode.name.lower()}")
+        self.burn = burn
+        self._enter(now_ns, Mode.BURN)
+
+    def finish_burn(self, now_ns: int) -> None:
+        self.burn = None
+        self._downlink.event(now_ns, "burn_done")
+        self._enter(now_ns, Mode.SLEW)
+
+    def _enter(self, now_ns: int, mode: Mode) -> None:
+        if mode == self.mode:
+            return
+        if self.burn and mode != Mode.BURN:
+            self.burn = None
+            self._downlink.event(now_ns, "burn_aborted")
+        if mode == Mode.STANDBY and self._scheduler:
+            self._scheduler.valves.stop()
+        self.mode, self._entered_ns = mode, now_ns
+        self._downlink.event(now_ns, f"mode_{mode.name.lower()}")
+
+    def _can_act(self) -> bool:
+        return bool(
+            self._navigation.gyro_valid and self._scheduler and self._scheduler.valves.ready
+        )
 
     def _next(self, now_ns: int) -> Mode:
-        navigation, settings = self._navigation, self._settings
-        if not (settings.enabled and navigation.rate_valid and self._valves and self._valves.ready):
+        if not (self._enabled and self._can_act()):
             return Mode.STANDBY
-        rate_rad_s = navigation.rate_rad_s
-        tumbling_rad_s = _TUMBLING_SLEW_RATES * math.radians(settings.slew_rate_deg_s)
+        rate_rad_s = self._navigation.rate_rad_s
+        tumbling_rad_s = _TUMBLING_SLEW_RATES * math.radians(self.settings.slew_rate_deg_s)
         if self.mode == Mode.STANDBY or rate_rad_s > tumbling_rad_s + self._still_rad_s:
             return Mode.DETUMBLE
         if self.mode == Mode.DETUMBLE and rate_rad_s > self._still_rad_s:
             return Mode.DETUMBLE
-        if not navigation.attitude_valid:
+        if not self._navigation.attitude_valid:
             return Mode.COARSE
         if self.mode in (Mode.DETUMBLE, Mode.COARSE):
             return Mode.STAR_SEARCH if self._trackers else Mode.SLEW
         if self.mode == Mode.STAR_SEARCH:
             found = any(tracker.has_stars for tracker in self._trackers)
-            late = now_ns - self._entered_ns >= to_ns(settings.star_search_timeout_s)
+            late = now_ns - self._entered_ns >= to_ns(self.settings.star_search_timeout_s)
             if late and not found:
                 self._downlink.event(now_ns, "star_search_timeout")
             return Mode.SLEW if found or late else Mode.STAR_SEARCH
-        error = (
-            separation_rad(quat_of(navigation.estimate.attitude), self.target) / self.deadband_rad
-        )
-        if self.mode == Mode.HOLD:
-            return Mode.SLEW if error > _LEFT_DEADBANDS else Mode.HOLD
+        return self._pointing(now_ns, rate_rad_s)
+
+    def _pointing(self, now_ns: int, rate_rad_s: float) -> Mode:
+        burn, attitude = self.burn, quat_of(self._navigation.estimate.attitude)
+        error = separation_rad(attitude, burn.attitude if burn else self.target) / self.deadband_rad
         arrived = error < _ARRIVED_DEADBANDS and rate_rad_s < self._still_rad_s
-        return Mode.HOLD if arrived else Mode.SLEW
+        if burn:
+            if arrived and not burn.started and now_ns >= burn.start_ns:
+                burn.started = True
+                self._downlink.event(now_ns, "burn_started")
+            return Mode.SLEW if burn.started and error > _LEFT_DEADBANDS else Mode.BURN
+        stays = self.mode == Mode.HOLD and error <= _LEFT_DEADBANDS
+        return Mode.HOLD if arrived or stays else Mode.SLEW

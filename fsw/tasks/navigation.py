@@ -2,74 +2,24 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 from fsw import datasheets
 from fsw.config import FlightConfig
 from fsw.drivers.base import Driver, VectorDriver
 from fsw.kernels import OK, Struct, ffi, lib
-from fsw.maths.rotation import vec_of
+from fsw.maths.rotation import ZERO, Vec, quat_of, vec_of
 from fsw.tasks.ephemeris import Ephemeris
+from fsw.tasks.filter_setup import VectorSensor, new_filter, vector_sensor
+from fsw.tasks.tracker_rate import TrackerRate
 from fsw.telemetry import Downlink
-from fsw.units import ARCSEC_RAD, NEVER_NS, SECOND_NS
+from fsw.units import NEVER_NS, SECOND_NS
 
 _COARSE_SIGMA_RAD = math.radians(15)
 _GYRO_STALE_PERIODS = 5
 _DIVERGED_NS = 10 * SECOND_NS
 _FIXES_TO_OVERRULE = 5
-
-# What the sensor models leave out: the field beyond its degree, orbit error and misalignment.
-_FIELD_MODEL_SIGMA_T = 80e-9
-_FIELD_WALK_T_ROOT_S = 1.5e-9
-_FIELD_WALK_T_ROOT_RAD = 40e-9
-_SUN_MODEL_SIGMA = math.radians(0.03)
-_SUN_WALK_ROOT_S = math.radians(1e-4)
-_SUN_WALK_ROOT_RAD = math.radians(0.05)
-_LEAST_GYRO_NOISE_DEG_ROOT_S = 1e-5
-
-
-@dataclass
-class _VectorSensor:
-    driver: VectorDriver[Any]
-    model: Struct
-    is_field: bool
-
-
-def _vector_sensor(driver: VectorDriver[Any]) -> _VectorSensor:
-    sheet = driver.sheet
-    is_field = isinstance(sheet, datasheets.Magnetometer)
-    if is_field:
-        noise = (math.hypot(sheet.noise_nt * 1e-9, _FIELD_MODEL_SIGMA_T), lib.FSW_FIELD_BIAS)
-    else:
-        noise = (math.hypot(math.radians(sheet.noise_deg), _SUN_MODEL_SIGMA), lib.FSW_SUN_BIAS)
-    model = ffi.new("fsw_vector_sensor *", (sheet.mount_wxyz, *noise))
-    return _VectorSensor(driver, model, is_field)
-
-
-def _new_filter(config: FlightConfig, gyro: datasheets.Gyro) -> Struct:
-    tuning = config.navigation
-    gyro_bias = (tuning.gyro_bias_sigma_deg_h / 3600, gyro.bias_walk_deg_s_root_s, 0)
-    noise_deg_root_s = max(gyro.noise_deg_root_s, _LEAST_GYRO_NOISE_DEG_ROOT_S)
-    state = ffi.new(
-        "fsw_filter *",
-        {
-            "gyro_mount": gyro.mount_wxyz,
-            "gyro_period_s": 1 / gyro.rate_hz,
-            "gyro_noise_rad_root_s": math.radians(noise_deg_root_s),
-            "gyro_scale_sigma": tuning.gyro_scale_sigma,
-            "unseen_accel_rad_s2": 2 * math.radians(config.control.max_accel_deg_s2),
-            "alignment_sigma_rad": tuning.tracker_alignment_sigma_arcsec * ARCSEC_RAD,
-            "bias_model": [
-                (0, 0, 0),
-                tuple(map(math.radians, gyro_bias)),
-                (tuning.field_bias_sigma_nt * 1e-9, _FIELD_WALK_T_ROOT_S, _FIELD_WALK_T_ROOT_RAD),
-                (math.radians(tuning.sun_bias_sigma_deg), _SUN_WALK_ROOT_S, _SUN_WALK_ROOT_RAD),
-            ],
-        },
-    )
-    lib.fsw_filter_reset(state)
-    return state
+_SATURATED = 0.995  # of the gyro's range
 
 
 class Navigation:
@@ -83,37 +33,52 @@ class Navigation:
         self._ephemeris, self._downlink = ephemeris.state, downlink
         sensors = [driver for driver in drivers if isinstance(driver, VectorDriver)]
         self._gyro = next((d for d in sensors if isinstance(d.sheet, datasheets.Gyro)), None)
-        self._sensors = [_vector_sensor(driver) for driver in sensors if driver is not self._gyro]
-        # With no gyro the filter never gets a sample, and so never claims an attitude.
-        gyro = self._gyro.sheet if self._gyro else datasheets.Vn100(protocol="vn100")
-        self.filter = _new_filter(config, gyro)
+        self._sensors = [
+            vector_sensor(config, driver) for driver in sensors if driver is not self._gyro
+        ]
+        stand_in = TrackerRate(config.devices.values())
+        self._follower = None if self._gyro else stand_in
+        gyro = self._gyro.sheet if self._gyro else stand_in.datasheet
+        self.filter = new_filter(config, gyro)
         self._coarse = ffi.new("fsw_coarse *")
         self._valid_sigma_rad = math.radians(config.navigation.valid_sigma_deg)
         self._stale_ns = round((_GYRO_STALE_PERIODS / gyro.rate_hz + gyro.latency_s) * SECOND_NS)
         self._gyro_ns = self._agreed_ns = self._disagreed_ns = -NEVER_NS
         self._rejected_fixes = 0
+        self._range_rad_s, self._saturated = _SATURATED * math.radians(gyro.range_deg_s), False
 
         self.estimate = ffi.new("fsw_estimate *")
-        self.attitude_valid = self.rate_valid = False
+        self.attitude_valid = self.gyro_valid = self._rate_fresh = False
 
     @property
     def rate_rad_s(self) -> float:
-        return math.hypot(*vec_of(self.estimate.rate_body_rad_s))
+        """Zero when it is not known."""
+        return math.hypot(*vec_of(self.estimate.rate_body_rad_s)) if self._rate_fresh else 0.0
 
     def take_samples(self, now_ns: int) -> None:
         if self._gyro is not None:
             for t_ns, rate in self._gyro.samples:
                 if lib.fsw_filter_gyro(self.filter, t_ns, rate) == OK:
                     self._gyro_ns = t_ns
+                if self._saturated or (rate and max(map(abs, rate)) >= self._range_rad_s):
+                    self._note_saturation(t_ns, rate)
             self._gyro.samples.clear()
-        self.rate_valid = now_ns - self._gyro_ns <= self._stale_ns
         for sensor in self._sensors:
             if samples := sensor.driver.samples:
-                for t_ns, measured in samples:
-                    self._take_vector(sensor, t_ns, measured)
+                t_ns, measured = samples[-1]
                 samples.clear()
+                if measured is not None and not self._saturated:
+                    self._take_vector(sensor, t_ns, measured)
 
-    def _take_vector(self, sensor: _VectorSensor, t_ns: int, measured: object) -> None:
+    def _note_saturation(self, t_ns: int, rate: Vec | None) -> None:
+        """A clipped rate still shows which way to damp, but can carry no attitude."""
+        if not self._saturated:
+            self._downlink.event(t_ns, "filter_reset", "the gyro is saturated")
+        self._saturated = max(map(abs, rate or ZERO)) >= self._range_rad_s
+        lib.fsw_filter_reset(self.filter)
+        self._coarse = ffi.new("fsw_coarse *")
+
+    def _take_vector(self, sensor: VectorSensor, t_ns: int, measured: object) -> None:
         if sensor.is_field:
             reference = lib.fsw_ephemeris_field(self._ephemeris, t_ns)
         else:
@@ -128,8 +93,12 @@ class Navigation:
 
     def take_fix(self, t_ns: int, fix: Struct) -> bool:
         """Uses a star fix of the body's attitude. Returns whether the filter accepted it."""
+        if self._saturated:
+            return False
         status = lib.fsw_filter_fix(self.filter, t_ns, fix)
         self._rejected_fixes = self._rejected_fixes + 1 if status == lib.FH_REJECTED else 0
+        if self._follower:
+            return self._follow(self._follower, t_ns, fix)
         overruled = self._rejected_fixes >= _FIXES_TO_OVERRULE
         if overruled:
             self._rejected_fixes = 0
@@ -140,9 +109,19 @@ class Navigation:
             self._agreed_ns = t_ns
         return bool(status == OK)
 
+    def _follow(self, follower: TrackerRate, t_ns: int, fix: Struct) -> bool:
+        """With no gyro, the attitude is the tracker's own. One lone surprise is passed over."""
+        if self._rejected_fixes == 1 or t_ns <= self._gyro_ns:
+            return False
+        lib.fsw_filter_gyro(self.filter, t_ns, follower.update(t_ns, quat_of(fix.attitude)))
+        self._gyro_ns = self._agreed_ns = t_ns
+        return bool(lib.fsw_filter_anchor(self.filter, t_ns, fix) == OK)
+
     def publish(self, now_ns: int) -> None:
+        self._rate_fresh = now_ns - self._gyro_ns <= self._stale_ns
+        self.gyro_valid = self._rate_fresh and self._gyro is not None
         status = lib.fsw_filter_estimate(self.filter, now_ns, self._valid_sigma_rad, self.estimate)
-        valid = status == OK and self.rate_valid
+        valid = status == OK and self._rate_fresh
         if valid != self.attitude_valid:
             self.attitude_valid = valid
             name = "attitude_valid" if valid else "attitude_lost"

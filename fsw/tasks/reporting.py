@@ -28,6 +28,7 @@ class Reporting:
         self._modes, self._downlink = modes, downlink
         self._estimate = ffi.buffer(navigation.estimate)
         self._health = telemetry.health_layout(len(drivers)).struct
+        self._names = "".join(f"{driver.name}\n" for driver in drivers).encode() or b"\n"
 
     def state(self, now_ns: int) -> None:
         valid, stars = self._navigation.attitude_valid, 0
@@ -42,4 +43,5 @@ class Reporting:
             for counter in telemetry.HEALTH_COUNTERS
             for driver in self._drivers
         )
+        self._downlink.send(telemetry.NAMES_APID, self._names)
         self._downlink.send(telemetry.HEALTH_APID, self._health.pack(now_ns, *counts))

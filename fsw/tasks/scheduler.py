@@ -20,6 +20,7 @@ class Scheduler:
         sheet = valves.sheet
         quantum_ns = sheet.quantum_ns
         min_pulse_ns = -(-to_ns(sheet.min_pulse_s) // quantum_ns) * quantum_ns
+        self.min_pulse_ns = min_pulse_ns
         within_period_ns = (period_ns - _MIN_OFF_NS) // quantum_ns * quantum_ns
         triples = [(rows.tolist(), who) for rows, who in cheapest_triples(sheet.torques_body_n_m)]
         self._triples = ffi.new("fsw_thruster_triple[]", triples)
@@ -43,13 +44,24 @@ class Scheduler:
         self.kick_rad_s = float(np.abs(accel_rad_s2).max()) * min_pulse_ns / SECOND_NS
         """The most that a minimum pulse changes the rate about any body axis."""
 
-    def fire(self, now_ns: int, torque_body_n_m: Struct) -> None:
+    def fire(self, now_ns: int, torque_body_n_m: Struct) -> list[Pulse]:
         firing = self._firing
         lib.fsw_pulses_schedule(self._state, now_ns, torque_body_n_m, firing)
-        if count := firing.count:
-            self.valves.fire(
-                Pulse(firing.thruster[k], 0, firing.width_ns[k] // 1000) for k in range(count)
-            )
+        if not (count := firing.count):
+            return []
+        pulses = [Pulse(firing.thruster[k], 0, firing.width_ns[k] // 1000) for k in range(count)]
+        self.valves.fire(pulses)
+        return pulses
+
+    def push(self, now_ns: int, thrusters: list[int], wanted_ns: int) -> list[Pulse]:
+        """Fires these together for up to `wanted_ns`, in place of this period's torque."""
+        width_ns = lib.fsw_pulses_push(
+            self._state, now_ns, thrusters, len(thrusters), wanted_ns, self._firing
+        )
+        pulses = [Pulse(thruster, 0, width_ns // 1000) for thruster in thrusters if width_ns]
+        if pulses:
+            self.valves.fire(pulses)
+        return pulses
 
     def rest(self) -> None:
         """Fires nothing, and forgets what is owed."""

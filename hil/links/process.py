@@ -31,7 +31,7 @@ class ProcessLink(ABC):
         # The folder goes as soon as the child is up, so not even a killed bench leaves it behind.
         with ExitStack() as resources, tempfile.TemporaryDirectory(prefix="hil-") as folder:
             table = Path(folder, "flight.toml")
-            table.write_text(as_toml(config))
+            table.write_text(as_toml(config), encoding="utf-8")
             self._output = resources.enter_context(tempfile.TemporaryFile())
             arguments = self.listen(Path(folder), resources)
             # -P keeps a folder named fsw in the working directory from taking our place.

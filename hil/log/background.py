@@ -7,7 +7,8 @@ from pathlib import Path
 
 from fsw.errors import BenchError
 
-_MAX_WAITING = 256  # chunks: over two minutes of a real-time run
+_MAX_WAITING = 4096  # chunks: minutes of a real-time run
+_LOCKSTEP_WAITING = 32
 
 
 class Background:
@@ -15,7 +16,7 @@ class Background:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._jobs: queue.Queue[Callable[[], None] | None] = queue.Queue(_MAX_WAITING)
+        self._jobs: queue.Queue[Callable[[], None] | None] = queue.Queue()
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._work, name="log writer", daemon=True)
         self._thread.start()
@@ -27,6 +28,7 @@ class Background:
                     job()
             except Exception as error:
                 self._error = error
+            self._jobs.task_done()
 
     def _raise_failure(self) -> None:
         if isinstance(self._error, OSError):
@@ -34,7 +36,12 @@ class Background:
         if self._error:
             raise self._error
 
-    def submit(self, job: Callable[[], None]) -> None:
+    def submit(self, job: Callable[[], None], *, wait: bool) -> None:
+        """Behind a slow disk this waits if it may, and otherwise gives up in the end."""
+        if wait and self._jobs.qsize() >= _LOCKSTEP_WAITING:
+            self._jobs.join()
+        if self._jobs.qsize() >= _MAX_WAITING:
+            raise BenchError(f"{self._path}: the disk has fallen minutes behind the run")
         self._raise_failure()
         self._jobs.put(job)
 

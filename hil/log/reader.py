@@ -5,6 +5,7 @@ import json
 import os
 import struct
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -101,12 +102,12 @@ def _records(path: Path) -> Iterator[McapRecord | tuple[int, bytes]]:
 def read_header(run: str | os.PathLike[str]) -> Header:
     """`run` is a run's folder or its log."""
     path = Path(run)
-    path = path / log_format.FILE_NAME if path.is_dir() else path
+    path = path / log_format.FILE_NAME if os.path.isdir(path) else path  # noqa: PTH112 - never raises
     first = next((r for r in _records(path) if isinstance(r, Metadata | tuple)), None)
     if not isinstance(first, Metadata) or first.name != log_format.RUN_RECORD:
         raise InputError(f"{path}: not a run log of fsw-hil")
     run_record = first.metadata
-    try:
+    with _damage_named(path):
         if (version := int(run_record["format_version"])) > log_format.FORMAT_VERSION:
             raise InputError(
                 f"{path}: log format version {version} is newer than this release's "
@@ -117,60 +118,82 @@ def read_header(run: str | os.PathLike[str]) -> Header:
             scenario=json.loads(run_record["scenario"]),
             epoch=run_record["epoch"],
             link=run_record["link"],
-            link_names=json.loads(run_record["link_names"]),
+            link_names=list(json.loads(run_record["link_names"])),
             modes={int(code): name for code, name in json.loads(run_record["modes"]).items()},
             version=run_record["fsw_hil_version"],
         )
-    except (KeyError, ValueError):
-        raise InputError(f"{path}: the log's opening record is damaged") from None
+
+
+@contextmanager
+def _damage_named(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, KeyError, TypeError, ValueError, struct.error):
+        raise InputError(f"{path}: a record of the log is damaged") from None
 
 
 class _Table:
-    """Gathers the messages of a fixed layout, which the log's own schema gives."""
+    """Gathers the messages of a fixed layout."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, path: Path, layout: Layout) -> None:
+        self._path = path
         self._dtype = np.dtype([("cdr", f"V{len(CDR)}"), *layout.dtype.descr])
         self.messages: list[bytes] = []
+        self.taken = 0
 
     def take(self) -> Rows:
-        data = b"".join(self.messages)
-        count = len(self.messages)
+        data, count = b"".join(self.messages), len(self.messages)
         self.messages.clear()
-        if len(data) != count * self._dtype.itemsize:
-            raise InputError("the log has a message that does not fit its schema")
-        return np.frombuffer(data, self._dtype)
+        self.taken += count
+        with _damage_named(self._path):
+            return np.frombuffer(data, self._dtype).reshape(count)
 
 
-def scan(header: Header, on_states: Callable[[Rows], None]) -> Contents:
-    """Hands the rows of /state to `on_states`, a block at a time, and returns the rest."""
+def _ignore(_rows: Rows) -> None:
+    pass
+
+
+def scan(
+    header: Header, on_states: Callable[[Rows], None], on_timing: Callable[[Rows], None] = _ignore
+) -> Contents:
+    """Hands over the rows of /state and /timing, a block at a time, and returns the rest."""
     definitions: dict[int, str] = {}
     topics: dict[int, str] = {}
-    health = health_layout(len(header.link_names) - 1)
-    tables = {
-        "/state": _Table(log_format.STATE),
-        "/pulse": _Table(log_format.PULSE),
-        "/health": _Table(health),
+    layouts = {
+        "/state": log_format.STATE,
+        "/timing": log_format.TIMING,
+        "/pulse": log_format.PULSE,
+        "/health": health_layout(len(header.link_names) - 1),
     }
+    tables = {topic: _Table(header.path, layout) for topic, layout in layouts.items()}
+    streamed = {"/state": on_states, "/timing": on_timing}
     events, result = [], {}
     for record in _records(header.path):
         if isinstance(record, tuple):
             topic, data = topics.get(record[0], ""), record[1]
             if table := tables.get(topic):
                 table.messages.append(data)
-                if topic == "/state" and len(table.messages) == _BLOCK_ROWS:
-                    on_states(table.take())
+                if len(table.messages) == _BLOCK_ROWS and topic in streamed:
+                    streamed[topic](table.take())
             elif topic == "/event":
-                t_ns, name, detail = log_format.unpack_event(data[len(CDR) :])
+                with _damage_named(header.path):
+                    t_ns, name, detail = log_format.unpack_event(data[len(CDR) :])
                 events.append(Event(t_ns / SECOND_NS, name, detail))
         elif isinstance(record, Schema):
-            definitions[record.id] = record.data.decode(errors="replace")
+            definitions.setdefault(record.id, record.data.decode(errors="replace"))
         elif isinstance(record, Channel) and record.id not in topics:
             topics[record.id] = record.topic
-            if record.topic in tables:
-                tables[record.topic] = _Table(Layout.parse(definitions.get(record.schema_id, "")))
+            layout = layouts.get(record.topic)
+            if layout and definitions.get(record.schema_id) != layout.definition:
+                raise InputError(f"{header.path}: the schema of {record.topic} is damaged")
         elif isinstance(record, Metadata) and record.name == log_format.RESULT_RECORD:
-            result = json.loads(record.metadata["result"])
-    if tables["/state"].messages:
-        on_states(tables["/state"].take())
+            with _damage_named(header.path):
+                result = dict(json.loads(record.metadata["result"]))
+    for topic, consume in streamed.items():
+        if tables[topic].messages:
+            consume(tables[topic].take())
     events.sort(key=lambda event: event.t_s)
+    # Only chunks have checksums, so the count is the witness that none was passed over.
+    if result.get("ticks") != tables["/state"].taken:
+        result = {}
     return Contents(tables["/pulse"].take(), tables["/health"].take(), events, result)

@@ -6,26 +6,41 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fsw import __version__, telemetry
-from fsw.codecs.space_packet import Splitter
+from fsw.codecs import space_packet
+from fsw.errors import InputError
 from fsw.links.lockstep import Headers
+from fsw.units import SECOND_NS, period_ns
 from hil.log import format as log_format
 from hil.log.background import Background
 from hil.log.container import Batch, Container
 from hil.log.format import CDR
 from hil.scenario import Scenario
 
-_TICKS_PER_CHUNK = 500
+_PACKET_START = space_packet.HEADER.size
+
+
+class Latest(NamedTuple):
+    """The run just now, for a live view."""
+
+    state: bytes
+    health: bytes
+    event: str
+    late_ns: int
+    worst_late_ns: int
+    overruns: int
 
 
 class Recorder:
     def __init__(
         self, path: Path, scenario: Scenario, link: str, link_names: Sequence[str]
     ) -> None:
-        """Raises OSError if the file exists or cannot be made."""
-        self._file = path.open("xb")
+        try:
+            self._file = path.open("xb")
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
         self._container = Container(self._file, f"fsw-hil {__version__}")
         self._container.add_metadata(
             log_format.RUN_RECORD,
@@ -46,23 +61,27 @@ class Recorder:
         self._health = self._topic(
             "Health", telemetry.health_layout(len(link_names) - 1).definition
         )
-        self._file.flush()
+        self._timing = self._topic("Timing", log_format.TIMING.definition)
         # MCAP has no time before 1970.
         self._origin_ns = max(0, round(scenario.start.timestamp() * 1e6) * 1000)
         self._headers = Headers(len(link_names))
-        self._splitter = Splitter()
         self._reported = bytes(telemetry.STATE.struct.size)
         self._batch = Batch()
         self._exchanges: list[bytes] = []
         self._digest = hashlib.sha256()
         self._background = Background(path)
-        self._t_ns = self.ticks = 0
+        self._background.submit(self._file.flush, wait=False)
+        self._tick_ns = period_ns(scenario.rate_hz)
+        self._last_state = self._last_health = b""
+        self._last_event = (0, "", "")
+        self._late_ns = self._worst_late_ns = self._overruns = 0
+        self.t_ns = self.ticks = 0
 
     def _topic(self, name: str, definition: str) -> int:
         return self._container.add_channel(f"/{name.lower()}", f"fsw_hil/msg/{name}", definition)
 
     def _add(self, channel: int, data: bytes) -> None:
-        self._batch.add(channel, self._origin_ns + self._t_ns, CDR + data)
+        self._batch.add(channel, self._origin_ns + self.t_ns, CDR + data)
 
     def exchange(
         self,
@@ -73,40 +92,52 @@ class Recorder:
         sent: Sequence[bytes],
     ) -> None:
         """Records one tick's bytes both ways, and unpacks the telemetry among them."""
-        self._t_ns = t_ns
+        self.t_ns = t_ns
         self._exchanges += (
             self._headers.pack_request(kind, t_ns, received, arrived_ns),
             *received,
             self._headers.pack_reply(kind, t_ns, sent),
             *sent,
         )
-        for apid, data in self._splitter.feed(sent[-1]):
+        for apid, packet in space_packet.split(sent[-1]):
             if apid == telemetry.STATE_APID:
-                self._reported = data
+                self._reported = packet[_PACKET_START:]
             elif apid == telemetry.HEALTH_APID:
-                self._add(self._health, data)
+                self._last_health = packet[_PACKET_START:]
+                self._add(self._health, self._last_health)
             elif apid == telemetry.EVENT_APID:
-                self.event(*telemetry.unpack_event(data))
+                self.event(*telemetry.unpack_event(packet[_PACKET_START:]))
 
     def state(self, t_ns: int, truth: bytes) -> None:
         """Ends a tick: records the truth beside what the flight software last reported."""
-        self._add(self._state, log_format.TIME.pack(t_ns) + truth + self._reported)
+        self._last_state = log_format.TIME.pack(t_ns) + truth + self._reported
+        self._add(self._state, self._last_state)
         self.ticks += 1
-        if self.ticks % _TICKS_PER_CHUNK == 0:
-            self.flush()
+
+    def timing(self, t_ns: int, late_ns: int, busy_ns: int) -> None:
+        self._add(self._timing, log_format.TIMING.struct.pack(t_ns, late_ns, busy_ns))
+        self._late_ns, self._worst_late_ns = late_ns, max(late_ns, self._worst_late_ns)
+        self._overruns += late_ns + busy_ns > self._tick_ns
 
     def event(self, t_ns: int, name: str, detail: str = "") -> None:
+        self._last_event = (t_ns, name, detail)
         self._add(self._event, log_format.pack_event(t_ns, name, detail))
+
+    def latest(self) -> Latest:
+        t_ns, name, detail = self._last_event
+        event = name and f"{t_ns / SECOND_NS:.1f} s: {name} {detail}"
+        timing = (self._late_ns, self._worst_late_ns, self._overruns)
+        return Latest(self._last_state, self._last_health, event, *timing)
 
     def pulses(self, ended: Iterable[tuple[int, int, int]]) -> None:
         for thruster, start_ns, width_ns in ended:
             self._add(self._pulse, log_format.PULSE.struct.pack(start_ns, width_ns, thruster))
 
-    def flush(self) -> None:
+    def flush(self, *, wait: bool) -> None:
         """Hands all that is recorded so far to the writing thread."""
-        job = partial(self._write, self._batch, self._exchanges, self._origin_ns + self._t_ns)
+        job = partial(self._write, self._batch, self._exchanges, self._origin_ns + self.t_ns)
         self._batch, self._exchanges = Batch(), []
-        self._background.submit(job)
+        self._background.submit(job, wait=wait)
 
     def _write(self, batch: Batch, exchanges: list[bytes], stamp_ns: int) -> None:
         if data := b"".join(exchanges):
@@ -122,8 +153,8 @@ class Recorder:
     def close(self, result: dict[str, Any]) -> None:
         """Ends the log with how the run went."""
         try:
-            self.flush()
-            self._background.submit(partial(self._finish, result))
+            self.flush(wait=True)
+            self._background.submit(partial(self._finish, result), wait=True)
         finally:
             try:
                 self._background.close()

@@ -34,9 +34,15 @@ def _sections(
     scenario: Scenario, summary: Summary, contents: Contents, traces: Traces
 ) -> Iterable[str]:
     plots, end_s = Plots(traces, contents), scenario.duration_s
+    real = ", ".join(
+        f"{name} on {unit.port}" for name, unit in scenario.fitted.items() if unit.port
+    )
+    caution = (
+        real and f" Real: {real}. The true state here is the simulation's, which they do not see."
+    )
     yield _section(
         "Checks",
-        "Judged from the log, against the true state. A check with no data fails.",
+        f"Judged from the log, against the true state. A check with no data fails.{caution}",
         _table(
             ("Check", "Verdict", "Value", "Limit", "Measure"), (c.cells() for c in summary.checks)
         ),
@@ -82,6 +88,12 @@ def _sections(
         ),
         plots.figure(("bad_frames",), end_s) if troubled else "",
     )
+    if summary.timing:
+        yield _section(
+            "Real time",
+            " ".join([f"{summary.timing.describe()}.", *summary.notes]),
+            plots.figure(("lateness",), end_s),
+        )
     shown = summary.events[:_MAX_EVENTS]
     more = len(summary.events) - len(shown)
     yield _section(

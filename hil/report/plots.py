@@ -26,6 +26,7 @@ _MODE_COLOURS = {
     "star_search": "#cfa6d6",
     "slew": "#8ec6ea",
     "hold": "#8fd3b6",
+    "burn": "#f28b8b",
 }
 _STYLE: Any = {
     "font.size": 9,
@@ -171,6 +172,18 @@ class Plots:
         axes.plot(t_s, 1000 * most[:, 0], color=_ORANGE)
         axes.set_ylabel("used, g")
         axes.set_ylim(bottom=0)
+
+    def _lateness(self, axes: Axes, until_s: float) -> None:
+        for name, colour, label in (("busy_us", _ORANGE, "work"), ("late_us", _BLUE, "lateness")):
+            t_s, least, most = self._traces.envelope(name, until_s, _POINTS)
+            _band(axes, t_s, least[:, 0].clip(0.1), most[:, 0].clip(0.1), colour, label)
+        axes.axhline(
+            self._traces.tick_s * 1e6, color=_RED, linestyle="--", linewidth=1, label="one tick"
+        )
+        axes.set(yscale="log", ylabel="each tick, µs", ylim=(0.1, None))
+        axes.set_ylim(top=30 * axes.get_ylim()[1])
+        axes.yaxis.set(major_formatter=_PLAIN, minor_locator=NullLocator())
+        axes.legend(ncols=3, loc="upper right")
 
     def _bad_frames(self, axes: Axes, _until_s: float) -> None:
         health = self._contents.health[:: max(1, len(self._contents.health) // _POINTS)]

@@ -1,10 +1,13 @@
 """A run thinned for plotting: the least and the most in each slice of time, so no spike is lost."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from fsw.maths.tables import Floats
-from fsw.units import ARCSEC_RAD
+from fsw.units import ARCSEC_RAD, SECOND_NS
 from hil.channels import CHANNELS, Block
+from hil.log.reader import Rows
 
 _MAX_SLICES = 6000
 
@@ -25,15 +28,22 @@ def _series(block: Block) -> dict[str, Floats]:
 
 class Traces:
     def __init__(self, duration_s: float, ticks: int) -> None:
-        self.duration_s = duration_s
+        self.duration_s, self.tick_s = duration_s, duration_s / ticks
         self._slices = min(ticks, _MAX_SLICES)
         self._least: dict[str, Floats] = {}
         self._most: dict[str, Floats] = {}
 
     def feed(self, block: Block) -> None:
-        place = np.minimum(block.t_s * (self._slices / self.duration_s) + 1e-6, self._slices - 1)
+        self._keep(block.t_s, _series(block))
+
+    def feed_timing(self, rows: Rows) -> None:
+        series = {"late_us": rows["late_ns"] / 1000, "busy_us": rows["busy_ns"] / 1000}
+        self._keep(rows["t_ns"] / SECOND_NS, series)
+
+    def _keep(self, t_s: Floats, series: Mapping[str, Floats]) -> None:
+        place = np.minimum(t_s * (self._slices / self.duration_s) + 1e-6, self._slices - 1)
         slices, starts = np.unique(place.astype(np.int64), return_index=True)
-        for name, values in _series(block).items():
+        for name, values in series.items():
             columns = values.reshape(len(values), -1)
             for kept, pick in ((self._least, np.fmin), (self._most, np.fmax)):
                 if name not in kept:

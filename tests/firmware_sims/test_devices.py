@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hil
-from firmware_sims import EMULATORS
+from firmware_sims import EMULATORS, emulate
 from fsw.codecs import hmr2300, nsp, sagitta, slip, sun, valves, vn100
 from fsw.drivers import DRIVERS
 from fsw.maths.catalogue import resolved_stars
@@ -23,7 +23,7 @@ class Bench:
         keys = {f"devices.{name}.{key}": value for key, value in settings.items()}
         scenario = hil.load_scenario("acquire", (overrides or {}) | keys)
         self.plant, self.unit, self.t_ns = Plant(scenario), scenario.devices[name], 0
-        self.device = EMULATORS[self.unit.protocol](name, self.unit, self.plant, 1)
+        self.device = emulate(name, self.unit, self.plant, 1)
 
     def talk(self, data=b"", ms=100):
         self.device.receive(self.t_ns, data)

@@ -5,7 +5,7 @@ import pytest
 
 import hil
 from hil.flight_table import as_toml, flight_config
-from tests.support import acquire_errors, fly, make_tle, random_case, states
+from tests.support import acquire_errors, fly, make_tle, random_case, states, worst_sigmas
 
 
 def test_default_run_tells_the_whole_story(default_run):
@@ -89,3 +89,30 @@ def test_reentry_ends_the_run_and_fails_it(tmp_path):
     summary = fly(tmp_path, {"orbit.tle": make_tle(125, 50), "spacecraft.drag_coefficient": 200})
     assert not summary.passed
     assert "the spacecraft" in summary.stopped_early
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"devices.gyro.range_deg_s": 1, "control.enabled": False},
+        {"devices.gyro.range_deg_s": 0.3},
+        {"navigation.field_degree": 4, "devices.tracker.enabled": False},
+    ],
+    ids=["saturated gyro", "saturated in slews", "short field model"],
+)
+def test_poor_information_is_never_passed_off_as_good(tmp_path, overrides):
+    fly(tmp_path, overrides | {"duration_s": 900})
+    assert worst_sigmas(states(tmp_path)) < 6
+
+
+@pytest.mark.parametrize("device", ["gyro", "magnetometer", "tracker"])
+def test_a_long_declared_latency_is_allowed_for(tmp_path, device):
+    summary = fly(tmp_path, {f"devices.{device}.latency_s": 0.4, "duration_s": 250})
+    verdicts = {check.name: check.passed for check in summary.checks}
+    assert verdicts["stars_acquired"] and verdicts["honest_covariance"] and verdicts["clean_links"]
+
+
+@pytest.mark.parametrize("protocol", ["st16", "nos3-tracker"])
+def test_any_tracker_flies_by_changing_the_protocol(tmp_path, protocol):
+    summary = fly(tmp_path, {"devices.tracker.protocol": protocol, "duration_s": 1200})
+    assert [check for check in summary.checks if not check.passed] == []

@@ -13,7 +13,7 @@ def judge(rows, **check):
     one = Judge("it", Check(**check), 10)
     for part in (rows[:4], rows[4:]):
         one.feed(Block(part, (1, 0, 0, 0)))
-    return one.verdict(CONTENTS)
+    return one.verdict(CONTENTS, {})
 
 
 @pytest.fixture
@@ -54,3 +54,8 @@ def test_one_estimate_that_is_no_attitude_fails_the_check(rows, estimate):
     assert judge(rows, channel="knowledge_error_arcsec", statistic="max", max=1).passed
     rows["est_attitude_wxyz"][6] = estimate
     assert not judge(rows, channel="knowledge_error_arcsec", statistic="max", max=1).passed
+
+
+def test_a_window_that_the_run_never_reaches_has_no_data_to_count(rows):
+    assert judge(rows, event="filter_reset", statistic="count", max=0).passed
+    assert not judge(rows, event="filter_reset", statistic="count", from_s=50, max=0).passed

@@ -2,7 +2,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pytest
 
 from fsw.links.lockstep import Headers, cut
 from hil.log.reader import read_header, scan
-from tests.support import HIL, fly, states, wire_bytes
+from tests.support import HIL, fly, states, wait_for, wire_bytes
 
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 SHORT = {"duration_s": 200}
@@ -45,14 +44,6 @@ def test_adding_a_device_changes_no_other_devices_noise(tmp_path):
     assert (
         states(tmp_path / "a")["true_attitude_wxyz"] == states(tmp_path / "b")["true_attitude_wxyz"]
     ).all()
-
-
-def wait_for(condition, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return result
 
 
 def is_running(pid):

@@ -1,5 +1,6 @@
 import csv
 import hashlib
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -88,3 +89,17 @@ def test_a_newer_log_and_a_stranger_are_refused_by_name(run, tmp_path):
 def test_export_never_replaces_the_log(run):
     with pytest.raises(hil.InputError, match="different files"):
         hil.export_csv(run.out, run.out / "run.mcap")
+
+
+def test_a_flipped_bit_is_refused_noticed_or_harmless(tmp_path):
+    fly(tmp_path, {"duration_s": 1})
+    data, log = (tmp_path / "run.mcap").read_bytes(), tmp_path / "damaged.mcap"
+    hil.export_csv(tmp_path, tmp_path / "good.csv")
+    for place in range(0, len(data), 23):
+        log.write_bytes(data[:place] + bytes([data[place] ^ 1 << place % 8]) + data[place + 1 :])
+        with suppress(hil.InputError):
+            assert hil.export_csv(log, tmp_path / "out.csv")[::2] in [
+                (10, True),
+                (10, False),
+                (0, False),
+            ]

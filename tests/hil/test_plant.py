@@ -161,7 +161,7 @@ def test_tumble_between_ticks_agrees_with_scipys_integrator():
 def test_a_wheel_trades_momentum_with_the_body_up_to_its_limit():
     plant = new_plant(TORQUE_FREE | {"spacecraft.wheels": [{"axis": [0, 0.6, 0.8]}]})
     before = momentum(truth(plant))
-    plant.drive_wheel(0, 0.03)
+    plant.drive_wheel(0, 0.03, 5)
     plant.advance(60 * SECOND)
     assert truth(plant)["true_wheel_momentum_body_n_m_s"] == pytest.approx([0, 0.6, 0.8])
     assert momentum(truth(plant)) == pytest.approx(before, abs=1e-9)

@@ -126,5 +126,8 @@ def test_space_packets_agree_with_the_spacepackets_library():
     header = SpacePacketHeader.unpack(packet)
     assert (header.apid, header.seq_count, header.packet_len) == (3, 20_000 % 16_384, len(packet))
     assert (header.packet_type, header.seq_flags) == (PacketType.TM, SequenceFlags.UNSEGMENTED)
-    splitter = space_packet.Splitter()
-    assert splitter.feed(packet[:8]) + splitter.feed(packet[8:] + packet) == [(3, b"hello")] * 2
+    assert space_packet.split(packet * 2 + packet[:8]) == [
+        (3, packet),
+        (3, packet),
+        (-1, packet[:8]),
+    ]

@@ -1,0 +1,52 @@
+"""What is wrong with a simulated device just now. The bench sets it from the scenario's faults."""
+
+import random
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fsw.maths.rotation import ZERO, Vec, add
+
+SENSOR_FAULTS = frozenset({"dropout", "reset", "stuck", "bias_step", "noise", "spikes"})
+
+
+class FaultSize(NamedTuple):
+    """How a fault's size is given for one kind of device."""
+
+    key: str
+    to_si: float
+    default: float
+
+
+@dataclass
+class Symptoms:
+    chance: random.Random
+    mute: bool = False
+    stuck: bool = False
+    blind: bool = False
+    false_stars: int = 0
+    clock_offset_ns: int = 0
+    bias: Vec = ZERO
+    sigmas: list[Vec] = field(default_factory=list)
+    spikes: list[tuple[float, Vec]] = field(default_factory=list)
+    """Probability and size."""
+    strengths: dict[int, float] = field(default_factory=dict)
+    """By thruster."""
+    stuck_open: set[int] = field(default_factory=set)
+    held: Vec | None = None
+
+    def error(self) -> Vec:
+        """For one sample, in SI units."""
+        chance, error = self.chance, self.bias
+        for x, y, z in self.sigmas:
+            error = add(error, (chance.gauss(0, x), chance.gauss(0, y), chance.gauss(0, z)))
+        for probability, size in self.spikes:
+            if chance.random() < probability:
+                x, y, z = (part * chance.choice((-1, 1)) for part in size)
+                error = add(error, (x, y, z))
+        return error
+
+    def distort(self, reading: Vec, limit: float) -> Vec:
+        if not (self.stuck and self.held):
+            x, y, z = (max(-limit, min(limit, part)) for part in add(reading, self.error()))
+            self.held = (x, y, z)
+        return self.held

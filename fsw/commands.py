@@ -1,0 +1,112 @@
+"""What the ground can tell the flight software, as text and as CCSDS space packets."""
+
+import math
+import struct
+from binascii import crc_hqx
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from fsw.codecs import space_packet
+from fsw.codecs.errors import FrameError
+from fsw.errors import InputError
+from fsw.maths.rotation import Quat, Vec
+from fsw.settings import suggest
+from fsw.telemetry import Mode
+
+MODE_APID, TARGET_APID, BURN_APID, PARAMETER_APID = range(0x10, 0x14)
+USAGE = {
+    "mode": "mode NAME",
+    "target": "target W,X,Y,Z",
+    "burn": "burn X,Y,Z [START_S]",
+    "parameter": "parameter NAME=VALUE",
+}
+_MODE, _FOUR, _VALUE = struct.Struct("<B"), struct.Struct("<4d"), struct.Struct("<d")
+
+
+@dataclass(frozen=True)
+class SetMode:
+    mode: Mode
+
+
+@dataclass(frozen=True)
+class SetTarget:
+    attitude_wxyz: Quat
+
+
+@dataclass(frozen=True)
+class StartBurn:
+    change_inertial_m_s: Vec
+    start_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class SetParameter:
+    name: str
+    value: float
+
+
+Command: TypeAlias = SetMode | SetTarget | StartBurn | SetParameter
+
+
+def _from_words(verb: str, words: list[str]) -> Command:
+    if verb == "mode":
+        (name,) = words
+        if name.upper() not in Mode.__members__:
+            hint = suggest(name, (mode.name.lower() for mode in Mode))
+            raise InputError(f"mode '{name}' is not known; {hint}")
+        return SetMode(Mode[name.upper()])
+    if verb == "parameter":
+        name, value = words
+        return SetParameter(name, float(value))
+    if verb == "burn":
+        x, y, z, start_s = map(float, words if len(words) == 4 else [*words, "0"])
+        return StartBurn((x, y, z), start_s)
+    w, x, y, z = map(float, words)
+    if not 1e-6 < (length := math.hypot(w, x, y, z)) < math.inf:
+        raise InputError("target: the quaternion is zero or not finite")
+    return SetTarget((w / length, x / length, y / length, z / length))
+
+
+def parse(text: str) -> Command:
+    verb, *words = text.replace(",", " ").replace("=", " ").split() or [""]
+    if verb not in USAGE:
+        raise InputError(f"command '{verb}' is not known; {suggest(verb, USAGE)}")
+    try:
+        return _from_words(verb, words)
+    except ValueError:
+        raise InputError(f"command '{text}': expected {USAGE[verb]}") from None
+
+
+def encode(command: Command, count: int) -> bytes:
+    """The packet ends in a CRC-16/CCITT over all that comes before."""
+    match command:
+        case SetMode(mode):
+            apid, data = MODE_APID, _MODE.pack(mode)
+        case SetTarget(attitude):
+            apid, data = TARGET_APID, _FOUR.pack(*attitude)
+        case StartBurn(change, start_s):
+            apid, data = BURN_APID, _FOUR.pack(*change, start_s)
+        case SetParameter(name, value):
+            apid, data = PARAMETER_APID, _VALUE.pack(value) + name.encode()[:100]
+    body = space_packet.encode(space_packet.TELECOMMAND | apid, count, data + b"\0\0")[:-2]
+    return body + crc_hqx(body, 0xFFFF).to_bytes(2, "big")
+
+
+def decode(packet: bytes) -> Command:
+    if len(packet) < space_packet.HEADER.size + 2 or crc_hqx(packet, 0xFFFF):
+        raise FrameError("it fails its CRC")
+    apid = space_packet.HEADER.unpack_from(packet)[0] ^ space_packet.TELECOMMAND
+    data = packet[space_packet.HEADER.size : -2]
+    try:
+        if apid == MODE_APID:
+            return SetMode(Mode(*_MODE.unpack(data)))
+        if apid == TARGET_APID:
+            return SetTarget(_FOUR.unpack(data))
+        if apid == BURN_APID:
+            x, y, z, start_s = _FOUR.unpack(data)
+            return StartBurn((x, y, z), start_s)
+        if apid == PARAMETER_APID:
+            return SetParameter(data[_VALUE.size :].decode(), *_VALUE.unpack_from(data))
+    except (struct.error, ValueError):
+        raise FrameError(f"its {len(data)} bytes of data do not fit APID {apid:#x}") from None
+    raise FrameError("it is no known telecommand")

@@ -1,0 +1,60 @@
+"""The flight software with no bench: on its own clock, against real ports."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+
+from fsw.config import FlightConfig, check_armed
+from fsw.errors import InputError
+from fsw.executive import Executive
+from fsw.ports import open_port
+from fsw.ports.zmq import ZmqPort
+from fsw.realtime import Pacer, RealTime, deferred_signals
+from fsw.units import NEVER_NS, period_ns, to_ns
+
+
+def fly(
+    config: FlightConfig,
+    ground: str,
+    *,
+    options: RealTime,
+    arm: bool,
+    duration_s: float | None,
+    note: Callable[[str], None],
+) -> None:
+    """Runs until the time is up or a signal comes. However it ends, the actuators go off.
+
+    A tick whose time has passed is skipped, since only fresh commands should reach real hardware.
+    """
+    for name, device in config.devices.items():
+        if device.port is None:
+            raise InputError(f"devices.{name}.port: missing; with no bench, every device needs one")
+    check_armed(config.devices, arm)
+    executive, tick_ns = Executive(config), period_ns(config.rate_hz)
+    end_ns = NEVER_NS if duration_s is None else to_ns(duration_s)
+    t_ns = ticks = skipped = 0
+    with deferred_signals() as stop, ExitStack() as stack:
+        ports = [
+            stack.enter_context(closing(open_port(str(device.port), device.baud)))
+            for device in config.devices.values()
+        ]
+        ports.append(stack.enter_context(closing(ZmqPort(ground, listen=True))))
+
+        def send(sent: list[bytes]) -> None:
+            for port, data in zip(ports, sent, strict=True):
+                if data:
+                    port.write(data)
+
+        stack.callback(lambda: send(executive.stop(t_ns)))
+        note(f"flying at {config.rate_hz:g} Hz, with telemetry and commands on {ground}")
+        pacer = stack.enter_context(Pacer(tick_ns, options))
+        for text in pacer.notes:
+            note(text)
+        while t_ns < end_ns and not stop:
+            missed = pacer.wait(t_ns) // tick_ns
+            t_ns, skipped = t_ns + missed * tick_ns, skipped + missed
+            read = [port.read(pacer.origin_ns + t_ns) for port in ports]
+            arrived_ns = [stamp_ns - pacer.origin_ns for _, stamp_ns in read]
+            send(executive.tick(t_ns, [data for data, _ in read], arrived_ns))
+            t_ns, ticks = t_ns + tick_ns, ticks + 1
+        stack.close()
+        note(f"stopped after {ticks} ticks, with {skipped} skipped; actuators commanded off")

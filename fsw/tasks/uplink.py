@@ -1,0 +1,70 @@
+"""Carries out telecommands. Each is answered by an event that starts with its sequence count."""
+
+import math
+
+from fsw import commands
+from fsw.codecs import space_packet
+from fsw.config import Control, FlightConfig
+from fsw.errors import InputError
+from fsw.maths.rotation import quat_of
+from fsw.settings import validate
+from fsw.tasks.burn import Burn
+from fsw.tasks.modes import Modes
+from fsw.tasks.navigation import Navigation
+from fsw.tasks.scheduler import Scheduler
+from fsw.telemetry import Downlink
+from fsw.units import to_ns
+
+_MAX_PER_TICK = 8
+_LATEST_START_S = 1e9
+
+
+class Uplink:
+    def __init__(
+        self,
+        config: FlightConfig,
+        modes: Modes,
+        navigation: Navigation,
+        scheduler: Scheduler | None,
+        downlink: Downlink,
+    ) -> None:
+        self._modes, self._navigation, self._downlink = modes, navigation, downlink
+        self._mass_kg, self._scheduler = config.mass_kg, scheduler
+        Control.model_rebuild()  # now, and not inside a tick
+
+    def receive(self, now_ns: int, data: bytes) -> None:
+        for place, (_, packet) in enumerate(space_packet.split(data)[: _MAX_PER_TICK + 1]):
+            count = space_packet.count_of(packet)
+            try:
+                if place == _MAX_PER_TICK:
+                    raise ValueError(f"over {_MAX_PER_TICK} in one tick; the rest are dropped too")
+                self._obey(now_ns, commands.decode(packet))
+            except (ValueError, InputError) as error:
+                self._downlink.event(now_ns, "command_rejected", f"{count}: {error}")
+            else:
+                self._downlink.event(now_ns, "command_accepted", f"{count}")
+
+    def _obey(self, now_ns: int, command: commands.Command) -> None:
+        modes = self._modes
+        match command:
+            case commands.SetMode(mode):
+                modes.request(now_ns, mode)
+            case commands.SetTarget(attitude):
+                if not abs(math.hypot(*attitude) - 1) < 1e-7:
+                    raise ValueError("the quaternion is not of unit length")
+                modes.retarget(now_ns, attitude)
+            case commands.StartBurn(change_m_s, start_s):
+                if self._scheduler is None:
+                    raise ValueError("there are no thrusters")
+                if not 0 <= start_s < _LATEST_START_S or 0 < to_ns(start_s) < now_ns:
+                    raise ValueError("the start must be a time to come, or 0 for as soon as it can")
+                attitude, sheet = (
+                    quat_of(self._navigation.estimate.attitude),
+                    self._scheduler.valves.sheet,
+                )
+                modes.begin_burn(
+                    now_ns, Burn(change_m_s, to_ns(start_s), attitude, sheet, self._mass_kg)
+                )
+            case commands.SetParameter(name, value):
+                table = modes.settings.model_dump() | {name.removeprefix("control."): value}
+                modes.configure(validate(Control, table, "control"))

@@ -1,0 +1,61 @@
+"""The `hil` command. Each subcommand is a thin layer over a function of the package."""
+
+import json
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import click
+
+import hil
+from fsw.errors import BenchError, InputError
+from hil.cli import hardware, runs
+from hil.cli.options import Signalled, say
+
+
+def _on_signal(number: int, _frame: object) -> NoReturn:
+    raise Signalled(number)
+
+
+class _Commands(click.Group):
+    """Turns every expected failure into a short message and its exit status."""
+
+    def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> Any:
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
+            if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:
+                signal.signal(number, _on_signal)
+        options["standalone_mode"] = False
+        try:
+            sys.exit(super().main(args, *rest, **options))
+        except click.ClickException as error:
+            error.show()
+            message, status = error.format_message(), InputError.status
+        except BenchError as error:
+            message, status = str(error), error.status
+            say(message)
+        except Signalled as stop:
+            message, status = "interrupted", 128 + stop.args[0]
+            say(message)
+        if "--json" in (sys.argv if args is None else args):
+            click.echo(json.dumps({"error": message, "status": status}))
+        sys.exit(status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(hil.__version__, prog_name="fsw-hil")
+def main() -> None:
+    """A hardware-in-the-loop bench for spacecraft attitude control.
+
+    Start with `hil run acquire`. Exit status: 0 passed, 1 a check failed, 2 bad input,
+    3 a link or device failed.
+    """
+    # The matrices are tiny, and a pool of spinning threads would only compete with the loop.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+for command in (runs.list_command, runs.new, runs.run, runs.export):
+    main.add_command(command)
+for command in (hardware.probe, hardware.serve, hardware.bridge, hardware.table, hardware.console):
+    main.add_command(command)

@@ -1,0 +1,36 @@
+"""What several commands share."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import click
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+set_option = click.option(
+    "--set",
+    "assignments",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Change one key. VALUE is TOML, or else a bare string.",
+)
+remote_option = click.option(
+    "--allow-remote", is_flag=True, help="Listen beyond this machine, with no authentication."
+)
+
+
+class Signalled(BaseException):
+    """Unwinds the stack on a signal, so that the log is closed and the child ended."""
+
+
+def overrides(assignments: Iterable[str], **flags: Any) -> dict[str, Any]:
+    """From --set, and from those flags that were given."""
+    from hil.scenario_files import parse_assignments
+
+    given = {key: value for key, value in flags.items() if value is not None}
+    return parse_assignments(assignments) | given
+
+
+def say(text: str) -> None:
+    with suppress(OSError):  # the terminal may have gone
+        click.echo(f"hil: {text}", err=True)

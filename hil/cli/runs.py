@@ -1,0 +1,107 @@
+"""The commands for scenarios and their runs."""
+
+import json
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import click
+
+import hil
+from fsw.errors import InputError
+from hil.cli.options import json_option, overrides, remote_option, say, set_option
+
+
+@click.command("list")
+@json_option
+def list_command(as_json: bool) -> None:
+    """Name the built-in scenarios."""
+    names = hil.list_scenarios()
+    if as_json:
+        click.echo(json.dumps({"scenarios": names}))
+        return
+    for name in names:
+        click.echo(f"{name:{max(map(len, names))}}  {hil.load_scenario(name).description}")
+
+
+@click.command()
+@click.argument("name")
+@json_option
+def new(name: str, as_json: bool) -> None:
+    """Print a built-in scenario as commented TOML, to start from."""
+    text = hil.scenario_text(name)
+    click.echo(json.dumps({"name": name, "toml": text}) if as_json else text.rstrip())
+
+
+@click.command()
+@click.argument("scenario")
+@click.option(
+    "--link",
+    type=click.Choice(["inproc", "zmq", "serial"]),
+    default="inproc",
+    show_default=True,
+    help="With zmq or serial, the flight software is a process of its own.",
+)
+@click.option("--seed", type=int, help="Replace the scenario's seed.")
+@set_option
+@click.option("--out", metavar="DIR", help="Default: a new folder under runs/.")
+@click.option("--overwrite", is_flag=True, help="Replace an earlier run in DIR.")
+@click.option("--no-report", is_flag=True, help="Skip report.html.")
+@click.option("--realtime", is_flag=True, help="Keep to the wall clock. A real device implies it.")
+@click.option("--priority", type=click.IntRange(1, 99), help="Real-time priority for the loop.")
+@click.option("--cpu", type=click.IntRange(0), help="Pin the real-time loop to this CPU.")
+@click.option("--arm", is_flag=True, help="Allow real actuators to be driven.")
+@click.option("--ground", metavar="ENDPOINT", help="Listen there for `hil console`.")
+@remote_option
+@json_option
+def run(
+    scenario: str,
+    seed: int | None,
+    assignments: tuple[str, ...],
+    no_report: bool,
+    realtime: bool,
+    priority: int | None,
+    cpu: int | None,
+    as_json: bool,
+    **options: Any,
+) -> int:
+    """Fly SCENARIO, a built-in name or a TOML file, and judge its checks."""
+    from hil import terminal
+
+    loaded = hil.load_scenario(scenario, overrides(assignments, seed=seed))
+    paced = realtime or loaded.has_real_device or options["ground"]
+    if not paced and (priority, cpu) != (None, None):
+        raise InputError("--priority and --cpu need --realtime")
+    with nullcontext() if paced else terminal.progress_bar(loaded.name, loaded.ticks) as progress:
+        summary = hil.run(
+            loaded,
+            realtime=hil.RealTime(priority, cpu) if paced else False,
+            report=not no_report,
+            progress=progress,
+            live=sys.stderr if sys.stderr.isatty() else None,
+            **options,
+        )
+    for note in summary.notes:
+        say(note)
+    if as_json:
+        click.echo(json.dumps(summary.as_json()))
+    else:
+        terminal.print_summary(summary)
+    return 0 if summary.passed else 1
+
+
+@click.command()
+@click.argument("run", type=Path)
+@click.option("--csv", type=Path, metavar="FILE", help="Write one row a tick.")
+@click.option("--pulses", type=Path, metavar="FILE", help="Write one row a valve pulse.")
+@json_option
+def export(run: Path, csv: Path | None, pulses: Path | None, as_json: bool) -> None:
+    """Write RUN, a run's folder or its log, as CSV."""
+    if csv is None and pulses is None:
+        raise InputError("nothing to write: give --csv FILE, --pulses FILE or both")
+    exported = hil.export_csv(run, csv, pulses)
+    if not exported.complete:
+        say(f"{run}: the run is incomplete; it has {exported.rows} ticks")
+    if as_json:
+        click.echo(json.dumps(exported._asdict()))
