@@ -2,7 +2,6 @@
 
 import argparse
 import gc
-import signal
 import sys
 from collections.abc import Sequence
 from contextlib import closing, suppress
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from fsw import DEFAULT_GROUND, __version__
 from fsw.errors import BenchError, InputError
+from fsw.signals import exit_on_signals
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -97,8 +97,7 @@ def _fly_alone(arguments: argparse.Namespace) -> None:
 
 def main() -> None:
     arguments = _parser().parse_args()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGQUIT):
-        signal.signal(number, lambda number, _: sys.exit(128 + number))
+    exit_on_signals(lambda number, _: sys.exit(128 + number))
     try:
         (_follow_bench if arguments.zmq or arguments.ticks else _fly_alone)(arguments)
     except BenchError as error:

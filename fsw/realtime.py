@@ -3,12 +3,9 @@
 import ctypes
 import gc
 import os
-import signal
 import sys
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,7 +15,6 @@ _MAX_SPIN_NS = 500_000
 _LEAD_NS = 5 * MILLISECOND_NS
 _GARBAGE_OBJECTS = 500
 _PR_SET_TIMERSLACK = 29
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
 
 @dataclass(frozen=True)
@@ -95,34 +91,3 @@ class Pacer:
         while (late_ns := time.monotonic_ns() - deadline_ns) < 0:
             pass
         return late_ns
-
-
-@contextmanager
-def deferred_signals() -> Iterator[list[int]]:
-    """Notes a stop signal in the list, so that a loop can end its tick and switch things off.
-
-    The signal takes its usual effect on leaving. A second one does so at once.
-    """
-    caught: list[int] = []
-    if threading.current_thread() is not threading.main_thread():
-        yield caught
-        return
-    before = {n: signal.getsignal(n) for n in STOP_SIGNALS}
-    before = {n: handler for n, handler in before.items() if handler not in (signal.SIG_IGN, None)}
-
-    def restore() -> None:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-    def note(number: int, _frame: object) -> None:
-        caught.append(number)
-        restore()
-
-    for number in before:
-        signal.signal(number, note)
-    try:
-        yield caught
-    finally:
-        restore()
-    if caught:
-        signal.raise_signal(caught[0])

@@ -8,7 +8,8 @@ from fsw.errors import InputError
 from fsw.executive import Executive
 from fsw.ports import open_port
 from fsw.ports.zmq import ZmqPort
-from fsw.realtime import Pacer, RealTime, deferred_signals
+from fsw.realtime import Pacer, RealTime
+from fsw.signals import deferred_signals
 from fsw.units import NEVER_NS, period_ns, to_ns
 
 

@@ -6,7 +6,8 @@ from contextlib import nullcontext, suppress
 from typing import Any
 
 from fsw.errors import BenchError, LinkError
-from fsw.realtime import Pacer, deferred_signals
+from fsw.realtime import Pacer
+from fsw.signals import deferred_signals
 from fsw.units import NEVER_NS, SECOND_NS, period_ns
 from hil.log.recorder import Recorder
 from hil.plant import LeftModelError

@@ -14,8 +14,8 @@ from fsw.maths.rotation import IDENTITY, ZERO
 from fsw.ports import open_port
 from fsw.ports.base import MAX_CHUNK_BYTES, Port
 from fsw.ports.zmq import require_local
-from fsw.realtime import deferred_signals
 from fsw.settings import validate
+from fsw.signals import deferred_signals
 from fsw.units import MILLISECOND_NS, NEVER_NS, SECOND_NS, to_ns
 from hil.faults.injector import Injector
 from hil.links.serial import open_pty

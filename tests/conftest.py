@@ -1,7 +1,10 @@
+from contextlib import ExitStack
+
 import pytest
 from hypothesis import settings
 
 import hil
+from tests.ptys import Pty
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=150
@@ -13,3 +16,9 @@ settings.load_profile("seeded")
 def default_run(tmp_path_factory):
     """`hil run acquire`, flown once for every test that only reads it."""
     return hil.run("acquire", tmp_path_factory.mktemp("acquire"))
+
+
+@pytest.fixture
+def pty():
+    with ExitStack() as stack:
+        yield Pty(stack)

@@ -14,6 +14,7 @@ from sgp4.api import WGS72, Satrec
 from sgp4.exporter import export_tle
 
 import hil
+from fsw.links.lockstep import Headers, cut
 from fsw.maths.rotation import vec_of
 from hil import tle
 from hil.log.reader import read_header, scan
@@ -144,3 +145,26 @@ def wait_for(condition, seconds=30):
         assert time.monotonic() < deadline
         time.sleep(0.02)
     return result
+
+
+def child_of(pid):
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        try:
+            if int(path.read_text().rpartition(")")[2].split()[1]) == pid:
+                return int(path.parent.name)
+        except OSError:
+            continue
+    return None
+
+
+def link_bytes(run, name):
+    """Each tick's time and what one device sent, for the ticks in which it sent anything."""
+    names, data = read_header(run).link_names, memoryview(wire_bytes(run))
+    headers, found = Headers(len(names)), []
+    while data:
+        kind, t_ns, counts, _ = headers.unpack_request(data)
+        end = headers.request.size + sum(counts)
+        if part := cut(data[:end], headers.request.size, counts)[names.index(name)]:
+            found.append((t_ns, bytes(part)))
+        data = data[end + headers.reply.size + sum(headers.unpack_reply(data[end:], kind, t_ns)) :]
+    return found

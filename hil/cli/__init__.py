@@ -11,6 +11,7 @@ import click
 
 import hil
 from fsw.errors import BenchError, InputError
+from fsw.signals import exit_on_signals
 from hil.cli import hardware, runs
 from hil.cli.options import Signalled, say
 
@@ -23,9 +24,7 @@ class _Commands(click.Group):
     """Turns every expected failure into a short message and its exit status."""
 
     def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> Any:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
-            if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:
-                signal.signal(number, _on_signal)
+        exit_on_signals(_on_signal)
         options["standalone_mode"] = False
         try:
             sys.exit(super().main(args, *rest, **options))

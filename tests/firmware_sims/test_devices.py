@@ -3,14 +3,17 @@
 import erfa
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import hil
 from firmware_sims import EMULATORS, emulate
-from fsw.codecs import hmr2300, nsp, sagitta, slip, sun, valves, vn100
+from fsw.codecs import hmr2300, nsp, sagitta, slip, st16, sun, valves, vn100, wheel
 from fsw.drivers import DRIVERS
 from fsw.maths.catalogue import resolved_stars
 from fsw.maths.rotation import quat_of, vec_of
 from hil.plant import Plant
+from hil.probe import least_table
 from tests.support import ARCSEC, aimed_at, random_rotation, rotation, wxyz
 
 MS = 1_000_000
@@ -169,3 +172,56 @@ def test_valves_quantise_ignore_short_and_repeated_pulses_and_close_on_command()
     (first, start_ns, width_ns), (second, later_ns, cut_ns) = bench.plant.ended_pulses(bench.t_ns)
     assert (first, width_ns, second, later_ns - start_ns) == (0, 40 * MS, 2, 10 * MS)
     assert (later_ns + cut_ns) / MS == pytest.approx(402.6, abs=0.1)
+
+
+def test_the_watchdog_shuts_a_valve_when_the_host_falls_silent():
+    bench = Bench("thrusters")
+    bench.ask(valves.FIRE, valves.pack_fire(1, [(0, 0, 60_000_000)]))
+    bench.talk(ms=5000)
+    ((_, _, width_ns),) = bench.plant.ended_pulses(bench.t_ns)
+    assert width_ns / 1e9 == pytest.approx(2.55, abs=0.06)
+
+
+def test_st16_obeys_the_nominal_sequence_and_nothing_before_init():
+    bench = Bench("tracker", STILL, protocol="st16", open_sky=True)
+    assert not bench.ask(st16.GO, b"\x0b").control & nsp.ACK
+    assert bench.ask(nsp.PING).data != (
+        bench.ask(nsp.INIT, st16.APPLICATION) and bench.ask(nsp.PING).data
+    )
+    assert bench.ask(st16.GO, b"\x0b").data == b"\x0b"
+    assert bench.ask(st16.READ_EDAC, bytes.fromhex("4C0004")).data == bytes.fromhex("4C00 80000000")
+    result = bench.ask(st16.READ_RESULT, bytes.fromhex("00004800")).data[2:]
+    assert (len(result), result[4]) == (0x48, 0x7F)
+    error = rotation(np.frombuffer(result[8:40])) * bench.sensor_to_inertial(bench.t_ns).inv()
+    assert error.magnitude() < 70 * ARCSEC
+    # What COSMOS asks for comes in parts, and only the last is final.
+    stream = bench.talk(nsp.encode(0x0E, 0x11, 0x92, bytes.fromhex("0B7F0000")))
+    assert [nsp.decode(part).control for part in slip.Deframer(200).feed(stream)] == [0x32, 0xB2]
+
+
+def test_wheel_follows_a_torque_command():
+    bench = Bench("wheels", protocol="nsp-wheel", noise_rad_s=0)
+    bench.talk(bytes.fromhex("C0 20 11 81 00 00 05 20 3C 88 C0"))
+    bench.talk(bytes.fromhex("C0 20 11 88 00 12 00 00 00 DB DC D3 5F C0"), ms=1000)
+    reply = nsp.decode(
+        *slip.Deframer(99).feed(bench.talk(bytes.fromhex("C0 20 11 87 15 D3 D5 C0")))
+    )
+    # The -2 N m is held to the wheel's 0.02, which acts for a second on 0.002 kg m^2.
+    assert wheel.READING.unpack(reply.data) == (0x15, pytest.approx(-10))
+
+
+@pytest.mark.parametrize("protocol", EMULATORS)
+@settings(max_examples=15)
+@given(st.lists(st.tuples(st.integers(0, 31), st.binary(max_size=20)), max_size=12))
+def test_no_bytes_break_an_emulator_or_its_plant(protocol, commands):
+    bench = Bench("it", {"devices": {"it": least_table(protocol)}, "control.enabled": False})
+    starts = [(0x0E, st16.APPLICATION), (0x20, wheel.MODELS["rw4-12"].application)]
+    bench.talk(b"".join(nsp.encode(unit, 0x11, nsp.INIT, data) for unit, data in starts))
+    for code, data in commands:
+        framed = [nsp.encode(unit, 0x11, 0x80 | code, data) for unit in (0x0E, 0x20, 0x30, 0x40)]
+        framed += [
+            sagitta.encode(0x21, code % 4, code, data),
+            vn100.sentence("VNWRG", 75, *data[:4]),
+        ]
+        bench.talk(data + b"".join(framed))
+    assert np.isfinite(np.frombuffer(bench.plant.truth[:])).all()

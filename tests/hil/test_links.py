@@ -7,9 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from fsw.links.lockstep import Headers, cut
 from hil.log.reader import read_header, scan
-from tests.support import HIL, fly, states, wait_for, wire_bytes
+from tests.support import HIL, child_of, fly, link_bytes, states, wait_for
 
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 SHORT = {"duration_s": 200}
@@ -24,23 +23,12 @@ def test_one_digest_for_a_seed_over_every_link(tmp_path):
     assert fly(tmp_path / "other", SHORT | {"seed": 2}).digest != runs[0].digest
 
 
-def received_on(run, name):
-    names, data = read_header(run).link_names, wire_bytes(run)
-    headers, stream = Headers(len(names)), b""
-    while data:
-        kind, t_ns, counts, _ = headers.unpack_request(data)
-        end = headers.request.size + sum(counts)
-        stream += cut(data[:end], headers.request.size, counts)[names.index(name)]
-        data = data[end + headers.reply.size + sum(headers.unpack_reply(data[end:], kind, t_ns)) :]
-    return stream
-
-
 def test_adding_a_device_changes_no_other_devices_noise(tmp_path):
     coasting = {"duration_s": 10, "control.enabled": False}
     fly(tmp_path / "a", coasting)
     fly(tmp_path / "b", coasting | {"devices.spare": {"protocol": "hmr2300", "rate_hz": 7}})
     for name in ("gyro", "magnetometer"):
-        assert received_on(tmp_path / "a", name) == received_on(tmp_path / "b", name) != b""
+        assert link_bytes(tmp_path / "a", name) == link_bytes(tmp_path / "b", name) != []
     assert (
         states(tmp_path / "a")["true_attitude_wxyz"] == states(tmp_path / "b")["true_attitude_wxyz"]
     ).all()
@@ -51,16 +39,6 @@ def is_running(pid):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
     except OSError:
         return False
-
-
-def child_of(pid):
-    for path in Path("/proc").glob("[0-9]*/stat"):
-        try:
-            if int(path.read_text().rpartition(")")[2].split()[1]) == pid:
-                return int(path.parent.name)
-        except OSError:
-            continue
-    return None
 
 
 @contextmanager

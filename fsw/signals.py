@@ -1,0 +1,47 @@
+"""Stop signals, handled so that actuators are switched off and files are closed first."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+
+
+def exit_on_signals(unwind: Callable[[int, object], object]) -> None:
+    """For a command's main function. `unwind` must raise."""
+    for number in STOP_SIGNALS:
+        # A shell hides SIGINT from its background jobs, but only nohup means what it hides.
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, unwind)
+
+
+@contextmanager
+def deferred_signals() -> Iterator[list[int]]:
+    """Notes a stop signal in the list, so that a loop can end its tick and switch things off.
+
+    The signal takes its usual effect on leaving. A second one does so at once.
+    """
+    caught: list[int] = []
+    if threading.current_thread() is not threading.main_thread():
+        yield caught
+        return
+    before = {n: signal.getsignal(n) for n in STOP_SIGNALS}
+    before = {n: handler for n, handler in before.items() if handler not in (signal.SIG_IGN, None)}
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+    def note(number: int, _frame: object) -> None:
+        caught.append(number)
+        restore()
+
+    for number in before:
+        signal.signal(number, note)
+    try:
+        yield caught
+    finally:
+        restore()
+    if caught:
+        signal.raise_signal(caught[0])
