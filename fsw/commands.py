@@ -11,7 +11,7 @@ from fsw.codecs.errors import FrameError
 from fsw.errors import InputError
 from fsw.maths.rotation import Quat, Vec
 from fsw.settings import suggest
-from fsw.telemetry import Mode
+from fsw.vocabulary import Mode
 
 MODE_APID, TARGET_APID, BURN_APID, PARAMETER_APID = range(0x10, 0x14)
 USAGE = {

@@ -28,6 +28,7 @@ from fsw.settings import (
     read_text,
     validate,
 )
+from fsw.tuning import Navigation
 
 FORMAT_VERSION = 1
 GROUND_LINK = "ground"
@@ -56,17 +57,6 @@ class Control(Settings):
     max_accel_deg_s2: Positive = 0.05
     detumbled_deg_s: Positive = 0.2
     star_search_timeout_s: NonNegative = 600.0
-
-
-class Navigation(Settings):
-    field_degree: Annotated[int, Field(ge=1, le=13)] = 10
-    gravity_degree: Annotated[int, Field(ge=0, le=36)] = 4
-    valid_sigma_deg: Positive = 2.0
-    gyro_bias_sigma_deg_h: Positive = 18.0
-    gyro_scale_sigma: NonNegative = 5e-4
-    field_bias_sigma_nt: Positive = 150.0
-    sun_bias_sigma_deg: Positive = 0.1
-    tracker_alignment_sigma_arcsec: NonNegative = 6.0
 
 
 class Orbit(Settings):

@@ -83,6 +83,8 @@ class Tracker(Device):
     earth_exclusion_deg: Angle = 25.0
     max_rate_deg_s: Positive = 1.0
     corrects_aberration: bool = False
+    catalog: str | None = None
+    """A file of stars, in place of the built-in catalogue."""
     output: Literal["centroids", "solution"] | None = None
 
     step_rad: ClassVar[float] = 0.0

@@ -1,36 +1,13 @@
 """What the flight software reports on its ground link, as CCSDS space packets."""
 
 import struct
-from enum import IntEnum
 
 from fsw.codecs import space_packet
 from fsw.layout import Layout, Member
+from fsw.vocabulary import EVENTS
 
 STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID = 1, 2, 3, 4
 
-
-class Mode(IntEnum):
-    STANDBY = 0
-    DETUMBLE = 1
-    COARSE = 2
-    STAR_SEARCH = 3
-    SLEW = 4
-    HOLD = 5
-    BURN = 6
-
-
-def mode_name(code: int) -> str:
-    return Mode(code).name.lower() if code < len(Mode) else str(code)
-
-
-EVENTS = (
-    *(f"mode_{mode.name.lower()}" for mode in Mode),
-    *("coarse_attitude", "attitude_valid", "attitude_lost", "filter_reset"),
-    *("stars_acquired", "stars_lost", "star_search_timeout"),
-    *("bad_frame", "device_silent", "device_back"),
-    *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),
-)
-"""Listed so that a check on a misspelt event is refused, and cannot pass by counting none."""
 
 STATE = Layout(
     Member("int64", "est_t_ns"),

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from fsw.maths.rotation import Quat
 from fsw.maths.tables import Floats
-from fsw.telemetry import Mode
 from fsw.units import ARCSEC_RAD, SECOND_NS
+from fsw.vocabulary import Mode
 
 Flags: TypeAlias = NDArray[np.bool_]
 

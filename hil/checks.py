@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import model_validator
 
 from fsw.settings import KeyedError, Number, Settings, one_of
-from fsw.telemetry import EVENTS, HEALTH_COUNTERS
+from fsw.telemetry import HEALTH_COUNTERS
+from fsw.vocabulary import EVENTS
 from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block
 from hil.log.format import BENCH_EVENTS
 from hil.log.reader import Contents

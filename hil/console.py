@@ -11,6 +11,7 @@ from fsw.codecs import space_packet
 from fsw.errors import LinkError
 from fsw.ports.zmq import ZmqPort
 from fsw.units import NEVER_NS, SECOND_NS, to_ns
+from fsw.vocabulary import mode_name
 from hil.status import describe_estimate, describe_links, link_counts
 
 _POLL_S = 0.01
@@ -47,7 +48,7 @@ class _Picture:
     def _show_status(self, health: bytes) -> None:
         state = self.state
         when = f"{state['est_t_ns'] / SECOND_NS:9.1f} s"
-        self._show(f"{when}  {telemetry.mode_name(state['mode']):11}  {describe_estimate(state)}")
+        self._show(f"{when}  {mode_name(state['mode']):11}  {describe_estimate(state)}")
         before, self._health = self._trouble(), health
         if self._trouble() != before:
             for line in describe_links(self._names, health):
@@ -67,7 +68,7 @@ class _Picture:
         return None
 
     def as_json(self) -> dict[str, Any]:
-        state = self.state | {"mode": telemetry.mode_name(self.state["mode"])}
+        state = self.state | {"mode": mode_name(self.state["mode"])}
         return {
             "state": state,
             "links": link_counts(self._names, self._health),

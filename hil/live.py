@@ -7,9 +7,9 @@ import threading
 from contextlib import suppress
 from typing import TextIO
 
-from fsw import telemetry
 from fsw.maths.rotation import separation_rad
 from fsw.units import ARCSEC_RAD, SECOND_NS
+from fsw.vocabulary import mode_name
 from hil.log.format import STATE
 from hil.log.recorder import Latest, Recorder
 from hil.scenario import Scenario
@@ -45,7 +45,7 @@ class LiveView:
                 errors += f", knowledge {error_rad / ARCSEC_RAD:.0f} arcsec"
         return [
             f"{scenario.name}: {state['t_ns'] / SECOND_NS:.1f} of {scenario.duration_s:g} s",
-            f"  mode      {telemetry.mode_name(state['mode'])}",
+            f"  mode      {mode_name(state['mode'])}",
             f"  estimate  {describe_estimate(state)}",
             f"  error     {errors}",
             f"  timing    late {latest.late_ns / 1000:.0f} us, "

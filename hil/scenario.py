@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, mod
 from firmware_sims import EMULATORS
 from firmware_sims.base import Simulated
 from fsw import commands
-from fsw.config import MAX_DEVICES, Control, Navigation, Target, TickRate, check_devices
+from fsw.config import MAX_DEVICES, Control, Target, TickRate, check_devices
 from fsw.datasheets import Wheels
 from fsw.errors import InputError
 from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
@@ -30,6 +30,7 @@ from fsw.settings import (
     by_protocol,
     known_version,
 )
+from fsw.tuning import Navigation
 from fsw.units import period_ns, to_ns
 from hil import tle
 from hil.checks import Check

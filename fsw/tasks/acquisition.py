@@ -81,7 +81,7 @@ class Acquisition:
         if not solved:
             return False
         lib.fsw_tracker_to_body(self._fix, self._mount[0], self._velocity)
-        return self._navigation.take_fix(t_ns, self._fix)
+        return self._navigation.take_fix(t_ns, self._fix, self._driver.name)
 
     def _identify(self, t_ns: int, xy_px: tuple[float, ...], sigma_rad: float) -> bool:
         index, field, match = self._index.struct, self._field, self._match

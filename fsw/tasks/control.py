@@ -12,8 +12,8 @@ from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
 from fsw.tasks.scheduler import Scheduler
-from fsw.telemetry import Mode
 from fsw.units import SECOND_NS
+from fsw.vocabulary import Mode
 
 _RESPONSE_S = 2.0
 _SMOOTHING_S = 2.0

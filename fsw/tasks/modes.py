@@ -9,8 +9,9 @@ from fsw.tasks.acquisition import Acquisition
 from fsw.tasks.burn import Burn
 from fsw.tasks.navigation import Navigation
 from fsw.tasks.scheduler import Scheduler
-from fsw.telemetry import Downlink, Mode
+from fsw.telemetry import Downlink
 from fsw.units import to_ns
+from fsw.vocabulary import Mode
 
 _ARRIVED_DEADBANDS = 4
 _LEFT_DEADBANDS = 20

@@ -91,7 +91,7 @@ class Navigation:
         elif status == OK and sensor.is_field:
             self._agreed_ns = t_ns
 
-    def take_fix(self, t_ns: int, fix: Struct) -> bool:
+    def take_fix(self, t_ns: int, fix: Struct, tracker: str) -> bool:
         """Uses a star fix of the body's attitude. Returns whether the filter accepted it."""
         if self._saturated:
             return False
@@ -102,7 +102,7 @@ class Navigation:
         overruled = self._rejected_fixes >= _FIXES_TO_OVERRULE
         if overruled:
             self._rejected_fixes = 0
-            self._downlink.event(t_ns, "filter_reset", "the stars keep disagreeing")
+            self._downlink.event(t_ns, "filter_reset", f"{tracker} keeps disagreeing")
         if overruled or status == lib.FH_NO_SOLUTION:
             status = lib.fsw_filter_anchor(self.filter, t_ns, fix)
         if status == OK:

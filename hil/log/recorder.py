@@ -13,6 +13,7 @@ from fsw.codecs import space_packet
 from fsw.errors import InputError
 from fsw.links.lockstep import Headers
 from fsw.units import SECOND_NS, period_ns
+from fsw.vocabulary import Mode
 from hil.log import format as log_format
 from hil.log.background import Background
 from hil.log.container import Batch, Container
@@ -51,7 +52,7 @@ class Recorder:
                 "epoch": scenario.start.isoformat(),
                 "link": link,
                 "link_names": json.dumps(link_names),
-                "modes": json.dumps({mode.value: mode.name.lower() for mode in telemetry.Mode}),
+                "modes": json.dumps({mode.value: mode.name.lower() for mode in Mode}),
             },
         )
         self._state = self._topic("State", log_format.STATE.definition)

@@ -1,0 +1,27 @@
+"""The names of the flight software's modes and events."""
+
+from enum import IntEnum
+
+
+class Mode(IntEnum):
+    STANDBY = 0
+    DETUMBLE = 1
+    COARSE = 2
+    STAR_SEARCH = 3
+    SLEW = 4
+    HOLD = 5
+    BURN = 6
+
+
+def mode_name(code: int) -> str:
+    return Mode(code).name.lower() if code < len(Mode) else str(code)
+
+
+EVENTS = (
+    *(f"mode_{mode.name.lower()}" for mode in Mode),
+    *("coarse_attitude", "attitude_valid", "attitude_lost", "filter_reset"),
+    *("stars_acquired", "stars_lost", "star_search_timeout"),
+    *("bad_frame", "device_silent", "device_back"),
+    *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),
+)
+"""Listed so that a check on a misspelt event is refused, and cannot pass by counting none."""
