@@ -14,7 +14,7 @@ from fsw.maths.rotation import ZERO, Quat, from_rotation_vector, multiply, scale
 from fsw.settings import Vector
 from fsw.units import ARCSEC_RAD, NEVER_NS, SECOND_NS, period_ns, to_ns
 
-_MAX_BACKLOG_NS = 3 * SECOND_NS
+_MAX_BACKLOG_NS = SECOND_NS // 2
 
 
 class Simulated(datasheets.Device):

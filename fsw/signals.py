@@ -5,7 +5,10 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+STOP_SIGNALS = (
+    *(signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT),
+    *(signal.SIGUSR1, signal.SIGUSR2, signal.SIGALRM, signal.SIGXCPU),
+)
 
 
 def exit_on_signals(unwind: Callable[[int, object], object]) -> None:
@@ -17,16 +20,17 @@ def exit_on_signals(unwind: Callable[[int, object], object]) -> None:
 
 
 @contextmanager
-def deferred_signals() -> Iterator[list[int]]:
+def deferred_signals(*, armed: bool = False) -> Iterator[list[int]]:
     """Notes a stop signal in the list, so that a loop can end its tick and switch things off.
 
-    The signal takes its usual effect on leaving. A second one does so at once.
+    The signal takes its usual effect on leaving. A second one does so at once. When `armed`,
+    Ctrl-Z counts as Ctrl-C, since a suspended loop would leave its actuators running.
     """
     caught: list[int] = []
     if threading.current_thread() is not threading.main_thread():
         yield caught
         return
-    before = {n: signal.getsignal(n) for n in STOP_SIGNALS}
+    before = {n: signal.getsignal(n) for n in (*STOP_SIGNALS, *[signal.SIGTSTP] * armed)}
     before = {n: handler for n, handler in before.items() if handler not in (signal.SIG_IGN, None)}
 
     def restore() -> None:
@@ -34,7 +38,7 @@ def deferred_signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
     def note(number: int, _frame: object) -> None:
-        caught.append(number)
+        caught.append(signal.SIGINT if number == signal.SIGTSTP else number)
         restore()
 
     for number in before:

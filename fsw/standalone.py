@@ -33,7 +33,7 @@ def fly(
     executive, tick_ns = Executive(config), period_ns(config.rate_hz)
     end_ns = NEVER_NS if duration_s is None else to_ns(duration_s)
     t_ns = ticks = skipped = 0
-    with deferred_signals() as stop, ExitStack() as stack:
+    with deferred_signals(armed=arm) as stop, ExitStack() as stack:
         ports = [
             stack.enter_context(closing(open_port(str(device.port), device.baud)))
             for device in config.devices.values()
@@ -45,6 +45,9 @@ def fly(
                 if data:
                     port.write(data)
 
+        for (name, device), port in zip(config.devices.items(), ports, strict=False):
+            if device.is_actuator:
+                stack.callback(port.require_up, name)
         stack.callback(lambda: send(executive.stop(t_ns)))
         note(f"flying at {config.rate_hz:g} Hz, with telemetry and commands on {ground}")
         pacer = stack.enter_context(Pacer(tick_ns, options))
@@ -58,4 +61,7 @@ def fly(
             send(executive.tick(t_ns, [data for data, _ in read], arrived_ns))
             t_ns, ticks = t_ns + tick_ns, ticks + 1
         stack.close()
+        for port in ports:
+            if losses := sum(not is_open for is_open, _ in port.changes):
+                note(f"{port.address} was lost {losses} times")
         note(f"stopped after {ticks} ticks, with {skipped} skipped; actuators commanded off")

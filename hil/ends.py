@@ -54,6 +54,7 @@ def open_real_ports(config: FlightConfig, stack: ExitStack) -> dict[str, Port]:
         if sheet.port:
             ports[name] = stack.enter_context(closing(open_port(sheet.port, sheet.baud)))
             if last_words := DRIVERS[sheet.protocol](name, sheet, context).last_words():
+                stack.callback(ports[name].require_up, name)
                 stack.callback(ports[name].write, last_words)
     return ports
 

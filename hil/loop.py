@@ -20,6 +20,10 @@ _REAL_TICKS_PER_CHUNK, _REAL_CHUNK_S = 50, 0.25
 _MAX_ARMED_BACKLOG_NS = SECOND_NS
 
 
+def _is_armed(scenario: Scenario) -> bool:
+    return any(unit.port and unit.is_actuator for unit in scenario.fitted.values())
+
+
 def _ticks(
     scenario: Scenario,
     rig: Rig,
@@ -32,8 +36,7 @@ def _ticks(
     tick_ns, per_chunk = period_ns(scenario.rate_hz), _TICKS_PER_CHUNK
     if pacer:
         per_chunk = max(1, min(_REAL_TICKS_PER_CHUNK, round(scenario.rate_hz * _REAL_CHUNK_S)))
-    armed = any(unit.port and unit.is_actuator for unit in scenario.fitted.values())
-    max_late_ns = _MAX_ARMED_BACKLOG_NS if armed else NEVER_NS
+    max_late_ns = _MAX_ARMED_BACKLOG_NS if _is_armed(scenario) else NEVER_NS
     for tick in range(scenario.ticks):
         t_ns = tick * tick_ns
         if pacer is None:
@@ -62,7 +65,7 @@ def fly(
 ) -> None:
     """Fills in `result` as it goes, so that it tells the truth even after an exception."""
     started_s, tick_ns = time.process_time(), period_ns(scenario.rate_hz)
-    with deferred_signals() as stop, pacer or nullcontext():
+    with deferred_signals(armed=_is_armed(scenario)) as stop, pacer or nullcontext():
         try:
             _ticks(scenario, rig, recorder, pacer, watch, stop)
         except LeftModelError as error:

@@ -103,7 +103,9 @@ def run(
             result["reason"] = str(error) if isinstance(error, Exception) else "interrupted"
             raise
         finally:
-            hardware.close()  # actuators first: closing the log may wait for the disk
-            result["loop_cpu_s"] += flight.remote_cpu_s()
-            recorder.close(result | {"notes": pacer.notes if pacer else []})
+            try:
+                hardware.close()  # actuators first: closing the log may wait for the disk
+            finally:
+                result["loop_cpu_s"] += flight.remote_cpu_s()
+                recorder.close(result | {"notes": pacer.notes if pacer else []})
     return _conclude(scenario, folder, report)

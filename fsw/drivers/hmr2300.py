@@ -21,6 +21,7 @@ class Hmr2300Driver(VectorDriver[datasheets.Hmr2300]):
     def __init__(self, name: str, sheet: datasheets.Hmr2300, context: Context) -> None:
         super().__init__(name, sheet, context)
         self._decoder: hmr2300.Decoder | None = None
+        self._last_byte_ns = 0
         self._request = hmr2300.command(sheet.address, "P")
 
     def start(self) -> Script:
@@ -40,6 +41,13 @@ class Hmr2300Driver(VectorDriver[datasheets.Hmr2300]):
     def receive(self, arrived_ns: int, data: bytes) -> None:
         if self._decoder is None:
             return
+        # Each reply is one burst. Left to straddle a pause, the framing could lock on wrongly.
+        pause_ns = arrived_ns - len(data) * self._byte_ns - self._last_byte_ns
+        held, self._decoder.pending, self._last_byte_ns = self._decoder.pending, b"", arrived_ns
+        if held and pause_ns > self.period_ns // 2:
+            self.reject(arrived_ns, FrameError(f"a reply of {len(held)} bytes, expected 7"))
+            held = b""
+        data = (held + data).replace(self._request, b"")  # an RS-485 adapter may echo us
         fields: list[Vec | None] = []
         for item in self._decoder.feed(data):
             if isinstance(item, FrameError):

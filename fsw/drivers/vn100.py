@@ -25,7 +25,11 @@ class Vn100Driver(VectorDriver[datasheets.Vn100]):
         self._clock = ClockFollower()
         self._range_rad_s = 1.01 * math.radians(sheet.range_deg_s)  # with room for rounding
 
+        self._sentences, self._at_our_rate = 0, True
+        self._polled_ns: int | None = None
+
     def start(self) -> Script:
+        self._polled_ns, self._at_our_rate = None, True
         binary = self.sheet.output == "binary"
         divisor = round(vn100.IMU_RATE_HZ / self.sheet.rate_hz)
         writes: list[tuple[object, ...]] = [
@@ -41,6 +45,12 @@ class Vn100Driver(VectorDriver[datasheets.Vn100]):
             self.send(vn100.sentence("VNWRG", *fields))
             yield REPLY_NS
         self.send(vn100.sentence("VNASY", 1))
+
+    def poll(self) -> None:
+        if self._polled_ns is not None:
+            expected = (self.now_ns - self._polled_ns) / self.period_ns
+            self._at_our_rate = abs(self._sentences - expected) < 0.15 * expected + 2
+        self._sentences, self._polled_ns = 0, self.now_ns
 
     def receive(self, arrived_ns: int, data: bytes) -> None:
         timed: list[tuple[int, Vec | None]] = []
@@ -73,8 +83,9 @@ class Vn100Driver(VectorDriver[datasheets.Vn100]):
                 self.samples += self._clock.date(timed, t_ns)
             else:
                 self.samples += evenly_before(untimed, t_ns, self.period_ns)
-            # A unit that has rebooted streams sentences again, and must be set up anew.
-            if timed or self.sheet.output == "ascii":
+            # A unit that has rebooted streams its default sentences, and must be set up anew.
+            self._sentences += len(untimed)
+            if timed or (self.sheet.output == "ascii" and self._at_our_rate):
                 self.heard_ns = arrived_ns
 
     def _rate(self, numbers: tuple[float, ...] | list[str]) -> Vec:

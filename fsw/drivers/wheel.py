@@ -22,7 +22,8 @@ class WheelDriver(NspDriver[datasheets.Wheels]):
         self._turns = itertools.cycle(sheet.wheels)
         self.readings = {one.address: (-NEVER_NS, 0.0) for one in sheet.wheels}
         """By address: when the wheel last answered, and its speed in rad/s."""
-        self.silence_ns += len(sheet.wheels) * self.period_ns
+        self._unconfirmed: set[int] = set()
+        self.silence_ns += 2 * len(sheet.wheels) * self.period_ns
 
     def addresses(self) -> tuple[int, list[int]]:
         return self.sheet.host_address, [one.address for one in self.sheet.wheels]
@@ -33,12 +34,16 @@ class WheelDriver(NspDriver[datasheets.Wheels]):
             yield REPLY_NS
             self.command(one.address, nsp.INIT, self._model.application)
             yield _APPLICATION_NS
-            mode = self._model.speed_mode if one.speed_rad_s else wheel.IDLE
-            self.command(one.address, nsp.WRITE_FILE, wheel.COMMAND.pack(0, mode, one.speed_rad_s))
-            yield REPLY_NS
+            self._unconfirmed.add(one.address)
 
     def poll(self) -> None:
-        self.command(next(self._turns).address, nsp.READ_FILE, bytes([self._model.speed_file]))
+        one = next(self._turns)
+        # A command is sent in that wheel's turn until it has been acknowledged.
+        if one.address in self._unconfirmed:
+            mode = self._model.speed_mode if one.speed_rad_s else wheel.IDLE
+            self.command(one.address, nsp.WRITE_FILE, wheel.COMMAND.pack(0, mode, one.speed_rad_s))
+        else:
+            self.command(one.address, nsp.READ_FILE, bytes([self._model.speed_file]))
 
     def stop(self) -> None:
         for one in self.sheet.wheels:
@@ -48,6 +53,8 @@ class WheelDriver(NspDriver[datasheets.Wheels]):
             )
 
     def on_reply(self, arrived_ns: int, reply: nsp.Message) -> None:
+        if reply.command == nsp.WRITE_FILE:
+            self._unconfirmed.discard(reply.source)
         if reply.command != nsp.READ_FILE:
             return
         expect_length(reply.data, wheel.READING.size)

@@ -1,10 +1,21 @@
 """Real ports. Threads do all the waiting, so no port can hold up a tick."""
 
+from fsw.errors import LinkError
 from fsw.ports.base import Port
 from fsw.ports.serial import SerialPort
 from fsw.ports.zmq import ZmqPort, is_endpoint
 
+_CONNECT_S = 5.0
+
 
 def open_port(address: str, baud: int, *, listen: bool = False) -> Port:
     """A device path, a pyserial URL, or a ZeroMQ endpoint. Raises LinkError, with advice."""
-    return ZmqPort(address, listen=listen) if is_endpoint(address) else SerialPort(address, baud)
+    if not is_endpoint(address):
+        return SerialPort(address, baud)
+    port = ZmqPort(address, listen=listen)
+    if not listen and not port.connected.wait(_CONNECT_S):
+        port.close()
+        raise LinkError(
+            f"{address}: nothing answers. Is `hil bridge` or `hil serve` listening there?"
+        )
+    return port

@@ -4,6 +4,8 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 
+from fsw.errors import LinkError
+
 MAX_CHUNK_BYTES = 4096
 MAX_WAITING_WRITES = 64
 _MAX_CHUNKS = 2048
@@ -16,6 +18,17 @@ class Port(ABC):
         self.changes: deque[tuple[bool, str]] = deque(maxlen=16)
         """Each time that it was lost (False, with the cause) or opened again (True)."""
         self._chunks: deque[tuple[int, bytes]] = deque(maxlen=_MAX_CHUNKS)
+
+    @property
+    def is_up(self) -> bool:
+        return True
+
+    def require_up(self, actuator: str) -> None:
+        """Call after an actuator's last command."""
+        if not self.is_up:
+            raise LinkError(
+                f"{self.address} is away, so {actuator} could NOT be switched off and may still run"
+            )
 
     @abstractmethod
     def write(self, data: bytes) -> None:

@@ -89,6 +89,10 @@ class SerialPort(Port):
                 with suppress(Exception):
                     line.reset_output_buffer()
 
+    @property
+    def is_up(self) -> bool:
+        return self._line is not None
+
     def write(self, data: bytes) -> None:
         if (line := self._line) and self._waiting.qsize() < MAX_WAITING_WRITES:
             self._waiting.put((line, data))

@@ -60,6 +60,7 @@ class ZmqPort(Port):
             raise kind(f"{address}: {zmq.strerror(error.errno or 0)}") from None
         self._waiting: deque[bytes] = deque()
         self._closing = self._lost = False
+        self.connected = threading.Event()
         self._wake_read, self._wake_write = os.pipe()
         os.set_blocking(self._wake_write, False)
         self._thread = threading.Thread(target=self._serve, name=address, daemon=True)
@@ -89,6 +90,8 @@ class ZmqPort(Port):
 
     def _note_change(self) -> None:
         lost = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED
+        if not lost:
+            self.connected.set()
         if self._clients is None and lost != self._lost:
             self._lost = lost
             self.changes.append((not lost, "the connection closed" if lost else ""))
@@ -104,6 +107,10 @@ class ZmqPort(Port):
     def _wake(self) -> None:
         with suppress(BlockingIOError):
             os.write(self._wake_write, b"!")
+
+    @property
+    def is_up(self) -> bool:
+        return self._clients is not None or (self.connected.is_set() and not self._lost)
 
     def write(self, data: bytes) -> None:
         if len(self._waiting) < MAX_WAITING_WRITES:

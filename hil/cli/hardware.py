@@ -13,8 +13,13 @@ from fsw import DEFAULT_GROUND
 from fsw.errors import InputError, LinkError
 from hil.cli.options import Signalled, json_option, overrides, remote_option, say, set_option
 
-_seconds = click.FloatRange(0, 1e9, min_open=True)
 _baud_option = click.option("--baud", type=int, help="Default: the protocol's usual rate.")
+
+
+def _seconds(text: str) -> float:
+    if not 0 < (seconds := float(text)) < 1e9:
+        raise ValueError("expected a positive number of seconds")
+    return seconds
 
 
 def _cell(value: Any) -> str:
@@ -73,7 +78,7 @@ def _attitude(text: str | None) -> list[float] | None:
 @click.option("--scenario", help="Take the device, its motion and its faults from this one.")
 @_baud_option
 @set_option
-@click.option("--seconds", type=_seconds, help="Stop after this long.")
+@click.option("--seconds", type=_seconds, metavar="S", help="Stop after this long.")
 @remote_option
 @json_option
 def serve(
@@ -160,7 +165,7 @@ def table(scenario: str, ports: Path | None, assignments: tuple[str, ...], as_js
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("command", nargs=-1)
 @click.option("--connect", metavar="ENDPOINT", default=DEFAULT_GROUND, show_default=True)
-@click.option("--seconds", type=_seconds, help="Follow the telemetry for this long.")
+@click.option("--seconds", type=_seconds, metavar="S", help="Follow the telemetry for this long.")
 @json_option
 def console(command: tuple[str, ...], connect: str, seconds: float | None, as_json: bool) -> int:
     """Show a running flight's telemetry, or send it a COMMAND:

@@ -234,3 +234,14 @@ def test_a_device_clock_is_followed(clock_us, carry):
         driver.receive(t_ns + 50 * MS + len(frame) * 86_806 + held_ns, carry(frame))
     errors_ms = np.abs(np.subtract([t_ns for t_ns, _ in driver.samples], times_ns)) / MS
     assert np.percentile(errors_ms, 98) < 1
+
+
+def test_magnetometer_never_locks_onto_a_data_byte_or_its_own_echo(carry):
+    driver, true_t = started_driver("hmr2300"), (1e-5, 2.27e-5, 4e-5)
+    reply = hmr2300.binary_sample(true_t)
+    assert reply[2] == 0x0D
+    bursts = [b"*00P\r"] * 3 + [reply[1:]] * 3 + [reply] * 3 + [b"*00P\r" + reply] * 3
+    for n, burst in enumerate(bursts):
+        driver.receive((10 + n) * 100 * MS, carry(burst))
+    assert [value for _, value in driver.samples] == [pytest.approx(true_t)] * 6
+    assert driver.frames_bad == 3

@@ -72,3 +72,9 @@ def test_a_port_that_will_not_open_comes_with_advice(pty, tmp_path, monkeypatch)
     monkeypatch.setattr(serial.Serial, "open", refuse)
     with pytest.raises(hil.LinkError, match="dialout"):
         open_port(pty.path, 115200)
+
+
+def test_a_zeromq_endpoint_with_no_listener_is_an_error(tmp_path, monkeypatch):
+    monkeypatch.setattr("fsw.ports._CONNECT_S", 0.1)
+    with pytest.raises(hil.LinkError, match="nothing answers"):
+        open_port(f"ipc://{tmp_path}/nobody", 115200)

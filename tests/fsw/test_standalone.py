@@ -12,7 +12,7 @@ import tomli_w
 
 import hil
 from fsw import standalone
-from fsw.codecs import nsp, slip, valves
+from fsw.codecs import nsp, slip, valves, wheel
 from fsw.executive import Executive
 from hil.flight_table import flight_config
 from tests.ptys import Pty, running, served
@@ -70,7 +70,8 @@ class Actuators:
     """A real valve driver and a real wheel, which only listen."""
 
     def __init__(self, stack, folder):
-        self.valves, self.wheel = Pty(stack), Pty(stack)
+        self.wheel_cable = stack.enter_context(ExitStack())
+        self.valves, self.wheel = Pty(stack), Pty(self.wheel_cable)
         base = (
             hil.load_scenario("acquire")
             .devices["thrusters"]
@@ -92,7 +93,8 @@ class Actuators:
         return [(m.command, m.data) for m in (nsp.decode(f[-1]) for f in frames if f)]
 
     def wait_until_running(self):
-        wait_for(lambda: self.last_commands() == [(valves.STATUS, b""), (nsp.READ_FILE, b"\x15")])
+        spin = (nsp.WRITE_FILE, wheel.COMMAND.pack(0, 0x03, 50))
+        wait_for(lambda: self.last_commands() == [(valves.STATUS, b""), spin])
 
     def assert_off(self):
         assert self.last_commands() == [(valves.ALL_OFF, b""), (nsp.WRITE_FILE, bytes(6))]
@@ -110,7 +112,9 @@ def test_without_arm_no_byte_reaches_a_real_actuator(actuators, tmp_path):
     assert actuators.last_commands() == []
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize(
+    "blow", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGTSTP]
+)
 @pytest.mark.parametrize("program", ["fsw", "hil"])
 def test_a_signal_switches_the_actuators_off(actuators, tmp_path, program, blow):
     words = {
@@ -120,7 +124,7 @@ def test_a_signal_switches_the_actuators_off(actuators, tmp_path, program, blow)
     with running(*words[program], "--arm") as process:
         actuators.wait_until_running()
         process.send_signal(blow)
-        assert process.wait(10) == 128 + blow
+        assert process.wait(10) == 128 + (signal.SIGINT if blow == signal.SIGTSTP else blow)
     actuators.assert_off()
 
 
@@ -155,3 +159,16 @@ def test_the_end_or_an_exception_switches_them_off(
             options = {"options": hil.RealTime(), "arm": True, "duration_s": 1, "note": print}
             standalone.fly(flight_config(actuators.scenario), f"ipc://{tmp_path}/g", **options)
     actuators.assert_off()
+
+
+@pytest.mark.parametrize("program", ["fsw", "hil"])
+def test_an_actuator_that_cannot_be_reached_at_the_end_is_reported(actuators, tmp_path, program):
+    words = {
+        "fsw": [*FSW, actuators.table, "--ground", f"ipc://{tmp_path}/g", "--seconds", 3],
+        "hil": [*HIL, "run", actuators.file, "--out", tmp_path / "run", "--set=duration_s=3"],
+    }
+    with running(*words[program], "--arm", stderr=subprocess.PIPE) as process:
+        actuators.wait_until_running()
+        actuators.wheel_cable.close()
+        assert process.wait(20) == 3
+        assert "wheels could NOT be switched off" in process.stderr.read()

@@ -242,3 +242,22 @@ def test_every_kind_works_with_its_defaults(tmp_path, kind):
 def test_a_fault_that_cannot_happen_is_refused(fault, message):
     with pytest.raises(hil.InputError, match=re.escape(message)):
         hil.load_scenario("acquire", {"faults": [fault], "devices.sun.port": "loop://"})
+
+
+def test_a_gyro_that_reboots_into_its_default_rate_is_set_up_again(tmp_path):
+    summary = faulted(tmp_path, "gyro", "reset", {"devices.gyro.output": "ascii"}, duration_s=0)
+    assert summary.links["gyro"]["reconnects"] == 1
+    assert summary.links["gyro"]["frames_ok"] < 800
+
+
+def test_a_wheels_command_is_repeated_until_it_gets_through(tmp_path):
+    lost = {
+        "device": "wheels",
+        "kind": "lost_bytes",
+        "probability": 1,
+        "start_s": 0.2,
+        "duration_s": 1,
+    }
+    wheels = {"protocol": "nsp-wheel", "wheels": [{"speed_rad_s": 10}]}
+    fly(tmp_path, {"duration_s": 4, "devices.wheels": wheels, "faults": [lost]}, "bench-tracker")
+    assert states(tmp_path)[-1]["true_wheel_momentum_body_n_m_s"][2] == pytest.approx(0.02)

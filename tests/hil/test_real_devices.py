@@ -7,6 +7,7 @@ import socket
 import threading
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -240,6 +241,7 @@ def test_a_device_can_sit_behind_zeromq_directly_or_through_a_bridge(tmp_path):
         running(*HIL, "bridge", "--port", tmp_path / "port", "--listen", far),
     ):
         for endpoint in (near, far):
+            wait_for(Path(endpoint.removeprefix("ipc://")).exists)
             samples = hil.probe_device("nos3-tracker", endpoint, timeout_s=30).samples
             assert arcsec_from([sample["q_wxyz"] for sample in samples], rotation(Q)) < 60
 
