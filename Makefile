@@ -17,9 +17,10 @@ test: .venv/test
 long: .venv/test
 	$(BIN)/pytest -s -m long tests/long
 
-benchmark: .venv/product
-	$(BIN)/python benchmarks/acquire.py
-	$(BIN)/python benchmarks/realtime.py
+benchmark: .venv/benchmark
+	$(BIN)/python -m benchmarks.acquire
+	$(BIN)/python -m benchmarks.starid
+	$(BIN)/python -m benchmarks.realtime
 
 lint: .venv/lint c-check
 	$(BIN)/ruff check .
@@ -45,7 +46,7 @@ $(BIN)/pip:
 	PYTHONWARNINGS=ignore $(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/test .venv/lint: .venv/%: pyproject.toml .venv/product
+.venv/test .venv/lint .venv/benchmark: .venv/%: pyproject.toml .venv/product
 	$(BIN)/python tools/extra_requirements.py $* > $@.txt
 	$(BIN)/pip install --quiet --requirement $@.txt
 	touch $@

@@ -1,14 +1,16 @@
 """The optics and the image processing that every simulated star tracker shares."""
 
 import math
-from typing import TypeVar
+from typing import Annotated, TypeVar
+
+from pydantic import Field
 
 from firmware_sims.base import Emulator, Simulated
 from firmware_sims.kernels import OK, ffi, lib
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
 from fsw import datasheets
-from fsw.maths.catalogue import resolved_stars
+from fsw.maths.catalogue import resolved_stars, year_of
 from fsw.maths.rotation import Quat, from_rotation_vector, multiply, quat_of
 from fsw.settings import NonNegative, Pair
 
@@ -18,6 +20,8 @@ _FALSE_STAR_MAGNITUDE = 2.0
 class TrackerUnit(datasheets.Tracker, Simulated):
     bias_px: Pair = (0.0, 0.0)
     quantum_px: NonNegative = 1 / 64
+    focal_error: Annotated[float, Field(ge=-0.2, le=0.2)] = 0.0
+    """Of its focal length, as a share."""
     open_sky: bool = False
     """Neither the Sun nor the Earth blinds it, as under a star simulator."""
 
@@ -31,7 +35,9 @@ class Camera(Emulator[Tracker]):
 
     def __init__(self, name: str, unit: Tracker, world: World, seed: int) -> None:
         super().__init__(name, unit, world, seed)
-        stars, magnitudes = resolved_stars(unit.focal_px, unit.faintest_magnitude)
+        stars, magnitudes = resolved_stars(
+            unit.focal_px, unit.faintest_magnitude, unit.catalog, year_of(world.epoch)
+        )
         self._magnitudes: list[float] = magnitudes.tolist()
         self._stars = ffi.from_buffer("fh_vec[]", stars)
         self._camera = ffi.new(
@@ -40,7 +46,7 @@ class Camera(Emulator[Tracker]):
                 "mount": unit.true_mount_wxyz,
                 "width_px": unit.width_px,
                 "height_px": unit.width_px,
-                "focal_px": unit.focal_px,
+                "focal_px": unit.focal_px * (1 + unit.focal_error),
                 "sigma_px": unit.noise_px,
                 "bias_x_px": unit.bias_px[0],
                 "bias_y_px": unit.bias_px[1],

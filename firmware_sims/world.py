@@ -1,6 +1,7 @@
 """What a simulated device can sense and do."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Protocol
 
 from firmware_sims.kernels import Struct
@@ -8,6 +9,8 @@ from fsw.maths.rotation import Vec
 
 
 class World(Protocol):
+    epoch: datetime
+
     def at(self, t_ns: int) -> Struct:
         """The sim_moment at a time within the last tick. The next call overwrites it."""
 

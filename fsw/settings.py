@@ -160,15 +160,15 @@ def validate(model: type[Model], table: Mapping[str, Any], source: str) -> Model
         raise InputError("\n".join(problems[:10])) from None
 
 
-def read_text(path: Path) -> str:
-    """A small text file in UTF-8, or in the encoding that its byte-order mark declares."""
+def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """A text file in UTF-8, or in the encoding that its byte-order mark declares."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES} bytes")
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: larger than the limit of {max_bytes} bytes")
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = data.decode("utf-16" if wide else "utf-8-sig")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hil.runner import run
     from hil.scenario_files import list_scenarios, load_scenario, scenario_text
     from hil.serve import one_device, serve_devices
+    from hil.starid.solver import identify_stars
 
 __all__ = [
     "BenchError",
@@ -25,6 +26,7 @@ __all__ = [
     "__version__",
     "bridge_port",
     "export_csv",
+    "identify_stars",
     "list_scenarios",
     "load_scenario",
     "one_device",
@@ -41,6 +43,7 @@ _HOMES = {
     "RealTime": "fsw.realtime",
     "bridge_port": "hil.bridge",
     "export_csv": "hil.export",
+    "identify_stars": "hil.starid.solver",
     "list_scenarios": "hil.scenario_files",
     "load_scenario": "hil.scenario_files",
     "one_device": "hil.serve",

@@ -43,7 +43,7 @@ def _body(scenario: Scenario) -> dict[str, object]:
 
 class Plant:
     def __init__(self, scenario: Scenario) -> None:
-        craft, self._epoch = scenario.spacecraft, scenario.start
+        craft, self.epoch = scenario.spacecraft, scenario.start
         altitudes_km, densities = read_table("density.csv", "hil").T
         self._log_density = ffi.from_buffer("double[]", np.log(densities))
         self._gravity = harmonics.gravity_m_s2(scenario.environment.gravity_degree)
@@ -65,7 +65,7 @@ class Plant:
         )
         self._refresh(0)
         rate_rad_s = scale(scenario.initial.rate_deg_s, math.radians(1))
-        orbit = tle.state_at(scenario.orbit.tle, self._epoch)
+        orbit = tle.state_at(scenario.orbit.tle, self.epoch)
         motion = (scenario.initial.attitude_wxyz, rate_rad_s, *orbit)
         if lib.sim_plant_start(self._plant, motion) != OK:
             raise ValueError("the plant refused a validated scenario")
@@ -77,8 +77,8 @@ class Plant:
     def _refresh(self, t_ns: int) -> None:
         """Renews all that changes over hours."""
         elapsed_s, environment = t_ns / SECOND_NS, self._plant.environment
-        instant = Instant.at(self._epoch, elapsed_s)
-        self._field = harmonics.field_t(self._epoch + timedelta(seconds=elapsed_s), FIELD_DEGREE)
+        instant = Instant.at(self.epoch, elapsed_s)
+        self._field = harmonics.field_t(self.epoch + timedelta(seconds=elapsed_s), FIELD_DEGREE)
         environment.field_t = self._field.as_struct(ffi)
         environment.earth = (t_ns, *instant.earth_rotation())
         environment.sun_position_m, environment.earth_velocity_m_s = instant.sun()

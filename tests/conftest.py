@@ -22,3 +22,11 @@ def default_run(tmp_path_factory):
 def pty():
     with ExitStack() as stack:
         yield Pty(stack)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """The tests neither trust nor fill the user's cache of star indexes."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield

@@ -2,101 +2,50 @@
 
 #include "common/vec.h"
 
-#define MAX_FALSE_PROBABILITY 1e-9
-#define MATCH_SIGMAS 4.5
-#define CROWDING 4.0   /* the Milky Way's star density over the sky's mean */
-#define PATTERN_RAYS 10 /* pairs are drawn from this many of the first centroids */
-#define MIN_MATCHES 4
-
-static int grid_place(const fsw_star_index *index, double tangent) {
-    return (int)fh_clamp((tangent + 1) / 2 * index->grid, 0, index->grid - 1);
-}
-
-static int cell_of(const fsw_star_index *index, fh_vec direction) {
-    const double d[3] = {direction.x, direction.y, direction.z};
-    int axis = fabs(d[1]) > fabs(d[0]) ? 1 : 0;
-    if (fabs(d[2]) > fabs(d[axis])) axis = 2;
-    int face = 2 * axis + (d[axis] < 0);
-    int row = grid_place(index, d[(axis + 1) % 3] / fabs(d[axis]));
-    int column = grid_place(index, d[(axis + 2) % 3] / fabs(d[axis]));
-    return (face * index->grid + row) * index->grid + column;
-}
-
-/* The nearest star within `radius_rad`, or -1. */
-static int nearest_star(const fsw_star_index *index, fh_vec direction, double radius_rad) {
-    int cell = cell_of(index, direction), found = -1;
-    double least = fh_square(fmin(radius_rad, index->reach_rad));
-    for (uint32_t i = index->cell_start[cell]; i < index->cell_start[cell + 1]; i++) {
-        fh_vec offset = v_sub(index->stars[index->cell_stars[i]], direction);
-        if (v_dot(offset, offset) < least) least = v_dot(offset, offset), found = index->cell_stars[i];
-    }
-    return found;
-}
-
-/* Matches each ray under `to_inertial`, each star at most once, and fits the attitude to those. */
-static bool match_and_fit(const fsw_star_index *index, const fsw_star_field *field, fh_mat to_inertial,
-                          double radius_rad, fsw_star_match *match, double *chi_square) {
-    int taken[FSW_MAX_RAYS], count = 0;
-    fh_mat profile = m_diagonal(0);
-    for (int i = 0; i < field->count; i++) {
-        int star = nearest_star(index, m_apply(to_inertial, field->rays[i]), radius_rad);
-        for (int k = 0; k < count; k++)
-            if (taken[k] == star) star = -1;
-        if (star < 0) continue;
-        taken[count++] = star;
-        profile = m_add(profile, m_outer(index->stars[star], field->rays[i]));
-    }
-    double weight = 1 / fh_square(field->sigma_rad);
-    match->matched = count;
-    return count >= MIN_MATCHES &&
-           fh_wahba(m_scale(profile, weight), count * weight, &match->fix, chi_square) == FH_OK;
-}
-
-/* Bounds the chance that a wrong attitude matches as many. Two matches are free: they define it. */
-static double chance(const fsw_star_index *index, int rays, int matched, double radius_rad) {
-    double each = CROWDING * index->star_count * fh_square(radius_rad) / 4, bound = 1;
-    for (int k = 0; k < matched - 2; k++) bound *= each * (rays - 2 - k) / (k + 1);
-    return bound;
-}
-
-/* Closes in from `radius_rad` to the centroids' own accuracy, so that a false star caught by the
- * wide radius drops out again. */
-static bool verify(const fsw_star_index *index, const fsw_star_field *field, fh_mat to_inertial,
-                   double radius_rad, double proposals, fsw_star_match *match) {
-    double tight_rad = MATCH_SIGMAS * field->sigma_rad, chi_square;
-    double radii[3] = {radius_rad, sqrt(radius_rad * tight_rad), tight_rad};
-    for (int pass = 0; pass < 3; pass++) {
-        if (!match_and_fit(index, field, to_inertial, fmax(radii[pass], tight_rad), match, &chi_square))
-            return false;
-        to_inertial = q_matrix(match->fix.attitude);
-        /* No single residual can exceed the tight radius when their sum does not. */
-        if (match->matched == field->count && chi_square < fh_square(MATCH_SIGMAS)) break;
-    }
-    match->false_probability = proposals * chance(index, field->count, match->matched, tight_rad);
-    return match->false_probability < MAX_FALSE_PROBABILITY;
-}
+#define PATTERN_RAYS 48      /* triangles are drawn from this many of the first centroids */
+#define WITNESS_RAYS 12      /* a fourth star is looked for among those, and this many more */
+#define ANCHOR_RAYS 4
+#define MAX_SHAPE_ERROR 0.04 /* a triangle that is too small for that is skipped */
 
 static bool usable(const fsw_star_field *field) {
     if (field->count < 0 || field->count > FSW_MAX_RAYS) return false;
     for (int i = 0; i < field->count; i++)
-        if (!(fabs(v_dot(field->rays[i], field->rays[i]) - 1) < 1e-9)) return false;
-    return field->sigma_rad > 0 && isfinite(field->sigma_rad);
-}
-
-void fsw_stars_load(fsw_star_field *field, const double *xy_px, int32_t count, double centre_x_px,
-                    double centre_y_px, double focal_px) {
-    field->count = 0;
-    for (int i = 0; i < count && field->count < FSW_MAX_RAYS; i++) {
-        fh_vec ray = {xy_px[2 * i] - centre_x_px, xy_px[2 * i + 1] - centre_y_px, focal_px};
-        if (v_finite(ray)) field->rays[field->count++] = v_unit(ray);
-    }
+        if (!isfinite(fh_square(field->xy[i][0]) + fh_square(field->xy[i][1]))) return false;
+    return field->sigma_rad > 0 && field->tolerance_rad >= field->sigma_rad && field->tolerance_rad < 1 &&
+           field->half_x > 0 && field->half_y > 0 && field->scale_tolerance >= 0 && field->scale_tolerance < 0.5;
 }
 
 fh_status fsw_stars_track(const fsw_star_index *index, const fsw_star_field *field, fh_quat prior,
-                          fsw_star_match *match) {
-    if (!usable(field) || !q_is_unit(prior)) return FH_BAD_INPUT;
-    return verify(index, field, q_matrix(prior), index->reach_rad, 1, match) ? FH_OK : FH_NO_SOLUTION;
+                          double scale, double radius_rad, fsw_star_match *match) {
+    if (!usable(field) || !q_is_unit(prior) || !(fabs(scale - 1) < 0.5) || !(radius_rad > 0 && radius_rad < 0.2))
+        return FH_BAD_INPUT;
+    const fsw_sky *sky = &index->sky;
+    double sky_share = fh_square(radius_rad + sky->reach_rad) / 4;
+    match->mirrored = 0, match->scale = scale, match->fix.attitude = prior;
+    if (fsw_stars_verify(sky, field, radius_rad, sky_share, match) == FH_OK) return FH_OK;
+
+    for (int i = 0; radius_rad > sky->reach_rad && i < field->count && i < ANCHOR_RAYS; i++) {
+        match->scale = scale;
+        fh_vec expected = q_rotate(prior, fsw_stars_ray(field, match, i));
+        double least_cosine = cos(radius_rad);
+        for (int star = 0; star < sky->star_count; star++) {
+            if (v_dot(expected, sky->stars[star]) < least_cosine) continue;
+            match->scale = scale;
+            match->fix.attitude = q_mul(q_exp(v_cross(expected, sky->stars[star])), prior);
+            if (fsw_stars_verify(sky, field, sky->reach_rad, sky_share, match) == FH_OK) return FH_OK;
+        }
+    }
+    return FH_NO_SOLUTION;
 }
+
+/* One ordering of three centroids, and the work that may still be spent. */
+typedef struct {
+    const fsw_star_index *index;
+    const fsw_star_field *field;
+    int ray[3], mirrored, witnesses;
+    double tolerance_rad, chord;
+    int32_t *budget;
+} query;
 
 /* Rows: the pair's midpoint, its direction, and their normal. */
 static fh_mat pair_frame(fh_vec a, fh_vec b) {
@@ -104,52 +53,107 @@ static fh_mat pair_frame(fh_vec a, fh_vec b) {
     return (fh_mat){middle, along, v_cross(middle, along)};
 }
 
-static int first_pair_from(const fsw_star_index *index, double chord) {
-    int low = 0, high = index->pair_count;
-    while (low < high) {
-        int middle = low + (high - low) / 2;
-        if ((double)index->pairs[middle].chord < chord) low = middle + 1;
-        else high = middle;
-    }
-    return low;
-}
-
-/* Tries every catalogue pair, both ways round, as the rays `a` and `b`. */
-static bool try_pair(const fsw_star_index *index, const fsw_star_field *field, fh_vec a, fh_vec b,
-                     double span, int32_t budget, int32_t *tried, fsw_star_match *match) {
-    double chord = v_norm(v_sub(a, b)), tolerance = MATCH_SIGMAS * field->sigma_rad;
-    /* A short pair fixes the roll poorly, which moves the far stars. */
-    double radius_rad = tolerance * (1 + span / chord);
-    if (!(radius_rad < index->reach_rad)) return false;
-    fh_mat seen = pair_frame(a, b);
-
-    for (int p = first_pair_from(index, chord - tolerance); p < index->pair_count; p++) {
-        const fsw_star_pair *pair = &index->pairs[p];
-        if ((double)pair->chord > chord + tolerance) break;
-        fh_mat known = pair_frame(index->stars[pair->first], index->stars[pair->second]);
-        for (int way = 0; way < 2 && *tried < budget; way++, ++*tried) {
-            if (verify(index, field, m_mul(m_transpose(known), seen), radius_rad, budget, match))
-                return true;
-            known.y = v_scale(known.y, -1), known.z = v_scale(known.z, -1);
-        }
-        if (*tried >= budget) break;
+/* First as widely as the field allows, so that no noisy star is left out of the fit. That can
+ * catch a false star which a sparse field cannot outvote, so the search's own radius comes next. */
+static bool confirm(const query *q, fh_mat to_inertial, fsw_star_match *match) {
+    const double radii_rad[2] = {1.5 * q->field->tolerance_rad, 1.5 * q->tolerance_rad};
+    double scale = match->scale, unused;
+    fh_fix proposal;
+    if (fh_wahba(to_inertial, 3, &proposal, &unused) != FH_OK) return false;
+    for (int i = 0; i < (radii_rad[1] < radii_rad[0] ? 2 : 1); i++) {
+        match->fix = proposal, match->scale = scale;
+        if (fsw_stars_verify(&q->index->sky, q->field, radii_rad[i], 1, match) == FH_OK) return true;
     }
     return false;
 }
 
-fh_status fsw_stars_identify(const fsw_star_index *index, const fsw_star_field *field,
-                             int32_t budget, fsw_star_match *match) {
-    if (!usable(field)) return FH_BAD_INPUT;
-    if (field->count < MIN_MATCHES) return FH_NO_SOLUTION;
-    double span = 0;
-    for (int i = 1; i < field->count; i++) span = fmax(span, v_norm(v_sub(field->rays[i], field->rays[0])));
+static bool try_triangle(const query *q, const fsw_triangle *triangle, fsw_star_match *match) {
+    const fsw_sky *sky = &q->index->sky;
+    const fsw_star_field *field = q->field;
+    match->mirrored = q->mirrored, match->scale = (double)triangle->chord / q->chord;
+    fh_mat known = pair_frame(sky->stars[triangle->star[0]], sky->stars[triangle->star[1]]);
+    fh_mat seen = pair_frame(fsw_stars_ray(field, match, q->ray[0]), fsw_stars_ray(field, match, q->ray[1]));
+    fh_mat to_inertial = m_mul(m_transpose(known), seen);
 
-    /* Neighbours in the list first, so that one false star does not spoil pair after pair. */
-    int rays = field->count < PATTERN_RAYS ? field->count : PATTERN_RAYS;
-    int32_t tried = 0;
-    for (int gap = 1; gap < rays; gap++)
-        for (int i = 0; i + gap < rays && tried < budget; i++)
-            if (try_pair(index, field, field->rays[i], field->rays[i + gap], span, budget, &tried, match))
-                return FH_OK;
+    /* Most proposals are wrong, and fail this cheap test of having a fourth star. */
+    double radius_rad = 1.5 * q->tolerance_rad;
+    *q->budget -= 3 + q->witnesses;
+    for (int i = 0; i < q->witnesses; i++) {
+        if (i == q->ray[0] || i == q->ray[1] || i == q->ray[2]) continue;
+        if (fsw_stars_nearest(sky, m_apply(to_inertial, fsw_stars_ray(field, match, i)), radius_rad) < 0)
+            continue;
+        *q->budget -= 20 + 4 * field->count;
+        return confirm(q, to_inertial, match);
+    }
+    return false;
+}
+
+static int shape_bin(double place) { return (int)fh_clamp(place * FSW_SHAPE_BINS, 0, FSW_SHAPE_BINS - 1); }
+
+static bool look_up(const query *q, double x, double y, double shape_error, fsw_star_match *match) {
+    const fsw_triangle *triangles = q->index->triangles;
+    double slack = q->chord * q->field->scale_tolerance + q->tolerance_rad;
+    for (int row = shape_bin(x - shape_error); row <= shape_bin(x + shape_error); row++)
+        for (int column = shape_bin(y - shape_error); column <= shape_bin(y + shape_error); column++) {
+            const uint32_t *bin = &q->index->bin_start[row * FSW_SHAPE_BINS + column];
+            uint32_t low = bin[0], high = bin[1];
+            *q->budget -= 4;
+            while (low < high) {
+                uint32_t middle = low + (high - low) / 2;
+                if ((double)triangles[middle].chord < q->chord - slack) low = middle + 1;
+                else high = middle;
+            }
+            for (; low < bin[1] && (double)triangles[low].chord <= q->chord + slack; low++) {
+                double off = fh_square(triangles[low].x / 65536.0 - x) + fh_square(triangles[low].y / 65536.0 - y);
+                if (off < fh_square(shape_error) && try_triangle(q, &triangles[low], match)) return true;
+            }
+        }
+    return false;
+}
+
+/* Noise can change which side is longest, or which way a flat triangle winds, so every ordering
+ * that is within the tolerance is tried: as it is, and as the mirror image. */
+static bool try_rays(query *q, const int rays[3], fsw_star_match *match) {
+    fh_vec unit[3];
+    double sides[3], longest = 0, tolerance = q->tolerance_rad;
+    match->mirrored = 0, match->scale = 1;
+    for (int k = 0; k < 3; k++) unit[k] = fsw_stars_ray(q->field, match, rays[k]);
+    for (int k = 0; k < 3; k++) {
+        sides[k] = v_norm(v_sub(unit[(k + 1) % 3], unit[(k + 2) % 3]));
+        longest = fmax(longest, sides[k]);
+    }
+    if (!(tolerance < MAX_SHAPE_ERROR * longest)) return false;
+
+    for (q->mirrored = 0; q->mirrored < 2; q->mirrored++)
+        for (int order = 0; order < 6; order++) {
+            int c = order / 2, a = (c + 1 + order % 2) % 3, b = 3 - a - c;
+            if (sides[c] < longest - tolerance) continue;
+            fh_vec base = v_sub(unit[b], unit[a]), apex = v_sub(unit[c], unit[a]), normal = v_cross(base, apex);
+            bool turns_left = (v_dot(normal, unit[a]) >= 0) != q->mirrored;
+            double square = fh_square(sides[c]), y = (turns_left ? 1 : -1) * v_norm(normal) / square;
+            double shape_error = tolerance / sides[c];
+            q->ray[0] = rays[a], q->ray[1] = rays[b], q->ray[2] = rays[c], q->chord = sides[c];
+            if (y > -shape_error && look_up(q, v_dot(base, apex) / square, y, shape_error, match)) return true;
+        }
+    return false;
+}
+
+fh_status fsw_stars_identify(const fsw_star_index *index, const fsw_star_field *field,
+                             fsw_star_search *search, int32_t budget, fsw_star_match *match) {
+    if (!usable(field) || search->first < 0 || search->first > search->second || search->second > search->third)
+        return FH_BAD_INPUT;
+    if (!(search->tolerance_rad > 0 && search->tolerance_rad <= field->tolerance_rad)) return FH_BAD_INPUT;
+    if (search->third < 2) *search = (fsw_star_search){search->tolerance_rad, 0, 1, 2};
+    query q = {.index = index, .field = field, .tolerance_rad = search->tolerance_rad, .budget = &budget};
+    /* All triangles of the brightest n come before any that needs one more. */
+    while (search->third < field->count && search->third < PATTERN_RAYS) {
+        if (budget <= 0) return FH_FULL;
+        const int rays[3] = {search->first, search->second, search->third};
+        if (++search->first >= search->second) search->first = 0, search->second++;
+        if (search->second >= search->third) search->second = 1, search->third++;
+        q.witnesses = rays[2] + WITNESS_RAYS < field->count ? rays[2] + WITNESS_RAYS : field->count;
+        budget -= 4;
+        if (try_rays(&q, rays, match)) return match->mirrored ? FH_REJECTED : FH_OK;
+    }
     return FH_NO_SOLUTION;
 }

@@ -1,84 +1,208 @@
+"""The identification kernel, on fields that benchmarks/fields.py makes with scipy."""
+
 import math
+from functools import cache
 
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
+from scipy.stats import chi2
 
+import hil
+from benchmarks.fields import star_field
+from fsw import datasheets
 from fsw.kernels import OK, ffi, lib
+from fsw.maths import star_index
 from fsw.maths.catalogue import resolved_stars
 from fsw.maths.rotation import quat_of
-from fsw.maths.star_index import StarIndex
-from tests.support import ARCSEC, matrix_of, random_direction, random_rotation, rotation, wxyz
+from fsw.tasks.star_finder import StarFinder
+from hil.starid.solver import Solver
+from tests.support import (
+    ARCSEC,
+    events,
+    fly,
+    random_direction,
+    random_rotation,
+    rotation,
+    states,
+    worst_sigmas,
+    wxyz,
+)
 
-WIDTH_PX, FIELD_RAD, NOISE_PX = 2048, math.radians(25.4), 0.15
-FOCAL_PX = WIDTH_PX / 2 / math.tan(FIELD_RAD / 2)
-STARS, MAGNITUDES = resolved_stars(FOCAL_PX, 6.0)
-INDEX = StarIndex(STARS, FIELD_RAD)
+
+@cache
+def solver(fov_deg):
+    return Solver(
+        1024, 1024, fov_deg, noise_px=10 * ARCSEC * 512 / math.tan(math.radians(fov_deg / 2))
+    )
 
 
-def image(attitude, rng):
-    rays = attitude.inv().apply(STARS)
-    xy = FOCAL_PX * rays[:, :2] / np.maximum(rays[:, 2:], 1e-9) + WIDTH_PX / 2
-    seen = xy[((xy > 0) & (xy < WIDTH_PX)).all(axis=1)][:16]
-    return seen + rng.normal(0, NOISE_PX, seen.shape)
-
-
-def identify(xy_px, prior=None):
-    field, match = ffi.new("fsw_star_field *"), ffi.new("fsw_star_match *")
-    lib.fsw_stars_load(field, xy_px.ravel().tolist(), len(xy_px), 1024, 1024, FOCAL_PX)
-    field.sigma_rad = NOISE_PX / FOCAL_PX
-    if prior is None:
-        status = lib.fsw_stars_identify(INDEX.struct, field, 4000, match)
-    else:
-        status = lib.fsw_stars_track(INDEX.struct, field, wxyz(prior), match)
-    return match if status == OK else None
+def scores(fov_deg, count, make, attitude_of=random_rotation):
+    """Each solved field's squared error in its own covariance."""
+    rng, found = np.random.default_rng(1), []
+    for _ in range(count):
+        truth = attitude_of(rng)
+        if (result := solver(fov_deg).solve(make(rng, truth))).solved:
+            error = (truth.inv() * rotation(result.q_wxyz)).as_rotvec()
+            assert np.linalg.norm(error) < math.radians(0.6)
+            found.append(error @ np.linalg.solve(result.covariance_rad2, error))
+    return found
 
 
 def test_catalogue_has_sirius_first_and_no_pair_that_a_camera_would_blend():
+    stars, magnitudes = resolved_stars(4500, 6.0)
     ra, dec = np.radians([101.287, -16.716])
-    sirius = [np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)]
-    assert np.linalg.norm(STARS[0] - sirius) < 10 * ARCSEC
+    assert (
+        math.dist(stars[0], [np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+        < 10 * ARCSEC
+    )
     # Alpha Centauri's two stars, of magnitude 0.0 and 1.3, together outshine Arcturus.
-    assert MAGNITUDES[2] == pytest.approx(-0.29, abs=0.02)
-    assert not KDTree(STARS).query_pairs(2 / FOCAL_PX)
+    assert magnitudes[2] == pytest.approx(-0.29, abs=0.02)
+    assert not KDTree(stars).query_pairs(2 / 4500)
 
 
-@pytest.mark.parametrize("false_stars", [0, 3])
-def test_lost_in_space_is_right_and_its_covariance_is_honest(false_stars):
-    rng, squared_errors = np.random.default_rng(1), []
-    for _ in range(400):
-        truth = random_rotation(rng)
-        xy_px = image(truth, rng)
-        xy_px[rng.choice(len(xy_px), false_stars, replace=False)] = rng.uniform(
-            0, 2048, (false_stars, 2)
-        )
-        if match := identify(xy_px):
-            error = (rotation(quat_of(match.fix.attitude)) * truth.inv()).as_rotvec()
-            assert np.linalg.norm(error) < 120 * ARCSEC
-            covariance = matrix_of(match.fix.covariance_inertial_rad2)
-            squared_errors.append(error @ np.linalg.solve(covariance, error))
-    assert len(squared_errors) >= 396
-    assert np.mean(squared_errors) == pytest.approx(3, abs=0.5)
+@pytest.mark.parametrize(
+    ("fov_deg", "true_deg", "options", "least_share"),
+    [
+        (12, 12, {}, 0.99),
+        (12, 12.12, {}, 0.99),
+        (25, 24.75, {}, 0.995),
+        (6, 6.06, {"faintest": 8, "false_stars": 1}, 0.85),
+        (12, 12, {"noise_arcsec": 60}, 0.97),
+        (12, 12, {"missing": 0.3, "magnitude_noise": 1.5, "faintest": 6.5}, 0.98),
+        (12, 12, {"false_stars": 15}, 0.97),
+    ],
+    ids=["plain", "field 1% wide", "25 deg", "6 deg", "1.4 px", "missing and dim", "many false"],
+)
+def test_lost_in_space_is_right_and_its_covariance_is_honest(
+    fov_deg, true_deg, options, least_share
+):
+    found = scores(fov_deg, 300, lambda rng, truth: star_field(rng, truth, true_deg, **options))
+    assert len(found) >= least_share * 300
+    assert np.median(found) == pytest.approx(chi2.median(3), rel=0.3)
 
 
-def test_noise_mirror_images_and_too_few_stars_get_no_solution():
+def test_few_stars_and_half_turns_keep_an_honest_covariance():
+    def half_turn(rng):
+        return Rotation.from_rotvec(np.pi * random_direction(rng))
+
+    found = scores(12, 300, lambda rng, truth: star_field(rng, truth, false_stars=0)[:5], half_turn)
+    assert len(found) > 290
+    assert np.median(found) == pytest.approx(chi2.median(3), rel=0.3)
+
+
+def test_hundreds_of_faint_detections_do_no_harm():
+    def crowded(rng, truth):
+        return np.vstack([star_field(rng, truth, faintest=8), rng.uniform(0, 1024, (500, 2))])
+
+    assert len(scores(12, 60, crowded)) == 60
+
+
+def test_noise_and_too_few_stars_get_no_solution_and_a_mirror_image_is_named():
     rng = np.random.default_rng(2)
-    for _ in range(100):
-        xy_px = image(random_rotation(rng), rng)
-        assert identify(rng.uniform(0, 2048, (16, 2))) is None
-        assert identify(xy_px[:, ::-1].copy()) is None
-        assert identify(xy_px[:3]) is None
-        assert identify(xy_px * np.nan) is None
-        assert identify(np.repeat(xy_px[:2], 8, axis=0)) is None
+    for _ in range(40):
+        xy_px = star_field(rng, random_rotation(rng), faintest=8)
+        for points in (
+            rng.uniform(0, 1024, (16, 2)),
+            xy_px[:3],
+            xy_px * np.nan,
+            np.repeat(xy_px[:3], 6, axis=0),
+        ):
+            result = solver(12).solve(points)
+            assert (result.solved, result.mirrored) == (False, False)
+        result = solver(12).solve(xy_px * [1, -1] + [0, 1024])
+        assert (result.solved, result.mirrored, result.q_wxyz) == (False, True, None)
 
 
-def test_direct_match_follows_a_near_prior_and_refuses_a_far_one():
-    rng = np.random.default_rng(3)
-    for _ in range(200):
-        truth, axis = random_rotation(rng), random_direction(rng)
-        xy_px = image(truth, rng)
-        assert (
-            identify(xy_px, Rotation.from_rotvec(0.05 * axis, degrees=True) * truth).matched >= 14
-        )
-        assert identify(xy_px, Rotation.from_rotvec(20 * axis, degrees=True) * truth) is None
+def new_finder():
+    sheet = datasheets.Sagitta(protocol="sagitta", field_deg=12, width_px=1024, noise_px=0.25)
+    return StarFinder(sheet, hil.load_scenario("acquire").start)
+
+
+@pytest.mark.parametrize(("error_deg", "frames"), [(0.1, 1), (0.6, 2), (2, 3), (40, 3)])
+def test_the_search_widens_frame_by_frame_and_ends_lost_in_space(error_deg, frames):
+    rng, finder = np.random.default_rng(3), new_finder()
+    for _ in range(20):
+        truth = random_rotation(rng)
+        xy = tuple(star_field(rng, truth, false_stars=1).ravel())
+        prior = wxyz(truth * Rotation.from_rotvec([error_deg, 0, 0], degrees=True))
+        assert [finder.find(xy, 1, prior) for _ in range(frames)] == [False] * (frames - 1) + [True]
+        assert (rotation(quat_of(finder.fix.attitude)) * truth.inv()).magnitude() < 300 * ARCSEC
+
+
+def test_a_hard_field_is_spread_over_ticks():
+    rng, finder = np.random.default_rng(4), new_finder()
+    truth = random_rotation(rng)
+    xy_px = np.vstack([rng.uniform(0, 1024, (14, 2)), star_field(rng, truth, false_stars=0)])
+    assert not finder.find(tuple(xy_px.ravel()), 1, None)
+    ticks = 1
+    while finder.searching:
+        solved, ticks = finder.resume(), ticks + 1
+    assert solved
+    assert ticks > 3
+    assert (rotation(quat_of(finder.fix.attitude)) * truth.inv()).magnitude() < 300 * ARCSEC
+
+
+def test_nan_into_the_kernel_gives_a_status():
+    index = star_index.StarIndex(resolved_stars(4500, 5.0)[0], 0.4)
+    field, match = (
+        ffi.new("fsw_star_field *", (0.2, 0.2, 1e-5, 1e-4, 0.01, 4)),
+        ffi.new("fsw_star_match *"),
+    )
+    assert (
+        lib.fsw_stars_track(index.struct, field, (1, 0, 0, 0), 1, 0.01, match)
+        == lib.FH_NO_SOLUTION
+        != OK
+    )
+    assert (
+        lib.fsw_stars_track(index.struct, field, (math.nan, 0, 0, 0), 1, 0.01, match)
+        == lib.FH_BAD_INPUT
+    )
+    field.xy[2][0] = math.inf
+    search = ffi.new("fsw_star_search *", (1e-4,))
+    assert lib.fsw_stars_identify(index.struct, field, search, 100, match) == lib.FH_BAD_INPUT
+
+
+def test_the_index_is_built_once_and_a_damaged_cache_is_rebuilt(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    stars, builds, build = resolved_stars(4500, 5.0)[0], [], star_index._triangles
+    monkeypatch.setattr(star_index, "_triangles", lambda *both: builds.append(1) or build(*both))
+    for _ in range(2):
+        star_index.StarIndex(stars, 0.4)
+    (cached,) = (tmp_path / "fsw-hil").iterdir()
+    good = cached.read_bytes()
+    cached.write_bytes(good[:100] + b"!" + good[101:])
+    star_index.StarIndex(stars, 0.4)
+    assert (len(builds), cached.read_bytes()) == (2, good)
+
+
+POINTED = {
+    "duration_s": 30,
+    "initial": {"attitude_wxyz": list(hil.load_scenario("acquire").target.attitude_wxyz)},
+}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"focal_error": 0.01},
+        {"field_deg": 12, "width_px": 1024},
+        {"field_deg": 8, "faintest_magnitude": 8},
+    ],
+)
+def test_other_cameras_acquire_in_flight(tmp_path, keys):
+    summary = fly(
+        tmp_path, POINTED | {f"devices.tracker.{key}": value for key, value in keys.items()}
+    )
+    assert (len(events(summary, "stars_acquired")), len(events(summary, "stars_lost"))) == (1, 0)
+    assert worst_sigmas(states(tmp_path)) < 5
+
+
+def test_aberration_is_corrected_in_flight(tmp_path):
+    """It is 20 arcsec here, since the tracker looks across the Earth's velocity."""
+    keys = {"devices.tracker": {"protocol": "sagitta", "open_sky": True}, "duration_s": 10}
+    fly(tmp_path, keys | {"initial.attitude_wxyz": [1, 0, 0, 0]}, "bench-tracker")
+    rows = states(tmp_path)[-50:]
+    error = rotation(rows["true_attitude_wxyz"]).inv() * rotation(rows["est_attitude_wxyz"])
+    assert np.hypot(*error.as_rotvec().mean(axis=0)[:2]) < 2 * ARCSEC

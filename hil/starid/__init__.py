@@ -1,0 +1,1 @@
+"""Lost-in-space identification of recorded centroids."""

@@ -1,0 +1,38 @@
+"""What the identification of one image found."""
+
+from dataclasses import dataclass, field
+
+from fsw.maths.rotation import Quat, Vec
+
+
+@dataclass(frozen=True)
+class Identified:
+    solved: bool
+    mirrored: bool
+    """The image is the sky's mirror image, which no attitude describes."""
+    q_wxyz: Quat | None
+    """Camera to inertial."""
+    matched: int
+    centroids: int
+    solve_cpu_us: float
+    ra_deg: float | None = None
+    dec_deg: float | None = None
+    fov_deg: float | None = None
+    residual_arcsec: float | None = None
+    sigma_arcsec: tuple[float, ...] | None = None
+    """About the camera's x, y and z."""
+    covariance_rad2: list[Vec] | None = None
+    false_probability: float | None = None
+    file: str | None = None
+    matches: list[int] = field(default_factory=list)
+    """Which centroids were matched, counted from the brightest."""
+
+    def describe(self) -> str:
+        if self.mirrored:
+            return "no solution: the image is mirrored. Flip x or y"
+        if not self.solved:
+            return f"no solution from {self.centroids} centroids"
+        return (
+            f"RA {self.ra_deg:.4f}, Dec {self.dec_deg:+.4f}, field {self.fov_deg:.3f} deg, "
+            f"{self.matched} of {self.centroids} matched"
+        )
