@@ -3,6 +3,7 @@
 from typing import Any
 
 from firmware_sims.base import Emulator, Simulated
+from firmware_sims.guide import GuideEmulator
 from firmware_sims.hmr2300 import Hmr2300Emulator
 from firmware_sims.nos3 import Nos3Emulator
 from firmware_sims.sagitta import SagittaEmulator
@@ -17,6 +18,7 @@ EMULATORS: dict[str, type[Emulator[Any]]] = {
     "sagitta": SagittaEmulator,
     "st16": St16Emulator,
     "nos3-tracker": Nos3Emulator,
+    "nsp-guide": GuideEmulator,
     "hmr2300": Hmr2300Emulator,
     "vn100": Vn100Emulator,
     "nsp-sun": SunEmulator,

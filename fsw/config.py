@@ -11,6 +11,7 @@ from pydantic import AfterValidator, AwareDatetime, Field, SerializeAsAny, model
 from fsw import datasheets
 from fsw.drivers import DRIVERS
 from fsw.errors import InputError
+from fsw.guiding import Guiding
 from fsw.maths.harmonics import IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, Vec
 from fsw.settings import (
@@ -103,6 +104,7 @@ class FlightConfig(Settings):
     target: Target = Target()
     control: Control = Control()
     navigation: Navigation = Navigation()
+    guiding: Guiding | None = None
     devices: Annotated[
         dict[Name, Annotated[SerializeAsAny[datasheets.Device], by_protocol(_MODELS)]],
         Field(max_length=MAX_DEVICES),
@@ -116,6 +118,8 @@ class FlightConfig(Settings):
     @model_validator(mode="after")
     def _usable_devices(self) -> Self:
         check_devices(self.devices, self.control)
+        if self.guiding:
+            self.guiding.check_against(self.devices)
         return self
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from fsw.codecs import nos3, nsp, st16, vn100, wheel
+from fsw.codecs import guide, nos3, nsp, st16, vn100, wheel
 from fsw.maths.allocation import uncontrolled_axes
 from fsw.maths.rotation import IDENTITY, Vec, cross, rotate, scale
 from fsw.settings import (
@@ -176,6 +176,29 @@ class Nos3Tracker(Tracker):
     @property
     def sample_bytes(self) -> int:
         return 22  # the echo, then the data
+
+
+class GuideTracker(Tracker):
+    """Reports up to five stars, and searches where it is told. It solves no attitude."""
+
+    field_deg: Annotated[float, Field(ge=6, le=40)] = 8.0
+    width_px: Annotated[int, Field(ge=256, le=16384)] = 512
+    noise_px: Annotated[float, Field(ge=0, le=2)] = 0.06
+    brightest_magnitude: Annotated[float, Field(ge=-2, le=2.5)] = 1.0
+    address: Address = 0x50
+    host_address: Address = nsp.HOST
+
+    @property
+    def sample_bytes(self) -> int:
+        return nsp.OVERHEAD_BYTES + guide.REPORT_BYTES
+
+    @model_validator(mode="after")
+    def _only_tracks(self) -> Self:
+        if self.output:
+            raise KeyedError("output", f"{self.protocol} gives only the stars that it tracks")
+        if self.catalog:
+            raise KeyedError("catalog", f"{self.protocol} has none; each target brings its stars")
+        return self
 
 
 class Magnetometer(Device):

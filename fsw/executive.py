@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from fsw.config import FlightConfig
 from fsw.drivers import DRIVERS
 from fsw.drivers.base import Context, TrackerDriver
+from fsw.drivers.guide import GuideDriver
 from fsw.drivers.valves import ValveDriver
 from fsw.tasks.acquisition import Acquisition
 from fsw.tasks.control import Control
 from fsw.tasks.ephemeris import Ephemeris
+from fsw.tasks.guide_search import GuideSearch
 from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
 from fsw.tasks.reporting import Reporting
 from fsw.tasks.scheduler import Scheduler
+from fsw.tasks.timeline import Timeline
 from fsw.tasks.uplink import Uplink
 from fsw.telemetry import Downlink
 from fsw.units import period_ns
@@ -53,15 +57,24 @@ class Executive:
         ]
         scheduler = Scheduler(config, valves, control_ns) if valves else None
         modes = Modes(config, navigation, trackers, scheduler, downlink)
-        reporting = self._reporting = Reporting(drivers, navigation, trackers, modes, downlink)
+        searches = [
+            GuideSearch(driver, navigation, ephemeris, downlink)
+            for driver in drivers
+            if isinstance(driver, GuideDriver)
+        ]
+        star_tasks: list[Any] = [*trackers, *searches]
+        reporting = self._reporting = Reporting(drivers, navigation, star_tasks, modes, downlink)
 
         sensing = RateGroup(
             tick_ns,
-            [navigation.take_samples, *(tracker.step for tracker in trackers), navigation.publish],
+            [navigation.take_samples, *(task.step for task in star_tasks), navigation.publish],
         )
         deciding = RateGroup(
             slow_ns, [ephemeris.step, navigation.supervise, modes.step, reporting.health]
         )
+        if config.guiding:
+            timeline = Timeline(config.guiding, searches[0], modes, navigation, ephemeris, downlink)
+            deciding.tasks.append(timeline.step)
         acting = RateGroup(control_ns, [])
         self._uplink = Uplink(config, modes, navigation, scheduler, downlink)
         self._aim: Callable[[int], None] | None = None

@@ -21,6 +21,8 @@ EVENTS = (
     *(f"mode_{mode.name.lower()}" for mode in Mode),
     *("coarse_attitude", "attitude_valid", "attitude_lost", "filter_reset"),
     *("stars_acquired", "stars_lost", "star_search_timeout"),
+    *("target_started", "base_search", "backup_base_search", "base_matched", "target_acquired"),
+    *("target_timeout", "field_survey", "target_aborted", "pole_fallback", "sun_pointing"),
     *("bad_frame", "device_silent", "device_back"),
     *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),
 )

@@ -31,6 +31,7 @@ def flight_config(scenario: Scenario) -> FlightConfig:
         "target": scenario.target,
         "control": scenario.control,
         "navigation": scenario.navigation,
+        "guiding": scenario.guiding,
         "devices": {
             name: unit.model_dump(include=set(DRIVERS[unit.protocol].datasheet.model_fields))
             for name, unit in scenario.fitted.items()

@@ -11,6 +11,7 @@ from fsw import datasheets
 from fsw.codecs import space_packet
 from fsw.drivers import DRIVERS
 from fsw.drivers.base import Context, Driver, TrackerDriver, VectorDriver
+from fsw.drivers.guide import GuideDriver
 from fsw.drivers.valves import ValveDriver
 from fsw.drivers.wheel import WheelDriver
 from fsw.errors import InputError
@@ -53,6 +54,10 @@ def _take_samples(driver: Driver[Any], since_ns: int) -> list[dict[str, Any]]:
             key = "centroids_xy"
         for t_ns, value in driver.samples:
             found.append((t_ns, {"valid": bool(value), key: list(value) if value else None}))
+        driver.samples.clear()
+    elif isinstance(driver, GuideDriver):
+        for t_ns, tracks in driver.samples:
+            found.append((t_ns, {"valid": bool(tracks), "stars": [t._asdict() for t in tracks]}))
         driver.samples.clear()
     elif isinstance(driver, WheelDriver):
         for address, (t_ns, speed_rad_s) in driver.readings.items():

@@ -13,6 +13,7 @@ from fsw import commands
 from fsw.config import MAX_DEVICES, Control, Target, TickRate, check_devices
 from fsw.datasheets import Wheels
 from fsw.errors import InputError
+from fsw.guiding import Guiding
 from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, ZERO
 from fsw.settings import (
@@ -151,6 +152,7 @@ class Scenario(Settings):
     knowledge: Knowledge = Knowledge()
     control: Control = Control()
     navigation: Navigation = Navigation()
+    guiding: Guiding | None = None
     devices: Annotated[
         dict[Name, Annotated[SerializeAsAny[Simulated], by_protocol(_UNITS)]],
         Field(max_length=MAX_DEVICES),
@@ -179,6 +181,8 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _can_be_flown(self) -> Self:
         check_devices(self.fitted, self.control)
+        if self.guiding:
+            self.guiding.check_against(self.fitted)
         for number, fault in enumerate(self.faults):
             fault.check_against(self.fitted, f"faults[{number}]")
         driven = (unit.wheels for unit in self.fitted.values() if isinstance(unit, Wheels))

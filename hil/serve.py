@@ -104,6 +104,7 @@ def one_device(
     table["devices"] = {name: unit | dict(settings or {})}
     table["faults"] = [fault for fault in table["faults"] if fault["device"] == name]
     table["control"]["enabled"] = False
+    table.pop("guiding", None)
     return validate(Scenario, table, "serve")
 
 

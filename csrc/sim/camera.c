@@ -21,7 +21,8 @@ static double centroid(sim_camera *camera, double true_px, double sigma_px) {
     return camera->quantum_px > 0 ? camera->quantum_px * rint(px / camera->quantum_px) : px;
 }
 
-void sim_camera_expose(sim_camera *camera, const sim_moment *moment, sim_image *image) {
+void sim_camera_search(sim_camera *camera, const sim_moment *moment, sim_window window,
+                       sim_image *image) {
     const sim_motion *motion = &moment->truth.motion;
     fh_mat to_sensor = q_matrix(q_conj(q_mul(motion->attitude, camera->mount)));
     image->count = 0;
@@ -34,17 +35,25 @@ void sim_camera_expose(sim_camera *camera, const sim_moment *moment, sim_image *
     double corner_px = hypot(camera->width_px, camera->height_px) / 2;
     double least_cosine = cos(atan(corner_px / camera->focal_px) + ABERRATION_MARGIN_RAD);
 
-    for (int i = 0; i < camera->star_count && image->count < SIM_MAX_CENTROIDS; i++) {
+    int end = window.end_star < camera->star_count ? window.end_star : camera->star_count;
+    for (int i = window.first_star; i < end && image->count < SIM_MAX_CENTROIDS; i++) {
         if (v_dot(camera->stars[i], to_sensor.z) < least_cosine) continue;
         fh_vec ray = m_apply(to_sensor, v_add(camera->stars[i], beta));
         double x = camera->focal_px * ray.x / ray.z + camera->width_px / 2 + camera->bias_x_px;
         double y = camera->focal_px * ray.y / ray.z + camera->height_px / 2 + camera->bias_y_px;
         if (x < 0 || x >= camera->width_px || y < 0 || y >= camera->height_px) continue;
+        if (x < window.left_px || x > window.right_px || y < window.top_px || y > window.bottom_px)
+            continue;
         image->star[image->count] = i;
         image->xy_px[image->count][0] = centroid(camera, x, sigma_px);
         image->xy_px[image->count][1] = centroid(camera, y, sigma_px);
         image->count++;
     }
+}
+
+void sim_camera_expose(sim_camera *camera, const sim_moment *moment, sim_image *image) {
+    sim_window whole = {0, camera->width_px, 0, camera->height_px, 0, camera->star_count};
+    sim_camera_search(camera, moment, whole, image);
 }
 
 fh_status sim_camera_solve(const sim_camera *camera, const sim_image *image, fh_quat *attitude) {

@@ -27,8 +27,17 @@ typedef struct {
     double xy_px[SIM_MAX_CENTROIDS][2];
 } sim_image;
 
+typedef struct {
+    double left_px, right_px, top_px, bottom_px;
+    int32_t first_star, end_star; /* a range of the catalogue, and so of brightness */
+} sim_window;
+
 /* The brightest stars in view, displaced by velocity aberration. None when it is blinded. */
 void sim_camera_expose(sim_camera *camera, const sim_moment *moment, sim_image *image);
+
+/* The same, for those stars alone that lie in a window. */
+void sim_camera_search(sim_camera *camera, const sim_moment *moment, sim_window window,
+                       sim_image *image);
 
 /* What a tracker's own software makes of that image: sensor to inertial, aberration left in.
  * FH_NO_SOLUTION with fewer than four stars. */

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fsw.drivers.base import Driver
+from fsw.drivers.guide import GuideDriver
 from fsw.drivers.hmr2300 import Hmr2300Driver
 from fsw.drivers.nos3 import Nos3Driver
 from fsw.drivers.sagitta import SagittaDriver
@@ -16,6 +17,7 @@ DRIVERS: dict[str, type[Driver[Any]]] = {
     "sagitta": SagittaDriver,
     "st16": St16Driver,
     "nos3-tracker": Nos3Driver,
+    "nsp-guide": GuideDriver,
     "hmr2300": Hmr2300Driver,
     "vn100": Vn100Driver,
     "nsp-sun": SunDriver,

@@ -31,7 +31,8 @@ class Control:
     ) -> None:
         self._modes, self._navigation, self._ephemeris = modes, navigation, ephemeris.state
         self._scheduler = scheduler
-        sheets = config.devices.values()
+        # A guide tracker knows only its targets' stars, so open sky is of no use to it.
+        sheets = (s for s in config.devices.values() if not isinstance(s, datasheets.GuideTracker))
         self._tracker = next((s for s in sheets if isinstance(s, datasheets.Tracker)), None)
         self._sweep_axis_body = guidance.sweep_axis_body(self._tracker)
         self._state = ffi.new(

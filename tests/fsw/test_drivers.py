@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fsw.codecs import hmr2300, nos3, nsp, sagitta, st16, sun, valves, vn100
+from fsw.codecs import guide, hmr2300, nos3, nsp, sagitta, st16, sun, valves, vn100
 from fsw.drivers import DRIVERS
 from tests.ptys import ST16, solution_frame, started_driver, wire
 
@@ -39,11 +39,20 @@ def ymr(n):
     return vn100.sentence("VNYMR", *["+000.000"] * 9, *(f"{part:+09.6f}" for part in rate(n)))
 
 
+def tracks(n):
+    return (guide.Track(0, 0.001 * n, -0.02, 2.86), guide.Track(3, -0.06, 0.005 * n, 5.5))
+
+
 # Protocol, settings, the nth frame, and the value that it carries.
 CASES = {
     "sagitta": ({"output": "solution"}, lambda n: solution_frame(turned(n), 1000 * n), turned),
     "st16": (ST16, lambda n: st16_frame(turned(n)), turned),
     "nos3-tracker": ({}, lambda n: nos3.data(turned(n)), turned),
+    "nsp-guide": (
+        {},
+        lambda n: nsp.encode(0x11, 0x50, 0xA7, guide.pack_report(1, tracks(n))),
+        tracks,
+    ),
     "vn100": ({}, lambda n: vn100.packet(0x21, n * MS, *rate(n)), rate),
     "vn100 ascii": ({"output": "ascii"}, ymr, rate),
     "hmr2300": ({}, lambda n: hmr2300.binary_sample(field(n)), field),
@@ -137,7 +146,9 @@ def well_framed(protocol, head, body):
         return vn100.sentence("VNYMR", *body.hex(",").split(",")) + vn100.packet(
             0x20, head, math.nan, 0
         )
-    source = {"st16": 0x0E, "nsp-sun": 0x40, "nsp-valves": 0x30}.get(protocol, 0x20)
+    source = {"st16": 0x0E, "nsp-sun": 0x40, "nsp-valves": 0x30, "nsp-guide": 0x50}.get(
+        protocol, 0x20
+    )
     return nsp.encode(0x11, source, (0xB2, 0x32, 0xA7, 0xB6, 0x92, head)[head % 6], body)
 
 
