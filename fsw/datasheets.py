@@ -6,7 +6,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from fsw.codecs import guide, nos3, nsp, st16, vn100, wheel
+from fsw.errors import InputError
 from fsw.maths.allocation import uncontrolled_axes
+from fsw.maths.catalogue import resolved_stars
 from fsw.maths.rotation import IDENTITY, Vec, cross, rotate, scale
 from fsw.settings import (
     Direction,
@@ -122,6 +124,15 @@ class Tracker(Device):
     def _has_that_output(self) -> Self:
         if self.output == "centroids" and not self.has_centroids:
             raise KeyedError("output", f"{self.protocol} gives only its solution")
+        return self
+
+    @model_validator(mode="after")
+    def _catalog_can_be_read(self) -> Self:
+        try:
+            if self.catalog:
+                resolved_stars(self.focal_px, self.faintest_magnitude, self.catalog)
+        except InputError as error:
+            raise KeyedError("catalog", str(error)) from None
         return self
 
 

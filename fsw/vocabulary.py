@@ -20,7 +20,7 @@ def mode_name(code: int) -> str:
 EVENTS = (
     *(f"mode_{mode.name.lower()}" for mode in Mode),
     *("coarse_attitude", "attitude_valid", "attitude_lost", "filter_reset"),
-    *("stars_acquired", "stars_lost", "star_search_timeout"),
+    *("stars_acquired", "stars_lost", "stars_mirrored", "star_search_timeout"),
     *("target_started", "base_search", "backup_base_search", "base_matched", "target_acquired"),
     *("target_timeout", "field_survey", "target_aborted", "pole_fallback", "sun_pointing"),
     *("bad_frame", "device_silent", "device_back"),

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from hil.console import talk_to_flight
     from hil.export import export_csv
     from hil.flight_table import table_text
+    from hil.guide_stars import pick_guide_stars
     from hil.probe import probe_device
     from hil.runner import run
     from hil.scenario_files import list_scenarios, load_scenario, scenario_text
@@ -30,6 +31,7 @@ __all__ = [
     "list_scenarios",
     "load_scenario",
     "one_device",
+    "pick_guide_stars",
     "probe_device",
     "run",
     "scenario_text",
@@ -48,6 +50,7 @@ _HOMES = {
     "load_scenario": "hil.scenario_files",
     "one_device": "hil.serve",
     "probe_device": "hil.probe",
+    "pick_guide_stars": "hil.guide_stars",
     "run": "hil.runner",
     "scenario_text": "hil.scenario_files",
     "serve_devices": "hil.serve",

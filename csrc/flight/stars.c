@@ -4,6 +4,7 @@
 
 #define PATTERN_RAYS 48      /* triangles are drawn from this many of the first centroids */
 #define WITNESS_RAYS 12      /* a fourth star is looked for among those, and this many more */
+#define QUICK_RAYS 7         /* these are tried first without their mirror image */
 #define ANCHOR_RAYS 4
 #define MAX_SHAPE_ERROR 0.04 /* a triangle that is too small for that is skipped */
 
@@ -112,8 +113,8 @@ static bool look_up(const query *q, double x, double y, double shape_error, fsw_
 }
 
 /* Noise can change which side is longest, or which way a flat triangle winds, so every ordering
- * that is within the tolerance is tried: as it is, and as the mirror image. */
-static bool try_rays(query *q, const int rays[3], fsw_star_match *match) {
+ * that is within the tolerance is tried: as it is, and if wanted as the mirror image. */
+static bool try_rays(query *q, const int rays[3], bool mirrors, fsw_star_match *match) {
     fh_vec unit[3];
     double sides[3], longest = 0, tolerance = q->tolerance_rad;
     match->mirrored = 0, match->scale = 1;
@@ -124,7 +125,7 @@ static bool try_rays(query *q, const int rays[3], fsw_star_match *match) {
     }
     if (!(tolerance < MAX_SHAPE_ERROR * longest)) return false;
 
-    for (q->mirrored = 0; q->mirrored < 2; q->mirrored++)
+    for (q->mirrored = 0; q->mirrored <= mirrors; q->mirrored++)
         for (int order = 0; order < 6; order++) {
             int c = order / 2, a = (c + 1 + order % 2) % 3, b = 3 - a - c;
             if (sides[c] < longest - tolerance) continue;
@@ -143,7 +144,7 @@ fh_status fsw_stars_identify(const fsw_star_index *index, const fsw_star_field *
     if (!usable(field) || search->first < 0 || search->first > search->second || search->second > search->third)
         return FH_BAD_INPUT;
     if (!(search->tolerance_rad > 0 && search->tolerance_rad <= field->tolerance_rad)) return FH_BAD_INPUT;
-    if (search->third < 2) *search = (fsw_star_search){search->tolerance_rad, 0, 1, 2};
+    if (search->third < 2) *search = (fsw_star_search){search->tolerance_rad, 0, 1, 2, 0};
     query q = {.index = index, .field = field, .tolerance_rad = search->tolerance_rad, .budget = &budget};
     /* All triangles of the brightest n come before any that needs one more. */
     while (search->third < field->count && search->third < PATTERN_RAYS) {
@@ -153,7 +154,9 @@ fh_status fsw_stars_identify(const fsw_star_index *index, const fsw_star_field *
         if (search->second >= search->third) search->second = 1, search->third++;
         q.witnesses = rays[2] + WITNESS_RAYS < field->count ? rays[2] + WITNESS_RAYS : field->count;
         budget -= 4;
-        if (try_rays(&q, rays, match)) return match->mirrored ? FH_REJECTED : FH_OK;
+        if (try_rays(&q, rays, search->mirrors, match)) return match->mirrored ? FH_REJECTED : FH_OK;
+        if (!search->mirrors && (search->third == QUICK_RAYS || search->third == field->count))
+            *search = (fsw_star_search){search->tolerance_rad, 0, 1, 2, 1};
     }
     return FH_NO_SOLUTION;
 }

@@ -27,6 +27,7 @@ typedef struct {
 typedef struct {
     double tolerance_rad;         /* of a triangle: the less, the quicker. At most the field's */
     int32_t first, second, third; /* where it has got to; zero for a new field */
+    int32_t mirrors;              /* likewise: whether it has begun to try mirror images */
 } fsw_star_search;
 
 /* From a sensor-to-inertial prior whose boresight is within `radius_rad`, and the last known scale.

@@ -49,7 +49,7 @@ class StarFinder:
             self._misses += 1
             if self._misses < len(_RADII_RAD):
                 return False
-        self._search[0] = (_TOLERANCE_SIGMAS * field.sigma_rad, 0, 0, 0)
+        self._search[0] = (_TOLERANCE_SIGMAS * field.sigma_rad, 0, 0, 0, 0)
         return self.resume()
 
     def resume(self) -> bool:

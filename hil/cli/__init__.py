@@ -11,7 +11,7 @@ import click
 import hil
 from fsw.errors import BenchError, InputError
 from fsw.signals import exit_on_signals
-from hil.cli import hardware, runs, starid
+from hil.cli import guide_stars, hardware, runs, starid
 from hil.cli.options import Signalled, say
 
 
@@ -53,7 +53,9 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
-for command in (runs.list_command, runs.new, runs.run, runs.export, starid.starid):
-    main.add_command(command)
-for command in (hardware.probe, hardware.serve, hardware.bridge, hardware.table, hardware.console):
+for command in (
+    *(runs.list_command, runs.new, runs.run, runs.export),
+    *(hardware.probe, hardware.serve, hardware.bridge, hardware.table, hardware.console),
+    *(starid.starid, guide_stars.guide_stars),
+):
     main.add_command(command)

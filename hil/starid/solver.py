@@ -13,7 +13,7 @@ import numpy as np
 from fsw.errors import InputError
 from fsw.kernels import OK, ffi, lib
 from fsw.maths.catalogue import resolved_stars, year_of
-from fsw.maths.rotation import conjugate, quat_of, rotate, vec_of
+from fsw.maths.rotation import Quat, conjugate, quat_of, rotate, vec_of
 from fsw.maths.star_index import REACH_RAD, StarIndex
 from fsw.maths.tables import Floats
 from fsw.table_file import read_numbers
@@ -27,6 +27,7 @@ _COLUMNS = {
     "magnitude": ("mag",),
 }
 _FIELD_DEG = (3, 45)
+_DOUBLES = ffi.typeof("double[]")
 _EDGE_SHARE = 0.02
 _SCALE_TOLERANCE = 0.012
 # A tight search is quick and settles most fields; the wide one takes errors of over a pixel.
@@ -71,7 +72,7 @@ class Solver:
         self._field = ffi.new(
             "fsw_star_field *", (*halves, sigma_rad, self._searches[-1][0], _SCALE_TOLERANCE)
         )
-        self._match = ffi.new("fsw_star_match *")
+        self._search, self._match = ffi.new("fsw_star_search *"), ffi.new("fsw_star_match *")
 
     def read(self, path: str | os.PathLike[str]) -> Floats:
         """A file's centroids, brightest first if it says how bright they are."""
@@ -84,32 +85,32 @@ class Solver:
         xy_px = np.column_stack([columns["x"], columns["y"]])
         return xy_px if faintness is None else xy_px[np.argsort(faintness, kind="stable")]
 
-    def search(self, xy_px: Floats) -> int:
-        """The kernel alone. Returns its status."""
+    def search(self, xy_px: Floats) -> tuple[int, Quat]:
+        """The kernel alone: its status, and the attitude if that is OK."""
         flat, status = np.ascontiguousarray(xy_px, np.float64), lib.FH_NO_SOLUTION
         centre = self.width_px / 2, self.height_px / 2
         lib.fsw_stars_load(
-            self._field, ffi.from_buffer("double[]", flat), flat.size // 2, *centre, self.focal_px
+            self._field, ffi.from_buffer(_DOUBLES, flat), flat.size // 2, *centre, self.focal_px
         )
         for tolerance_rad, budget in self._searches:
-            search = ffi.new("fsw_star_search *", (tolerance_rad,))
+            self._search[0] = (tolerance_rad, 0, 0, 0, 0)
             status = lib.fsw_stars_identify(
-                self._index.struct, self._field, search, budget, self._match
+                self._index.struct, self._field, self._search, budget, self._match
             )
             if status in (OK, lib.FH_REJECTED):
                 break
-        return int(status)
+        return status, quat_of(self._match.fix.attitude)
 
     def solve(self, xy_px: Floats, file: str | None = None) -> Identified:
         """From one row of x and y for each centroid, brightest first."""
         started_ns = time.thread_time_ns()
-        status = self.search(xy_px)
+        status, attitude = self.search(xy_px)
         shared: dict[str, Any] = {"solve_cpu_us": (time.thread_time_ns() - started_ns) / 1000}
         shared |= {"centroids": len(xy_px), "file": file, "mirrored": status == lib.FH_REJECTED}
         if status != OK:
             return Identified(solved=False, q_wxyz=None, matched=0, **shared)
         match = self._match
-        attitude, rows = quat_of(match.fix.attitude), lib.fsw_stars_covariance(match)
+        rows = lib.fsw_stars_covariance(match)
         covariance = [vec_of(rows.x), vec_of(rows.y), vec_of(rows.z)]
         x, y, z = rotate(attitude, (0, 0, 1))
         stars = ffi.unpack(match.star, self._field.count)

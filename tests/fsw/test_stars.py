@@ -12,6 +12,7 @@ from scipy.stats import chi2
 import hil
 from benchmarks.fields import star_field
 from fsw import datasheets
+from fsw.codecs import sagitta
 from fsw.kernels import OK, ffi, lib
 from fsw.maths import star_index
 from fsw.maths.catalogue import resolved_stars
@@ -206,3 +207,24 @@ def test_aberration_is_corrected_in_flight(tmp_path):
     rows = states(tmp_path)[-50:]
     error = rotation(rows["true_attitude_wxyz"]).inv() * rotation(rows["est_attitude_wxyz"])
     assert np.hypot(*error.as_rotvec().mean(axis=0)[:2]) < 2 * ARCSEC
+
+
+def test_a_mirrored_tracker_is_reported_in_flight_and_gives_no_attitude(tmp_path, monkeypatch):
+    pack = sagitta.pack_centroids
+    monkeypatch.setattr(sagitta, "pack_centroids", lambda xy, rest: pack(xy[::-1], rest))
+    summary = fly(
+        tmp_path, {"devices.tracker.output": "centroids", "duration_s": 8}, "bench-tracker"
+    )
+    assert len(events(summary, "stars_mirrored")) == 1
+    assert not states(tmp_path)["est_valid"].any()
+
+
+def test_a_users_catalogue_flies_and_a_missing_one_is_refused_at_load(tmp_path):
+    sky = np.random.default_rng(0).uniform([0, -1, 1], [360, 1, 6], (3000, 3))
+    sky[:, 1] = np.degrees(np.arcsin(sky[:, 1]))
+    np.savetxt(tmp_path / "sky.csv", sky, delimiter=",", header="ra_deg,dec_deg,magnitude")
+    keys = POINTED | {"devices.tracker.catalog": str(tmp_path / "sky.csv")}
+    assert events(fly(tmp_path, keys), "stars_acquired")
+    assert worst_sigmas(states(tmp_path)) < 5
+    with pytest.raises(hil.InputError, match=r"devices\.tracker\.catalog: .*No such file"):
+        hil.load_scenario("acquire", {"devices.tracker.catalog": str(tmp_path / "absent.csv")})
