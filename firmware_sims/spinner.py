@@ -1,0 +1,140 @@
+"""A spinner's sensors, after ACE's: a picket-search star tracker and a slit Sun sensor."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from fsw.maths.rotation import ZERO, Quat, Vec, from_rotation_vector, multiply
+from fsw.maths.spinner_sky import bright_stars
+from fsw.maths.tables import Floats
+from fsw.spin_sightings import SunSighting, Transit
+from fsw.units import SECOND_NS, to_ns
+
+Motion: TypeAlias = Callable[[float], Quat]
+"""The true attitude at a time in seconds."""
+
+PICKETS = 900
+PICKET_STRIDE = 8
+HALF_FIELD_RAD = math.radians(10)
+MAGNITUDE_STEP = 0.0625
+_SAMPLES_PER_TURN = 72
+
+
+class Sweep(NamedTuple):
+    """The true motion, sampled so finely that angles in the body are linear in between."""
+
+    rate_rad_s: float
+    times_s: Floats
+    attitudes: Floats
+
+    @staticmethod
+    def duration_s(rate_rad_s: float) -> float:
+        return PICKET_STRIDE * math.tau / abs(rate_rad_s)
+
+    @classmethod
+    def of(cls, motion: Motion, rate_rad_s: float, start_ns: int = 0) -> "Sweep":
+        """One full search, whose pickets the tracker times by `rate_rad_s`."""
+        shares = np.linspace(0, 1, PICKET_STRIDE * _SAMPLES_PER_TURN + 1)
+        times_s = start_ns / SECOND_NS + shares * cls.duration_s(rate_rad_s)
+        return cls(rate_rad_s, times_s, np.array([motion(t_s) for t_s in times_s.tolist()]))
+
+    def crossings(
+        self, directions_inertial: Floats, misalignment_rad: Vec = ZERO
+    ) -> list[tuple[float, int, float]]:
+        """Time (s), row and elevation (rad) of each pass through a sensor's +x half of y = 0."""
+        mount = from_rotation_vector(misalignment_rad)
+        sensor = np.array([multiply(q, mount) for q in self.attitudes.tolist()])
+        w, v = sensor[:, None, :1], sensor[:, None, 1:]
+        twice = 2 * np.cross(v, np.eye(3))
+        axes = np.eye(3) + w * twice + np.cross(v, twice)
+        x, y, z = np.moveaxis(axes @ directions_inertial.T, 1, 0)
+        step, row = np.nonzero(((y[:-1] > 0) != (y[1:] > 0)) & (x[:-1] > 0) & (x[1:] > 0))
+        ends = (np.array([step, step + 1]), row)
+        before, after = np.arctan2(y[ends], x[ends])
+        share = before / (before - after)
+        low, high = np.arctan2(z[ends], np.hypot(x[ends], y[ends]))
+        times_s = self.times_s[step] + share * np.diff(self.times_s)[step]
+        elevations = low + share * (high - low)
+        return sorted(zip(times_s.tolist(), row.tolist(), elevations.tolist(), strict=True))
+
+
+class Seen(NamedTuple):
+    transit: Transit
+    hr: int | None
+    """The truth, for scoring alone. None for a false star."""
+
+
+@dataclass(frozen=True)
+class PicketTracker:
+    """Looks along +x at every eighth picket of its band, and shifts by one each turn."""
+
+    faintest_magnitude: float = 3.5
+    sigma_rad: float = math.radians(0.01)
+    magnitude_error: float = 0.25
+    """Each star's brightness in the tracker's passband is off by up to this much."""
+    most_per_turn: int = 10
+    false_stars: int = 0
+    """In each search."""
+
+    def search(self, sweep: Sweep, random: np.random.Generator) -> list[Seen]:
+        """The transits of one search, in order of time."""
+        sky = bright_stars(self.faintest_magnitude + self.magnitude_error)
+        magnitudes = sky.magnitudes + self.magnitude_error * random.uniform(-1, 1, len(sky.hr))
+        visible = np.flatnonzero(magnitudes <= self.faintest_magnitude)
+        start_s, end_s = sweep.times_s[[0, -1]].tolist()
+        turn_s = (end_s - start_s) / PICKET_STRIDE
+
+        def report(t_s: float, vertical_rad: float, magnitude: float) -> Transit:
+            along_rad, up_rad = random.normal(0, self.sigma_rad, 2).tolist()
+            return Transit(
+                to_ns(t_s + along_rad / sweep.rate_rad_s),
+                vertical_rad + up_rad,
+                round(magnitude / MAGNITUDE_STEP) * MAGNITUDE_STEP,
+            )
+
+        found: list[tuple[int, Seen]] = []
+        for t_s, row, vertical_rad in sweep.crossings(sky.directions_inertial[visible]):
+            turn, picket = divmod(int((t_s - start_s) / turn_s * PICKETS), PICKETS)
+            if abs(vertical_rad) <= HALF_FIELD_RAD and picket % PICKET_STRIDE == turn:
+                star = visible[row]
+                found.append(
+                    (turn, Seen(report(t_s, vertical_rad, magnitudes[star]), sky.hr[star]))
+                )
+        for _ in range(self.false_stars):
+            turns = random.uniform(0, PICKET_STRIDE)
+            vertical_rad = random.uniform(-HALF_FIELD_RAD, HALF_FIELD_RAD)
+            false = report(
+                start_s + turns * turn_s, vertical_rad, random.choice(magnitudes[visible])
+            )
+            found.append((int(turns), Seen(false, None)))
+
+        found.sort(key=lambda one: (one[0], one[1].transit.magnitude))
+        turns_seen = (list(group) for _, group in groupby(found, key=lambda one: one[0]))
+        kept = [seen for group in turns_seen for _, seen in group[: self.most_per_turn]]
+        return sorted(kept, key=lambda seen: seen.transit)
+
+
+@dataclass(frozen=True)
+class SunSlit:
+    """Pulses as the Sun crosses the tracker's half-plane. ACE's two heads cover all elevations."""
+
+    misalignment_rad: Vec = ZERO
+    sigma_rad: float = math.radians(0.02)
+
+    def pulses(
+        self, sweep: Sweep, sun_inertial: Vec, random: np.random.Generator
+    ) -> list[SunSighting]:
+        found = []
+        for t_s, _, elevation_rad in sweep.crossings(
+            np.array([sun_inertial]), self.misalignment_rad
+        ):
+            along_rad, up_rad = random.normal(0, self.sigma_rad, 2).tolist()
+            # Near the axis the Sun crosses the slit slowly, so the pulse's time is less sure.
+            late_s = along_rad / (sweep.rate_rad_s * max(math.cos(elevation_rad), self.sigma_rad))
+            sun_body = (math.cos(elevation_rad + up_rad), 0.0, math.sin(elevation_rad + up_rad))
+            found.append(SunSighting(to_ns(t_s + late_s), sun_body))
+        return sorted(found)
