@@ -17,6 +17,7 @@ from fsw.settings import read_text
 _MAX_BYTES = 50_000_000
 _MAX_TITLE_LINES = 20
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's error, such as #REF!
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
@@ -109,7 +110,9 @@ def read_numbers(
         if layout is None:
             raise InputError(f"{path}: found no header with the columns {', '.join(required)}")
         start, delimiter, places, width = layout
-        rows = [(n, _cells(line, delimiter)) for n, line in numbered[start:] if line[0] != "#"]
+        rows = [
+            (n, _cells(line, delimiter)) for n, line in numbered[start:] if not _COMMENT.match(line)
+        ]
     except csv.Error as error:
         raise InputError(f"{path}: {error}") from None
     columns = {name: np.zeros(len(rows)) for name in places}

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hil.runner import run
     from hil.scenario_files import list_scenarios, load_scenario, scenario_text
     from hil.serve import one_device, serve_devices
+    from hil.spin_axis import find_spin_axis
     from hil.starid.solver import identify_stars
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "__version__",
     "bridge_port",
     "export_csv",
+    "find_spin_axis",
     "identify_stars",
     "list_scenarios",
     "load_scenario",
@@ -51,6 +53,7 @@ _HOMES = {
     "one_device": "hil.serve",
     "probe_device": "hil.probe",
     "pick_guide_stars": "hil.guide_stars",
+    "find_spin_axis": "hil.spin_axis",
     "run": "hil.runner",
     "scenario_text": "hil.scenario_files",
     "serve_devices": "hil.serve",

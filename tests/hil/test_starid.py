@@ -84,6 +84,7 @@ def test_a_file_gives_one_answer_however_it_was_saved(tmp_path, text, encoding):
         ("a,b\n1,2\n", "no header with the columns x, y"),
         ("1,2,3,4\n", "no header"),
         ("x,y\n1,2\n3,oops\n", "line 3: y is 'oops'"),
+        ("x,y\n# fine\n#VALUE!,2\n", "line 3: x is '#VALUE!'"),
         ("x,y\n1,nan\n", "line 2: y is 'nan'"),
         ("x,y\n1,2\n3\n", "line 3 has 1 values"),
         ("x,y\n1,5,2,5\n", "line 2 has 4 values"),
