@@ -6,7 +6,7 @@ from typing import Annotated, TypeVar
 from pydantic import Field
 
 from firmware_sims.base import Emulator, Simulated
-from firmware_sims.kernels import OK, ffi, lib
+from firmware_sims.kernels import OK, Struct, ffi, lib
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
 from fsw import datasheets
@@ -29,6 +29,27 @@ class TrackerUnit(datasheets.Tracker, Simulated):
 Tracker = TypeVar("Tracker", bound=TrackerUnit)
 
 
+def new_camera(sheet: datasheets.Tracker, stars: Struct, noise: Struct, open_sky: bool) -> Struct:
+    """A sim_camera with no mounting yet, and no error but its noise. Keep `stars` alive."""
+    return ffi.new(
+        "sim_camera *",
+        {
+            "width_px": sheet.width_px,
+            "height_px": sheet.width_px,
+            "focal_px": sheet.focal_px,
+            "sigma_px": sheet.noise_px,
+            "sun_exclusion_rad": math.radians(sheet.sun_exclusion_deg),
+            "earth_exclusion_rad": math.radians(sheet.earth_exclusion_deg),
+            "max_rate_rad_s": math.radians(sheet.max_rate_deg_s),
+            "open_sky": open_sky,
+            "without_aberration": sheet.corrects_aberration,
+            "stars": stars,
+            "star_count": len(stars),
+            "noise": noise[0],
+        },
+    )
+
+
 class Camera(Emulator[Tracker]):
     faults = SENSOR_FAULTS | {"blinding", "false_stars"}
     fault_size = FaultSize("size_deg", math.radians(1), 0.1)
@@ -40,27 +61,12 @@ class Camera(Emulator[Tracker]):
         )
         self._magnitudes: list[float] = magnitudes.tolist()
         self._stars = ffi.from_buffer("fh_vec[]", stars)
-        self._camera = ffi.new(
-            "sim_camera *",
-            {
-                "mount": unit.true_mount_wxyz,
-                "width_px": unit.width_px,
-                "height_px": unit.width_px,
-                "focal_px": unit.focal_px * (1 + unit.focal_error),
-                "sigma_px": unit.noise_px,
-                "bias_x_px": unit.bias_px[0],
-                "bias_y_px": unit.bias_px[1],
-                "quantum_px": unit.quantum_px,
-                "sun_exclusion_rad": math.radians(unit.sun_exclusion_deg),
-                "earth_exclusion_rad": math.radians(unit.earth_exclusion_deg),
-                "max_rate_rad_s": math.radians(unit.max_rate_deg_s),
-                "open_sky": unit.open_sky,
-                "without_aberration": unit.corrects_aberration,
-                "stars": self._stars,
-                "star_count": len(stars),
-                "noise": self.noise("centroids")[0],
-            },
+        camera = self._camera = new_camera(
+            unit, self._stars, self.noise("centroids"), unit.open_sky
         )
+        camera.mount, camera.quantum_px = unit.true_mount_wxyz, unit.quantum_px
+        camera.bias_x_px, camera.bias_y_px = unit.bias_px
+        camera.focal_px *= 1 + unit.focal_error
         self._image = ffi.new("sim_image *")
         self._xy_px = ffi.cast("double *", self._image.xy_px)
         self._false_xy_px: list[float] = []

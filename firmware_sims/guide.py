@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from firmware_sims.base import Simulated
+from firmware_sims.camera import new_camera
 from firmware_sims.kernels import Struct, ffi, lib
 from firmware_sims.nsp import NspEmulator
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
@@ -35,23 +36,7 @@ class GuideEmulator(NspEmulator[GuideUnit]):
         self._magnitudes: list[float] = (magnitudes + unit.magnitude_bias).tolist()
         self._brightest = bisect_left(self._magnitudes, unit.brightest_magnitude)
         self._stars = ffi.from_buffer("fh_vec[]", stars)
-        self._camera = ffi.new(
-            "sim_camera *",
-            {
-                "width_px": unit.width_px,
-                "height_px": unit.width_px,
-                "focal_px": unit.focal_px,
-                "sigma_px": unit.noise_px,
-                "sun_exclusion_rad": math.radians(unit.sun_exclusion_deg),
-                "earth_exclusion_rad": math.radians(unit.earth_exclusion_deg),
-                "max_rate_rad_s": math.radians(unit.max_rate_deg_s),
-                "open_sky": unit.open_sky,
-                "without_aberration": unit.corrects_aberration,
-                "stars": self._stars,
-                "star_count": len(stars),
-                "noise": self.noise("centroids")[0],
-            },
-        )
+        self._camera = new_camera(unit, self._stars, self.noise("centroids"), unit.open_sky)
         self._mount, self._optics = unit.true_mount_wxyz, unit.optics
         self._flicker = self.noise("magnitudes")
         self._image = ffi.new("sim_image *")
