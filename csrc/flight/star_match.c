@@ -6,6 +6,8 @@
 #define MIN_MATCHES 4
 #define MATCH_SIGMAS 4.5
 #define MAX_PASSES 5
+#define CLUSTER_RAD 0.0175 /* the Pleiades are about this wide */
+#define CLUSTER_SHARE 0.08 /* of the field's width: no two stars are taken as apart within it */
 #define CROWDING 4.0 /* the Milky Way's star density over the sky's mean */
 
 /* The sums of one fit, in the inertial frame and with unit weights. */
@@ -142,17 +144,39 @@ static int stars_in_field(const fsw_sky *sky, const fsw_star_field *field, const
     return count;
 }
 
-/* The expected number of chance matches that are this good: `matched` of the first `rays`
- * centroids on as many of a field's brightest `stars`, with so small a residual and scale error. */
+static bool near(const fsw_star_field *field, int a, int b, double radius) {
+    return fh_square(field->xy[a][0] - field->xy[b][0]) + fh_square(field->xy[a][1] - field->xy[b][1]) <
+           fh_square(radius);
+}
+
+/* A cluster still matches under a wrong roll, and its stars are far denser than the field's. So a
+ * star counts as evidence only if it lies clear of every brighter one that does. */
+static int independent_matches(const fsw_star_field *field, const fsw_star_match *match) {
+    double least = 2 * CLUSTER_SHARE * fmax(field->half_x, field->half_y);
+    bool covered[FSW_MAX_RAYS] = {false};
+    int count = 0;
+    for (int i = 0; i < field->count; i++) {
+        if (match->star[i] < 0 || covered[i]) continue;
+        count++;
+        int company = 0;
+        for (int k = 0; least < CLUSTER_RAD && k < field->count; k++)
+            company += k != i && match->star[k] >= 0 && near(field, i, k, CLUSTER_RAD);
+        for (int k = i + 1; k < field->count; k++)
+            covered[k] |= near(field, i, k, company >= 2 ? CLUSTER_RAD : least);
+    }
+    return count;
+}
+
+/* The expected number of chance matches that are this good: `m` of the first centroids on as many of
+ * a field's brightest `stars`, with so small a residual and scale error. */
 static double false_probability(const fsw_star_field *field, const fsw_star_match *match,
-                                const fit_sums *sums, double stars) {
-    int m = match->matched, rays = sums->last_ray + 1;
+                                const fit_sums *sums, int m, double stars) {
+    int left_out = match->matched - m, rays = sums->last_ray + 1 - left_out;
     double area = 4 * field->half_x * field->half_y;
-    double squares = fmax(sums->squares, (2 * m - 4) * fh_square(field->sigma_rad / 4));
-    /* A tight group is no rarer than a wide one, because real stars cluster. */
+    double squares = (2 * m - 4) * fmax(sums->squares / (2 * match->matched - 4), fh_square(field->sigma_rad / 4));
     double size = sqrt(fmax(sums->spread, (m - 1) * area / 12));
     double stretch = fmax(fabs(match->scale - 1) * size, sqrt(squares / (m - 2)));
-    stars = fmax(stars, m);
+    stars = fmax(stars - left_out, m);
 
     double expected = 4 * FH_PI * m * 2 * FH_PI * size * 2 * stretch;
     for (int j = 0; j < m; j++) {
@@ -164,7 +188,7 @@ static double false_probability(const fsw_star_field *field, const fsw_star_matc
 }
 
 fh_status fsw_stars_verify(const fsw_sky *sky, const fsw_star_field *field, double radius_rad,
-                           double sky_share, fsw_star_match *match) {
+                           fsw_star_match *match) {
     fit_sums sums = {0};
     double median_square;
     for (int i = 0; i < field->count; i++) match->star[i] = -1;
@@ -184,20 +208,23 @@ fh_status fsw_stars_verify(const fsw_sky *sky, const fsw_star_field *field, doub
     if (!(fabs(match->scale - 1) <= field->scale_tolerance + field->tolerance_rad / sqrt(sums.spread)))
         return FH_NO_SOLUTION;
 
+    int evidence = independent_matches(field, match);
+    if (evidence < MIN_MATCHES) return FH_NO_SOLUTION;
     /* Counting the field's stars is slow, so the two bounds on that count are tried first. */
     double crowd = CROWDING * sums.faintest_star * field->half_x * field->half_y / FH_PI + 2 * match->matched;
-    match->false_probability = sky_share * false_probability(field, match, &sums, crowd);
+    match->false_probability = false_probability(field, match, &sums, evidence, crowd);
     if (!(match->false_probability < fh_square(MAX_FALSE_PROBABILITY))) {
-        if (!(sky_share * false_probability(field, match, &sums, 0) < MAX_FALSE_PROBABILITY))
+        if (!(false_probability(field, match, &sums, evidence, 0) < MAX_FALSE_PROBABILITY))
             return FH_NO_SOLUTION;
         int stars = stars_in_field(sky, field, match, sums.faintest_star);
-        match->false_probability = sky_share * false_probability(field, match, &sums, stars);
+        match->false_probability = false_probability(field, match, &sums, evidence, stars);
         if (!(match->false_probability < MAX_FALSE_PROBABILITY)) return FH_NO_SOLUTION;
     }
 
     double freedom = 2 * match->matched - 4, variance = fh_square(field->sigma_rad);
     match->residual_rad = sqrt(sums.squares / freedom);
-    if (sums.squares > (freedom + 3 * sqrt(2 * freedom)) * variance) variance = sums.squares / freedom;
+    /* Two degrees fewer, because a variance taken from few residuals is often too small. */
+    if (sums.squares > (freedom + 3 * sqrt(2 * freedom)) * variance) variance = sums.squares / (freedom - 2);
     match->fix.covariance_inertial_rad2 = m_scale(match->fix.covariance_inertial_rad2, variance);
     return FH_OK;
 }

@@ -51,10 +51,9 @@ fh_vec fsw_stars_ray(const fsw_star_field *field, const fsw_star_match *match, i
 int32_t fsw_stars_nearest(const fsw_sky *sky, fh_vec direction, double radius_rad);
 
 /* Starts from the match's attitude, scale and mirror, which must bring the stars within
- * `radius_rad`. `sky_share` is the part of all attitudes from which the proposal could have come.
- * FH_OK or FH_NO_SOLUTION. */
+ * `radius_rad`. FH_OK or FH_NO_SOLUTION. */
 fh_status fsw_stars_verify(const fsw_sky *sky, const fsw_star_field *field, double radius_rad,
-                           double sky_share, fsw_star_match *match);
+                           fsw_star_match *match);
 
 /* The fix's covariance about the sensor's own axes, rad^2. */
 fh_mat fsw_stars_covariance(const fsw_star_match *match);

@@ -21,9 +21,8 @@ fh_status fsw_stars_track(const fsw_star_index *index, const fsw_star_field *fie
     if (!usable(field) || !q_is_unit(prior) || !(fabs(scale - 1) < 0.5) || !(radius_rad > 0 && radius_rad < 0.2))
         return FH_BAD_INPUT;
     const fsw_sky *sky = &index->sky;
-    double sky_share = fh_square(radius_rad + sky->reach_rad) / 4;
     match->mirrored = 0, match->scale = scale, match->fix.attitude = prior;
-    if (fsw_stars_verify(sky, field, radius_rad, sky_share, match) == FH_OK) return FH_OK;
+    if (fsw_stars_verify(sky, field, radius_rad, match) == FH_OK) return FH_OK;
 
     for (int i = 0; radius_rad > sky->reach_rad && i < field->count && i < ANCHOR_RAYS; i++) {
         match->scale = scale;
@@ -33,7 +32,7 @@ fh_status fsw_stars_track(const fsw_star_index *index, const fsw_star_field *fie
             if (v_dot(expected, sky->stars[star]) < least_cosine) continue;
             match->scale = scale;
             match->fix.attitude = q_mul(q_exp(v_cross(expected, sky->stars[star])), prior);
-            if (fsw_stars_verify(sky, field, sky->reach_rad, sky_share, match) == FH_OK) return FH_OK;
+            if (fsw_stars_verify(sky, field, sky->reach_rad, match) == FH_OK) return FH_OK;
         }
     }
     return FH_NO_SOLUTION;
@@ -63,7 +62,7 @@ static bool confirm(const query *q, fh_mat to_inertial, fsw_star_match *match) {
     if (fh_wahba(to_inertial, 3, &proposal, &unused) != FH_OK) return false;
     for (int i = 0; i < (radii_rad[1] < radii_rad[0] ? 2 : 1); i++) {
         match->fix = proposal, match->scale = scale;
-        if (fsw_stars_verify(&q->index->sky, q->field, radii_rad[i], 1, match) == FH_OK) return true;
+        if (fsw_stars_verify(&q->index->sky, q->field, radii_rad[i], match) == FH_OK) return true;
     }
     return false;
 }

@@ -55,10 +55,10 @@ def _brighter_neighbours(stars: Floats, radius_rad: float) -> Iterator[NDArray[n
         yield from (np.flatnonzero(row[: start + n]) for n, row in enumerate(near))
 
 
-def _corners(stars: Floats, field_rad: float) -> NDArray[np.intp]:
+def _corners(stars: Floats, field_rad: float, patch_sr: float) -> NDArray[np.intp]:
     """Every triangle that fits a field, among the stars that are the brightest where they lie."""
-    bright = stars[: min(_MAX_PATTERN_STARS, round(16 * math.pi * _STARS_PER_FIELD / field_rad**2))]
-    rivals = map(len, _brighter_neighbours(bright, field_rad / math.sqrt(math.pi)))
+    bright = stars[: min(_MAX_PATTERN_STARS, round(16 * math.pi * _STARS_PER_FIELD / patch_sr))]
+    rivals = map(len, _brighter_neighbours(bright, math.sqrt(patch_sr / math.pi)))
     kept = np.flatnonzero(np.fromiter(rivals, np.intp) < _STARS_PER_FIELD)
     pattern, found = stars[kept], [np.empty((0, 3), np.intp)]
     for star, near in enumerate(_brighter_neighbours(pattern, field_rad)):
@@ -69,8 +69,8 @@ def _corners(stars: Floats, field_rad: float) -> NDArray[np.intp]:
     return kept[np.concatenate(found)]
 
 
-def _triangles(stars: Floats, field_rad: float) -> NDArray[np.void]:
-    corners = _corners(stars, field_rad)
+def _triangles(stars: Floats, field_rad: float, patch_sr: float) -> NDArray[np.void]:
+    corners = _corners(stars, field_rad, patch_sr)
     opposite = np.linalg.norm(stars[corners[:, [1, 2, 0]]] - stars[corners[:, [2, 0, 1]]], axis=2)
     corners = np.take_along_axis(
         corners, (opposite.argmax(axis=1)[:, None] + [1, 2, 3]) % 3, axis=1
@@ -92,9 +92,11 @@ def _bins(table: NDArray[np.void]) -> NDArray[np.int64]:
     return np.asarray(row * lib.FSW_SHAPE_BINS + column)
 
 
-def _cached_triangles(stars: Floats, field_rad: float) -> NDArray[np.void]:
+def _cached_triangles(stars: Floats, field_rad: float, patch_sr: float) -> NDArray[np.void]:
     """A cache that is damaged or cannot be written costs only the time to build again."""
-    key = hashlib.sha256(f"{_CACHE_VERSION} {field_rad!r}".encode() + stars.tobytes()).digest()
+    key = hashlib.sha256(
+        f"{_CACHE_VERSION} {field_rad!r} {patch_sr!r}".encode() + stars.tobytes()
+    ).digest()
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     path = Path(home, "fsw-hil", f"stars-{key.hex()[:32]}.index")
     with suppress(OSError, ValueError):
@@ -104,7 +106,7 @@ def _cached_triangles(stars: Floats, field_rad: float) -> NDArray[np.void]:
             stars
         ):
             return table
-    table = _triangles(stars, field_rad)
+    table = _triangles(stars, field_rad, patch_sr)
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
@@ -117,10 +119,13 @@ def _cached_triangles(stars: Floats, field_rad: float) -> NDArray[np.void]:
 class StarIndex:
     """Owns an fsw_star_index over unit vectors that are sorted brightest first."""
 
-    def __init__(self, stars: Floats, field_rad: float) -> None:
+    def __init__(self, stars: Floats, field_rad: float, aspect: float = 1.0) -> None:
+        """`field_rad` spans the image's long side, and `aspect` is the short side over that."""
         # In steps, so that cameras that are nearly alike share one cached table.
         field_rad = _FIELD_STEP ** math.ceil(math.log(field_rad, _FIELD_STEP))
-        triangles = _cached_triangles(stars, field_rad)
+        # Down to 4:3 there are stars to spare; a narrower image needs them closer together.
+        patch_sr = field_rad**2 * min(1.0, max(0.4, round(1.3 * aspect, 1)))
+        triangles = _cached_triangles(stars, field_rad, patch_sr)
         bin_start = np.searchsorted(_bins(triangles), np.arange(lib.FSW_SHAPE_BINS**2 + 1))
         cell_start, cell_stars = _cells(stars)
         self._sky = {

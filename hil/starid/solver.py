@@ -62,9 +62,9 @@ class Solver:
         self.stars, self.magnitudes = resolved_stars(
             self.focal_px, 99, os.fspath(catalog) if catalog else None, year
         )
-        self._index = StarIndex(
-            self.stars, 2 * math.atan(max(width_px, height_px) / 2 / self.focal_px)
-        )
+        short_px, long_px = sorted((width_px, height_px))
+        field_rad = 2 * math.atan(long_px / 2 / self.focal_px)
+        self._index = StarIndex(self.stars, field_rad, short_px / long_px)
         # No centroid is known better than the catalogue's own positions.
         sigma_rad = min(max(noise_px / self.focal_px, 3 * ARCSEC_RAD), REACH_RAD / 4)
         self._searches = [(min(k * sigma_rad, REACH_RAD), budget) for k, budget in _SEARCHES]

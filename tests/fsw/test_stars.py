@@ -69,7 +69,7 @@ def test_catalogue_has_sirius_first_and_no_pair_that_a_camera_would_blend():
         (12, 12, {}, 0.99),
         (12, 12.12, {}, 0.99),
         (25, 24.75, {}, 0.995),
-        (6, 6.06, {"faintest": 8, "false_stars": 1}, 0.85),
+        (6, 6.06, {"faintest": 8, "false_stars": 1}, 0.8),
         (12, 12, {"noise_arcsec": 60}, 0.97),
         (12, 12, {"missing": 0.3, "magnitude_noise": 1.5, "faintest": 6.5}, 0.98),
         (12, 12, {"false_stars": 15}, 0.97),
@@ -89,7 +89,7 @@ def test_few_stars_and_half_turns_keep_an_honest_covariance():
         return Rotation.from_rotvec(np.pi * random_direction(rng))
 
     found = scores(12, 300, lambda rng, truth: star_field(rng, truth, false_stars=0)[:5], half_turn)
-    assert len(found) > 290
+    assert len(found) > 280
     assert np.median(found) == pytest.approx(chi2.median(3), rel=0.3)
 
 
@@ -228,3 +228,27 @@ def test_a_users_catalogue_flies_and_a_missing_one_is_refused_at_load(tmp_path):
     assert worst_sigmas(states(tmp_path)) < 5
     with pytest.raises(hil.InputError, match=r"devices\.tracker\.catalog: .*No such file"):
         hil.load_scenario("acquire", {"devices.tracker.catalog": str(tmp_path / "absent.csv")})
+
+
+def near_the_pleiades(rng):
+    aim = Rotation.from_euler("ZYZ", [56.8, 90 - 24.1, rng.uniform(0, 360)], degrees=True)
+    return aim * Rotation.from_rotvec([*rng.uniform(-4, 4, 2), 0], degrees=True)
+
+
+@pytest.mark.parametrize(
+    ("true_deg", "noise_arcsec", "flip", "least"),
+    [(12, 10, 1, 295), (12, 50, 1, 280), (12.3, 10, 1, 0), (12, 10, -1, 0)],
+    ids=["clean", "noisy", "field 2.5% off", "mirrored"],
+)
+def test_a_cluster_cannot_carry_a_wrong_attitude(true_deg, noise_arcsec, flip, least):
+    def make(rng, truth):
+        return (star_field(rng, truth, true_deg, noise_arcsec=noise_arcsec) - 512) * [flip, 1] + 512
+
+    # `scores` fails on any attitude that is wrong.
+    assert len(scores(12, 300 if true_deg == 12 else 20, make, near_the_pleiades)) >= least
+
+
+def test_a_wide_image_has_enough_stars_in_its_index():
+    rng, wide = np.random.default_rng(0), Solver(2048, 1024, 20)
+    fields = (star_field(rng, random_rotation(rng), 20, size_px=(2048, 1024)) for _ in range(300))
+    assert sum(wide.solve(xy_px).solved for xy_px in fields) >= 298
