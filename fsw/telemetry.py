@@ -6,19 +6,35 @@ from fsw.codecs import space_packet
 from fsw.layout import Layout, Member
 from fsw.vocabulary import EVENTS
 
-STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID = 1, 2, 3, 4
+STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID, FIX_APID = _APIDS = range(1, 6)
 
 
 STATE = Layout(
     Member("int64", "est_t_ns"),
-    # These four are the kernel's fsw_estimate.
+    # These six are the kernel's fsw_estimate.
     Member("float64", "est_attitude_wxyz", 4),
     Member("float64", "est_rate_body_rad_s", 3),
     Member("float64", "est_sigma_body_rad", 3),
     Member("float64", "est_gyro_bias_body_rad_s", 3),
+    Member("float64", "est_timetag_s"),
+    Member("float64", "est_timetag_sigma_s"),
     Member("uint8", "mode"),
     Member("uint8", "est_valid"),
     Member("uint8", "stars"),
+    Member("uint8", "timetag_poorly_observed"),
+)
+
+FIX = Layout(
+    # All but the last two are the kernel's fsw_fix_record.
+    Member("int64", "t_ns"),
+    Member("float64", "attitude_wxyz", 4),
+    Member("float64", "covariance_body_rad2", 9),
+    Member("float64", "reckoned_wxyz", 4),
+    Member("float64", "rate_body_rad_s", 3),
+    Member("float64", "timetag_sigma_s"),
+    Member("float64", "gyro_noise_rad_root_s"),
+    Member("uint8", "link"),
+    Member("uint8", "accepted"),
 )
 
 HEALTH_COUNTERS = ("frames_ok", "frames_bad", "reconnects")
@@ -41,7 +57,7 @@ class Downlink:
     """Gathers one tick's packets."""
 
     def __init__(self) -> None:
-        self._counts = dict.fromkeys((STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID), 0)
+        self._counts = dict.fromkeys(_APIDS, 0)
         self._waiting = b""
 
     def send(self, apid: int, data: bytes) -> None:

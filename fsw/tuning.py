@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from fsw.settings import NonNegative, Positive, Settings
+from fsw.settings import Name, NonNegative, Positive, Settings
 
 
 class Navigation(Settings):
@@ -16,3 +16,9 @@ class Navigation(Settings):
     field_bias_sigma_nt: Positive = 150.0
     sun_bias_sigma_deg: Positive = 0.1
     tracker_alignment_sigma_arcsec: NonNegative = 6.0
+    timetag_tracker: Name | None = None
+    """The tracker whose timetag bias is estimated."""
+    timetag_sigma_s: Annotated[float, Field(ge=1e-6, le=2)] = 0.5
+    timetag_walk_s_root_s: Annotated[float, Field(ge=0, le=0.1)] = 1e-5
+    timetag_tolerance_s: Positive = 0.01
+    """The bias is poorly observed while three sigmas exceed this."""

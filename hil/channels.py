@@ -1,5 +1,6 @@
 """The quantities that checks and plots judge, worked out from a block of the log's rows."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import TypeAlias
@@ -30,13 +31,20 @@ def _length(vectors: Floats) -> Floats:
 
 
 class Block:
-    def __init__(self, rows: NDArray[np.void], target_wxyz: Quat) -> None:
+    def __init__(
+        self, rows: NDArray[np.void], target_wxyz: Quat, true_timetag_s: float = math.nan
+    ) -> None:
+        self.true_timetag_s = true_timetag_s
         self.rows, self._target = rows, np.array(target_wxyz)
         self.t_s: Floats = self["t_ns"] / SECOND_NS
         self.valid: Flags = self["est_valid"] != 0
 
     def __getitem__(self, name: str) -> Floats:
         return np.asarray(self.rows[name], np.float64)
+
+    def of_timetag(self, values: Floats) -> Floats:
+        """NaN where no timetag is estimated, so that a check on it has no data."""
+        return np.where(self["est_timetag_sigma_s"] > 0, values, np.nan)
 
     @cached_property
     def pointing_error_rad(self) -> Floats:
@@ -57,6 +65,10 @@ TRUE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
     "propellant_used_kg": lambda b: b["true_propellant_used_kg"],
     "estimate_valid": lambda b: b.valid.astype(np.float64),
     "has_stars": lambda b: np.minimum(b["stars"], 1),
+    "timetag_s": lambda b: b.of_timetag(b["est_timetag_s"]),
+    "timetag_sigma_s": lambda b: b.of_timetag(b["est_timetag_sigma_s"]),
+    "timetag_error_s": lambda b: b.of_timetag(np.abs(b["est_timetag_s"] - b.true_timetag_s)),
+    "timetag_poorly_observed": lambda b: b.of_timetag(b["timetag_poorly_observed"]),
 }
 
 ESTIMATE_CHANNELS: dict[str, Callable[[Block], Floats]] = {

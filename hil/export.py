@@ -25,6 +25,9 @@ _COLUMNS = {
     "stars": ["stars"],
     "true_sunlit": ["true_sunlit"],
     "true_propellant_used_kg": ["true_propellant_used_kg"],
+    "est_timetag_s": ["est_timetag_s"],
+    "est_timetag_sigma_s": ["est_timetag_sigma_s"],
+    "timetag_poorly_observed": ["timetag_poorly_observed"],
 }
 
 

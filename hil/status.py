@@ -13,7 +13,10 @@ def describe_estimate(state: Mapping[str, Any]) -> str:
         return "not valid"
     attitude = ", ".join(f"{part:+.5f}" for part in state["est_attitude_wxyz"])
     sigma_arcsec = math.hypot(*state["est_sigma_body_rad"]) / ARCSEC_RAD
-    return f"({attitude}), sigma {sigma_arcsec:.0f} arcsec{', stars' if state['stars'] else ''}"
+    text = f"({attitude}), sigma {sigma_arcsec:.0f} arcsec{', stars' if state['stars'] else ''}"
+    if state["est_timetag_sigma_s"]:
+        text += f", timetag {state['est_timetag_s']:.3f} s"
+    return text + (" (poorly observed)" if state["timetag_poorly_observed"] else "")
 
 
 def link_counts(names: Sequence[str], health: bytes) -> dict[str, dict[str, int]]:

@@ -1,5 +1,6 @@
 """The verdict on a run, worked out from its log."""
 
+import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from hil.checks import Judge, Verdict
 from hil.log.reader import Contents, Event, Header, Rows, scan
 from hil.report.traces import Traces
 from hil.scenario import Scenario
+from hil.timetag import Timetag, true_timetag_s
 from hil.timing import Timing, TimingStatistics
 
 FORMAT_VERSION = 1
@@ -35,12 +37,15 @@ class Summary:
     timing: Timing | None
     """None in lockstep."""
     notes: list[str]
+    timetag: Timetag | None = None
+    """None unless the scenario asks for one."""
 
     def as_json(self) -> dict[str, Any]:
         events = [event._asdict() for event in self.events]
         table = asdict(self) | {"events": events, "out": str(self.out)}
-        if self.timing is None:
-            del table["timing"]
+        for key in ("timing", "timetag"):
+            if table[key] is None:
+                del table[key]
         return {"format_version": FORMAT_VERSION} | table
 
 
@@ -61,8 +66,12 @@ def summarise(
     checks = scenario.checks.items()
     judges = [Judge(name, check, scenario.duration_s) for name, check in checks if check.enabled]
 
+    true_s, timetag = true_timetag_s(scenario), None
+
     def feed(rows: Rows) -> None:
-        block = Block(rows, scenario.target.attitude_wxyz)
+        nonlocal timetag
+        timetag = Timetag.at_end(scenario, rows)
+        block = Block(rows, scenario.target.attitude_wxyz, math.nan if true_s is None else true_s)
         for judge in judges:
             judge.feed(block)
         if traces:
@@ -99,5 +108,6 @@ def summarise(
         out=header.path.parent,
         timing=timing,
         notes=result["notes"],
+        timetag=timetag,
     )
     return summary, contents

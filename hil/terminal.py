@@ -35,6 +35,8 @@ def print_summary(summary: Summary) -> None:
     for row in rows:
         name, word, value, limit, measure = map(str.ljust, row, widths)
         click.echo("  ".join([name, _verdict(word), value, limit, measure]).rstrip())
+    if summary.timetag:
+        click.echo(f"\n{summary.timetag.describe()}.")
     if summary.timing:
         click.echo(f"\n{summary.timing.describe()}.")
     if summary.stopped_early:

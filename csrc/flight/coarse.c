@@ -35,7 +35,7 @@ fh_status fsw_coarse_solve(fsw_coarse *coarse, fsw_filter *filter, double max_si
                                   fh_seconds(coarse->last_ns - coarse->first_ns));
     fh_mat profile = m_diagonal(0);
     double weight = 0;
-    for (int block = FSW_FIELD_BIAS; block < FSW_BLOCKS; block++) {
+    for (int block = FSW_FIELD_BIAS; block <= FSW_SUN_BIAS; block++) {
         int count = coarse->count[block];
         if (count < MIN_SAMPLES) continue;
         /* Bias and drift do not average out, so a sensor weighs as one sample however many it

@@ -5,6 +5,11 @@
 #define GATE 40.0               /* chi-square, 3 degrees of freedom: 1e-8 of good samples fail */
 #define SCALE_MEMORY_S 60.0     /* a scale error acts one way for about this long */
 #define MAX_LEAD_PERIODS 3.0    /* how far past the last gyro sample a measurement may lie */
+#define RATE_WINDOW_S 0.5       /* either side of a fix, over which its rate is averaged */
+#define EARLIER_WINDOW_S 4.0    /* the rate before that, from which a manoeuvre stands out */
+#define MANOEUVRE_GATE 40.0     /* chi-square of that change against the gyro's noise */
+
+static int blocks(const fsw_filter *f) { return FSW_TIMETAG_BIAS + f->tracker_blocks; }
 
 static const fsw_reckoning *newest(const fsw_filter *f) {
     return &f->history[(f->samples - 1) % FSW_FILTER_HISTORY];
@@ -37,7 +42,7 @@ void fsw_filter_reset(fsw_filter *f) {
 static void propagate_covariance(fsw_filter *f, fh_quat attitude, double step_s, double extra_rad2) {
     fh_mat (*p)[FSW_BLOCKS] = f->covariance;
     fh_mat drift = m_scale(q_matrix(attitude), -step_s); /* attitude error per gyro bias error */
-    for (int j = 0; j < FSW_BLOCKS; j++)
+    for (int j = 0; j < blocks(f); j++)
         p[FSW_ATTITUDE][j] = m_add(p[FSW_ATTITUDE][j], m_mul(drift, p[FSW_GYRO_BIAS][j]));
 
     double rate = v_norm(corrected_rate(f));
@@ -46,7 +51,7 @@ static void propagate_covariance(fsw_filter *f, fh_quat attitude, double step_s,
     fh_mat own = m_add(p[FSW_ATTITUDE][FSW_ATTITUDE], m_mul_t(p[FSW_ATTITUDE][FSW_GYRO_BIAS], drift));
     p[FSW_ATTITUDE][FSW_ATTITUDE] = m_add(m_symmetric(own), m_diagonal(density * step_s + extra_rad2));
 
-    for (int j = FSW_GYRO_BIAS; j < FSW_BLOCKS; j++) {
+    for (int j = FSW_GYRO_BIAS; j < blocks(f); j++) {
         const fsw_bias_model *model = &f->bias_model[j];
         double walk = fh_square(model->walk_per_root_s) + fh_square(model->walk_per_root_rad) * rate;
         p[j][j] = m_add(p[j][j], m_diagonal(walk * step_s));
@@ -61,9 +66,11 @@ fh_status fsw_filter_gyro(fsw_filter *f, int64_t t_ns, fh_vec rate_sensor_rad_s)
     f->rate_body_rad_s = q_rotate(f->gyro_mount, rate_sensor_rad_s);
 
     fh_quat attitude = q_identity();
+    fh_vec swept_rad = v_zero();
     if (f->samples > 0) {
         double step_s = fh_seconds(t_ns - newest(f)->t_ns);
         attitude = q_unit(reckoned_after(f, step_s));
+        swept_rad = v_step(newest(f)->swept_body_rad, f->rate_body_rad_s, step_s);
         if (f->anchored) {
             double gap_s = fmax(0, step_s - f->gyro_period_s);
             double missed_rad = v_norm(v_sub(f->rate_body_rad_s, previous_rate)) * gap_s;
@@ -71,7 +78,7 @@ fh_status fsw_filter_gyro(fsw_filter *f, int64_t t_ns, fh_vec rate_sensor_rad_s)
                                  coasting_variance(f, gap_s) + fh_square(missed_rad));
         }
     }
-    f->history[f->samples++ % FSW_FILTER_HISTORY] = (fsw_reckoning){t_ns, attitude};
+    f->history[f->samples++ % FSW_FILTER_HISTORY] = (fsw_reckoning){t_ns, attitude, swept_rad};
     return FH_OK;
 }
 
@@ -129,30 +136,32 @@ fh_status fsw_filter_anchor(fsw_filter *f, int64_t t_ns, const fh_fix *fix) {
 }
 
 /* `sensitivity[FSW_ATTITUDE]` is to the error at `t_ns`. The error state is at the newest gyro
- * sample, and the gyro bias links the two. */
+ * sample, and the gyro bias links the two. A `held` block is allowed for but not corrected, as in
+ * Schmidt's filter; FSW_BLOCKS holds none. */
 static fh_status update(fsw_filter *f, int64_t t_ns, fh_mat to_inertial, fh_vec residual,
-                        fh_mat sensitivity[FSW_BLOCKS], fh_mat noise) {
+                        fh_mat sensitivity[FSW_BLOCKS], fh_mat noise, int held) {
+    int count = blocks(f);
     fh_mat (*p)[FSW_BLOCKS] = f->covariance;
     fh_mat to_attitude = sensitivity[FSW_ATTITUDE], shared[FSW_BLOCKS];
     sensitivity[FSW_GYRO_BIAS] =
         m_scale(m_mul(to_attitude, to_inertial), fh_seconds(newest(f)->t_ns - t_ns));
     fh_mat spread = m_add(noise, m_scale(m_mul_t(to_attitude, to_attitude), timing_variance(f, t_ns)));
-    for (int i = 0; i < FSW_BLOCKS; i++) {
+    for (int i = 0; i < count; i++) {
         shared[i] = m_diagonal(0);
-        for (int j = 0; j < FSW_BLOCKS; j++) shared[i] = m_add(shared[i], m_mul_t(p[i][j], sensitivity[j]));
+        for (int j = 0; j < count; j++) shared[i] = m_add(shared[i], m_mul_t(p[i][j], sensitivity[j]));
         spread = m_add(spread, m_mul(sensitivity[i], shared[i]));
     }
     fh_mat weight = m_inverse(m_symmetric(spread));
     double chi_square = v_dot(residual, m_apply(weight, residual));
     if (!(chi_square >= 0 && chi_square < GATE)) return FH_REJECTED;
 
-    for (int i = 0; i < FSW_BLOCKS; i++) {
+    for (int i = 0; i < count; i++) {
         fh_mat gain = m_mul(shared[i], weight);
         fh_vec correction = m_apply(gain, residual);
         if (i == FSW_ATTITUDE) f->anchor = q_unit(q_mul(q_exp(correction), f->anchor));
-        else f->bias[i] = v_add(f->bias[i], correction);
-        p[i][i] = m_symmetric(m_sub(p[i][i], m_mul_t(gain, shared[i])));
-        for (int j = i + 1; j < FSW_BLOCKS; j++) {
+        else if (i != held) f->bias[i] = v_add(f->bias[i], correction);
+        if (i != held) p[i][i] = m_symmetric(m_sub(p[i][i], m_mul_t(gain, shared[i])));
+        for (int j = i + 1; j < count; j++) {
             p[i][j] = m_sub(p[i][j], m_mul_t(gain, shared[j]));
             p[j][i] = m_transpose(p[i][j]);
         }
@@ -178,23 +187,129 @@ fh_status fsw_filter_vector(fsw_filter *f, const fsw_vector_sensor *sensor, int6
     double across = m_trace(m_mul_t(m_mul(sensitivity[FSW_ATTITUDE], f->covariance[FSW_ATTITUDE][FSW_ATTITUDE]),
                                     sensitivity[FSW_ATTITUDE]));
     fh_mat noise = m_diagonal(fh_square(sensor->sigma) + total_rad2 * across);
-    return update(f, t_ns, to_inertial, residual, sensitivity, noise);
+    return update(f, t_ns, to_inertial, residual, sensitivity, noise, FSW_BLOCKS);
 }
 
-fh_status fsw_filter_fix(fsw_filter *f, int64_t t_ns, const fh_fix *fix) {
-    if (!usable(fix)) return FH_BAD_INPUT;
-    fh_quat attitude;
-    fh_status status = fsw_filter_attitude(f, t_ns, &attitude);
+static double timetag_variance(const fsw_filter *f) {
+    return f->covariance[FSW_TIMETAG_BIAS][FSW_TIMETAG_BIAS].x.x;
+}
+
+static bool known(const fsw_filter *f, const fsw_star_sensor *sensor) {
+    int block = sensor->mount_block;
+    return (block == 0 || (block >= FSW_MOUNT_BIAS && block < blocks(f))) &&
+           (!sensor->has_timetag || f->tracker_blocks > 0);
+}
+
+static int64_t exposed_ns(const fsw_filter *f, const fsw_star_sensor *sensor, int64_t tag_ns) {
+    return sensor->has_timetag ? tag_ns - (int64_t)(f->bias[FSW_TIMETAG_BIAS].x * 1e9) : tag_ns;
+}
+
+/* The last sample at or before a time, or else the oldest that is kept. */
+static const fsw_reckoning *sample_by(const fsw_filter *f, int64_t t_ns, double later_s) {
+    int64_t i = f->samples - 1, oldest = f->samples > FSW_FILTER_HISTORY ? f->samples - FSW_FILTER_HISTORY : 0;
+    while (i > oldest && fh_seconds(f->history[i % FSW_FILTER_HISTORY].t_ns - t_ns) > later_s) i--;
+    return &f->history[i % FSW_FILTER_HISTORY];
+}
+
+typedef struct {
+    fh_vec rate_body_rad_s;
+    double variance_rad2_s2;
+} mean_rate;
+
+static mean_rate rate_over(const fsw_filter *f, int64_t t_ns, double from_s, double to_s) {
+    const fsw_reckoning *first = sample_by(f, t_ns, from_s), *last = sample_by(f, t_ns, to_s);
+    double span_s = fh_seconds(last->t_ns - first->t_ns), density = fh_square(f->gyro_noise_rad_root_s);
+    if (span_s <= 0) return (mean_rate){corrected_rate(f), density / f->gyro_period_s};
+    fh_vec reading = v_scale(v_sub(last->swept_body_rad, first->swept_body_rad), 1 / span_s);
+    return (mean_rate){v_sub(reading, f->bias[FSW_GYRO_BIAS]), density / span_s};
+}
+
+/* While the timetag is uncertain, so is the rate that applies, if that is changing. */
+static fh_mat bend_covariance(const fsw_filter *f, int64_t t_ns) {
+    fh_vec bend = v_sub(rate_over(f, t_ns, 0, RATE_WINDOW_S).rate_body_rad_s,
+                        rate_over(f, t_ns, -RATE_WINDOW_S, 0).rate_body_rad_s);
+    return m_diagonal(v_dot(bend, bend) * timetag_variance(f));
+}
+
+/* How a fix at `t_ns` answers to its tracker's own states. Returns the rate that it used. */
+static mean_rate tracker_sensitivity(const fsw_filter *f, const fsw_star_sensor *sensor, int64_t t_ns,
+                                     fh_mat to_inertial, fh_mat sensitivity[FSW_BLOCKS]) {
+    if (sensor->mount_block) sensitivity[sensor->mount_block] = to_inertial;
+    if (!sensor->has_timetag) return (mean_rate){v_zero(), 0};
+    mean_rate now = rate_over(f, t_ns, -RATE_WINDOW_S, RATE_WINDOW_S);
+    sensitivity[FSW_TIMETAG_BIAS] = m_outer(m_apply(to_inertial, now.rate_body_rad_s), (fh_vec){-1, 0, 0});
+    return now;
+}
+
+fh_status fsw_filter_restart(fsw_filter *f, const fsw_star_sensor *sensor, int64_t tag_ns,
+                             const fh_fix *fix) {
+    if (!known(f, sensor)) return FH_BAD_INPUT;
+    fh_status status = fsw_filter_anchor(f, tag_ns, fix);
     if (status != FH_OK) return status;
+    fh_mat (*p)[FSW_BLOCKS] = f->covariance;
+    fh_mat sensitivity[FSW_BLOCKS] = {0};
+    tracker_sensitivity(f, sensor, tag_ns, q_matrix(fix->attitude), sensitivity);
+    if (sensor->has_timetag)
+        p[FSW_ATTITUDE][FSW_ATTITUDE] = m_add(p[FSW_ATTITUDE][FSW_ATTITUDE], bend_covariance(f, tag_ns));
+    for (int j = FSW_TIMETAG_BIAS; j < blocks(f); j++) {
+        p[FSW_ATTITUDE][j] = m_scale(m_mul(sensitivity[j], p[j][j]), -1);
+        p[j][FSW_ATTITUDE] = m_transpose(p[FSW_ATTITUDE][j]);
+        p[FSW_ATTITUDE][FSW_ATTITUDE] =
+            m_sub(p[FSW_ATTITUDE][FSW_ATTITUDE], m_mul_t(p[FSW_ATTITUDE][j], sensitivity[j]));
+    }
+    return FH_OK;
+}
+
+fh_status fsw_filter_fix(fsw_filter *f, const fsw_star_sensor *sensor, int64_t tag_ns, const fh_fix *fix) {
+    if (!usable(fix) || !known(f, sensor)) return FH_BAD_INPUT;
+    fh_quat attitude, measured = fix->attitude;
+    int64_t t_ns = exposed_ns(f, sensor, tag_ns);
+    fh_status status = fsw_filter_attitude(f, t_ns, &attitude);
+    if (status == FH_OUT_OF_RANGE && t_ns != tag_ns) {
+        /* An estimate that points beyond the history must not lock its own tracker out. */
+        status = fsw_filter_attitude(f, tag_ns, &attitude);
+        measured = q_mul(measured, q_exp(v_scale(corrected_rate(f), fh_seconds(tag_ns - t_ns))));
+        t_ns = tag_ns;
+    }
+    if (status != FH_OK) return status;
+    if (sensor->mount_block) measured = q_mul(measured, q_conj(q_exp(f->bias[sensor->mount_block])));
+
+    fh_mat to_inertial = q_matrix(attitude), noise = fix->covariance_inertial_rad2;
     fh_mat sensitivity[FSW_BLOCKS] = {[FSW_ATTITUDE] = m_diagonal(1)};
-    return update(f, t_ns, q_matrix(attitude), q_log(q_mul(fix->attitude, q_conj(attitude))),
-                  sensitivity, fix->covariance_inertial_rad2);
+    mean_rate now = tracker_sensitivity(f, sensor, t_ns, to_inertial, sensitivity);
+    int held = FSW_TIMETAG_BIAS;
+    if (sensor->has_timetag) {
+        /* Only a change of rate reveals the timetag. The gyro's noise would pass for one, and
+         * shrink the sigma around a wrong value, so the state is held until a change is plain. */
+        mean_rate earlier = rate_over(f, t_ns, -RATE_WINDOW_S - EARLIER_WINDOW_S, -RATE_WINDOW_S);
+        fh_vec change = v_sub(now.rate_body_rad_s, earlier.rate_body_rad_s);
+        if (v_dot(change, change) > MANOEUVRE_GATE * (now.variance_rad2_s2 + earlier.variance_rad2_s2))
+            held = FSW_BLOCKS;
+        noise = m_add(noise, bend_covariance(f, t_ns));
+    }
+    return update(f, t_ns, to_inertial, q_log(q_mul(measured, q_conj(attitude))), sensitivity, noise, held);
+}
+
+fh_status fsw_filter_record(const fsw_filter *f, const fsw_star_sensor *sensor, int64_t tag_ns,
+                            const fh_fix *fix, fsw_fix_record *record) {
+    if (!usable(fix) || !known(f, sensor)) return FH_BAD_INPUT;
+    int64_t t_ns = exposed_ns(f, sensor, tag_ns);
+    fh_quat reckoned;
+    fh_status status = fsw_filter_reckoned(f, t_ns, &reckoned);
+    if (status != FH_OK) return status;
+    fh_mat to_body = q_matrix(q_conj(fix->attitude));
+    *record = (fsw_fix_record){
+        t_ns, fix->attitude, m_mul_t(m_mul(to_body, fix->covariance_inertial_rad2), to_body), reckoned,
+        rate_over(f, t_ns, -RATE_WINDOW_S, RATE_WINDOW_S).rate_body_rad_s,
+        sensor->has_timetag ? sqrt(timetag_variance(f)) : 0, f->gyro_noise_rad_root_s};
+    return FH_OK;
 }
 
 fh_status fsw_filter_estimate(const fsw_filter *f, int64_t t_ns, double max_sigma_rad,
                               fsw_estimate *estimate) {
     *estimate = (fsw_estimate){q_identity(), corrected_rate(f), {FH_PI, FH_PI, FH_PI},
-                               f->bias[FSW_GYRO_BIAS]};
+                               f->bias[FSW_GYRO_BIAS], f->bias[FSW_TIMETAG_BIAS].x,
+                               sqrt(timetag_variance(f))};
     if (!f->anchored) return FH_NO_SOLUTION;
     double lead_s = fh_seconds(t_ns - newest(f)->t_ns);
     estimate->attitude = q_mul(f->anchor, reckoned_after(f, lead_s));

@@ -7,18 +7,26 @@
  *  - It also estimates a body-frame bias for each of the two vector sensors.
  *  - The attitude is `anchor` times a gyro-only attitude whose recent past is kept. Updates move
  *    the anchor alone, so a late sample is compared with the attitude at its own time.
+ *
+ * One tracker's timetag bias may be a state too, after Sedlak, "Estimation of Attitude Sensor
+ * Timetag Biases". With several trackers, so is each one's error of mounting.
  */
 #ifndef FSW_FILTER_H
 #define FSW_FILTER_H
 #include "common/wahba.h"
 
 #define FSW_FILTER_HISTORY 1024
-#define FSW_BLOCKS 4
+#define FSW_MAX_TRACKERS 4
+#define FSW_BLOCKS 9
 
-/* The error state's blocks of three. */
-typedef enum { FSW_ATTITUDE, FSW_GYRO_BIAS, FSW_FIELD_BIAS, FSW_SUN_BIAS } fsw_block;
+/* The error state's blocks of three. The timetag is the x of its block, and is how much later a
+ * tag is than its exposure. Each tracker's mounting has a block, from FSW_MOUNT_BIAS on. */
+typedef enum {
+    FSW_ATTITUDE, FSW_GYRO_BIAS, FSW_FIELD_BIAS, FSW_SUN_BIAS, FSW_TIMETAG_BIAS, FSW_MOUNT_BIAS
+} fsw_block;
 
-/* Units: rad/s for the gyro, T for the field, none for the Sun's unit vector. */
+/* Units: rad/s for the gyro, T for the field, none for the Sun's unit vector, s for the timetag,
+ * and rad about the body's axes for a mounting. */
 typedef struct {
     double initial_sigma;
     double walk_per_root_s;
@@ -31,9 +39,16 @@ typedef struct {
     fsw_block bias;
 } fsw_vector_sensor;
 
+/* Zeroed memory is a tracker with no states of its own. */
+typedef struct {
+    int32_t mount_block; /* 0 for none */
+    int32_t has_timetag;
+} fsw_star_sensor;
+
 typedef struct {
     int64_t t_ns;
-    fh_quat attitude; /* body to the frame in which the gyro was first read */
+    fh_quat attitude;      /* body to the frame in which the gyro was first read */
+    fh_vec swept_body_rad; /* the integral of the readings, which no change of the bias disturbs */
 } fsw_reckoning;
 
 typedef struct {
@@ -42,7 +57,8 @@ typedef struct {
     double gyro_latency_s;      /* so a measurement may be that much newer than the gyro's */
     double gyro_scale_sigma;    /* scale and alignment error, as a share of the rate */
     double unseen_accel_rad_s2; /* allowed for while no gyro sample covers the time */
-    double alignment_sigma_rad; /* tracker to body: no measurement can reveal it */
+    double alignment_sigma_rad; /* of a lone tracker: no measurement can reveal it */
+    int32_t tracker_blocks;     /* how many are in use, from FSW_TIMETAG_BIAS on */
     fsw_bias_model bias_model[FSW_BLOCKS];
 
     int32_t anchored; /* whether there is an attitude at all */
@@ -58,7 +74,19 @@ typedef struct {
 typedef struct {
     fh_quat attitude;
     fh_vec rate_body_rad_s, sigma_body_rad, gyro_bias_body_rad_s;
+    double timetag_s, timetag_sigma_s;
 } fsw_estimate;
+
+/* A fix as its tracker gave it, and what the ground needs to carry it to a nearby time.
+ * fsw/telemetry.py declares the same layout. */
+typedef struct {
+    int64_t t_ns; /* the tag, less its estimated bias */
+    fh_quat attitude;
+    fh_mat covariance_body_rad2;
+    fh_quat reckoned;
+    fh_vec rate_body_rad_s;
+    double timetag_sigma_s, gyro_noise_rad_root_s;
+} fsw_fix_record;
 
 /* Forgets the attitude and the biases. Call it once the settings are filled in. */
 void fsw_filter_reset(fsw_filter *filter);
@@ -73,11 +101,20 @@ fh_status fsw_filter_reckoned(const fsw_filter *filter, int64_t t_ns, fh_quat *a
 /* Starts afresh from a body-to-inertial fix. FH_BAD_INPUT, FH_OUT_OF_RANGE. */
 fh_status fsw_filter_anchor(fsw_filter *filter, int64_t t_ns, const fh_fix *fix);
 
+/* The same from a tracker, whose errors of mounting and timetag the attitude then shares. */
+fh_status fsw_filter_restart(fsw_filter *filter, const fsw_star_sensor *sensor, int64_t tag_ns,
+                             const fh_fix *fix);
+
 /* Updates. FH_REJECTED: beyond the chi-square gate. FH_NO_SOLUTION: not anchored.
  * FH_BAD_INPUT, FH_OUT_OF_RANGE. */
 fh_status fsw_filter_vector(fsw_filter *filter, const fsw_vector_sensor *sensor, int64_t t_ns,
                             fh_vec measured_sensor, fh_vec reference_inertial);
-fh_status fsw_filter_fix(fsw_filter *filter, int64_t t_ns, const fh_fix *fix);
+fh_status fsw_filter_fix(fsw_filter *filter, const fsw_star_sensor *sensor, int64_t tag_ns,
+                         const fh_fix *fix);
+
+/* FH_BAD_INPUT, FH_OUT_OF_RANGE. */
+fh_status fsw_filter_record(const fsw_filter *filter, const fsw_star_sensor *sensor, int64_t tag_ns,
+                            const fh_fix *fix, fsw_fix_record *record);
 
 /* The attitude at a recent time, for predicting a measurement. FH_NO_SOLUTION, FH_OUT_OF_RANGE. */
 fh_status fsw_filter_attitude(const fsw_filter *filter, int64_t t_ns, fh_quat *attitude);

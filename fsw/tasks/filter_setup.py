@@ -7,8 +7,10 @@ from typing import Any
 from fsw import datasheets
 from fsw.config import FlightConfig
 from fsw.drivers.base import VectorDriver
+from fsw.errors import InputError
 from fsw.kernels import Struct, ffi, lib
 from fsw.maths.harmonics import field_omitted_t
+from fsw.settings import suggest
 from fsw.units import ARCSEC_RAD
 
 # What the sensor models leave out: orbit error, scale error and misalignment.
@@ -57,8 +59,35 @@ def vector_sensor(config: FlightConfig, driver: VectorDriver[Any]) -> VectorSens
     return VectorSensor(driver, model, is_field)
 
 
+def _tracker_names(config: FlightConfig) -> list[str]:
+    """Raises InputError if the filter cannot carry the states that they need."""
+    sheets, timed = config.devices, config.navigation.timetag_tracker
+    names = [name for name, sheet in sheets.items() if isinstance(sheet, datasheets.Tracker)]
+    if len(names) > lib.FSW_MAX_TRACKERS:
+        raise InputError(f"devices: at most {lib.FSW_MAX_TRACKERS} trackers, not {len(names)}")
+    if timed and timed not in names:
+        hint = suggest(timed, names) if names else "none is fitted"
+        raise InputError(f"navigation.timetag_tracker: '{timed}' is no tracker; {hint}")
+    if timed and not any(isinstance(sheet, datasheets.Gyro) for sheet in sheets.values()):
+        raise InputError("navigation.timetag_tracker: needs a gyro to time the tracker against")
+    return names
+
+
+def star_sensors(config: FlightConfig) -> dict[str, Struct]:
+    """A lone tracker defines the body's axes, so its mounting is no state."""
+    names, timed = _tracker_names(config), config.navigation.timetag_tracker
+    return {
+        name: ffi.new("fsw_star_sensor *", (block if len(names) > 1 else 0, name == timed))
+        for block, name in enumerate(names, lib.FSW_MOUNT_BIAS)
+    }
+
+
 def new_filter(config: FlightConfig, gyro: datasheets.Gyro) -> Struct:
     tuning = config.navigation
+    alignment_rad = tuning.tracker_alignment_sigma_arcsec * ARCSEC_RAD
+    mounts = [(alignment_rad, 0, 0) for one in star_sensors(config).values() if one.mount_block]
+    timed = tuning.timetag_tracker is not None
+    timetag = (tuning.timetag_sigma_s, tuning.timetag_walk_s_root_s, 0) if timed else (0, 0, 0)
     gyro_bias = (tuning.gyro_bias_sigma_deg_h / 3600, gyro.bias_walk_deg_s_root_s, 0)
     noise_deg_root_s = max(gyro.noise_deg_root_s, _LEAST_GYRO_NOISE_DEG_ROOT_S)
     state = ffi.new(
@@ -70,12 +99,15 @@ def new_filter(config: FlightConfig, gyro: datasheets.Gyro) -> Struct:
             "gyro_latency_s": gyro.latency_s,
             "gyro_scale_sigma": tuning.gyro_scale_sigma,
             "unseen_accel_rad_s2": 2 * math.radians(config.control.max_accel_deg_s2),
-            "alignment_sigma_rad": tuning.tracker_alignment_sigma_arcsec * ARCSEC_RAD,
+            "alignment_sigma_rad": 0 if mounts else alignment_rad,
+            "tracker_blocks": 1 + len(mounts) if timed or mounts else 0,
             "bias_model": [
                 (0, 0, 0),
                 tuple(map(math.radians, gyro_bias)),
                 _field_bias_model(config),
                 (math.radians(tuning.sun_bias_sigma_deg), _SUN_WALK_ROOT_S, _SUN_WALK_ROOT_RAD),
+                timetag,
+                *mounts,
             ],
         },
     )

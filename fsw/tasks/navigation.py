@@ -10,15 +10,15 @@ from fsw.drivers.base import Driver, VectorDriver
 from fsw.kernels import OK, Struct, ffi, lib
 from fsw.maths.rotation import ZERO, Vec, quat_of, vec_of
 from fsw.tasks.ephemeris import Ephemeris
-from fsw.tasks.filter_setup import VectorSensor, new_filter, vector_sensor
+from fsw.tasks.filter_setup import VectorSensor, new_filter, star_sensors, vector_sensor
 from fsw.tasks.tracker_rate import TrackerRate
-from fsw.telemetry import Downlink
-from fsw.units import NEVER_NS, SECOND_NS
+from fsw.tasks.tracker_vote import TrackerVote
+from fsw.telemetry import FIX_APID, Downlink
+from fsw.units import NEVER_NS, SECOND_NS, period_ns
 
 _COARSE_SIGMA_RAD = math.radians(15)
 _GYRO_STALE_PERIODS = 5
 _DIVERGED_NS = 10 * SECOND_NS
-_FIXES_TO_OVERRULE = 5
 _SATURATED = 0.995  # of the gyro's range
 
 
@@ -44,11 +44,20 @@ class Navigation:
         self._valid_sigma_rad = math.radians(config.navigation.valid_sigma_deg)
         self._stale_ns = round((_GYRO_STALE_PERIODS / gyro.rate_hz + gyro.latency_s) * SECOND_NS)
         self._gyro_ns = self._agreed_ns = self._disagreed_ns = -NEVER_NS
-        self._rejected_fixes = 0
+        self._trackers, self._plain = star_sensors(config), ffi.new("fsw_star_sensor *")
+        self._vote = TrackerVote({n: period_ns(config.devices[n].rate_hz) for n in self._trackers})
+        self._followed, self._surprises = "", 0
+        # Fixes go to the ground only where there is another tracker to compare them with.
+        reported = self._trackers if len(self._trackers) > 1 else {}
+        self._links = {name: config.link_names.index(name) for name in reported}
+        self._record = ffi.new("fsw_fix_record *")
+        self._timed = config.navigation.timetag_tracker is not None
+        self._observed_sigma_s = config.navigation.timetag_tolerance_s / 3
         self._range_rad_s, self._saturated = _SATURATED * math.radians(gyro.range_deg_s), False
 
         self.estimate = ffi.new("fsw_estimate *")
         self.attitude_valid = self.gyro_valid = self._rate_fresh = False
+        self.timetag_poorly_observed = self._timed
 
     @property
     def rate_rad_s(self) -> float:
@@ -95,32 +104,48 @@ class Navigation:
         """Uses a star fix of the body's attitude. Returns whether the filter accepted it."""
         if self._saturated:
             return False
-        status = lib.fsw_filter_fix(self.filter, t_ns, fix)
-        self._rejected_fixes = self._rejected_fixes + 1 if status == lib.FH_REJECTED else 0
+        sensor = self._trackers.get(tracker, self._plain)
+        status = lib.fsw_filter_fix(self.filter, sensor, t_ns, fix)
         if self._follower:
-            return self._follow(self._follower, t_ns, fix)
-        overruled = self._rejected_fixes >= _FIXES_TO_OVERRULE
-        if overruled:
-            self._rejected_fixes = 0
+            if tracker == self._followed or not self._vote[self._followed].agrees(t_ns):
+                status = self._follow(self._follower, t_ns, fix, tracker, status)
+        elif status == lib.FH_NO_SOLUTION:
+            status = lib.fsw_filter_restart(self.filter, sensor, t_ns, fix)
+        elif status == lib.FH_REJECTED and self._vote.reject(t_ns, tracker):
             self._downlink.event(t_ns, "filter_reset", f"{tracker} keeps disagreeing")
-        if overruled or status == lib.FH_NO_SOLUTION:
-            status = lib.fsw_filter_anchor(self.filter, t_ns, fix)
-        if status == OK:
+            status = lib.fsw_filter_restart(self.filter, sensor, t_ns, fix)
+        accepted: bool = status == OK
+        if accepted:
             self._agreed_ns = t_ns
-        return bool(status == OK)
+            self._vote.accept(t_ns, tracker)
+        if tracker in self._links:
+            self._report(t_ns, fix, tracker, accepted)
+        return accepted
 
-    def _follow(self, follower: TrackerRate, t_ns: int, fix: Struct) -> bool:
-        """With no gyro, the attitude is the tracker's own. One lone surprise is passed over."""
-        if self._rejected_fixes == 1 or t_ns <= self._gyro_ns:
-            return False
+    def _follow(
+        self, follower: TrackerRate, t_ns: int, fix: Struct, tracker: str, status: int
+    ) -> int:
+        """With no gyro, the attitude is one tracker's own. One lone surprise is passed over."""
+        self._surprises = self._surprises + 1 if status == lib.FH_REJECTED else 0
+        if self._surprises == 1 or t_ns <= self._gyro_ns:
+            return int(lib.FH_REJECTED)
         lib.fsw_filter_gyro(self.filter, t_ns, follower.update(t_ns, quat_of(fix.attitude)))
-        self._gyro_ns = self._agreed_ns = t_ns
-        return bool(lib.fsw_filter_anchor(self.filter, t_ns, fix) == OK)
+        self._gyro_ns, self._followed = t_ns, tracker
+        sensor = self._trackers.get(tracker, self._plain)
+        return int(lib.fsw_filter_restart(self.filter, sensor, t_ns, fix))
+
+    def _report(self, t_ns: int, fix: Struct, tracker: str, accepted: bool) -> None:
+        record = self._record
+        if lib.fsw_filter_record(self.filter, self._trackers[tracker], t_ns, fix, record) == OK:
+            tail = bytes((self._links[tracker], accepted))
+            self._downlink.send(FIX_APID, ffi.buffer(record)[:] + tail)
 
     def publish(self, now_ns: int) -> None:
         self._rate_fresh = now_ns - self._gyro_ns <= self._stale_ns
         self.gyro_valid = self._rate_fresh and self._gyro is not None
         status = lib.fsw_filter_estimate(self.filter, now_ns, self._valid_sigma_rad, self.estimate)
+        if self._timed:
+            self.timetag_poorly_observed = self.estimate.timetag_sigma_s > self._observed_sigma_s
         valid = status == OK and self._rate_fresh
         if valid != self.attitude_valid:
             self.attitude_valid = valid

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from fsw.errors import InputError
 from fsw.layout import Layout
-from fsw.telemetry import health_layout
+from fsw.telemetry import FIX, health_layout
 from fsw.units import SECOND_NS
 from hil.log import format as log_format
 from hil.log.container import MESSAGE, RECORD
@@ -154,19 +154,23 @@ def _ignore(_rows: Rows) -> None:
 
 
 def scan(
-    header: Header, on_states: Callable[[Rows], None], on_timing: Callable[[Rows], None] = _ignore
+    header: Header,
+    on_states: Callable[[Rows], None] = _ignore,
+    on_timing: Callable[[Rows], None] = _ignore,
+    on_fixes: Callable[[Rows], None] = _ignore,
 ) -> Contents:
-    """Hands over the rows of /state and /timing, a block at a time, and returns the rest."""
+    """Hands over the rows of /state, /timing and /fix, a block at a time, and returns the rest."""
     definitions: dict[int, str] = {}
     topics: dict[int, str] = {}
     layouts = {
         "/state": log_format.STATE,
         "/timing": log_format.TIMING,
+        "/fix": FIX,
         "/pulse": log_format.PULSE,
         "/health": health_layout(len(header.link_names) - 1),
     }
     tables = {topic: _Table(header.path, layout) for topic, layout in layouts.items()}
-    streamed = {"/state": on_states, "/timing": on_timing}
+    streamed = {"/state": on_states, "/timing": on_timing, "/fix": on_fixes}
     events, result = [], {}
     for record in _records(header.path):
         if isinstance(record, tuple):

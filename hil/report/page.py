@@ -64,6 +64,12 @@ def _sections(
         "About the body's axes, while valid. The scale is logarithmic beyond 30 arcsec.",
         plots.figure(("error_x", "error_y", "error_z"), end_s),
     )
+    if summary.timetag:
+        yield _section(
+            "Timetag bias",
+            f"{summary.timetag.describe()}.",
+            plots.figure(("timetag", "timetag_sigma"), end_s),
+        )
     on_s = contents.pulses["width_ns"].sum() / SECOND_NS
     yield _section(
         "Pulses and propellant",

@@ -156,6 +156,20 @@ class Plots:
     def _error_z(self, axes: Axes, until_s: float) -> None:
         self._error(axes, until_s, 2)
 
+    def _timetag(self, axes: Axes, until_s: float) -> None:
+        t_s, least, most = self._traces.envelope("timetag_s", until_s, _POINTS)
+        reach = 3 * self._traces.envelope("timetag_sigma_s", until_s, _POINTS)[2]
+        _band(axes, t_s, (least - reach)[:, 0], (most + reach)[:, 0], "#cfe3f2", "±3 sigma")
+        _band(axes, t_s, least[:, 0], most[:, 0], _BLUE, "estimate")
+        axes.set_ylabel("timetag bias, s")
+        axes.legend(ncols=2, loc="upper right")
+
+    def _timetag_sigma(self, axes: Axes, until_s: float) -> None:
+        t_s, least, most = self._traces.envelope("timetag_sigma_s", until_s, _POINTS)
+        _band(axes, t_s, least[:, 0].clip(1e-6), most[:, 0].clip(1e-6), _BLUE)
+        axes.set(yscale="log", ylim=(1e-4, 3), ylabel="its sigma, s")
+        axes.yaxis.set(major_formatter=_PLAIN, minor_locator=NullLocator())
+
     def _pulses(self, axes: Axes, until_s: float) -> None:
         pulses = self._contents.pulses
         # Pulses too close to tell apart share one mark, which keeps the page small.

@@ -23,6 +23,8 @@ def _series(block: Block) -> dict[str, Floats]:
         "propellant_kg": block["true_propellant_used_kg"],
         "stars": block["stars"],
         "sunlit": block["true_sunlit"],
+        "timetag_s": block["est_timetag_s"],
+        "timetag_sigma_s": block["est_timetag_sigma_s"],
     }
 
 

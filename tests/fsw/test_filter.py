@@ -12,16 +12,18 @@ from tests.support import ARCSEC, random_rotation, rotation, wxyz
 STEP_NS = 100_000_000
 RATE = np.radians([0.3, -0.2, 0.4])
 NOISE, BIAS_SIGMA, FIX_SIGMA = 10 * ARCSEC, 20 * ARCSEC, 8 * ARCSEC
+PLAIN = ffi.new("fsw_star_sensor *")
 
 
-def new_filter():
-    models = [(0, 0, 0), (BIAS_SIGMA, 0, 0), (100e-9, 0, 0), (1e-3, 0, 0)]
+def new_filter(noise=NOISE, timetag_sigma_s=0):
+    models = [(sigma, 0, 0) for sigma in (0, BIAS_SIGMA, 100e-9, 1e-3, timetag_sigma_s)]
     state = ffi.new(
         "fsw_filter *",
         {
             "gyro_mount": IDENTITY,
             "gyro_period_s": 0.1,
-            "gyro_noise_rad_root_s": NOISE,
+            "gyro_noise_rad_root_s": noise,
+            "tracker_blocks": timetag_sigma_s > 0,
             "bias_model": models,
         },
     )
@@ -57,8 +59,8 @@ def test_late_fixes_give_an_honest_estimate_and_the_gyro_bias():
                 fix = new_fix(
                     Rotation.from_rotvec(rng.normal(0, FIX_SIGMA, 3)) * turned(start, late_ns)
                 )
-                use = lib.fsw_filter_fix if state.anchored else lib.fsw_filter_anchor
-                assert use(state, late_ns, fix) == OK
+                use = lib.fsw_filter_fix if state.anchored else lib.fsw_filter_restart
+                assert use(state, PLAIN, late_ns, fix) == OK
         error, sigma = error_and_sigma(state, t_ns, turned(start, t_ns))
         scores.append(error / sigma)
         bias_errors.append(vec_of(state.bias[lib.FSW_GYRO_BIAS]) - bias)
@@ -69,17 +71,60 @@ def test_late_fixes_give_an_honest_estimate_and_the_gyro_bias():
 def test_outliers_and_bad_input_change_nothing():
     state, still = new_filter(), Rotation.identity()
     lib.fsw_filter_gyro(state, 0, (0, 0, 0))
-    assert lib.fsw_filter_fix(state, 0, new_fix(still)) == lib.FH_NO_SOLUTION
+    assert lib.fsw_filter_fix(state, PLAIN, 0, new_fix(still)) == lib.FH_NO_SOLUTION
     lib.fsw_filter_anchor(state, 0, new_fix(still))
     sensor = ffi.new("fsw_vector_sensor *", (IDENTITY, 50e-9, lib.FSW_FIELD_BIAS))
     before, off = ffi.buffer(state)[:], new_fix(Rotation.from_rotvec([0.01, 0, 0]))
-    assert lib.fsw_filter_fix(state, 0, off) == lib.FH_REJECTED
-    assert lib.fsw_filter_fix(state, 50 * STEP_NS, new_fix(still)) == lib.FH_OUT_OF_RANGE
+    assert lib.fsw_filter_fix(state, PLAIN, 0, off) == lib.FH_REJECTED
+    assert lib.fsw_filter_fix(state, PLAIN, 50 * STEP_NS, new_fix(still)) == lib.FH_OUT_OF_RANGE
     assert lib.fsw_filter_vector(state, sensor, 0, (3e-5, 0, 0), (0, 3e-5, 0)) == lib.FH_REJECTED
     assert lib.fsw_filter_vector(state, sensor, 0, (np.nan, 0, 0), (0, 3e-5, 0)) == lib.FH_BAD_INPUT
     assert lib.fsw_filter_gyro(state, STEP_NS, (np.inf, 0, 0)) == lib.FH_BAD_INPUT
     assert lib.fsw_filter_gyro(state, 0, (0, 0, 0)) == lib.FH_OUT_OF_RANGE
+    for stranger in [(lib.FSW_MOUNT_BIAS, 0), (-1, 0), (0, 1)]:
+        tracker = ffi.new("fsw_star_sensor *", stranger)
+        assert lib.fsw_filter_fix(state, tracker, 0, new_fix(still)) == lib.FH_BAD_INPUT
     assert ffi.buffer(state)[:] == before
+
+
+def timetag_after(rng, truth, bias_s, noise):
+    """The estimate and its sigma, after a minute of the motion `truth(t_s)`."""
+    state, timed = new_filter(noise, 0.5), ffi.new("fsw_star_sensor *", (0, 1))
+    t_s = np.arange(600) / 10
+    rates = (truth(t_s - 0.1).inv() * truth(t_s)).as_rotvec() * 10
+    rates += rng.normal(0, BIAS_SIGMA, 3) + rng.normal(0, noise / np.sqrt(0.1), (600, 3))
+    # Tagged half a second ago, and exposed `bias_s` before that.
+    seen = Rotation.from_rotvec(rng.normal(0, FIX_SIGMA, (600, 3))) * truth(t_s - 0.5 - bias_s)
+    for step, rate in enumerate(rates.tolist()):
+        lib.fsw_filter_gyro(state, step * STEP_NS, rate)
+        if step >= 20 and step % 5 == 0:
+            use = lib.fsw_filter_fix if state.anchored else lib.fsw_filter_restart
+            assert use(state, timed, (step - 5) * STEP_NS, new_fix(seen[step])) == OK
+    estimate = ffi.new("fsw_estimate *")
+    lib.fsw_filter_estimate(state, step * STEP_NS, 1, estimate)
+    return estimate.timetag_s, estimate.timetag_sigma_s
+
+
+def test_a_swaying_body_reveals_a_timetag_bias_of_either_sign():
+    def sway(t_s):
+        return Rotation.from_rotvec(np.outer(np.sin(t_s / 5), RATE * 10))
+
+    rng, scores = np.random.default_rng(2), []
+    for bias_s in np.linspace(-0.4, 0.8, 30):
+        estimate_s, sigma_s = timetag_after(rng, sway, bias_s, NOISE / 10)
+        assert estimate_s == pytest.approx(bias_s, abs=0.01)
+        scores.append((estimate_s - bias_s) / sigma_s)
+    assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.45  # chi-square's 99.9 percent band
+
+
+@pytest.mark.parametrize("rate", [0 * RATE, RATE])
+def test_gyro_noise_does_not_pass_for_a_manoeuvre(rate):
+    """At a constant rate a timetag bias is only a fixed error of attitude, as Sedlak shows."""
+
+    def roll(t_s):
+        return Rotation.from_rotvec(np.outer(t_s, rate))
+
+    assert timetag_after(np.random.default_rng(3), roll, 0.3, NOISE) == (0, 0.5)
 
 
 @pytest.mark.parametrize(("field_turn_deg_s", "solves"), [(0.12, True), (0.0, False)])
@@ -103,3 +148,10 @@ def test_telemetry_layout_is_the_kernels_estimate():
         member = "est_attitude_wxyz" if name == "attitude" else f"est_{name}"
         assert telemetry.STATE.dtype.fields[member][1] == 8 + field.offset
     assert telemetry.STATE.dtype.fields["mode"][1] == 8 + ffi.sizeof("fsw_estimate")
+
+
+def test_telemetry_layout_is_the_kernels_fix_record():
+    for name, field in ffi.typeof("fsw_fix_record").fields:
+        member = f"{name}_wxyz" if field.type.cname == "fh_quat" else name
+        assert telemetry.FIX.dtype.fields[member][1] == field.offset
+    assert telemetry.FIX.dtype.fields["link"][1] == ffi.sizeof("fsw_fix_record")

@@ -1,0 +1,1 @@
+"""Calibrations that are worked out on the ground, from recorded data."""
