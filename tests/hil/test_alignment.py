@@ -159,9 +159,8 @@ def test_lees_star_pairs_give_the_same_answer_as_whole_fixes():
     fit = fit_alignment(steady_pairs(np.array(turns), np.array(covariances)))
     variances = np.linalg.eigvalsh(fit.covariance_rad2) / ARCSEC**2
     assert variances[0] == pytest.approx(0.399, rel=0.05)
-    # A fix also uses each star's place along the line between the trackers, which a pair drops.
+    # A fix uses both coordinates of every star, where a pair of stars gives one number.
     assert (variances[1:] < lee_variances[1:]).all()
     for turn, covariance in ((lee_turn, lee_covariance), fit[:2]):
         miss = turn - hidden.as_rotvec()
         assert miss @ np.linalg.solve(covariance, miss) < 16.3  # 99.9 percent
-    print(lee_variances, variances)
