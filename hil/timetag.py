@@ -46,4 +46,4 @@ class Timetag:
         )
         if self.true_s is not None:
             text += f" (simulated: {self.true_s:.4f} s)"
-        return text + ("; poorly observed, so it needs more slews" if self.poorly_observed else "")
+        return text + ("; poorly observed" if self.poorly_observed else "")

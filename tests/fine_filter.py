@@ -15,7 +15,11 @@ CASES = {
     "two trackers": {"trackers": 2},
     "noisy gyro": {"more": {"devices.gyro.noise_deg_root_s": 0.0035}},
     # With no alignment error and a fresh gyro sample, no allowance hides the filter's own sigma.
-    "bare": {"alignment_arcsec": 0, "more": {"devices.gyro.phase_s": 0.095}},
+    # Aberration is left to the tracker: corrected as one turn, it leaves about 1 arcsec of bias.
+    "bare": {
+        "alignment_arcsec": 0,
+        "more": {"devices.gyro.phase_s": 0.095, "devices.tracker.corrects_aberration": True},
+    },
 }
 
 

@@ -129,6 +129,7 @@ fh_status fsw_filter_anchor(fsw_filter *f, int64_t t_ns, const fh_fix *fix) {
     fsw_filter_reset(f);
     double drift_rad = f->bias_model[FSW_GYRO_BIAS].initial_sigma * fh_seconds(newest(f)->t_ns - t_ns);
     f->anchored = 1;
+    f->fixed_ns = t_ns;
     f->anchor = q_mul(fix->attitude, q_conj(reckoned));
     f->covariance[FSW_ATTITUDE][FSW_ATTITUDE] =
         m_add(fix->covariance_inertial_rad2, m_diagonal(timing_variance(f, t_ns) + fh_square(drift_rad)));
@@ -137,17 +138,19 @@ fh_status fsw_filter_anchor(fsw_filter *f, int64_t t_ns, const fh_fix *fix) {
 
 /* `sensitivity[FSW_ATTITUDE]` is to the error at `t_ns`. The error state is at the newest gyro
  * sample, and the gyro bias links the two. A `held` block is allowed for but not corrected, as in
- * Schmidt's filter; FSW_BLOCKS holds none. */
+ * Schmidt's filter; FSW_BLOCKS holds none. `unseen_rad2` is the part of the timing variance that
+ * the attitude error itself contains, and that this late sample can therefore not reduce. */
 static fh_status update(fsw_filter *f, int64_t t_ns, fh_mat to_inertial, fh_vec residual,
-                        fh_mat sensitivity[FSW_BLOCKS], fh_mat noise, int held) {
+                        fh_mat sensitivity[FSW_BLOCKS], fh_mat noise, int held, double unseen_rad2) {
     int count = blocks(f);
     fh_mat (*p)[FSW_BLOCKS] = f->covariance;
     fh_mat to_attitude = sensitivity[FSW_ATTITUDE], shared[FSW_BLOCKS];
     sensitivity[FSW_GYRO_BIAS] =
         m_scale(m_mul(to_attitude, to_inertial), fh_seconds(newest(f)->t_ns - t_ns));
-    fh_mat spread = m_add(noise, m_scale(m_mul_t(to_attitude, to_attitude), timing_variance(f, t_ns)));
+    fh_mat spread =
+        m_add(noise, m_scale(m_mul_t(to_attitude, to_attitude), timing_variance(f, t_ns) - unseen_rad2));
     for (int i = 0; i < count; i++) {
-        shared[i] = m_diagonal(0);
+        shared[i] = i == FSW_ATTITUDE ? m_scale(m_transpose(to_attitude), -unseen_rad2) : m_diagonal(0);
         for (int j = 0; j < count; j++) shared[i] = m_add(shared[i], m_mul_t(p[i][j], sensitivity[j]));
         spread = m_add(spread, m_mul(sensitivity[i], shared[i]));
     }
@@ -187,7 +190,7 @@ fh_status fsw_filter_vector(fsw_filter *f, const fsw_vector_sensor *sensor, int6
     double across = m_trace(m_mul_t(m_mul(sensitivity[FSW_ATTITUDE], f->covariance[FSW_ATTITUDE][FSW_ATTITUDE]),
                                     sensitivity[FSW_ATTITUDE]));
     fh_mat noise = m_diagonal(fh_square(sensor->sigma) + total_rad2 * across);
-    return update(f, t_ns, to_inertial, residual, sensitivity, noise, FSW_BLOCKS);
+    return update(f, t_ns, to_inertial, residual, sensitivity, noise, FSW_BLOCKS, 0);
 }
 
 static double timetag_variance(const fsw_filter *f) {
@@ -287,7 +290,12 @@ fh_status fsw_filter_fix(fsw_filter *f, const fsw_star_sensor *sensor, int64_t t
             held = FSW_BLOCKS;
         noise = m_add(noise, bend_covariance(f, t_ns));
     }
-    return update(f, t_ns, to_inertial, q_log(q_mul(measured, q_conj(attitude))), sensitivity, noise, held);
+    int64_t fixed_ns = t_ns > f->fixed_ns ? t_ns : f->fixed_ns;
+    double unseen_rad2 = fh_square(f->gyro_noise_rad_root_s) * fmax(0, fh_seconds(newest(f)->t_ns - fixed_ns));
+    fh_vec residual = q_log(q_mul(measured, q_conj(attitude)));
+    status = update(f, t_ns, to_inertial, residual, sensitivity, noise, held, unseen_rad2);
+    if (status == FH_OK) f->fixed_ns = fixed_ns;
+    return status;
 }
 
 fh_status fsw_filter_record(const fsw_filter *f, const fsw_star_sensor *sensor, int64_t tag_ns,

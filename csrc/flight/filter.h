@@ -63,6 +63,7 @@ typedef struct {
 
     int32_t anchored; /* whether there is an attitude at all */
     fh_quat anchor;
+    int64_t fixed_ns; /* the time of the newest fix that was used */
     fh_vec bias[FSW_BLOCKS];
     fh_mat covariance[FSW_BLOCKS][FSW_BLOCKS];
     fh_vec rate_body_rad_s; /* the last gyro sample, bias included */

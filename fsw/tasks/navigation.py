@@ -51,13 +51,13 @@ class Navigation:
         reported = self._trackers if len(self._trackers) > 1 else {}
         self._links = {name: config.link_names.index(name) for name in reported}
         self._record = ffi.new("fsw_fix_record *")
-        self._timed = config.navigation.timetag_tracker is not None
+        self._timed, self._timetag_tainted = config.navigation.timetag_tracker, False
         self._observed_sigma_s = config.navigation.timetag_tolerance_s / 3
         self._range_rad_s, self._saturated = _SATURATED * math.radians(gyro.range_deg_s), False
 
         self.estimate = ffi.new("fsw_estimate *")
         self.attitude_valid = self.gyro_valid = self._rate_fresh = False
-        self.timetag_poorly_observed = self._timed
+        self.timetag_poorly_observed = self._timed is not None
 
     @property
     def rate_rad_s(self) -> float:
@@ -110,10 +110,10 @@ class Navigation:
             if tracker == self._followed or not self._vote[self._followed].agrees(t_ns):
                 status = self._follow(self._follower, t_ns, fix, tracker, status)
         elif status == lib.FH_NO_SOLUTION:
-            status = lib.fsw_filter_restart(self.filter, sensor, t_ns, fix)
+            status = self._restart(sensor, t_ns, fix)
         elif status == lib.FH_REJECTED and self._vote.reject(t_ns, tracker):
             self._downlink.event(t_ns, "filter_reset", f"{tracker} keeps disagreeing")
-            status = lib.fsw_filter_restart(self.filter, sensor, t_ns, fix)
+            status = self._restart(sensor, t_ns, fix)
         accepted: bool = status == OK
         if accepted:
             self._agreed_ns = t_ns
@@ -131,7 +131,10 @@ class Navigation:
             return int(lib.FH_REJECTED)
         lib.fsw_filter_gyro(self.filter, t_ns, follower.update(t_ns, quat_of(fix.attitude)))
         self._gyro_ns, self._followed = t_ns, tracker
-        sensor = self._trackers.get(tracker, self._plain)
+        return self._restart(self._trackers.get(tracker, self._plain), t_ns, fix)
+
+    def _restart(self, sensor: Struct, t_ns: int, fix: Struct) -> int:
+        self._timetag_tainted = False
         return int(lib.fsw_filter_restart(self.filter, sensor, t_ns, fix))
 
     def _report(self, t_ns: int, fix: Struct, tracker: str, accepted: bool) -> None:
@@ -145,12 +148,18 @@ class Navigation:
         self.gyro_valid = self._rate_fresh and self._gyro is not None
         status = lib.fsw_filter_estimate(self.filter, now_ns, self._valid_sigma_rad, self.estimate)
         if self._timed:
-            self.timetag_poorly_observed = self.estimate.timetag_sigma_s > self._observed_sigma_s
+            self._judge_timetag(self._timed)
         valid = status == OK and self._rate_fresh
         if valid != self.attitude_valid:
             self.attitude_valid = valid
             name = "attitude_valid" if valid else "attitude_lost"
             self._downlink.event(now_ns, name)
+
+    def _judge_timetag(self, tracker: str) -> None:
+        """In a slew, an error of an outvoted tracker could pass for its timetag."""
+        wide = self.estimate.timetag_sigma_s > self._observed_sigma_s
+        self._timetag_tainted |= wide and self._vote[tracker].outvoted
+        self.timetag_poorly_observed = wide or self._timetag_tainted
 
     def supervise(self, now_ns: int) -> None:
         """Once a second: finds a first attitude, or drops one that nothing agrees with."""

@@ -68,6 +68,19 @@ def test_late_fixes_give_an_honest_estimate_and_the_gyro_bias():
     assert np.std(bias_errors) < 0.15 * BIAS_SIGMA
 
 
+def test_late_fixes_do_not_average_away_the_gyro_noise_that_came_after_them():
+    rng, state, still, scores = np.random.default_rng(4), new_filter(), Rotation.identity(), []
+    fixes = Rotation.from_rotvec(rng.normal(0, FIX_SIGMA, (3000, 3)))
+    for step, reading in enumerate(rng.normal(0, NOISE / np.sqrt(0.1), (3000, 3)).tolist()):
+        lib.fsw_filter_gyro(state, step * STEP_NS, reading)
+        if step >= 10:
+            use = lib.fsw_filter_fix if state.anchored else lib.fsw_filter_restart
+            assert use(state, PLAIN, (step - 10) * STEP_NS, new_fix(fixes[step])) == OK
+        if step >= 100 and step % 20 == 0:
+            scores.append(np.divide(*error_and_sigma(state, step * STEP_NS, still)))
+    assert np.std(scores) == pytest.approx(1, abs=0.12)
+
+
 def test_outliers_and_bad_input_change_nothing():
     state, still = new_filter(), Rotation.identity()
     lib.fsw_filter_gyro(state, 0, (0, 0, 0))
