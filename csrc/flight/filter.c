@@ -234,14 +234,24 @@ static fh_mat bend_covariance(const fsw_filter *f, int64_t t_ns) {
     return m_diagonal(v_dot(bend, bend) * timetag_variance(f));
 }
 
-/* How a fix at `t_ns` answers to its tracker's own states. Returns the rate that it used. */
-static mean_rate tracker_sensitivity(const fsw_filter *f, const fsw_star_sensor *sensor, int64_t t_ns,
-                                     fh_mat to_inertial, fh_mat sensitivity[FSW_BLOCKS]) {
+/* Only a change of rate reveals the timetag. The gyro's noise would pass for one, and shrink the
+ * sigma around a wrong value, so the state is held until a change is plain. The samples just
+ * before the fix are left out: their noise is in its residual, and would bias the choice. */
+static bool manoeuvring(const fsw_filter *f, int64_t t_ns) {
+    double split_s = -3 * RATE_WINDOW_S;
+    mean_rate recent = rate_over(f, t_ns, split_s, -RATE_WINDOW_S);
+    mean_rate earlier = rate_over(f, t_ns, split_s - EARLIER_WINDOW_S, split_s);
+    fh_vec change = v_sub(recent.rate_body_rad_s, earlier.rate_body_rad_s);
+    return v_dot(change, change) > MANOEUVRE_GATE * (recent.variance_rad2_s2 + earlier.variance_rad2_s2);
+}
+
+/* How a fix at `t_ns` answers to its tracker's own states. */
+static void tracker_sensitivity(const fsw_filter *f, const fsw_star_sensor *sensor, int64_t t_ns,
+                                fh_mat to_inertial, fh_mat sensitivity[FSW_BLOCKS]) {
     if (sensor->mount_block) sensitivity[sensor->mount_block] = to_inertial;
-    if (!sensor->has_timetag) return (mean_rate){v_zero(), 0};
-    mean_rate now = rate_over(f, t_ns, -RATE_WINDOW_S, RATE_WINDOW_S);
-    sensitivity[FSW_TIMETAG_BIAS] = m_outer(m_apply(to_inertial, now.rate_body_rad_s), (fh_vec){-1, 0, 0});
-    return now;
+    if (!sensor->has_timetag) return;
+    fh_vec rate = rate_over(f, t_ns, -RATE_WINDOW_S, RATE_WINDOW_S).rate_body_rad_s;
+    sensitivity[FSW_TIMETAG_BIAS] = m_outer(m_apply(to_inertial, rate), (fh_vec){-1, 0, 0});
 }
 
 fh_status fsw_filter_restart(fsw_filter *f, const fsw_star_sensor *sensor, int64_t tag_ns,
@@ -279,15 +289,10 @@ fh_status fsw_filter_fix(fsw_filter *f, const fsw_star_sensor *sensor, int64_t t
 
     fh_mat to_inertial = q_matrix(attitude), noise = fix->covariance_inertial_rad2;
     fh_mat sensitivity[FSW_BLOCKS] = {[FSW_ATTITUDE] = m_diagonal(1)};
-    mean_rate now = tracker_sensitivity(f, sensor, t_ns, to_inertial, sensitivity);
+    tracker_sensitivity(f, sensor, t_ns, to_inertial, sensitivity);
     int held = FSW_TIMETAG_BIAS;
     if (sensor->has_timetag) {
-        /* Only a change of rate reveals the timetag. The gyro's noise would pass for one, and
-         * shrink the sigma around a wrong value, so the state is held until a change is plain. */
-        mean_rate earlier = rate_over(f, t_ns, -RATE_WINDOW_S - EARLIER_WINDOW_S, -RATE_WINDOW_S);
-        fh_vec change = v_sub(now.rate_body_rad_s, earlier.rate_body_rad_s);
-        if (v_dot(change, change) > MANOEUVRE_GATE * (now.variance_rad2_s2 + earlier.variance_rad2_s2))
-            held = FSW_BLOCKS;
+        if (manoeuvring(f, t_ns)) held = FSW_BLOCKS;
         noise = m_add(noise, bend_covariance(f, t_ns));
     }
     int64_t fixed_ns = t_ns > f->fixed_ns ? t_ns : f->fixed_ns;
