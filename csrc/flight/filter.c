@@ -3,6 +3,7 @@
 #include "common/vec.h"
 
 #define GATE 40.0               /* chi-square, 3 degrees of freedom: 1e-8 of good samples fail */
+#define FIX_SOFT_GATE 21.0      /* 1e-4 of good fixes lie beyond, so one that does is likelier corrupt */
 #define SCALE_MEMORY_S 60.0     /* a scale error acts one way for about this long */
 #define MAX_LEAD_PERIODS 3.0    /* how far past the last gyro sample a measurement may lie */
 #define RATE_WINDOW_S 0.5       /* either side of a fix, over which its rate is averaged */
@@ -139,9 +140,11 @@ fh_status fsw_filter_anchor(fsw_filter *f, int64_t t_ns, const fh_fix *fix) {
 /* `sensitivity[FSW_ATTITUDE]` is to the error at `t_ns`. The error state is at the newest gyro
  * sample, and the gyro bias links the two. A `held` block is allowed for but not corrected, as in
  * Schmidt's filter; FSW_BLOCKS holds none. `unseen_rad2` is the part of the timing variance that
- * the attitude error itself contains, and that this late sample can therefore not reduce. */
+ * the attitude error itself contains, and that this late sample can therefore not reduce. Beyond
+ * a chi-square of `soft_gate` a sample counts for less. */
 static fh_status update(fsw_filter *f, int64_t t_ns, fh_mat to_inertial, fh_vec residual,
-                        fh_mat sensitivity[FSW_BLOCKS], fh_mat noise, int held, double unseen_rad2) {
+                        fh_mat sensitivity[FSW_BLOCKS], fh_mat noise, int held, double unseen_rad2,
+                        double soft_gate) {
     int count = blocks(f);
     fh_mat (*p)[FSW_BLOCKS] = f->covariance;
     fh_mat to_attitude = sensitivity[FSW_ATTITUDE], shared[FSW_BLOCKS];
@@ -157,6 +160,7 @@ static fh_status update(fsw_filter *f, int64_t t_ns, fh_mat to_inertial, fh_vec 
     fh_mat weight = m_inverse(m_symmetric(spread));
     double chi_square = v_dot(residual, m_apply(weight, residual));
     if (!(chi_square >= 0 && chi_square < GATE)) return FH_REJECTED;
+    if (chi_square > soft_gate) weight = m_scale(weight, soft_gate / chi_square);
 
     for (int i = 0; i < count; i++) {
         fh_mat gain = m_mul(shared[i], weight);
@@ -190,7 +194,7 @@ fh_status fsw_filter_vector(fsw_filter *f, const fsw_vector_sensor *sensor, int6
     double across = m_trace(m_mul_t(m_mul(sensitivity[FSW_ATTITUDE], f->covariance[FSW_ATTITUDE][FSW_ATTITUDE]),
                                     sensitivity[FSW_ATTITUDE]));
     fh_mat noise = m_diagonal(fh_square(sensor->sigma) + total_rad2 * across);
-    return update(f, t_ns, to_inertial, residual, sensitivity, noise, FSW_BLOCKS, 0);
+    return update(f, t_ns, to_inertial, residual, sensitivity, noise, FSW_BLOCKS, 0, GATE);
 }
 
 static double timetag_variance(const fsw_filter *f) {
@@ -298,7 +302,7 @@ fh_status fsw_filter_fix(fsw_filter *f, const fsw_star_sensor *sensor, int64_t t
     int64_t fixed_ns = t_ns > f->fixed_ns ? t_ns : f->fixed_ns;
     double unseen_rad2 = fh_square(f->gyro_noise_rad_root_s) * fmax(0, fh_seconds(newest(f)->t_ns - fixed_ns));
     fh_vec residual = q_log(q_mul(measured, q_conj(attitude)));
-    status = update(f, t_ns, to_inertial, residual, sensitivity, noise, held, unseen_rad2);
+    status = update(f, t_ns, to_inertial, residual, sensitivity, noise, held, unseen_rad2, FIX_SOFT_GATE);
     if (status == FH_OK) f->fixed_ns = fixed_ns;
     return status;
 }

@@ -100,6 +100,16 @@ def test_outliers_and_bad_input_change_nothing():
     assert ffi.buffer(state)[:] == before
 
 
+@pytest.mark.parametrize(("chi_square", "share"), [(10, 0.5), (35, 0.3)])
+def test_a_fix_near_the_gate_counts_for_less(chi_square, share):
+    state, still = new_filter(), Rotation.identity()
+    lib.fsw_filter_gyro(state, 0, (0, 0, 0))
+    lib.fsw_filter_anchor(state, 0, new_fix(still))
+    off_rad = np.sqrt(2 * chi_square) * FIX_SIGMA
+    assert lib.fsw_filter_fix(state, PLAIN, 0, new_fix(Rotation.from_rotvec([off_rad, 0, 0]))) == OK
+    assert error_and_sigma(state, 0, still)[0][0] == pytest.approx(share * off_rad)
+
+
 def timetag_after(rng, truth, bias_s, noise):
     """The estimate and its sigma, after a minute of the motion `truth(t_s)`."""
     state, timed = new_filter(noise, 0.5), ffi.new("fsw_star_sensor *", (0, 1))
