@@ -12,6 +12,7 @@ from fsw import datasheets
 from fsw.drivers import DRIVERS
 from fsw.errors import InputError
 from fsw.guiding import Guiding
+from fsw.kernels import lib
 from fsw.maths.harmonics import IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, Vec
 from fsw.settings import (
@@ -27,6 +28,7 @@ from fsw.settings import (
     known_version,
     parse_toml,
     read_text,
+    suggest,
     validate,
 )
 from fsw.tuning import Navigation
@@ -34,6 +36,7 @@ from fsw.tuning import Navigation
 FORMAT_VERSION = 1
 GROUND_LINK = "ground"
 MAX_DEVICES = 32
+MAX_TRACKERS: int = lib.FSW_MAX_TRACKERS
 
 TickRate = Annotated[float, Field(ge=1, le=10_000)]
 _MODELS = {protocol: driver.datasheet for protocol, driver in DRIVERS.items()}
@@ -68,6 +71,22 @@ class Orbit(Settings):
     velocity_m_s: Vector
     earth_orientation_wxyz: Quaternion
     earth_spin_rad_s: Vector
+
+
+def tracker_names(devices: Mapping[str, datasheets.Device]) -> list[str]:
+    return [name for name, sheet in devices.items() if isinstance(sheet, datasheets.Tracker)]
+
+
+def check_navigation(devices: Mapping[str, datasheets.Device], navigation: Navigation) -> None:
+    """Refuses trackers whose states the filter cannot carry."""
+    names, timed = tracker_names(devices), navigation.timetag_tracker
+    if len(names) > MAX_TRACKERS:
+        raise KeyedError("devices", f"at most {MAX_TRACKERS} trackers, not {len(names)}")
+    if timed and timed not in names:
+        hint = suggest(timed, names) if names else "none is fitted"
+        raise KeyedError("navigation.timetag_tracker", f"'{timed}' is no tracker; {hint}")
+    if timed and not any(isinstance(sheet, datasheets.Gyro) for sheet in devices.values()):
+        raise KeyedError("navigation.timetag_tracker", "needs a gyro to time the tracker against")
 
 
 def check_devices(devices: Mapping[str, datasheets.Device], control: Control) -> None:
@@ -118,6 +137,7 @@ class FlightConfig(Settings):
     @model_validator(mode="after")
     def _usable_devices(self) -> Self:
         check_devices(self.devices, self.control)
+        check_navigation(self.devices, self.navigation)
         if self.guiding:
             self.guiding.check_against(self.devices)
         return self

@@ -9,6 +9,8 @@ from fsw.errors import BenchError, InputError, LinkError
 if TYPE_CHECKING:
     from fsw.realtime import RealTime
     from hil.bridge import bridge_port
+    from hil.calibration.alignment import calibrate_alignment
+    from hil.calibration.alignment_fit import UndeterminedError
     from hil.console import talk_to_flight
     from hil.export import export_csv
     from hil.flight_table import table_text
@@ -25,8 +27,10 @@ __all__ = [
     "InputError",
     "LinkError",
     "RealTime",
+    "UndeterminedError",
     "__version__",
     "bridge_port",
+    "calibrate_alignment",
     "export_csv",
     "find_spin_axis",
     "identify_stars",
@@ -54,6 +58,8 @@ _HOMES = {
     "probe_device": "hil.probe",
     "pick_guide_stars": "hil.guide_stars",
     "find_spin_axis": "hil.spin_axis",
+    "calibrate_alignment": "hil.calibration.alignment",
+    "UndeterminedError": "hil.calibration.alignment_fit",
     "run": "hil.runner",
     "scenario_text": "hil.scenario_files",
     "serve_devices": "hil.serve",

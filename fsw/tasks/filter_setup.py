@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from fsw import datasheets
-from fsw.config import FlightConfig
+from fsw.config import FlightConfig, tracker_names
 from fsw.drivers.base import VectorDriver
-from fsw.errors import InputError
 from fsw.kernels import Struct, ffi, lib
 from fsw.maths.harmonics import field_omitted_t
-from fsw.settings import suggest
 from fsw.units import ARCSEC_RAD
 
 # What the sensor models leave out: orbit error, scale error and misalignment.
@@ -59,23 +57,9 @@ def vector_sensor(config: FlightConfig, driver: VectorDriver[Any]) -> VectorSens
     return VectorSensor(driver, model, is_field)
 
 
-def _tracker_names(config: FlightConfig) -> list[str]:
-    """Raises InputError if the filter cannot carry the states that they need."""
-    sheets, timed = config.devices, config.navigation.timetag_tracker
-    names = [name for name, sheet in sheets.items() if isinstance(sheet, datasheets.Tracker)]
-    if len(names) > lib.FSW_MAX_TRACKERS:
-        raise InputError(f"devices: at most {lib.FSW_MAX_TRACKERS} trackers, not {len(names)}")
-    if timed and timed not in names:
-        hint = suggest(timed, names) if names else "none is fitted"
-        raise InputError(f"navigation.timetag_tracker: '{timed}' is no tracker; {hint}")
-    if timed and not any(isinstance(sheet, datasheets.Gyro) for sheet in sheets.values()):
-        raise InputError("navigation.timetag_tracker: needs a gyro to time the tracker against")
-    return names
-
-
 def star_sensors(config: FlightConfig) -> dict[str, Struct]:
     """A lone tracker defines the body's axes, so its mounting is no state."""
-    names, timed = _tracker_names(config), config.navigation.timetag_tracker
+    names, timed = tracker_names(config.devices), config.navigation.timetag_tracker
     return {
         name: ffi.new("fsw_star_sensor *", (block if len(names) > 1 else 0, name == timed))
         for block, name in enumerate(names, lib.FSW_MOUNT_BIAS)
