@@ -218,7 +218,10 @@ fh_status fsw_stars_verify(const fsw_sky *sky, const fsw_star_field *field, doub
             return FH_NO_SOLUTION;
         int stars = stars_in_field(sky, field, match, sums.faintest_star);
         match->false_probability = false_probability(field, match, &sums, evidence, stars);
-        if (!(match->false_probability < MAX_FALSE_PROBABILITY)) return FH_NO_SOLUTION;
+        /* Large residuals with many centroids left over are the mark of a half-right attitude. */
+        bool loose = sums.squares > (2 * match->matched - 4) * fh_square(MATCH_SIGMAS * field->sigma_rad) &&
+                     3 * match->matched < 2 * (sums.last_ray + 1);
+        if (loose || !(match->false_probability < MAX_FALSE_PROBABILITY)) return FH_NO_SOLUTION;
     }
 
     double freedom = 2 * match->matched - 4, variance = fh_square(field->sigma_rad);

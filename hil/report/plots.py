@@ -123,7 +123,7 @@ class Plots:
 
     def _pointing(self, axes: Axes, until_s: float) -> None:
         t_s, least, most = self._traces.envelope("pointing_deg", until_s, _POINTS)
-        _band(axes, t_s, least[:, 0].clip(1e-3), most[:, 0].clip(1e-3), _BLUE)
+        _band(axes, t_s, least[:, 0].clip(0.011), most[:, 0].clip(0.011), _BLUE)
         axes.set(yscale="log", ylim=(0.01, 250), ylabel="pointing error, deg")
         axes.yaxis.set(major_formatter=_PLAIN, minor_locator=NullLocator())
 
@@ -131,7 +131,8 @@ class Plots:
         t_s, least, most = self._traces.envelope("rate_deg_s", until_s, _POINTS)
         for axis, colour in enumerate((_BLUE, _ORANGE, _GREEN)):
             _band(axes, t_s, least[:, axis], most[:, axis], colour, "xyz"[axis])
-        axes.set_ylabel("body rate, deg/s")
+        low, high = axes.get_ylim()
+        axes.set(ylabel="body rate, deg/s", ylim=(min(low, -0.05), max(high, 0.05)))
         axes.legend(ncols=3, loc="upper right")
 
     def _error(self, axes: Axes, until_s: float, axis: int) -> None:
