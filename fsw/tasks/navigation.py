@@ -51,7 +51,7 @@ class Navigation:
         reported = self._trackers if len(self._trackers) > 1 else {}
         self._links = {name: config.link_names.index(name) for name in reported}
         self._record = ffi.new("fsw_fix_record *")
-        self._timed, self._timetag_tainted = config.navigation.timetag_tracker, False
+        self._timed = config.navigation.timetag_tracker
         self._observed_sigma_s = config.navigation.timetag_tolerance_s / 3
         self._range_rad_s, self._saturated = _SATURATED * math.radians(gyro.range_deg_s), False
 
@@ -134,7 +134,6 @@ class Navigation:
         return self._restart(self._trackers.get(tracker, self._plain), t_ns, fix)
 
     def _restart(self, sensor: Struct, t_ns: int, fix: Struct) -> int:
-        self._timetag_tainted = False
         return int(lib.fsw_filter_restart(self.filter, sensor, t_ns, fix))
 
     def _report(self, t_ns: int, fix: Struct, tracker: str, accepted: bool) -> None:
@@ -148,18 +147,14 @@ class Navigation:
         self.gyro_valid = self._rate_fresh and self._gyro is not None
         status = lib.fsw_filter_estimate(self.filter, now_ns, self._valid_sigma_rad, self.estimate)
         if self._timed:
-            self._judge_timetag(self._timed)
+            # Another tracker's own timing or mounting error would pass for this one's timetag.
+            wide = self.estimate.timetag_sigma_s > self._observed_sigma_s
+            self.timetag_poorly_observed = wide or len(self._trackers) > 1
         valid = status == OK and self._rate_fresh
         if valid != self.attitude_valid:
             self.attitude_valid = valid
             name = "attitude_valid" if valid else "attitude_lost"
             self._downlink.event(now_ns, name)
-
-    def _judge_timetag(self, tracker: str) -> None:
-        """In a slew, an error of an outvoted tracker could pass for its timetag."""
-        wide = self.estimate.timetag_sigma_s > self._observed_sigma_s
-        self._timetag_tainted |= wide and self._vote[tracker].outvoted
-        self.timetag_poorly_observed = wide or self._timetag_tainted
 
     def supervise(self, now_ns: int) -> None:
         """Once a second: finds a first attitude, or drops one that nothing agrees with."""

@@ -123,6 +123,11 @@ def test_a_misalignment_beyond_the_prior_does_not_pass_for_a_timetag(tmp_path):
     assert latency(tmp_path, {"devices.second": second}).timetag.poorly_observed
 
 
+def test_another_trackers_latency_does_not_pass_for_a_known_timetag(tmp_path):
+    second = second_tracker(extra_latency_s=0.04)["devices.second"]
+    assert latency(tmp_path, {"devices.second": second}).timetag.poorly_observed
+
+
 def test_with_no_gyro_one_tracker_is_followed_and_the_other_takes_over(tmp_path):
     keys = second_tracker(output="solution", corrects_aberration=True, rate_hz=10)
     keys |= {"faults": [fault("tracker", "dropout", 15)], "initial.rate_deg_s": [0.1, 0, 0]}
