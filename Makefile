@@ -11,7 +11,7 @@ run: .venv/product
 	$(BIN)/hil run acquire
 
 test: .venv/test
-	$(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # Statistical runs that take too long for `make test`.
 long: .venv/test

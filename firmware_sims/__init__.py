@@ -9,6 +9,7 @@ from firmware_sims.nos3 import Nos3Emulator
 from firmware_sims.sagitta import SagittaEmulator
 from firmware_sims.st16 import St16Emulator
 from firmware_sims.sun import SunEmulator
+from firmware_sims.torquers import TorquerEmulator
 from firmware_sims.valves import ValveEmulator
 from firmware_sims.vn100 import Vn100Emulator
 from firmware_sims.wheel import WheelEmulator
@@ -24,6 +25,7 @@ EMULATORS: dict[str, type[Emulator[Any]]] = {
     "nsp-sun": SunEmulator,
     "nsp-valves": ValveEmulator,
     "nsp-wheel": WheelEmulator,
+    "nsp-torquers": TorquerEmulator,
 }
 
 

@@ -10,7 +10,7 @@ from firmware_sims.kernels import Struct, ffi
 from firmware_sims.symptoms import FaultSize, Symptoms
 from firmware_sims.world import World
 from fsw import datasheets
-from fsw.maths.rotation import ZERO, Quat, from_rotation_vector, multiply, scale
+from fsw.maths.rotation import ZERO, Quat, Vec, from_rotation_vector, multiply, scale
 from fsw.settings import Vector
 from fsw.units import ARCSEC_RAD, NEVER_NS, SECOND_NS, period_ns, to_ns
 
@@ -29,6 +29,11 @@ class Simulated(datasheets.Device):
     def true_mount_wxyz(self) -> Quat:
         error = from_rotation_vector(scale(self.misalignment_arcsec, ARCSEC_RAD))
         return multiply(self.mount_wxyz, error)
+
+
+def gain_matrix(scale_error: Vec, skew: Vec = ZERO) -> tuple[Vec, Vec, Vec]:
+    (x, y, z), (yz, zx, xy) = scale_error, skew
+    return (1 + x, xy, zx), (xy, 1 + y, yz), (zx, yz, 1 + z)
 
 
 Unit = TypeVar("Unit", bound=Simulated)

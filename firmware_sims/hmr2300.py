@@ -1,14 +1,18 @@
 """The Honeywell HMR2300 magnetometer."""
 
+import math
 import re
+from typing import Annotated
 
-from firmware_sims.base import Emulator, Simulated
+from pydantic import AfterValidator
+
+from firmware_sims.base import Emulator, Simulated, gain_matrix
 from firmware_sims.kernels import ffi, lib
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
 from fsw import datasheets
 from fsw.codecs import hmr2300
-from fsw.maths.rotation import ZERO, scale, vec_of
+from fsw.maths.rotation import ZERO, Vec, scale, vec_of
 from fsw.settings import Vector
 from fsw.units import NEVER_NS, period_ns
 
@@ -17,9 +21,19 @@ _LONGEST_COMMAND = 16
 _DEFAULT_RATE_HZ = 20
 
 
+def _apart(place_m: Vec) -> Vec:
+    if math.hypot(*place_m) < 0.01:
+        raise ValueError("the magnetometer must be at least 0.01 m from the torquers")
+    return place_m
+
+
 class Hmr2300Unit(datasheets.Hmr2300, Simulated):
     bias_nt: Vector = ZERO
     scale_error: Vector = ZERO
+    skew: Vector = ZERO
+    """The symmetric cross-axis terms: yz, zx and xy."""
+    from_torquers_m: Annotated[Vector, AfterValidator(_apart)] = (0.3, 0.3, 0.3)
+    """Where it sits, in the body's frame."""
 
 
 class Hmr2300Emulator(Emulator[Hmr2300Unit]):
@@ -29,11 +43,12 @@ class Hmr2300Emulator(Emulator[Hmr2300Unit]):
 
     def __init__(self, name: str, unit: Hmr2300Unit, world: World, seed: int) -> None:
         super().__init__(name, unit, world, seed)
+        self._place_m = ffi.new("fh_vec *", unit.from_torquers_m)[0]
         self._axes = ffi.new(
             "sim_triad *",
             {
                 "mount": unit.true_mount_wxyz,
-                "gain": [1 + error for error in unit.scale_error],
+                "gain": gain_matrix(unit.scale_error, unit.skew),
                 "bias": scale(unit.bias_nt, 1e-9),
                 "sigma": unit.noise_nt * 1e-9,
                 "range": hmr2300.RANGE_T,
@@ -48,7 +63,7 @@ class Hmr2300Emulator(Emulator[Hmr2300Unit]):
         self.period_ns = period_ns(_DEFAULT_RATE_HZ)
 
     def on_sample(self, t_ns: int) -> None:
-        field_t = lib.sim_triad_read(self._axes, self.world.at(t_ns).truth.field_body_t)
+        field_t = lib.sim_magnetometer_read(self._axes, self.world.at(t_ns), self._place_m)
         reading = vec_of(field_t)
         if self.symptoms:
             reading = self.symptoms.distort(reading, hmr2300.RANGE_T)

@@ -2,7 +2,7 @@
 
 import math
 
-from firmware_sims.base import Emulator, Simulated
+from firmware_sims.base import Emulator, Simulated, gain_matrix
 from firmware_sims.kernels import Struct, ffi, lib
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
@@ -73,7 +73,7 @@ class Vn100Emulator(Emulator[Vn100Unit]):
             {
                 "axes": {
                     "mount": unit.true_mount_wxyz,
-                    "gain": [1 + error for error in unit.scale_error],
+                    "gain": gain_matrix(unit.scale_error),
                     "bias": scale(unit.bias_deg_h, math.radians(1 / 3600)),
                     "quantum": math.radians(unit.quantum_deg_s),
                     "range": math.radians(unit.range_deg_s),

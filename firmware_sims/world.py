@@ -30,3 +30,6 @@ class World(Protocol):
         """Takes its momentum towards a goal, with this much torque."""
 
     def wheel_momentum(self, wheel: int) -> float: ...
+
+    def drive_torquers(self, start_ns: int, end_ns: int, dipole_body_a_m2: Vec) -> bool:
+        """Takes over from any earlier command. False if too many are waiting."""

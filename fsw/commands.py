@@ -13,14 +13,16 @@ from fsw.maths.rotation import Quat, Vec
 from fsw.settings import suggest
 from fsw.vocabulary import Mode
 
-MODE_APID, TARGET_APID, BURN_APID, PARAMETER_APID = range(0x10, 0x14)
+MODE_APID, TARGET_APID, BURN_APID, PARAMETER_APID, DIPOLE_APID = range(0x10, 0x15)
 USAGE = {
     "mode": "mode NAME",
     "target": "target W,X,Y,Z",
     "burn": "burn X,Y,Z [START_S]",
     "parameter": "parameter NAME=VALUE",
+    "dipole": "dipole X,Y,Z",
 }
 _MODE, _FOUR, _VALUE = struct.Struct("<B"), struct.Struct("<4d"), struct.Struct("<d")
+_THREE = struct.Struct("<3d")
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,12 @@ class SetParameter:
     value: float
 
 
-Command: TypeAlias = SetMode | SetTarget | StartBurn | SetParameter
+@dataclass(frozen=True)
+class SetDipole:
+    dipole_body_a_m2: Vec
+
+
+Command: TypeAlias = SetMode | SetTarget | StartBurn | SetParameter | SetDipole
 
 
 def _from_words(verb: str, words: list[str]) -> Command:
@@ -58,6 +65,9 @@ def _from_words(verb: str, words: list[str]) -> Command:
     if verb == "parameter":
         name, value = words
         return SetParameter(name, float(value))
+    if verb == "dipole":
+        x, y, z = map(float, words)
+        return SetDipole((x, y, z))
     if verb == "burn":
         x, y, z, start_s = map(float, words if len(words) == 4 else [*words, "0"])
         return StartBurn((x, y, z), start_s)
@@ -88,6 +98,8 @@ def encode(command: Command, count: int) -> bytes:
             apid, data = BURN_APID, _FOUR.pack(*change, start_s)
         case SetParameter(name, value):
             apid, data = PARAMETER_APID, _VALUE.pack(value) + name.encode()[:100]
+        case SetDipole(dipole):
+            apid, data = DIPOLE_APID, _THREE.pack(*dipole)
     body = space_packet.encode(space_packet.TELECOMMAND | apid, count, data + b"\0\0")[:-2]
     return body + crc_hqx(body, 0xFFFF).to_bytes(2, "big")
 
@@ -105,6 +117,8 @@ def decode(packet: bytes) -> Command:
         if apid == BURN_APID:
             x, y, z, start_s = _FOUR.unpack(data)
             return StartBurn((x, y, z), start_s)
+        if apid == DIPOLE_APID:
+            return SetDipole(_THREE.unpack(data))
         if apid == PARAMETER_APID:
             return SetParameter(data[_VALUE.size :].decode(), *_VALUE.unpack_from(data))
     except (struct.error, ValueError):

@@ -9,17 +9,17 @@ import numpy as np
 from pydantic import AfterValidator, AwareDatetime, Field, SerializeAsAny, model_validator
 
 from fsw import datasheets
+from fsw.controlling import Control, check_control
 from fsw.drivers import DRIVERS
 from fsw.errors import InputError
 from fsw.guiding import Guiding
 from fsw.kernels import lib
 from fsw.maths.harmonics import IGRF_FIRST, IGRF_LAST
-from fsw.maths.rotation import IDENTITY, Vec
+from fsw.maths.rotation import IDENTITY, ZERO, Vec
 from fsw.settings import (
     KeyedError,
     Matrix,
     Name,
-    NonNegative,
     Positive,
     Quaternion,
     Settings,
@@ -39,6 +39,12 @@ MAX_DEVICES = 32
 MAX_TRACKERS: int = lib.FSW_MAX_TRACKERS
 
 TickRate = Annotated[float, Field(ge=1, le=10_000)]
+_ONE_EACH = {
+    datasheets.Gyro: "gyro",
+    datasheets.Thrusters: "valve driver",
+    datasheets.Wheels: "line of wheels",
+    datasheets.Torquers: "torquer driver",
+}
 _MODELS = {protocol: driver.datasheet for protocol, driver in DRIVERS.items()}
 
 
@@ -51,16 +57,6 @@ def _invertible(rows: tuple[Vec, Vec, Vec]) -> tuple[Vec, Vec, Vec]:
 
 class Target(Settings):
     attitude_wxyz: Quaternion = IDENTITY
-
-
-class Control(Settings):
-    enabled: bool = True
-    deadband_deg: Positive = 0.1
-    gain_per_s: Annotated[float, Field(gt=0, le=0.25)] = 0.1
-    slew_rate_deg_s: Positive = 0.5
-    max_accel_deg_s2: Positive = 0.05
-    detumbled_deg_s: Positive = 0.2
-    star_search_timeout_s: NonNegative = 600.0
 
 
 class Orbit(Settings):
@@ -89,7 +85,7 @@ def check_navigation(devices: Mapping[str, datasheets.Device], navigation: Navig
         raise KeyedError("navigation.timetag_tracker", "needs a gyro to time the tracker against")
 
 
-def check_devices(devices: Mapping[str, datasheets.Device], control: Control) -> None:
+def check_devices(devices: Mapping[str, datasheets.Device]) -> None:
     """Refuses a set of devices that the flight software cannot work with."""
     if GROUND_LINK in devices:
         raise KeyedError(f"devices.{GROUND_LINK}", "that name belongs to the telemetry link")
@@ -97,12 +93,10 @@ def check_devices(devices: Mapping[str, datasheets.Device], control: Control) ->
     for name, device in devices.items():
         if device.port and ports.count(device.port) > 1:
             raise KeyedError(f"devices.{name}.port", "each device needs a port of its own")
-    for kind, noun in ((datasheets.Gyro, "gyro"), (datasheets.Thrusters, "valve driver")):
+    for kind, noun in _ONE_EACH.items():
         names = [name for name, device in devices.items() if isinstance(device, kind)]
         if len(names) > 1:
             raise KeyedError("devices", f"only one {noun} can be used, not {' and '.join(names)}")
-        if control.enabled and not names:
-            raise KeyedError("devices", f"control needs a {noun}; or set control.enabled = false")
 
 
 def check_armed(devices: Mapping[str, datasheets.Device], armed: bool) -> None:
@@ -119,6 +113,8 @@ class FlightConfig(Settings):
     rate_hz: TickRate
     mass_kg: Positive
     inertia_kg_m2: Annotated[Matrix, AfterValidator(_invertible)]
+    wheel_momentum_n_m_s: Vector = ZERO
+    """In the body, of wheels that the flight software does not drive."""
     orbit: Orbit
     target: Target = Target()
     control: Control = Control()
@@ -136,7 +132,8 @@ class FlightConfig(Settings):
 
     @model_validator(mode="after")
     def _usable_devices(self) -> Self:
-        check_devices(self.devices, self.control)
+        check_devices(self.devices)
+        check_control(self.devices, self.control, self.rate_hz)
         check_navigation(self.devices, self.navigation)
         if self.guiding:
             self.guiding.check_against(self.devices)

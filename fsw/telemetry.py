@@ -6,7 +6,7 @@ from fsw.codecs import space_packet
 from fsw.layout import Layout, Member
 from fsw.vocabulary import EVENTS
 
-STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID, FIX_APID = _APIDS = range(1, 6)
+STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID, FIX_APID, FIELD_APID = _APIDS = range(1, 7)
 
 
 STATE = Layout(
@@ -36,6 +36,25 @@ FIX = Layout(
     Member("uint8", "link"),
     Member("uint8", "accepted"),
 )
+
+FIELD = Layout(
+    Member("int64", "t_ns"),
+    Member("float64", "raw_sensor_t", 3),
+    Member("float64", "field_body_t", 3),  # calibrated
+    Member("float64", "reference_inertial_t", 3),
+    Member("float64", "dipole_body_a_m2", 3),
+    Member("float64", "attitude_wxyz", 4),
+    Member("float64", "attitude_sigma_rad"),  # pi when there is no valid attitude
+    # These four are of the report's own time, a little after the sample's.
+    Member("int64", "reported_ns"),
+    Member("float64", "summed_dipole_body_a_m2_s", 3),
+    Member("float64", "summed_impulse_body_n_m_s", 3),
+    Member("float64", "wheel_momentum_body_n_m_s", 3),
+    Member("uint8", "link"),
+    Member("uint8", "clean"),  # whether the estimators may use it
+    Member("uint8", "stars"),
+)
+"""Each second, a magnetometer's newest clean sample, and its newest beside a steady torquer."""
 
 HEALTH_COUNTERS = ("frames_ok", "frames_bad", "reconnects")
 _TIME = struct.Struct("<q")

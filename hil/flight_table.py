@@ -17,10 +17,12 @@ def flight_config(scenario: Scenario) -> FlightConfig:
     position_m, velocity_m_s = tle.state_at(scenario.orbit.tle, scenario.start)
     orientation, spin_rad_s = Instant.at(scenario.start).earth_rotation()
     stretch = np.sqrt(np.outer(knowledge.inertia_scale, knowledge.inertia_scale))
+    held = (np.multiply(one.axis, one.momentum_n_m_s) for one in scenario.spacecraft.wheels)
     table = {
         "rate_hz": scenario.rate_hz,
         "mass_kg": scenario.spacecraft.mass_kg,
         "inertia_kg_m2": (stretch * scenario.spacecraft.inertia_kg_m2).tolist(),
+        "wheel_momentum_n_m_s": sum(held, np.zeros(3)).tolist(),
         "orbit": {
             "epoch": scenario.start,
             "position_m": np.add(position_m, knowledge.position_error_m).tolist(),

@@ -70,6 +70,7 @@ class Plant:
         if lib.sim_plant_start(self._plant, motion) != OK:
             raise ValueError("the plant refused a validated scenario")
         self._propulsion = ffi.addressof(self._plant, "propulsion")
+        self._torquers = ffi.addressof(self._plant, "torquers")
         self._moment, self._pulse = ffi.new("sim_moment *"), ffi.new("sim_pulse *")
         self.truth = ffi.buffer(ffi.addressof(self._plant, "now", "truth"))
         """The bytes of the present sim_truth."""
@@ -121,6 +122,11 @@ class Plant:
 
     def wheel_momentum(self, wheel: int) -> float:
         return float(self._plant.wheels[wheel].momentum_n_m_s)
+
+    def drive_torquers(self, start_ns: int, end_ns: int, dipole_body_a_m2: Vec) -> bool:
+        return bool(
+            lib.sim_torquers_drive(self._torquers, start_ns, end_ns, dipole_body_a_m2) == OK
+        )
 
     def close_valves(self, t_ns: int) -> None:
         for thruster in range(self._propulsion.thruster_count):

@@ -12,6 +12,7 @@ from fsw.codecs import space_packet
 from fsw.drivers import DRIVERS
 from fsw.drivers.base import Context, Driver, TrackerDriver, VectorDriver
 from fsw.drivers.guide import GuideDriver
+from fsw.drivers.torquers import TorquerDriver
 from fsw.drivers.valves import ValveDriver
 from fsw.drivers.wheel import WheelDriver
 from fsw.errors import InputError
@@ -67,6 +68,8 @@ def _take_samples(driver: Driver[Any], since_ns: int) -> list[dict[str, Any]]:
                 )
     elif isinstance(driver, ValveDriver) and driver.heard_ns > since_ns:
         found.append((driver.heard_ns, {"valid": True, "open_mask": driver.open_mask}))
+    elif isinstance(driver, TorquerDriver) and driver.heard_ns > since_ns:
+        found.append((driver.heard_ns, {"valid": True, "dipole_a_m2": list(driver.reported_a_m2)}))
     return [{"t_s": t_ns / SECOND_NS} | sample for t_ns, sample in found]
 
 

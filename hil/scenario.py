@@ -10,7 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, mod
 from firmware_sims import EMULATORS
 from firmware_sims.base import Simulated
 from fsw import commands
-from fsw.config import MAX_DEVICES, Control, Target, TickRate, check_devices, check_navigation
+from fsw.config import MAX_DEVICES, Target, TickRate, check_devices, check_navigation
+from fsw.controlling import Control, check_control
 from fsw.datasheets import Wheels
 from fsw.errors import InputError
 from fsw.guiding import Guiding
@@ -180,7 +181,8 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _can_be_flown(self) -> Self:
-        check_devices(self.fitted, self.control)
+        check_devices(self.fitted)
+        check_control(self.fitted, self.control, self.rate_hz)
         check_navigation(self.fitted, self.navigation)
         if self.guiding:
             self.guiding.check_against(self.fitted)

@@ -4,12 +4,15 @@
 
 static double beyond(double value, double zone) { return value - fh_clamp(value, -zone, zone); }
 
+static fh_vec coupling(const fsw_control *c, fh_vec rate) {
+    return v_cross(rate, v_add(m_apply(c->inertia_kg_m2, rate), c->wheel_momentum_body_n_m_s));
+}
+
 fh_status fsw_control_observe(fsw_control *c, fh_vec measured_body_rad_s, fh_vec impulse_body_n_m_s) {
     if (!v_finite(measured_body_rad_s) || !v_finite(impulse_body_n_m_s)) return FH_BAD_INPUT;
     fh_vec rate = measured_body_rad_s;
     if (c->observing) {
-        fh_vec coupling = v_cross(rate, m_apply(c->inertia_kg_m2, rate));
-        fh_vec change = m_apply(m_inverse(c->inertia_kg_m2), v_step(impulse_body_n_m_s, coupling, -c->period_s));
+        fh_vec change = m_apply(m_inverse(c->inertia_kg_m2), v_step(impulse_body_n_m_s, coupling(c, rate), -c->period_s));
         rate = v_blend(v_add(c->rate_body_rad_s, change), rate, c->period_s / (c->period_s + c->smoothing_s));
     }
     c->rate_body_rad_s = rate;
@@ -27,6 +30,7 @@ fh_status fsw_control_turn(const fsw_control *c, fh_vec wanted_body_rad_s, fh_ve
     double size = v_norm(accel);
     if (size > c->max_accel_rad_s2) accel = v_scale(accel, c->max_accel_rad_s2 / size);
     *torque_body_n_m = m_apply(c->inertia_kg_m2, accel);
+    if (c->decoupling) *torque_body_n_m = v_add(*torque_body_n_m, coupling(c, c->rate_body_rad_s));
     return FH_OK;
 }
 

@@ -1,7 +1,7 @@
-/* Attitude control for thrusters: a wanted rate, and the torque that reaches it.
+/* Attitude control: a wanted rate, and the torque that reaches it.
  *
  * Pointing turns about the error's own axis, the short way, at a limited rate. A dead zone on the
- * rate error leaves the body to coast between pulses. The gyro is noisier than one pulse is large,
+ * rate error leaves the body to coast between pulses; wheels need none. The gyro is noisier than one pulse is large,
  * so the rate is smoothed, with each pulse's expected effect added at once.
  */
 #ifndef FSW_CONTROL_H
@@ -16,6 +16,8 @@ typedef struct {
     double dead_zone_rad_s; /* on each axis */
     double response_s;      /* time constant of the rate loop */
     double smoothing_s;     /* time constant of the rate observer */
+    int32_t decoupling;     /* whether the torque also cancels the gyroscopic one */
+    fh_vec wheel_momentum_body_n_m_s;
 
     int32_t observing; /* zero restarts the observer */
     fh_vec rate_body_rad_s;

@@ -26,6 +26,7 @@ static void book(fsw_scheduler *s, int64_t t_ns, int thruster, int64_t width_ns,
     s->ready_ns[thruster] = t_ns + width_ns + s->min_off_ns;
     s->total_on_ns[thruster] += width_ns;
     s->owed_body_n_m_s = v_sub(s->owed_body_n_m_s, impulse);
+    s->summed_impulse_body_n_m_s = v_add(s->summed_impulse_body_n_m_s, impulse);
     firing->impulse_body_n_m_s = v_add(firing->impulse_body_n_m_s, impulse);
 }
 

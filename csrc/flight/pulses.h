@@ -25,7 +25,7 @@ typedef struct {
     int64_t min_pulse_ns, max_pulse_ns; /* whole quanta */
     int64_t min_off_ns;
 
-    fh_vec owed_body_n_m_s;
+    fh_vec owed_body_n_m_s, summed_impulse_body_n_m_s;
     int64_t ready_ns[FSW_MAX_THRUSTERS];
     int64_t total_on_ns[FSW_MAX_THRUSTERS];
 } fsw_scheduler;

@@ -59,3 +59,24 @@ fh_vec sim_wheel_run(sim_wheel *wheel, double step_s) {
     wheel->momentum_n_m_s = fh_clamp(goal, before - reach, before + reach);
     return v_scale(wheel->axis_body, (wheel->momentum_n_m_s - before) / step_s);
 }
+
+fh_status sim_torquers_drive(sim_torquers *torquers, int64_t start_ns, int64_t end_ns,
+                             fh_vec dipole_body_a_m2) {
+    int count = torquers->count;
+    while (count > 0 && torquers->waiting[count - 1].t_ns >= start_ns) count--;
+    if (count + (end_ns > start_ns ? 2 : 1) > SIM_MAX_SWITCHES) return FH_FULL;
+    if (end_ns > start_ns) torquers->waiting[count++] = (sim_switch){start_ns, dipole_body_a_m2};
+    torquers->waiting[count++] = (sim_switch){end_ns, v_zero()};
+    torquers->count = count;
+    return FH_OK;
+}
+
+fh_vec sim_torquers_run(sim_torquers *torquers, int64_t t_ns, int64_t *until_ns) {
+    while (torquers->count > 0 && torquers->waiting[0].t_ns <= t_ns) {
+        torquers->dipole_body_a_m2 = torquers->waiting[0].dipole_body_a_m2;
+        torquers->count--;
+        for (int i = 0; i < torquers->count; i++) torquers->waiting[i] = torquers->waiting[i + 1];
+    }
+    if (torquers->count > 0 && torquers->waiting[0].t_ns < *until_ns) *until_ns = torquers->waiting[0].t_ns;
+    return torquers->dipole_body_a_m2;
+}

@@ -33,6 +33,8 @@ static sim_motion derivative(const sim_plant *plant, const step_inputs *in, sim_
     fh_vec wheels = v_step(plant->now.truth.wheel_momentum_body_n_m_s, in->wheel_torque_body_n_m, after_s);
     fh_vec momentum = v_add(m_apply(plant->body.inertia_kg_m2, m.rate_body_rad_s), wheels);
     fh_vec torque = v_add(load.torque_body_n_m, in->thrust.torque_body_n_m);
+    fh_vec field_body_t = q_unrotate(attitude, plant->now.here.field_inertial_t);
+    torque = v_add(torque, v_cross(plant->now.truth.torquer_dipole_body_a_m2, field_body_t));
     torque = v_sub(v_sub(torque, in->wheel_torque_body_n_m), v_cross(m.rate_body_rad_s, momentum));
 
     fh_quat earth = fh_earth_orientation(&environment->earth, plant->now.t_ns, after_s);
@@ -79,6 +81,7 @@ static void take_step(sim_plant *plant, int64_t until_ns) {
     sim_truth *truth = &plant->now.truth;
     int64_t t_ns = plant->now.t_ns;
     sim_thruster firing = sim_thrust_at(&plant->propulsion, t_ns, &until_ns);
+    truth->torquer_dipole_body_a_m2 = sim_torquers_run(&plant->torquers, t_ns, &until_ns);
     /* A spinning wheel makes the body nod faster than it turns. */
     double pace_rad_s = v_norm(truth->motion.rate_body_rad_s) +
                         v_norm(m_apply(plant->inverse_inertia, truth->wheel_momentum_body_n_m_s));

@@ -1,4 +1,4 @@
-/* The true spacecraft: a rigid body with wheels and thrusters, in orbit. GCRF throughout.
+/* The true spacecraft: a rigid body with wheels, thrusters and torquers, in orbit. GCRF throughout.
  *
  * Fourth-order Runge-Kutta, with a step boundary at every valve movement, so that a pulse acts
  * for its true width. Recent steps are kept, and a device reads the truth at its own instant by
@@ -21,6 +21,7 @@ typedef struct {
     sim_motion motion;
     fh_vec field_body_t;
     fh_vec wheel_momentum_body_n_m_s;
+    fh_vec torquer_dipole_body_a_m2; /* over the step that ends here */
     double sunlit;
     double propellant_used_kg;
 } sim_truth;
@@ -38,6 +39,7 @@ typedef struct {
     sim_environment environment;
     sim_body body;
     sim_propulsion propulsion;
+    sim_torquers torquers;
     sim_wheel wheels[SIM_MAX_WHEELS];
     int32_t wheel_count;
     double initial_mass_kg, initial_propellant_kg;

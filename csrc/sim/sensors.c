@@ -2,16 +2,25 @@
 
 #include "common/vec.h"
 
+#define MU_0_OVER_4_PI 1e-7
+
 static double digitise(const sim_triad *triad, double value) {
     if (triad->quantum > 0) value = triad->quantum * rint(value / triad->quantum);
     return fh_clamp(value, -triad->range, triad->range);
 }
 
 fh_vec sim_triad_read(sim_triad *triad, fh_vec value_body) {
-    fh_vec v = q_unrotate(triad->mount, value_body);
-    v = (fh_vec){v.x * triad->gain.x, v.y * triad->gain.y, v.z * triad->gain.z};
+    fh_vec v = m_apply(triad->gain, q_unrotate(triad->mount, value_body));
     v = v_add(v_add(v, triad->bias), sim_random_vec(&triad->noise, triad->sigma));
     return (fh_vec){digitise(triad, v.x), digitise(triad, v.y), digitise(triad, v.z)};
+}
+
+fh_vec sim_magnetometer_read(sim_triad *triad, const sim_moment *moment, fh_vec from_torquers_m) {
+    fh_vec dipole = moment->truth.torquer_dipole_body_a_m2, along = v_unit(from_torquers_m);
+    double distance_m = v_norm(from_torquers_m);
+    fh_vec stray = v_sub(v_scale(along, 3 * v_dot(dipole, along)), dipole);
+    double t_per_a_m2 = MU_0_OVER_4_PI / (distance_m * distance_m * distance_m);
+    return sim_triad_read(triad, v_step(moment->truth.field_body_t, stray, t_per_a_m2));
 }
 
 fh_vec sim_gyro_read(sim_gyro *gyro, const sim_moment *moment, double period_s) {

@@ -8,7 +8,8 @@
 /* reading = quantum round((gain value + bias + noise)/quantum), held within the range. */
 typedef struct {
     fh_quat mount;
-    fh_vec gain, bias;
+    fh_mat gain;
+    fh_vec bias;
     double sigma, quantum, range;
     sim_random noise;
 } sim_triad;
@@ -31,6 +32,9 @@ typedef struct {
 } sim_sun_sensor;
 
 fh_vec sim_triad_read(sim_triad *triad, fh_vec value_body);
+
+/* The Earth's field and that of the torquers, a point dipole `from_torquers_m` away. */
+fh_vec sim_magnetometer_read(sim_triad *triad, const sim_moment *moment, fh_vec from_torquers_m);
 
 /* The mean rate since the last reading, so that a pulse between two samples is not lost.
  * Noise is that of a mean over `period_s`, which must be positive. */

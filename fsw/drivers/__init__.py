@@ -9,6 +9,7 @@ from fsw.drivers.nos3 import Nos3Driver
 from fsw.drivers.sagitta import SagittaDriver
 from fsw.drivers.st16 import St16Driver
 from fsw.drivers.sun import SunDriver
+from fsw.drivers.torquers import TorquerDriver
 from fsw.drivers.valves import ValveDriver
 from fsw.drivers.vn100 import Vn100Driver
 from fsw.drivers.wheel import WheelDriver
@@ -23,4 +24,5 @@ DRIVERS: dict[str, type[Driver[Any]]] = {
     "nsp-sun": SunDriver,
     "nsp-valves": ValveDriver,
     "nsp-wheel": WheelDriver,
+    "nsp-torquers": TorquerDriver,
 }

@@ -32,6 +32,8 @@ class Context(NamedTuple):
     downlink: Downlink
     epoch: datetime
     tick_ns: int
+    stray_field_t: float = 0.0
+    """The most that torquers add to the field."""
 
 
 class Driver(ABC, Generic[Sheet]):

@@ -33,7 +33,7 @@ class Hmr2300Driver(VectorDriver[datasheets.Hmr2300]):
         yield self._latency_ns
         turn_rad = math.radians(sheet.max_rate_deg_s) * self.period_ns / SECOND_NS
         noise_t = max(_NOISE_SIGMAS * sheet.noise_nt * 1e-9, _LEAST_NOISE_T)
-        self._decoder = hmr2300.Decoder(turn_rad, noise_t)
+        self._decoder = hmr2300.Decoder(turn_rad, noise_t + 2 * self.context.stray_field_t)
 
     def poll(self) -> None:
         self.send(self._request)

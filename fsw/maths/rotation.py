@@ -8,6 +8,7 @@ Quat: TypeAlias = tuple[float, float, float, float]
 
 IDENTITY: Quat = (1.0, 0.0, 0.0, 0.0)
 ZERO: Vec = (0.0, 0.0, 0.0)
+UNIT_MATRIX: tuple[Vec, Vec, Vec] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
 def vec_of(struct: Any) -> Vec:
@@ -24,6 +25,10 @@ def add(a: Vec, b: Vec) -> Vec:
     return (a[0] + b[0], a[1] + b[1], a[2] + b[2])
 
 
+def subtract(a: Vec, b: Vec) -> Vec:
+    return (a[0] - b[0], a[1] - b[1], a[2] - b[2])
+
+
 def scale(v: Vec, k: float) -> Vec:
     return (v[0] * k, v[1] * k, v[2] * k)
 
@@ -34,6 +39,10 @@ def unit(v: Vec) -> Vec:
 
 def dot(a: Vec, b: Vec) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def apply(rows: tuple[Vec, Vec, Vec], v: Vec) -> Vec:
+    return (dot(rows[0], v), dot(rows[1], v), dot(rows[2], v))
 
 
 def cross(a: Vec, b: Vec) -> Vec:

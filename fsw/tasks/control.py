@@ -1,22 +1,26 @@
-"""The controller: what each mode wants, as a torque for the pulse scheduler."""
+"""The controller: what each mode wants, as a torque for the thrusters or the wheels."""
 
 import math
 
 from fsw import datasheets
 from fsw.config import FlightConfig
 from fsw.kernels import ffi, lib
-from fsw.maths.rotation import ZERO, quat_of, scale, vec_of
+from fsw.maths.rotation import ZERO, add, quat_of, scale, subtract, vec_of
 from fsw.tasks import guidance
+from fsw.tasks.actuators import Actuators, Steering
 from fsw.tasks.burn import Burn
 from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
 from fsw.tasks.scheduler import Scheduler
+from fsw.tasks.unloading import Unloading
+from fsw.tasks.wheel_drive import WheelDrive
 from fsw.units import SECOND_NS
 from fsw.vocabulary import Mode
 
 _RESPONSE_S = 2.0
 _SMOOTHING_S = 2.0
+_WHEEL_SHARE = 0.45  # of their torque and momentum that a slew may take
 _SWEEP_SHARE = 0.6  # of the slew rate
 
 
@@ -27,10 +31,13 @@ class Control:
         modes: Modes,
         navigation: Navigation,
         ephemeris: Ephemeris,
-        scheduler: Scheduler,
+        actuators: Actuators,
+        unloading: Unloading | None,
     ) -> None:
         self._modes, self._navigation, self._ephemeris = modes, navigation, ephemeris.state
-        self._scheduler = scheduler
+        self._actuators, self._unloading = actuators, unloading
+        self._steering: Steering | None = None
+        self._heaviest_kg_m2 = max(math.hypot(*row) for row in config.inertia_kg_m2)
         # A guide tracker knows only its targets' stars, so open sky is of no use to it.
         sheets = (s for s in config.devices.values() if not isinstance(s, datasheets.GuideTracker))
         self._tracker = next((s for s in sheets if isinstance(s, datasheets.Tracker)), None)
@@ -39,7 +46,7 @@ class Control:
             "fsw_control *",
             {
                 "inertia_kg_m2": config.inertia_kg_m2,
-                "period_s": scheduler.period_ns / SECOND_NS,
+                "period_s": actuators.period_ns / SECOND_NS,
                 "response_s": _RESPONSE_S,
                 "smoothing_s": _SMOOTHING_S,
             },
@@ -47,6 +54,7 @@ class Control:
         self._goal = ffi.new("fh_quat *")
         self._torque = ffi.new("fh_vec *")
         self._pushed = False
+        self._state.wheel_momentum_body_n_m_s = config.wheel_momentum_n_m_s
 
     def aim(self, _now_ns: int) -> None:
         """After the mode machine, or a command, may have changed something."""
@@ -55,6 +63,13 @@ class Control:
         state.max_rate_rad_s = math.radians(settings.slew_rate_deg_s)
         state.max_accel_rad_s2 = math.radians(settings.max_accel_deg_s2)
         state.dead_zone_rad_s = settings.gain_per_s * modes.deadband_rad
+        self._choose_steering()
+        if isinstance(wheels := self._steering, WheelDrive):
+            most = _WHEEL_SHARE / self._heaviest_kg_m2
+            state.max_rate_rad_s = min(state.max_rate_rad_s, most * wheels.capacity_n_m_s)
+            state.max_accel_rad_s2 = min(state.max_accel_rad_s2, most * wheels.torque_n_m)
+            state.dead_zone_rad_s = 0
+        state.decoupling = isinstance(wheels, WheelDrive)
         self._goal[0] = modes.burn.attitude if modes.burn else modes.target
         if modes.mode == Mode.STAR_SEARCH and self._tracker:
             self._goal[0] = guidance.open_sky_attitude(
@@ -64,15 +79,37 @@ class Control:
                 vec_of(self._ephemeris.sun_inertial),
             )
 
+    def _choose_steering(self) -> None:
+        actuators = self._actuators
+        by_mode = {
+            Mode.STANDBY: None,
+            Mode.DETUMBLE: actuators.damping,
+            Mode.BURN: actuators.thrusters,
+        }
+        steering = by_mode.get(self._modes.mode, actuators.pointing)
+        if steering is not self._steering:
+            self._rest()
+        self._steering = steering
+
+    def _rest(self) -> None:
+        self._state.observing = 0
+        for steering in (self._actuators.thrusters, self._actuators.wheels):
+            if steering:
+                steering.rest()
+
     def step(self, now_ns: int) -> None:
         mode, navigation, state = self._modes.mode, self._navigation, self._state
         # Validity is checked here too, since the mode machine looks only once a second.
-        if mode == Mode.STANDBY or not navigation.gyro_valid:
-            state.observing = 0
-            self._scheduler.rest()
+        if not ((steering := self._steering) and steering.ready and navigation.rate_valid):
+            self._rest()
             return
-        estimate = navigation.estimate
-        lib.fsw_control_observe(state, estimate.rate_body_rad_s, self._scheduler.impulse_body_n_m_s)
+        estimate, impulse = navigation.estimate, steering.impulse_body_n_m_s
+        if self._actuators.wheels:
+            state.wheel_momentum_body_n_m_s = self._actuators.wheel_momentum_body_n_m_s
+        unloading = self._unloading if isinstance(steering, WheelDrive) else None
+        if unloading:
+            impulse = add(vec_of(impulse), unloading.impulse_body_n_m_s)
+        lib.fsw_control_observe(state, estimate.rate_body_rad_s, impulse)
         if mode == Mode.COARSE:
             sweep_rad_s = scale(self._sweep_axis_body, _SWEEP_SHARE * state.max_rate_rad_s)
             lib.fsw_control_turn(state, sweep_rad_s, self._torque)
@@ -81,14 +118,15 @@ class Control:
         else:
             lib.fsw_control_point(state, estimate.attitude, self._goal[0], self._torque)
         burn = self._modes.burn
-        if burn and burn.started and navigation.attitude_valid:
-            self._burn(now_ns, burn)
+        if burn and burn.started and navigation.attitude_valid and isinstance(steering, Scheduler):
+            self._burn(now_ns, burn, steering)
+        elif unloading:
+            steering.fire(now_ns, subtract(vec_of(self._torque), unloading.act(now_ns)))
         else:
-            self._scheduler.fire(now_ns, self._torque[0])
+            steering.fire(now_ns, self._torque[0])
 
-    def _burn(self, now_ns: int, burn: Burn) -> None:
+    def _burn(self, now_ns: int, burn: Burn, scheduler: Scheduler) -> None:
         """Pushes in every other period, which leaves the thrusters free to hold the attitude."""
-        scheduler = self._scheduler
         pulses = [] if self._pushed else scheduler.push(now_ns, burn.thrusters, burn.remaining_ns)
         self._pushed = bool(pulses)
         pulses = pulses or scheduler.fire(now_ns, self._torque[0])

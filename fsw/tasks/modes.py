@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from fsw.config import Control, FlightConfig
+from fsw.config import FlightConfig
+from fsw.controlling import Control
 from fsw.maths.rotation import Quat, quat_of, separation_rad
 from fsw.tasks.acquisition import Acquisition
+from fsw.tasks.actuators import Actuators
 from fsw.tasks.burn import Burn
 from fsw.tasks.navigation import Navigation
-from fsw.tasks.scheduler import Scheduler
 from fsw.telemetry import Downlink
 from fsw.units import to_ns
 from fsw.vocabulary import Mode
@@ -26,11 +27,11 @@ class Modes:
         config: FlightConfig,
         navigation: Navigation,
         trackers: Sequence[Acquisition],
-        scheduler: Scheduler | None,
+        actuators: Actuators,
         downlink: Downlink,
     ) -> None:
         self._navigation, self._trackers = navigation, trackers
-        self._scheduler, self._downlink = scheduler, downlink
+        self._actuators, self._downlink = actuators, downlink
         self._entered_ns = 0
         self._enabled = config.control.enabled
         self.mode = Mode.STANDBY
@@ -41,7 +42,8 @@ class Modes:
     def configure(self, settings: Control) -> None:
         self.settings = settings
         # In a dead zone much narrower than one pulse's kick, the thrusters would fight each other.
-        least_zone_rad_s = _DEAD_ZONE_KICKS * self._scheduler.kick_rad_s if self._scheduler else 0.0
+        thrusters = self._actuators.thrusters
+        least_zone_rad_s = _DEAD_ZONE_KICKS * thrusters.kick_rad_s if thrusters else 0.0
         self.deadband_rad = max(
             math.radians(settings.deadband_deg), least_zone_rad_s / settings.gain_per_s
         )
@@ -57,8 +59,9 @@ class Modes:
         """From the ground. Standby holds until the next request. Raises ValueError to refuse."""
         if mode == Mode.BURN:
             raise ValueError("a burn is started by the command burn")
-        if mode != Mode.STANDBY and not self._can_act():
-            raise ValueError("control needs a gyro and a valve driver that answer")
+        able = self._actuators.can_damp if mode == Mode.DETUMBLE else self._actuators.can_point
+        if mode != Mode.STANDBY and not able(self._navigation.rate_valid):
+            raise ValueError("control needs a known rate, and an actuator that answers")
         if mode in (Mode.STAR_SEARCH, Mode.SLEW, Mode.HOLD) and not self._navigation.attitude_valid:
             raise ValueError("there is no valid attitude")
         self._enabled = mode != Mode.STANDBY
@@ -86,19 +89,17 @@ class Modes:
         if self.burn and mode != Mode.BURN:
             self.burn = None
             self._downlink.event(now_ns, "burn_aborted")
-        if mode == Mode.STANDBY and self._scheduler:
-            self._scheduler.valves.stop()
+        if mode == Mode.STANDBY:
+            self._actuators.stop(now_ns)
         self.mode, self._entered_ns = mode, now_ns
         self._downlink.event(now_ns, f"mode_{mode.name.lower()}")
 
-    def _can_act(self) -> bool:
-        return bool(
-            self._navigation.gyro_valid and self._scheduler and self._scheduler.valves.ready
-        )
-
     def _next(self, now_ns: int) -> Mode:
-        if not (self._enabled and self._can_act()):
+        rate_valid = self._navigation.rate_valid
+        if not self._enabled:
             return Mode.STANDBY
+        if not self._actuators.can_point(rate_valid):
+            return Mode.DETUMBLE if self._actuators.can_damp(rate_valid) else Mode.STANDBY
         rate_rad_s = self._navigation.rate_rad_s
         tumbling_rad_s = _TUMBLING_SLEW_RATES * math.radians(self.settings.slew_rate_deg_s)
         if self.mode == Mode.STANDBY or rate_rad_s > tumbling_rad_s + self._still_rad_s:

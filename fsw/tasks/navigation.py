@@ -56,7 +56,7 @@ class Navigation:
         self._range_rad_s, self._saturated = _SATURATED * math.radians(gyro.range_deg_s), False
 
         self.estimate = ffi.new("fsw_estimate *")
-        self.attitude_valid = self.gyro_valid = self._rate_fresh = False
+        self.attitude_valid = self.rate_valid = self._rate_fresh = False
         self.timetag_poorly_observed = self._timed is not None
 
     @property
@@ -144,7 +144,7 @@ class Navigation:
 
     def publish(self, now_ns: int) -> None:
         self._rate_fresh = now_ns - self._gyro_ns <= self._stale_ns
-        self.gyro_valid = self._rate_fresh and self._gyro is not None
+        self.rate_valid = self._rate_fresh and self._gyro is not None
         status = lib.fsw_filter_estimate(self.filter, now_ns, self._valid_sigma_rad, self.estimate)
         if self._timed:
             # Another tracker's own timing or mounting error would pass for this one's timetag.

@@ -2,12 +2,11 @@
 
 import struct
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from fsw import telemetry
 from fsw.drivers.base import Driver
 from fsw.kernels import ffi
-from fsw.tasks.acquisition import Acquisition
 from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
 
@@ -15,12 +14,18 @@ from fsw.tasks.navigation import Navigation
 _STATE = struct.Struct(f"<q{ffi.sizeof('fsw_estimate')}sBBBB")
 
 
+class StarTask(Protocol):
+    has_stars: bool
+
+    def step(self, now_ns: int) -> None: ...
+
+
 class Reporting:
     def __init__(
         self,
         drivers: Sequence[Driver[Any]],
         navigation: Navigation,
-        trackers: Sequence[Acquisition],
+        trackers: Sequence[StarTask],
         modes: Modes,
         downlink: telemetry.Downlink,
     ) -> None:

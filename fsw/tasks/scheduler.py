@@ -7,7 +7,7 @@ from fsw.config import FlightConfig
 from fsw.drivers.valves import ValveDriver
 from fsw.kernels import Struct, ffi, lib
 from fsw.maths.allocation import cheapest_triples
-from fsw.maths.rotation import ZERO
+from fsw.maths.rotation import ZERO, Vec
 from fsw.units import MILLISECOND_NS, SECOND_NS, to_ns
 
 # Longer than the spread in a command's time on the wire, so pulses on one valve never overlap.
@@ -40,11 +40,16 @@ class Scheduler:
         self._firing = ffi.new("fsw_firing *")
         self.impulse_body_n_m_s = self._firing.impulse_body_n_m_s
         """What the last period's pulses should have given."""
+        self.summed_impulse_body_n_m_s = self._state.summed_impulse_body_n_m_s
         accel_rad_s2 = np.linalg.solve(config.inertia_kg_m2, np.transpose(sheet.torques_body_n_m))
         self.kick_rad_s = float(np.abs(accel_rad_s2).max()) * min_pulse_ns / SECOND_NS
         """The most that a minimum pulse changes the rate about any body axis."""
 
-    def fire(self, now_ns: int, torque_body_n_m: Struct) -> list[Pulse]:
+    @property
+    def ready(self) -> bool:
+        return self.valves.ready
+
+    def fire(self, now_ns: int, torque_body_n_m: Struct | Vec) -> list[Pulse]:
         firing = self._firing
         lib.fsw_pulses_schedule(self._state, now_ns, torque_body_n_m, firing)
         if not (count := firing.count):

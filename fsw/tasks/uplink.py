@@ -4,16 +4,19 @@ import math
 
 from fsw import commands
 from fsw.codecs import space_packet
-from fsw.config import Control, FlightConfig
+from fsw.config import FlightConfig
+from fsw.controlling import Control
 from fsw.errors import InputError
 from fsw.maths.rotation import quat_of
 from fsw.settings import validate
 from fsw.tasks.burn import Burn
+from fsw.tasks.magnetics import Magnetics
 from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
 from fsw.tasks.scheduler import Scheduler
 from fsw.telemetry import Downlink
 from fsw.units import to_ns
+from fsw.vocabulary import Mode
 
 _MAX_PER_TICK = 8
 _LATEST_START_S = 1e9
@@ -26,10 +29,12 @@ class Uplink:
         modes: Modes,
         navigation: Navigation,
         scheduler: Scheduler | None,
+        magnetics: Magnetics | None,
         downlink: Downlink,
     ) -> None:
         self._modes, self._navigation, self._downlink = modes, navigation, downlink
         self._mass_kg, self._scheduler = config.mass_kg, scheduler
+        self._magnetics = magnetics
         Control.model_rebuild()  # now, and not inside a tick
 
     def receive(self, now_ns: int, data: bytes) -> None:
@@ -65,6 +70,12 @@ class Uplink:
                 modes.begin_burn(
                     now_ns, Burn(change_m_s, to_ns(start_s), attitude, sheet, self._mass_kg)
                 )
+            case commands.SetDipole(dipole):
+                if self._magnetics is None or modes.mode == Mode.STANDBY:
+                    raise ValueError("it needs torquers and a magnetometer, and no standby")
+                if not math.hypot(*dipole) < 1e12:
+                    raise ValueError("the dipole is not finite")
+                self._magnetics.commanded_body_a_m2 = dipole
             case commands.SetParameter(name, value):
                 table = modes.settings.model_dump() | {name.removeprefix("control."): value}
                 modes.configure(validate(Control, table, "control"))

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from fsw.errors import InputError
 from fsw.layout import Layout
-from fsw.telemetry import FIX, health_layout
+from fsw.telemetry import FIELD, FIX, health_layout
 from fsw.units import SECOND_NS
 from hil.log import format as log_format
 from hil.log.container import MESSAGE, RECORD
@@ -158,19 +158,21 @@ def scan(
     on_states: Callable[[Rows], None] = _ignore,
     on_timing: Callable[[Rows], None] = _ignore,
     on_fixes: Callable[[Rows], None] = _ignore,
+    on_fields: Callable[[Rows], None] = _ignore,
 ) -> Contents:
-    """Hands over the rows of /state, /timing and /fix, a block at a time, and returns the rest."""
+    """Hands over the rows of the long topics, a block at a time, and returns the rest."""
     definitions: dict[int, str] = {}
     topics: dict[int, str] = {}
     layouts = {
         "/state": log_format.STATE,
         "/timing": log_format.TIMING,
         "/fix": FIX,
+        "/field": FIELD,
         "/pulse": log_format.PULSE,
         "/health": health_layout(len(header.link_names) - 1),
     }
     tables = {topic: _Table(header.path, layout) for topic, layout in layouts.items()}
-    streamed = {"/state": on_states, "/timing": on_timing, "/fix": on_fixes}
+    streamed = {"/state": on_states, "/timing": on_timing, "/fix": on_fixes, "/field": on_fields}
     events, result = [], {}
     for record in _records(header.path):
         if isinstance(record, tuple):

@@ -64,6 +64,7 @@ class Recorder:
         )
         self._timing = self._topic("Timing", log_format.TIMING.definition)
         self._fix = self._topic("Fix", telemetry.FIX.definition)
+        self._field = self._topic("Field", telemetry.FIELD.definition)
         # MCAP has no time before 1970.
         self._origin_ns = max(0, round(scenario.start.timestamp() * 1e6) * 1000)
         self._headers = Headers(len(link_names))
@@ -107,6 +108,8 @@ class Recorder:
             elif apid == telemetry.HEALTH_APID:
                 self._last_health = packet[_PACKET_START:]
                 self._add(self._health, self._last_health)
+            elif apid == telemetry.FIELD_APID:
+                self._add(self._field, packet[_PACKET_START:])
             elif apid == telemetry.FIX_APID:
                 self._add(self._fix, packet[_PACKET_START:])
             elif apid == telemetry.EVENT_APID:

@@ -1,0 +1,42 @@
+#include "flight/wheels.h"
+
+#include "common/vec.h"
+
+#define BALANCE_S 100.0
+
+fh_vec fsw_wheels_momentum(const fsw_wheels *w) {
+    fh_vec sum = v_zero();
+    for (int i = 0; i < w->count; i++) sum = v_step(sum, w->axis_body[i], w->momentum_n_m_s[i]);
+    return sum;
+}
+
+/* Adds as much of `change` as every wheel can follow with a torque impulse of `reach`. */
+static double apply(fsw_wheels *w, const double change[FSW_MAX_WHEELS], double reach) {
+    double part = 1;
+    for (int i = 0; i < w->count; i++) {
+        double room = w->max_momentum_n_m_s - copysign(1, change[i]) * w->momentum_n_m_s[i];
+        double most = fh_clamp(room, 0, reach);
+        if (fabs(change[i]) * part > most) part = most / fabs(change[i]);
+    }
+    for (int i = 0; i < w->count; i++) w->momentum_n_m_s[i] += part * change[i];
+    return part;
+}
+
+fh_status fsw_wheels_drive(fsw_wheels *w, fh_vec torque_body_n_m) {
+    w->impulse_body_n_m_s = v_zero();
+    if (!v_finite(torque_body_n_m) || w->count < 0 || w->count > FSW_MAX_WHEELS) return FH_BAD_INPUT;
+    double change[FSW_MAX_WHEELS] = {0}, reach = w->max_torque_n_m * w->period_s, used = 0;
+    fh_vec impulse = v_scale(torque_body_n_m, w->period_s), off_body = v_zero();
+    for (int i = 0; i < w->count; i++) change[i] = -v_dot(w->share[i], impulse);
+    double part = apply(w, change, reach);
+    w->impulse_body_n_m_s = v_scale(impulse, part);
+
+    for (int i = 0; i < w->count; i++) {
+        used = fmax(used, part * fabs(change[i]));
+        change[i] = (w->nominal_n_m_s[i] - w->momentum_n_m_s[i]) * w->period_s / BALANCE_S;
+        off_body = v_step(off_body, w->axis_body[i], change[i]);
+    }
+    for (int i = 0; i < w->count; i++) change[i] -= v_dot(w->share[i], off_body);
+    apply(w, change, fmax(0, reach - used));
+    return FH_OK;
+}

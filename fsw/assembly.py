@@ -1,0 +1,84 @@
+"""Which tasks a flight table calls for, and the order in which they run."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from fsw.config import FlightConfig
+from fsw.drivers.base import Driver, TrackerDriver
+from fsw.drivers.guide import GuideDriver
+from fsw.tasks.acquisition import Acquisition
+from fsw.tasks.actuators import Actuators
+from fsw.tasks.control import Control
+from fsw.tasks.ephemeris import Ephemeris
+from fsw.tasks.field import field_tasks
+from fsw.tasks.field_report import FieldReport
+from fsw.tasks.guide_search import GuideSearch
+from fsw.tasks.magnetics import Magnetics
+from fsw.tasks.modes import Modes
+from fsw.tasks.navigation import Navigation
+from fsw.tasks.reporting import Reporting, StarTask
+from fsw.tasks.timeline import Timeline
+from fsw.tasks.unloading import Unloading
+from fsw.tasks.uplink import Uplink
+from fsw.telemetry import Downlink
+
+Task: TypeAlias = Callable[[int], None]
+
+
+class Tasks(NamedTuple):
+    sensing: list[Task]
+    deciding: list[Task]
+    acting: list[Task]
+    aim: Task
+    """Runs after a command as well."""
+    uplink: Uplink
+    reporting: Reporting
+
+
+def _steps(*tasks: Any) -> list[Task]:
+    return [task.step for task in tasks if task]
+
+
+def assemble(
+    config: FlightConfig,
+    drivers: Sequence[Driver[Any]],
+    downlink: Downlink,
+    control_ns: int,
+    slow_ns: int,
+) -> Tasks:
+    ephemeris = Ephemeris(config)
+    actuators = Actuators(config, drivers, control_ns)
+    fields = field_tasks(config, drivers, actuators)
+    navigation = Navigation(config, drivers, ephemeris, downlink)
+    seeing = (navigation, ephemeris, downlink)
+    trackers = [Acquisition(one, *seeing) for one in drivers if isinstance(one, TrackerDriver)]
+    searches = [GuideSearch(one, *seeing) for one in drivers if isinstance(one, GuideDriver)]
+    stars: list[StarTask] = [*trackers, *searches]
+
+    modes = Modes(config, navigation, trackers, actuators, downlink)
+    timeline = config.guiding and Timeline(config.guiding, searches[0], modes, *seeing)
+    magnetics = unloading = None
+    if actuators.torquers and fields:
+        fastest = min(fields, key=lambda field: field.period_ns)
+        damps = actuators.roles.damping == "torquers"
+        magnetics = Magnetics(config, actuators.torquers, fastest, modes, slow_ns, damps)
+    if actuators.wheels and actuators.pointing is actuators.wheels:
+        unloading = Unloading(
+            config, actuators, actuators.wheels, magnetics, modes, navigation, downlink
+        )
+    control = Control(config, modes, navigation, ephemeris, actuators, unloading)
+
+    reporting = Reporting(drivers, navigation, stars, modes, downlink)
+    report = fields and FieldReport(fields, actuators, navigation, stars, ephemeris, downlink)
+    return Tasks(
+        sensing=[*_steps(*fields), navigation.take_samples, *_steps(*stars), navigation.publish],
+        deciding=[
+            *(ephemeris.step, navigation.supervise, modes.step, reporting.health),
+            *_steps(report, timeline, unloading, magnetics),
+            control.aim,
+        ],
+        acting=_steps(actuators.wheels, control),
+        aim=control.aim,
+        uplink=Uplink(config, modes, navigation, actuators.thrusters, magnetics, downlink),
+        reporting=reporting,
+    )

@@ -1,0 +1,25 @@
+"""What the flight software is told about each device. An emulator is told more."""
+
+from fsw.datasheets.actuators import Thrusters, Torquers, Wheels
+from fsw.datasheets.base import BITS_PER_BYTE, Device, Latency
+from fsw.datasheets.sensors import Gyro, Hmr2300, Magnetometer, SunSensor, Vn100
+from fsw.datasheets.trackers import GuideTracker, Nos3Tracker, Sagitta, St16, Tracker
+
+__all__ = [
+    "BITS_PER_BYTE",
+    "Device",
+    "GuideTracker",
+    "Gyro",
+    "Hmr2300",
+    "Latency",
+    "Magnetometer",
+    "Nos3Tracker",
+    "Sagitta",
+    "St16",
+    "SunSensor",
+    "Thrusters",
+    "Torquers",
+    "Tracker",
+    "Vn100",
+    "Wheels",
+]

@@ -1,0 +1,69 @@
+"""The fitted actuators, the job that each has, and what they are known to have done."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+from fsw.config import FlightConfig
+from fsw.controlling import roles
+from fsw.drivers.base import Driver
+from fsw.drivers.torquers import TorquerDriver
+from fsw.drivers.valves import ValveDriver
+from fsw.drivers.wheel import WheelDriver
+from fsw.maths.rotation import ZERO, Vec, add, vec_of
+from fsw.tasks.scheduler import Scheduler
+from fsw.tasks.wheel_drive import WheelDrive
+
+Steering: TypeAlias = Scheduler | WheelDrive
+"""An actuator that gives a torque in any direction."""
+
+
+class Actuators:
+    def __init__(
+        self, config: FlightConfig, drivers: Sequence[Driver[Any]], period_ns: int
+    ) -> None:
+        self.period_ns = period_ns
+        self.thrusters: Scheduler | None = None
+        self.wheels: WheelDrive | None = None
+        self.torquers: TorquerDriver | None = None
+        for driver in drivers:
+            if isinstance(driver, ValveDriver):
+                self.thrusters = Scheduler(config, driver, period_ns)
+            elif isinstance(driver, WheelDriver):
+                self.wheels = WheelDrive(driver, period_ns)
+            elif isinstance(driver, TorquerDriver):
+                self.torquers = driver
+        self.roles = roles(config.devices, config.control)
+        steering: dict[str | None, Steering | None] = {
+            "thrusters": self.thrusters,
+            "wheels": self.wheels,
+        }
+        self.damping, self.pointing = (
+            steering.get(self.roles.damping),
+            steering.get(self.roles.pointing),
+        )
+        self._fixed_n_m_s = config.wheel_momentum_n_m_s
+
+    @property
+    def wheel_momentum_body_n_m_s(self) -> Vec:
+        wheels = self.wheels
+        return add(self._fixed_n_m_s, wheels.momentum_body_n_m_s) if wheels else self._fixed_n_m_s
+
+    @property
+    def summed_impulse_body_n_m_s(self) -> Vec:
+        """Of every pulse commanded so far."""
+        return vec_of(self.thrusters.summed_impulse_body_n_m_s) if self.thrusters else ZERO
+
+    def can_damp(self, rate_valid: bool) -> bool:
+        if self.damping:
+            return rate_valid and self.damping.ready
+        return bool(self.torquers and self.torquers.ready)
+
+    def can_point(self, rate_valid: bool) -> bool:
+        return bool(rate_valid and self.pointing and self.pointing.ready)
+
+    def stop(self, now_ns: int) -> None:
+        """The wheels keep their speeds, since to stop them would turn the spacecraft."""
+        if self.thrusters:
+            self.thrusters.valves.stop()
+        if self.torquers:
+            self.torquers.drive(now_ns, ZERO, 0)

@@ -1,0 +1,75 @@
+"""Drives the torquers, once a second: B-dot, a dipole that the ground asked for, or a torque."""
+
+import math
+
+import numpy as np
+
+from fsw.config import FlightConfig
+from fsw.drivers.torquers import TorquerDriver
+from fsw.kernels import ffi, lib
+from fsw.maths.rotation import ZERO, Vec, cross, scale, vec_of
+from fsw.tasks.field import Field
+from fsw.tasks.modes import Modes
+from fsw.units import MILLISECOND_NS, SECOND_NS, period_ns, to_ns
+from fsw.vocabulary import Mode
+
+_STALE_NS = 2500 * MILLISECOND_NS
+_MARGIN_NS = 50 * MILLISECOND_NS
+
+
+def _bdot_gain_n_m_s(config: FlightConfig) -> float:
+    position_m, velocity_m_s = config.orbit.position_m, config.orbit.velocity_m_s
+    x, y, z = cross(position_m, velocity_m_s)
+    orbit_rad_s = math.hypot(x, y, z) / math.hypot(*position_m) ** 2
+    tilt_sine = math.sin(math.atan2(math.hypot(x, y), z))
+    least_kg_m2 = float(np.linalg.eigvals(config.inertia_kg_m2).real.min())
+    return 2 * orbit_rad_s * (1 + tilt_sine) * least_kg_m2
+
+
+class Magnetics:
+    def __init__(
+        self,
+        config: FlightConfig,
+        driver: TorquerDriver,
+        field: Field,
+        modes: Modes,
+        cycle_ns: int,
+        damps: bool,
+    ) -> None:
+        self._driver, self._field, self._modes, self._damps = driver, field, modes, damps
+        if config.control.field_sampling == "subtract":
+            self._on_ns, self._duty = cycle_ns + _MARGIN_NS, 1.0
+        else:
+            # The pause is long enough for one clean sample, whatever its phase.
+            sample_ns = field.period_ns + period_ns(config.rate_hz) // 2
+            self._on_ns = max(0, cycle_ns - to_ns(driver.sheet.settle_s) - sample_ns - _MARGIN_NS)
+            self._duty = self._on_ns / cycle_ns
+        self._bdot = ffi.new("fsw_bdot *", (_bdot_gain_n_m_s(config), _STALE_NS / SECOND_NS))
+        self._dipole = ffi.new("fh_vec *")
+        self.commanded_body_a_m2 = ZERO
+        """From the ground. Unless it is zero, it takes the place of either law."""
+        self.wanted_body_n_m = ZERO
+        self.torque_body_n_m = ZERO
+        """What this cycle should give, on average."""
+
+    def step(self, now_ns: int) -> None:
+        mode, self.torque_body_n_m = self._modes.mode, ZERO
+        if mode == Mode.STANDBY:
+            self.commanded_body_a_m2 = ZERO
+        if mode == Mode.STANDBY or not self._driver.ready or not self._on_ns:
+            return
+        t_ns, field_t = self._field.newest_body()
+        fresh = now_ns - t_ns <= _STALE_NS
+        dipole = self.commanded_body_a_m2
+        if dipole == ZERO and fresh:
+            dipole = scale(self._by_law(mode, t_ns, field_t), 1 / self._duty)
+        if dipole != ZERO:
+            dipole = self._driver.drive(now_ns, dipole, self._on_ns)
+            self.torque_body_n_m = scale(cross(dipole, field_t), self._duty * fresh)
+
+    def _by_law(self, mode: Mode, t_ns: int, field_t: Vec) -> Vec:
+        if mode == Mode.DETUMBLE and self._damps:
+            lib.fsw_bdot_step(self._bdot, t_ns, field_t, self._dipole)
+        else:
+            lib.fsw_dipole_for(self.wanted_body_n_m, field_t, self._dipole)
+        return vec_of(self._dipole)
