@@ -9,6 +9,7 @@ from fsw.errors import BenchError, InputError, LinkError
 if TYPE_CHECKING:
     from fsw.realtime import RealTime
     from hil.bridge import bridge_port
+    from hil.built_in import list_scenarios, scenario_text
     from hil.calibration.alignment import calibrate_alignment
     from hil.calibration.alignment_fit import UndeterminedError
     from hil.console import talk_to_flight
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from hil.guide_stars import pick_guide_stars
     from hil.probe import probe_device
     from hil.runner import run
-    from hil.scenario_files import list_scenarios, load_scenario, scenario_text
+    from hil.scenario_files import load_scenario
     from hil.serve import one_device, serve_devices
     from hil.spin_axis import find_spin_axis
     from hil.starid.solver import identify_stars
@@ -52,7 +53,7 @@ _HOMES = {
     "bridge_port": "hil.bridge",
     "export_csv": "hil.export",
     "identify_stars": "hil.starid.solver",
-    "list_scenarios": "hil.scenario_files",
+    "list_scenarios": "hil.built_in",
     "load_scenario": "hil.scenario_files",
     "one_device": "hil.serve",
     "probe_device": "hil.probe",
@@ -61,7 +62,7 @@ _HOMES = {
     "calibrate_alignment": "hil.calibration.alignment",
     "UndeterminedError": "hil.calibration.alignment_fit",
     "run": "hil.runner",
-    "scenario_text": "hil.scenario_files",
+    "scenario_text": "hil.built_in",
     "serve_devices": "hil.serve",
     "table_text": "hil.flight_table",
     "talk_to_flight": "hil.console",

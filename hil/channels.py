@@ -63,6 +63,7 @@ TRUE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
     "pointing_error_deg": lambda b: np.degrees(_length(b.pointing_error_rad)),
     "rate_deg_s": lambda b: np.degrees(_length(b["true_rate_body_rad_s"])),
     "propellant_used_kg": lambda b: b["true_propellant_used_kg"],
+    "wheel_momentum_n_m_s": lambda b: _length(b["true_wheel_momentum_body_n_m_s"]),
     "estimate_valid": lambda b: b.valid.astype(np.float64),
     "has_stars": lambda b: np.minimum(b["stars"], 1),
     "timetag_s": lambda b: b.of_timetag(b["est_timetag_s"]),

@@ -4,28 +4,13 @@ import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from fsw.errors import InputError
 from fsw.settings import parse_toml, read_text, suggest, validate
+from hil.built_in import list_scenarios, scenario_table
 from hil.scenario import Scenario
-
-_BUILT_IN = files("hil") / "scenarios"
-
-
-def list_scenarios() -> list[str]:
-    """The names of the built-in scenarios."""
-    names = (entry.name for entry in _BUILT_IN.iterdir())
-    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
-
-
-def scenario_text(name: str) -> str:
-    """A built-in scenario as commented TOML."""
-    if name not in list_scenarios():
-        raise InputError(f"{name}: no such built-in scenario; {suggest(name, list_scenarios())}")
-    return (_BUILT_IN / f"{name}.toml").read_text()
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
@@ -69,13 +54,13 @@ def load_scenario(
     """
     label, path = os.fspath(source), Path(source)
     if isinstance(source, str) and source in list_scenarios():
-        text = scenario_text(source)
+        written = scenario_table(source)
     elif os.path.lexists(path):
-        text = read_text(path)
+        written = parse_toml(read_text(path), label)
     else:
         hint = suggest(label, list_scenarios())
         raise InputError(f"{label}: no such file or built-in scenario; {hint}")
-    table = {"name": path.stem} | parse_toml(text, label)
+    table = {"name": path.stem, **written}
     for key, value in (overrides or {}).items():
         _assign(table, key, deepcopy(value))
     return validate(Scenario, table, label)

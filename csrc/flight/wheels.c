@@ -14,7 +14,7 @@ fh_vec fsw_wheels_momentum(const fsw_wheels *w) {
 static double apply(fsw_wheels *w, const double change[FSW_MAX_WHEELS], double reach) {
     double part = 1;
     for (int i = 0; i < w->count; i++) {
-        double room = w->max_momentum_n_m_s - copysign(1, change[i]) * w->momentum_n_m_s[i];
+        double room = w->max_momentum_n_m_s + (change[i] < 0 ? 1 : -1) * w->momentum_n_m_s[i];
         double most = fh_clamp(room, 0, reach);
         if (fabs(change[i]) * part > most) part = most / fabs(change[i]);
     }

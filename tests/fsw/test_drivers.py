@@ -62,6 +62,7 @@ CASES = {
         lambda n: (0, 0, 1),
     ),
     "nsp-wheel": ({}, lambda n: nsp.encode(0x11, 0x20, 0xA7, struct.pack("<Bf", 0x15, n)), None),
+    "nsp-torquers": ({}, lambda n: nsp.encode(0x11, 0x38, 0xB6, struct.pack("<3h", n, 0, 0)), None),
     "nsp-valves": (
         {},
         lambda n: nsp.encode(0x11, 0x30, 0xB6, valves.STATUS_REPLY.pack(0, n, 0)),
@@ -146,9 +147,13 @@ def well_framed(protocol, head, body):
         return vn100.sentence("VNYMR", *body.hex(",").split(",")) + vn100.packet(
             0x20, head, math.nan, 0
         )
-    source = {"st16": 0x0E, "nsp-sun": 0x40, "nsp-valves": 0x30, "nsp-guide": 0x50}.get(
-        protocol, 0x20
-    )
+    source = {
+        "st16": 0x0E,
+        "nsp-sun": 0x40,
+        "nsp-valves": 0x30,
+        "nsp-guide": 0x50,
+        "nsp-torquers": 0x38,
+    }.get(protocol, 0x20)
     return nsp.encode(0x11, source, (0xB2, 0x32, 0xA7, 0xB6, 0x92, head)[head % 6], body)
 
 

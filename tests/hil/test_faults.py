@@ -79,6 +79,7 @@ def test_value_faults_reach_the_wire(tmp_path, kind, device, protocol, key, size
         ("magnetometer", "hmr2300"),
         ("thrusters", "nsp-valves"),
         ("wheels", "nsp-wheel"),
+        ("torquers", "nsp-torquers"),
     ],
 )
 def test_a_device_that_goes_away_is_missed_and_brought_back(tmp_path, device, protocol, kind):

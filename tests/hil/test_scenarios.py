@@ -42,7 +42,8 @@ TLE = list(hil.load_scenario("acquire").orbit.tle)
             "devices.thrusters.layout=[{position_m=[1,0,0],direction=[0,1,0]}]",
             "pure torque about +x",
         ),
-        ("devices.gyro.enabled=false", "control needs a gyro"),
+        ("devices.thrusters.enabled=false", "control needs a valve driver, wheels or torquers"),
+        ("control.pointing=wheels", "control.pointing: needs wheels to be fitted"),
         ("checks={}", "checks: a scenario needs at least one"),
         ("checks.final_rate.channel=rate", "checks.final_rate.channel: 'rate' is not known"),
         ("checks.target_reached.event=mode_hodl", "did you mean 'mode_hold'?"),
@@ -69,6 +70,13 @@ def test_a_file_from_hil_new_is_the_built_in_scenario_however_it_is_saved(tmp_pa
     path = tmp_path / "acquire.toml"
     path.write_text(hil.scenario_text("acquire"), encoding, newline="\r\n")
     assert hil.load_scenario(path) == hil.load_scenario("acquire")
+
+
+@pytest.mark.parametrize("name", hil.list_scenarios())
+def test_every_printed_scenario_stands_alone_and_is_the_built_in_one(tmp_path, name):
+    path = tmp_path / f"{name}.toml"
+    path.write_text(hil.scenario_text(name))
+    assert hil.load_scenario(path).model_dump() == hil.load_scenario(name).model_dump()
 
 
 def test_broken_toml_gets_its_line(tmp_path):
