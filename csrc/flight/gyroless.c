@@ -1,0 +1,181 @@
+/* The gyroless estimator's inputs and its estimate. */
+#include "flight/gyroless.h"
+
+#include "common/vec.h"
+#include "flight/gyroless_bank.h"
+
+#define LONG_AGO_NS (-4000000000000000000) /* far from overflow when a time is taken from it */
+#define STRENGTH_GATE 5.0                  /* sigmas */
+#define MAX_PREDICTION_STEPS 24
+#define MAX_LOOK_BACK_S 2.0
+#define DOUBTFUL_REFUSALS 0.35
+#define DOUBTFUL_MISFIT 2.5
+#define RATE_SHARE 0.1
+#define FIX_RUN_S 3.0                /* fixes no further apart than this make a run */
+#define FIX_RUN_IF_VALID 4
+#define UNKNOWN_RATE_RAD_S 0.05
+#define FIELD_AGREEMENT_RAD 0.1
+
+static bool is_size(double a) { return a >= 0 && isfinite(a); }
+static bool is_time(int64_t t_ns) { return t_ns > LONG_AGO_NS && t_ns < -LONG_AGO_NS; }
+static bool is_positive(fh_mat a) {
+    return m_finite(a) && a.x.x > 0 && a.x.x * a.y.y > a.x.y * a.y.x && m_det(a) > 0;
+}
+static bool is_fix(const fh_fix *fix) {
+    return q_is_unit(fix->attitude) && is_positive(fix->covariance_inertial_rad2);
+}
+
+fh_status fsw_gyroless_reset(fsw_gyroless *g) {
+    fsw_gyroless_search(g);
+    g->cursor = (fsw_gyroless_cursor){.t_ns = LONG_AGO_NS, .field_ns = LONG_AGO_NS, .sample_period_s = 1};
+    g->newest_ns = g->field_ns = g->sun_ns = g->refused_fix_ns = g->residual_ns = LONG_AGO_NS;
+    g->drive = g->cursor.drive;
+    g->residual = (fsw_gyroless_residual){v_zero(), m_diagonal(0), 0};
+    g->events = g->searches = g->refused_fixes = 0;
+    g->fields_used = g->fields_rejected = g->suns_used = g->suns_rejected = 0;
+    g->fixes_used = g->fixes_rejected = 0;
+    const fsw_gyroless_model *m = &g->model;
+    const double sizes[] = {m->field_sigma_t, m->slow_field_sigma_t, m->inertia_sigma, m->torque_sigma,
+                            m->dipole_sigma_a_m2, m->rate_noise_rad2_s3, m->timing_sigma_s,
+                            g->valid_sigma_rad, g->valid_rate_sigma_rad_s, g->delay_s, g->min_period_s};
+    for (unsigned i = 0; i < sizeof sizes / sizeof *sizes; i++)
+        if (!is_size(sizes[i])) return FH_BAD_INPUT;
+    bool usable = is_positive(m->inertia_kg_m2) && m->field_sigma_t > 0 && g->work_limit > 0;
+    return usable && g->delay_s < 100 ? FH_OK : FH_BAD_INPUT;
+}
+
+fh_status fsw_gyroless_actuate(fsw_gyroless *g, int64_t t_ns, fh_vec impulse, fh_vec dipole, fh_vec wheel) {
+    if (!is_time(t_ns) || !v_finite(impulse) || !v_finite(dipole) || !v_finite(wheel)) return FH_BAD_INPUT;
+    if (t_ns > g->newest_ns) g->newest_ns = t_ns;
+    if (v_norm(impulse) + v_norm(v_sub(dipole, g->drive.dipole_a_m2)) + v_norm(v_sub(wheel, g->drive.wheel_n_m_s)) == 0)
+        return FH_OK;
+    int64_t filtered_ns = g->stepping ? g->target.t_ns : g->cursor.t_ns;
+    g->drive = (fsw_gyroless_drive){dipole, wheel};
+    fsw_gyroless_event e = {t_ns > filtered_ns ? t_ns : filtered_ns, FSW_GYROLESS_ACTUATION,
+                            {.actuation = {impulse, g->drive}}};
+    return fsw_gyroless_push(g, &e);
+}
+
+static bool too_soon(const fsw_gyroless *g, int64_t t_ns, int64_t last_ns) {
+    return t_ns == last_ns || fabs(fh_seconds(t_ns - last_ns)) < g->min_period_s;
+}
+
+fh_status fsw_gyroless_field(fsw_gyroless *g, int64_t t_ns, fh_vec measured_t, fh_vec reference_t) {
+    if (!is_time(t_ns) || !v_finite(measured_t) || !v_finite(reference_t) || !(v_norm(reference_t) > 0))
+        return FH_BAD_INPUT;
+    if (too_soon(g, t_ns, g->field_ns)) return FH_OK;
+    double sigma_t = sqrt(fh_square(g->model.field_sigma_t) + 2 * fh_square(g->model.slow_field_sigma_t));
+    if (fabs(v_norm(measured_t) - v_norm(reference_t)) > STRENGTH_GATE * sigma_t || !(v_norm(measured_t) > 0)) {
+        g->fields_rejected++;
+        return FH_REJECTED;
+    }
+    fsw_gyroless_event e = {t_ns, FSW_GYROLESS_FIELD, {.vector = {measured_t, reference_t, 0}}};
+    fh_status status = fsw_gyroless_push(g, &e);
+    if (status == FH_OK) g->field_ns = t_ns, g->field_body_t = measured_t, g->field_inertial_t = reference_t;
+    return status;
+}
+
+fh_status fsw_gyroless_sun(fsw_gyroless *g, int64_t t_ns, fh_vec measured, fh_vec reference, double sigma_rad) {
+    if (!is_time(t_ns) || !v_finite(measured) || !v_finite(reference) || !is_size(sigma_rad) ||
+        !(v_norm(measured) * v_norm(reference) * sigma_rad > 0))
+        return FH_BAD_INPUT;
+    if (too_soon(g, t_ns, g->sun_ns)) return FH_OK;
+    fsw_gyroless_event e = {t_ns, FSW_GYROLESS_SUN, {.vector = {v_unit(measured), v_unit(reference), sigma_rad}}};
+    fh_status status = fsw_gyroless_push(g, &e);
+    if (status == FH_OK) g->sun_ns = t_ns;
+    return status;
+}
+
+/* The best filter carried through the queued actuations and fixes. False if that is too far. */
+static bool predict(const fsw_gyroless *g, int64_t t_ns, fsw_gyroless_filter *f) {
+    if (g->phase != FSW_GYROLESS_FILTERING || !is_time(t_ns)) return false;
+    fsw_gyroless_cursor c = g->cursor;
+    double span_s = fh_seconds(t_ns - c.t_ns);
+    if (span_s < -MAX_LOOK_BACK_S || span_s > MAX_PREDICTION_STEPS) return false;
+    *f = g->leader;
+    if (span_s < 0) {
+        fsw_gyroless_coast(g->model.inertia_kg_m2, c.drive.wheel_n_m_s, span_s, &f->attitude, &f->rate_rad_s);
+        return true;
+    }
+    for (int i = 0; i < MAX_PREDICTION_STEPS; i++) {
+        fsw_gyroless_step step;
+        const fsw_gyroless_event *fix = fsw_gyroless_plan(g, &c, t_ns, 1, &step);
+        if (step.span_s > 0 || step.pieces > 1) fsw_gyroless_propagate(&g->model, f, &step);
+        if (fix) fsw_gyroless_update_fix(f, &fix->is.fix);
+        else if (c.t_ns == t_ns) return q_is_unit(f->attitude);
+    }
+    return false;
+}
+
+static fh_vec diagonal_roots(fh_mat a) { return (fh_vec){sqrt(a.x.x), sqrt(a.y.y), sqrt(a.z.z)}; }
+
+static void describe(const fsw_gyroless *g, const fsw_gyroless_filter *f, fsw_gyroless_state *s) {
+    fh_mat turn = q_matrix(f->attitude);
+    fh_mat attitude = m_add(fsw_gyroless_block(f, 0, 0), g->scatter_rad2);
+    fh_mat rate = m_add(fsw_gyroless_block(f, FSW_GYROLESS_RATE, FSW_GYROLESS_RATE), g->scatter_rad2_s2);
+    const double *dipole = &f->value[FSW_GYROLESS_DIPOLE];
+    bool sound = g->trusted && f->refused < DOUBTFUL_REFUSALS && f->misfit < DOUBTFUL_MISFIT;
+    *s = (fsw_gyroless_state){
+        f->attitude, f->rate_rad_s, attitude,
+        diagonal_roots(m_mul(m_transpose(turn), m_mul(attitude, turn))), diagonal_roots(rate),
+        {dipole[0], dipole[1], dipole[2]}, g->count,
+        sound && !g->rivals && sqrt(m_trace(attitude)) <= g->valid_sigma_rad,
+        sound && sqrt(m_trace(rate)) <= g->valid_rate_sigma_rad_s + RATE_SHARE * v_norm(f->rate_rad_s)};
+}
+
+fh_status fsw_gyroless_estimate(fsw_gyroless *g, int64_t t_ns, fsw_gyroless_state *s) {
+    fsw_gyroless_filter f;
+    if (is_time(t_ns) && t_ns > g->newest_ns) g->newest_ns = t_ns;
+    if (predict(g, t_ns, &f)) describe(g, &f, s);
+    else *s = (fsw_gyroless_state){.attitude = q_identity(), .covariance_inertial_rad2 = m_diagonal(FH_PI * FH_PI),
+                                   .sigma_body_rad = {FH_PI, FH_PI, FH_PI},
+                                   .rate_sigma_body_rad_s = {FH_PI, FH_PI, FH_PI}, .hypotheses = g->count};
+    return s->attitude_valid ? FH_OK : FH_NO_SOLUTION;
+}
+
+fh_status fsw_gyroless_attitude(const fsw_gyroless *g, int64_t t_ns, fh_quat *attitude) {
+    fsw_gyroless_filter f;
+    if (!predict(g, t_ns, &f)) return FH_NO_SOLUTION;
+    *attitude = f.attitude;
+    return FH_OK;
+}
+
+/* Whether a recent field sample, if there is one, bears a fix out. */
+static bool field_allows(const fsw_gyroless *g, int64_t t_ns, const fh_fix *fix) {
+    double age_s = fabs(fh_seconds(t_ns - g->field_ns));
+    return age_s > 100 || v_angle(q_rotate(fix->attitude, g->field_body_t), g->field_inertial_t) <
+                              FIELD_AGREEMENT_RAD + UNKNOWN_RATE_RAD_S * age_s;
+}
+
+fh_status fsw_gyroless_fix(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix) {
+    if (!is_time(t_ns) || !is_fix(fix)) return FH_BAD_INPUT;
+    if (g->phase == FSW_GYROLESS_FILTERING && t_ns < g->cursor.t_ns) return FH_OUT_OF_RANGE;
+    fsw_gyroless_filter f;
+    fsw_gyroless_state s = {.attitude_valid = 0};
+    bool known = predict(g, t_ns, &f);
+    if (known) describe(g, &f, &s);
+    if (known && fsw_gyroless_update_fix(&f, fix) == FH_OK) {
+        fsw_gyroless_event e = {t_ns, FSW_GYROLESS_FIX, {.fix = *fix}};
+        fh_status status = fsw_gyroless_push(g, &e);
+        g->refused_fixes = 0, g->fixes_used += status == FH_OK;
+        return status;
+    }
+    bool in_run = fh_seconds(t_ns - g->refused_fix_ns) <= FIX_RUN_S && field_allows(g, t_ns, fix);
+    g->refused_fixes = in_run ? g->refused_fixes + 1 : 1, g->refused_fix_ns = t_ns;
+    if (g->refused_fixes < (s.attitude_valid ? FIX_RUN_IF_VALID : 2)) {
+        g->fixes_rejected++;
+        return known ? FH_REJECTED : FH_NO_SOLUTION;
+    }
+    fsw_gyroless_adopt(g, t_ns, fix, s.rate_valid ? s.rate_body_rad_s : v_zero(), UNKNOWN_RATE_RAD_S);
+    g->from_fix = 1, g->refused_fixes = 0, g->fixes_used++;
+    return FH_OK;
+}
+
+fh_status fsw_gyroless_seed(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix, fh_vec rate_body_rad_s,
+                            double rate_sigma_rad_s) {
+    if (!is_time(t_ns) || !is_fix(fix) || !v_finite(rate_body_rad_s) || !is_size(rate_sigma_rad_s))
+        return FH_BAD_INPUT;
+    fsw_gyroless_adopt(g, t_ns, fix, rate_body_rad_s, rate_sigma_rad_s);
+    g->trusted = 1;
+    return FH_OK;
+}
