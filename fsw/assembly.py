@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from fsw import datasheets
 from fsw.config import FlightConfig
-from fsw.drivers.base import Driver, TrackerDriver
+from fsw.drivers.base import Driver, TrackerDriver, VectorDriver
 from fsw.drivers.guide import GuideDriver
 from fsw.tasks.acquisition import Acquisition
 from fsw.tasks.actuators import Actuators
@@ -13,6 +14,7 @@ from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.field import field_tasks
 from fsw.tasks.field_report import FieldReport
 from fsw.tasks.guide_search import GuideSearch
+from fsw.tasks.gyro import Gyro
 from fsw.tasks.magnetics import Magnetics
 from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
@@ -49,7 +51,9 @@ def assemble(
     ephemeris = Ephemeris(config)
     actuators = Actuators(config, drivers, control_ns)
     fields = field_tasks(config, drivers, actuators)
-    navigation = Navigation(config, drivers, ephemeris, downlink)
+    gyros = (one for one in drivers if isinstance(one, VectorDriver))
+    gyro = next((Gyro(one) for one in gyros if isinstance(one.sheet, datasheets.Gyro)), None)
+    navigation = Navigation(config, drivers, gyro, actuators, ephemeris, downlink)
     seeing = (navigation, ephemeris, downlink)
     trackers = [Acquisition(one, *seeing) for one in drivers if isinstance(one, TrackerDriver)]
     searches = [GuideSearch(one, *seeing) for one in drivers if isinstance(one, GuideDriver)]
@@ -60,8 +64,7 @@ def assemble(
     magnetics = unloading = None
     if actuators.torquers and fields:
         fastest = min(fields, key=lambda field: field.period_ns)
-        damps = actuators.roles.damping == "torquers"
-        magnetics = Magnetics(config, actuators.torquers, fastest, modes, slow_ns, damps)
+        magnetics = Magnetics(config, actuators.torquers, fastest, modes, slow_ns, actuators)
     if actuators.wheels and actuators.pointing is actuators.wheels:
         unloading = Unloading(
             config, actuators, actuators.wheels, magnetics, modes, navigation, downlink
@@ -71,7 +74,12 @@ def assemble(
     reporting = Reporting(drivers, navigation, stars, modes, downlink)
     report = fields and FieldReport(fields, actuators, navigation, stars, ephemeris, downlink)
     return Tasks(
-        sensing=[*_steps(*fields), navigation.take_samples, *_steps(*stars), navigation.publish],
+        sensing=[
+            *_steps(gyro, *fields),
+            navigation.take_samples,
+            *_steps(*stars),
+            navigation.publish,
+        ],
         deciding=[
             *(ephemeris.step, navigation.supervise, modes.step, reporting.health),
             *_steps(report, timeline, unloading, magnetics),

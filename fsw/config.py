@@ -133,7 +133,7 @@ class FlightConfig(Settings):
     @model_validator(mode="after")
     def _usable_devices(self) -> Self:
         check_devices(self.devices)
-        check_control(self.devices, self.control, self.rate_hz)
+        check_control(self.devices, self.control, self.rate_hz, self.navigation.gyroless.enabled)
         check_navigation(self.devices, self.navigation)
         if self.guiding:
             self.guiding.check_against(self.devices)

@@ -75,7 +75,7 @@ def roles(devices: Mapping[str, datasheets.Device], control: Control) -> Roles:
 
 
 def check_control(
-    devices: Mapping[str, datasheets.Device], control: Control, tick_hz: float
+    devices: Mapping[str, datasheets.Device], control: Control, tick_hz: float, gyroless: bool
 ) -> None:
     """Refuses control that these devices cannot give."""
     jobs, sheets = roles(devices, control), devices.values()
@@ -85,8 +85,12 @@ def check_control(
     advice = "or set control.enabled = false"
     if not jobs.damping:
         raise KeyedError("devices", f"control needs a valve driver, wheels or torquers; {advice}")
-    if not field_hz and not any(isinstance(sheet, datasheets.Gyro) for sheet in sheets):
-        raise KeyedError("devices", f"control needs a gyro or a magnetometer; {advice}")
+    if not (field_hz and (gyroless or jobs.damping == "torquers")) and not any(
+        isinstance(sheet, datasheets.Gyro) for sheet in sheets
+    ):
+        raise KeyedError(
+            "devices", f"control needs a gyro, or a magnetometer and navigation.gyroless; {advice}"
+        )
     if "torquers" in jobs and min(field_hz, tick_hz) < LEAST_FIELD_RATE_HZ:
         raise KeyedError(
             "devices", f"torquers need a magnetometer, read at {LEAST_FIELD_RATE_HZ} Hz or more"

@@ -22,6 +22,7 @@ STATE = Layout(
     Member("uint8", "est_valid"),
     Member("uint8", "stars"),
     Member("uint8", "timetag_poorly_observed"),
+    Member("uint8", "gyroless"),
 )
 
 FIX = Layout(

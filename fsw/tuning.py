@@ -4,10 +4,21 @@ from typing import Annotated
 
 from pydantic import Field
 
+from fsw.gyroless import Gyroless, Share
 from fsw.settings import Name, NonNegative, Positive, Settings
 
 
+class FlightGyroless(Gyroless):
+    """In flight, nothing is known as well as a recorded file's description may claim."""
+
+    enabled: bool = True
+    slow_field_sigma_nt: NonNegative = 200.0
+    inertia_sigma: Share = 0.05
+    torque_sigma: Share = 0.15
+
+
 class Navigation(Settings):
+    gyroless: FlightGyroless = FlightGyroless()
     field_degree: Annotated[int, Field(ge=1, le=13)] = 10
     gravity_degree: Annotated[int, Field(ge=0, le=36)] = 4
     valid_sigma_deg: Positive = 2.0

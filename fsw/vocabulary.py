@@ -23,6 +23,7 @@ EVENTS = (
     *("stars_acquired", "stars_lost", "stars_mirrored", "star_search_timeout"),
     *("target_started", "base_search", "backup_base_search", "base_matched", "target_acquired"),
     *("target_timeout", "field_survey", "target_aborted", "pole_fallback", "sun_pointing"),
+    *("gyroless_started", "gyroless_ended"),
     *("unloading_started", "unloading_ended"),
     *("bad_frame", "device_silent", "device_back"),
     *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),

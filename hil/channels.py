@@ -93,6 +93,7 @@ def _in_mode(mode: Mode) -> Callable[[Block], Flags]:
 CONDITIONS: dict[str, Callable[[Block], Flags]] = {
     "stars": lambda b: b["stars"] > 0,
     "no_stars": lambda b: b["stars"] == 0,
+    "gyroless": lambda b: b["gyroless"] > 0,
     "sunlit": lambda b: b["true_sunlit"] >= 0.5,
     "eclipse": lambda b: b["true_sunlit"] < 0.5,
 } | {mode.name.lower(): _in_mode(mode) for mode in Mode}

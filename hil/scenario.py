@@ -182,7 +182,7 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _can_be_flown(self) -> Self:
         check_devices(self.fitted)
-        check_control(self.fitted, self.control, self.rate_hz)
+        check_control(self.fitted, self.control, self.rate_hz, self.navigation.gyroless.enabled)
         check_navigation(self.fitted, self.navigation)
         if self.guiding:
             self.guiding.check_against(self.fitted)

@@ -78,6 +78,6 @@ class Acquisition:
                 lib.fsw_tracker_solution(seen, cross_rad * smear, roll_rad * smear, self._fix) == OK
             )
         prior = None
-        if lib.fsw_filter_attitude(self._navigation.filter, self._frame_ns, self._prior) == OK:
+        if self._navigation.attitude_at(self._frame_ns, self._prior):
             prior = lib.fsw_tracker_attitude(self._mount[0], self._prior[0])
         return self._finder.find(seen, smear, prior)

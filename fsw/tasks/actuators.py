@@ -1,5 +1,6 @@
 """The fitted actuators, the job that each has, and what they are known to have done."""
 
+from collections import deque
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -12,6 +13,10 @@ from fsw.drivers.wheel import WheelDriver
 from fsw.maths.rotation import ZERO, Vec, add, vec_of
 from fsw.tasks.scheduler import Scheduler
 from fsw.tasks.wheel_drive import WheelDrive
+from fsw.units import MILLISECOND_NS
+
+_LAG_NS = 25 * MILLISECOND_NS  # from a command to the middle of a usual pulse
+_KEPT_IMPULSES = 256
 
 Steering: TypeAlias = Scheduler | WheelDrive
 """An actuator that gives a torque in any direction."""
@@ -21,15 +26,17 @@ class Actuators:
     def __init__(
         self, config: FlightConfig, drivers: Sequence[Driver[Any]], period_ns: int
     ) -> None:
-        self.period_ns = period_ns
+        self.period_ns, self.lag_ns = period_ns, min(_LAG_NS, period_ns // 2)
+        self.recent: deque[tuple[int, Vec]] = deque(maxlen=_KEPT_IMPULSES)
+        """When each of the latest angular impulses on the body was commanded, and its size."""
         self.thrusters: Scheduler | None = None
         self.wheels: WheelDrive | None = None
         self.torquers: TorquerDriver | None = None
         for driver in drivers:
             if isinstance(driver, ValveDriver):
-                self.thrusters = Scheduler(config, driver, period_ns)
+                self.thrusters = Scheduler(config, driver, period_ns, self.recent)
             elif isinstance(driver, WheelDriver):
-                self.wheels = WheelDrive(driver, period_ns)
+                self.wheels = WheelDrive(driver, period_ns, self.recent)
             elif isinstance(driver, TorquerDriver):
                 self.torquers = driver
         self.roles = roles(config.devices, config.control)

@@ -28,14 +28,14 @@ class VectorSensor:
     is_field: bool
 
 
-def _field_omitted_t(config: FlightConfig) -> float:
+def field_omitted_t_here(config: FlightConfig) -> float:
     radius_m = math.hypot(*config.orbit.position_m)
     return field_omitted_t(config.navigation.field_degree, radius_m)
 
 
 def _field_bias_model(config: FlightConfig) -> tuple[float, float, float]:
     """The degrees that the onboard model omits act as a bias, which changes as each wave passes."""
-    omitted_t, orbit = _field_omitted_t(config), config.orbit
+    omitted_t, orbit = field_omitted_t_here(config), config.orbit
     orbit_rad_s = math.hypot(*orbit.velocity_m_s) / math.hypot(*orbit.position_m)
     change_per_s = 2 * (config.navigation.field_degree + 1) * orbit_rad_s
     return (
@@ -49,7 +49,9 @@ def vector_sensor(config: FlightConfig, driver: VectorDriver[Any]) -> VectorSens
     sheet = driver.sheet
     is_field = isinstance(sheet, datasheets.Magnetometer)
     if is_field:
-        sigma_t = math.hypot(sheet.noise_nt * 1e-9, _FIELD_MODEL_SIGMA_T, _field_omitted_t(config))
+        sigma_t = math.hypot(
+            sheet.noise_nt * 1e-9, _FIELD_MODEL_SIGMA_T, field_omitted_t_here(config)
+        )
         noise = (sigma_t, lib.FSW_FIELD_BIAS)
     else:
         noise = (math.hypot(math.radians(sheet.noise_deg), _SUN_MODEL_SIGMA), lib.FSW_SUN_BIAS)

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from fsw.codecs import guide
 from fsw.drivers.guide import GuideDriver
 from fsw.guiding import MATCH_MAGNITUDES, SEARCH_MAGNITUDES, StarField
-from fsw.kernels import OK, ffi, lib
+from fsw.kernels import ffi, lib
 from fsw.maths.rotation import (
     ZERO,
     Quat,
@@ -111,7 +111,7 @@ class GuideSearch:
 
     def _match_base(self, now_ns: int, t_ns: int, tracks: Tracks) -> None:
         candidates = [track for track in tracks if self._matches(track, self._base)]
-        known = lib.fsw_filter_attitude(self._navigation.filter, t_ns, self._prior) == OK
+        known = self._navigation.attitude_at(t_ns, self._prior)
         if len(candidates) != 1 or not known:
             return
         found, attitude = candidates[0], quat_of(self._prior)

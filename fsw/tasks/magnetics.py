@@ -8,6 +8,7 @@ from fsw.config import FlightConfig
 from fsw.drivers.torquers import TorquerDriver
 from fsw.kernels import ffi, lib
 from fsw.maths.rotation import ZERO, Vec, cross, scale, vec_of
+from fsw.tasks.actuators import Actuators
 from fsw.tasks.field import Field
 from fsw.tasks.modes import Modes
 from fsw.units import MILLISECOND_NS, SECOND_NS, period_ns, to_ns
@@ -34,9 +35,11 @@ class Magnetics:
         field: Field,
         modes: Modes,
         cycle_ns: int,
-        damps: bool,
+        actuators: Actuators,
     ) -> None:
-        self._driver, self._field, self._modes, self._damps = driver, field, modes, damps
+        self._driver, self._field, self._modes = driver, field, modes
+        self._damps, self._recent = actuators.roles.damping == "torquers", actuators.recent
+        self._cycle_s = cycle_ns / SECOND_NS
         if config.control.field_sampling == "subtract":
             self._on_ns, self._duty = cycle_ns + _MARGIN_NS, 1.0
         else:
@@ -66,6 +69,7 @@ class Magnetics:
         if dipole != ZERO:
             dipole = self._driver.drive(now_ns, dipole, self._on_ns)
             self.torque_body_n_m = scale(cross(dipole, field_t), self._duty * fresh)
+            self._recent.append((now_ns, scale(self.torque_body_n_m, self._cycle_s)))
 
     def _by_law(self, mode: Mode, t_ns: int, field_t: Vec) -> Vec:
         if mode == Mode.DETUMBLE and self._damps:

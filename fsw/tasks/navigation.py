@@ -1,169 +1,141 @@
-"""Feeds the attitude filter, starts it from nothing, and restarts it when it has gone wrong."""
+"""The estimate that all other tasks use: the gyro's estimator's, or else the gyroless one's."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 from fsw import datasheets
 from fsw.config import FlightConfig
-from fsw.drivers.base import Driver, VectorDriver
-from fsw.kernels import OK, Struct, ffi, lib
-from fsw.maths.rotation import ZERO, Vec, quat_of, vec_of
+from fsw.drivers.base import Driver
+from fsw.kernels import Struct
+from fsw.maths.rotation import vec_of
+from fsw.tasks.actuators import Actuators
 from fsw.tasks.ephemeris import Ephemeris
-from fsw.tasks.filter_setup import VectorSensor, new_filter, star_sensors, vector_sensor
-from fsw.tasks.tracker_rate import TrackerRate
-from fsw.tasks.tracker_vote import TrackerVote
-from fsw.telemetry import FIX_APID, Downlink
-from fsw.units import NEVER_NS, SECOND_NS, period_ns
+from fsw.tasks.fine import Fine
+from fsw.tasks.gyro import Gyro
+from fsw.tasks.gyroless import Gyroless
+from fsw.tasks.handover import fix_of, last_rate
+from fsw.telemetry import Downlink
+from fsw.units import ARCSEC_RAD, SECOND_NS
 
-_COARSE_SIGMA_RAD = math.radians(15)
-_GYRO_STALE_PERIODS = 5
-_DIVERGED_NS = 10 * SECOND_NS
-_SATURATED = 0.995  # of the gyro's range
+_PATIENCE_NS = 3 * SECOND_NS
+"""How long a gyro has to start up, and to prove itself after a failure."""
 
 
 class Navigation:
     def __init__(
         self,
         config: FlightConfig,
-        drivers: Iterable[Driver[Any]],
+        drivers: Sequence[Driver[Any]],
+        gyro: Gyro | None,
+        actuators: Actuators,
         ephemeris: Ephemeris,
         downlink: Downlink,
     ) -> None:
-        self._ephemeris, self._downlink = ephemeris.state, downlink
-        sensors = [driver for driver in drivers if isinstance(driver, VectorDriver)]
-        self._gyro = next((d for d in sensors if isinstance(d.sheet, datasheets.Gyro)), None)
-        self._sensors = [
-            vector_sensor(config, driver) for driver in sensors if driver is not self._gyro
-        ]
-        stand_in = TrackerRate(config.devices.values())
-        self._follower = None if self._gyro else stand_in
-        gyro = self._gyro.sheet if self._gyro else stand_in.datasheet
-        self.filter = new_filter(config, gyro)
-        self._coarse = ffi.new("fsw_coarse *")
-        self._valid_sigma_rad = math.radians(config.navigation.valid_sigma_deg)
-        self._stale_ns = round((_GYRO_STALE_PERIODS / gyro.rate_hz + gyro.latency_s) * SECOND_NS)
-        self._gyro_ns = self._agreed_ns = self._disagreed_ns = -NEVER_NS
-        self._trackers, self._plain = star_sensors(config), ffi.new("fsw_star_sensor *")
-        self._vote = TrackerVote({n: period_ns(config.devices[n].rate_hz) for n in self._trackers})
-        self._followed, self._surprises = "", 0
-        # Fixes go to the ground only where there is another tracker to compare them with.
-        reported = self._trackers if len(self._trackers) > 1 else {}
-        self._links = {name: config.link_names.index(name) for name in reported}
-        self._record = ffi.new("fsw_fix_record *")
-        self._timed = config.navigation.timetag_tracker
-        self._observed_sigma_s = config.navigation.timetag_tolerance_s / 3
-        self._range_rad_s, self._saturated = _SATURATED * math.radians(gyro.range_deg_s), False
+        self._gyro, self._actuators, self._downlink = gyro, actuators, downlink
+        self._inertia_kg_m2 = config.inertia_kg_m2
+        self._alignment_rad = config.navigation.tracker_alignment_sigma_arcsec * ARCSEC_RAD
+        self._main = Fine(config, drivers, ephemeris, downlink)
+        has_field = any(isinstance(d.sheet, datasheets.Magnetometer) for d in drivers)
+        wanted = has_field and config.navigation.gyroless.enabled
+        self._spare = Gyroless(config, drivers, ephemeris, actuators) if wanted else None
+        self._gyroless: Gyroless | None = None
+        """The spare, while it is in charge."""
+        self._healthy = self._saturated = False
+        self._changed_ns = 0
 
-        self.estimate = ffi.new("fsw_estimate *")
-        self.attitude_valid = self.rate_valid = self._rate_fresh = False
-        self.timetag_poorly_observed = self._timed is not None
+        self.estimate = self._main.estimate
+        self.attitude_valid = self.rate_valid = self._rate_known = False
+        """A valid rate is good enough to steer by."""
+
+    @property
+    def gyroless(self) -> bool:
+        return self._gyroless is not None
+
+    @property
+    def timetag_poorly_observed(self) -> bool:
+        return self._main.timetag_poorly_observed
 
     @property
     def rate_rad_s(self) -> float:
         """Zero when it is not known."""
-        return math.hypot(*vec_of(self.estimate.rate_body_rad_s)) if self._rate_fresh else 0.0
+        return math.hypot(*vec_of(self.estimate.rate_body_rad_s)) if self._rate_known else 0.0
 
-    def take_samples(self, now_ns: int) -> None:
-        if self._gyro is not None:
-            for t_ns, rate in self._gyro.samples:
-                if lib.fsw_filter_gyro(self.filter, t_ns, rate) == OK:
-                    self._gyro_ns = t_ns
-                if self._saturated or (rate and max(map(abs, rate)) >= self._range_rad_s):
-                    self._note_saturation(t_ns, rate)
-            self._gyro.samples.clear()
-        for sensor in self._sensors:
-            if samples := sensor.driver.samples:
-                t_ns, measured = samples[-1]
-                samples.clear()
-                if measured is not None and not self._saturated:
-                    self._take_vector(sensor, t_ns, measured)
-
-    def _note_saturation(self, t_ns: int, rate: Vec | None) -> None:
-        """A clipped rate still shows which way to damp, but can carry no attitude."""
-        if not self._saturated:
-            self._downlink.event(t_ns, "filter_reset", "the gyro is saturated")
-        self._saturated = max(map(abs, rate or ZERO)) >= self._range_rad_s
-        lib.fsw_filter_reset(self.filter)
-        self._coarse = ffi.new("fsw_coarse *")
-
-    def _take_vector(self, sensor: VectorSensor, t_ns: int, measured: object) -> None:
-        if sensor.is_field:
-            reference = lib.fsw_ephemeris_field(self._ephemeris, t_ns)
-        else:
-            reference = self._ephemeris.sun_inertial
-        status = lib.fsw_filter_vector(self.filter, sensor.model, t_ns, measured, reference)
-        if status == lib.FH_NO_SOLUTION:
-            lib.fsw_coarse_add(self._coarse, self.filter, sensor.model, t_ns, measured, reference)
-        elif status == lib.FH_REJECTED:
-            self._disagreed_ns = t_ns
-        elif status == OK and sensor.is_field:
-            self._agreed_ns = t_ns
+    def attitude_at(self, t_ns: int, attitude: Struct) -> bool:
+        """The best guess at a recent time, valid or not. False if there is none."""
+        return (self._gyroless or self._main).attitude_at(t_ns, attitude)
 
     def take_fix(self, t_ns: int, fix: Struct, tracker: str) -> bool:
-        """Uses a star fix of the body's attitude. Returns whether the filter accepted it."""
-        if self._saturated:
-            return False
-        sensor = self._trackers.get(tracker, self._plain)
-        status = lib.fsw_filter_fix(self.filter, sensor, t_ns, fix)
-        if self._follower:
-            if tracker == self._followed or not self._vote[self._followed].agrees(t_ns):
-                status = self._follow(self._follower, t_ns, fix, tracker, status)
-        elif status == lib.FH_NO_SOLUTION:
-            status = self._restart(sensor, t_ns, fix)
-        elif status == lib.FH_REJECTED and self._vote.reject(t_ns, tracker):
-            self._downlink.event(t_ns, "filter_reset", f"{tracker} keeps disagreeing")
-            status = self._restart(sensor, t_ns, fix)
-        accepted: bool = status == OK
-        if accepted:
-            self._agreed_ns = t_ns
-            self._vote.accept(t_ns, tracker)
-        if tracker in self._links:
-            self._report(t_ns, fix, tracker, accepted)
-        return accepted
+        """Uses a star fix of the body's attitude. Returns whether it was accepted."""
+        if self._gyroless:
+            return self._gyroless.take_fix(t_ns, fix)
+        return not self._saturated and self._main.take_fix(t_ns, fix, tracker)
 
-    def _follow(
-        self, follower: TrackerRate, t_ns: int, fix: Struct, tracker: str, status: int
-    ) -> int:
-        """With no gyro, the attitude is one tracker's own. One lone surprise is passed over."""
-        self._surprises = self._surprises + 1 if status == lib.FH_REJECTED else 0
-        if self._surprises == 1 or t_ns <= self._gyro_ns:
-            return int(lib.FH_REJECTED)
-        lib.fsw_filter_gyro(self.filter, t_ns, follower.update(t_ns, quat_of(fix.attitude)))
-        self._gyro_ns, self._followed = t_ns, tracker
-        return self._restart(self._trackers.get(tracker, self._plain), t_ns, fix)
+    def take_samples(self, now_ns: int) -> None:
+        if (gyro := self._gyro) and (
+            gyro.healthy != self._healthy or gyro.saturated != self._saturated
+        ):
+            self._gyro_changed(now_ns, gyro)
+        if self._gyroless:
+            self._gyroless.take_samples(now_ns)
+        self._main.take_samples(now_ns)
 
-    def _restart(self, sensor: Struct, t_ns: int, fix: Struct) -> int:
-        return int(lib.fsw_filter_restart(self.filter, sensor, t_ns, fix))
+    def _gyro_changed(self, now_ns: int, gyro: Gyro) -> None:
+        if gyro.healthy != self._healthy:
+            self._healthy, self._changed_ns = gyro.healthy, now_ns
+        if not gyro.healthy and self.attitude_valid and self._spare and not self._gyroless:
+            self._main.publish(now_ns)
+            self._switch(now_ns, self._spare, "is saturated" if gyro.saturated else "has failed")
+            bias = vec_of(self.estimate.gyro_bias_body_rad_s)
+            rate = last_rate(now_ns, gyro, bias, self._actuators, self._inertia_kg_m2)
+            self._spare.seed(now_ns, fix_of(self.estimate), *rate)
+        if gyro.saturated and not self._saturated:
+            self._main.reset(now_ns, "the gyro is saturated")
+        self._saturated = gyro.saturated
 
-    def _report(self, t_ns: int, fix: Struct, tracker: str, accepted: bool) -> None:
-        record = self._record
-        if lib.fsw_filter_record(self.filter, self._trackers[tracker], t_ns, fix, record) == OK:
-            tail = bytes((self._links[tracker], accepted))
-            self._downlink.send(FIX_APID, ffi.buffer(record)[:] + tail)
+    def _switch(self, now_ns: int, spare: Gyroless, why: str) -> None:
+        self._gyroless = spare
+        spare.start(now_ns)
+        self._downlink.event(now_ns, "gyroless_started", f"the gyro {why}")
 
     def publish(self, now_ns: int) -> None:
-        self._rate_fresh = now_ns - self._gyro_ns <= self._stale_ns
-        self.rate_valid = self._rate_fresh and self._gyro is not None
-        status = lib.fsw_filter_estimate(self.filter, now_ns, self._valid_sigma_rad, self.estimate)
-        if self._timed:
-            # Another tracker's own timing or mounting error would pass for this one's timetag.
-            wide = self.estimate.timetag_sigma_s > self._observed_sigma_s
-            self.timetag_poorly_observed = wide or len(self._trackers) > 1
-        valid = status == OK and self._rate_fresh
+        valid, gyro, estimate = self._main.publish(now_ns), self._gyro, self.estimate
+        if gyro:
+            valid = valid and gyro.healthy
+            self.rate_valid = self._rate_known = gyro.fresh
+            if gyro.saturated:
+                estimate.rate_body_rad_s = gyro.newest_body_rad_s
+        else:
+            self.rate_valid, self._rate_known = False, self._main.rate_fresh
+        if self._gyroless:
+            valid = self._publish_gyroless(now_ns, self._gyroless)
         if valid != self.attitude_valid:
             self.attitude_valid = valid
-            name = "attitude_valid" if valid else "attitude_lost"
-            self._downlink.event(now_ns, name)
+            self._downlink.event(now_ns, "attitude_valid" if valid else "attitude_lost")
+
+    def _publish_gyroless(self, now_ns: int, gyroless: Gyroless) -> bool:
+        gyroless.update(now_ns)
+        state, estimate = gyroless.state, self.estimate
+        estimate.attitude = state.attitude
+        estimate.sigma_body_rad = [
+            math.hypot(s, self._alignment_rad) for s in vec_of(state.sigma_body_rad)
+        ]
+        if state.rate_valid or not self.rate_valid:
+            estimate.rate_body_rad_s = state.rate_body_rad_s
+            self.rate_valid = self._rate_known = bool(state.rate_valid)
+        return bool(state.attitude_valid)
 
     def supervise(self, now_ns: int) -> None:
-        """Once a second: finds a first attitude, or drops one that nothing agrees with."""
-        if not self.filter.anchored:
-            used_sun = self._coarse.count[lib.FSW_SUN_BIAS] > 0
-            if lib.fsw_coarse_solve(self._coarse, self.filter, _COARSE_SIGMA_RAD) == OK:
-                self._agreed_ns = now_ns
-                source = "magnetometer and Sun" if used_sun else "magnetometer"
-                self._downlink.event(now_ns, "coarse_attitude", source)
-        elif self._disagreed_ns - self._agreed_ns > _DIVERGED_NS:
-            lib.fsw_filter_reset(self.filter)
-            self._downlink.event(now_ns, "filter_reset", "the sensors keep disagreeing")
+        """Once a second."""
+        self._main.supervise(now_ns)
+        if self._gyro and now_ns - self._changed_ns < _PATIENCE_NS:
+            return
+        if self._spare and not self._gyroless and not self._healthy:
+            self._switch(
+                now_ns, self._spare, "gives no usable rate" if self._gyro else "is not fitted"
+            )
+        elif self._gyroless and self._healthy:
+            if self.attitude_valid and not self._main.adopt(now_ns, fix_of(self.estimate)):
+                return
+            self._gyroless = None
+            self._downlink.event(now_ns, "gyroless_ended")

@@ -11,7 +11,7 @@ from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
 
 # telemetry.STATE, with the kernel's estimate copied in whole.
-_STATE = struct.Struct(f"<q{ffi.sizeof('fsw_estimate')}sBBBB")
+_STATE = struct.Struct(f"<q{ffi.sizeof('fsw_estimate')}sBBBBB")
 
 
 class StarTask(Protocol):
@@ -39,8 +39,8 @@ class Reporting:
         valid, stars = self._navigation.attitude_valid, 0
         for tracker in self._trackers:
             stars += valid and tracker.has_stars
-        poor = self._navigation.timetag_poorly_observed
-        packed = _STATE.pack(now_ns, self._estimate[:], self._modes.mode, valid, stars, poor)
+        flags = self._navigation.timetag_poorly_observed, self._navigation.gyroless
+        packed = _STATE.pack(now_ns, self._estimate[:], self._modes.mode, valid, stars, *flags)
         self._downlink.send(telemetry.STATE_APID, packed)
 
     def health(self, now_ns: int) -> None:

@@ -1,5 +1,7 @@
 """The pulse scheduler: hands a wanted torque to its kernel, and the pulses to the valve driver."""
 
+from collections import deque
+
 import numpy as np
 
 from fsw.codecs.valves import Pulse
@@ -7,7 +9,7 @@ from fsw.config import FlightConfig
 from fsw.drivers.valves import ValveDriver
 from fsw.kernels import Struct, ffi, lib
 from fsw.maths.allocation import cheapest_triples
-from fsw.maths.rotation import ZERO, Vec
+from fsw.maths.rotation import ZERO, Vec, vec_of
 from fsw.units import MILLISECOND_NS, SECOND_NS, to_ns
 
 # Longer than the spread in a command's time on the wire, so pulses on one valve never overlap.
@@ -15,7 +17,14 @@ _MIN_OFF_NS = 5 * MILLISECOND_NS
 
 
 class Scheduler:
-    def __init__(self, config: FlightConfig, valves: ValveDriver, period_ns: int) -> None:
+    def __init__(
+        self,
+        config: FlightConfig,
+        valves: ValveDriver,
+        period_ns: int,
+        recent: deque[tuple[int, Vec]],
+    ) -> None:
+        self._recent = recent
         self.valves, self.period_ns = valves, period_ns
         sheet = valves.sheet
         quantum_ns = sheet.quantum_ns
@@ -55,8 +64,12 @@ class Scheduler:
         if not (count := firing.count):
             return []
         pulses = [Pulse(firing.thruster[k], 0, firing.width_ns[k] // 1000) for k in range(count)]
-        self.valves.fire(pulses)
+        self._send(now_ns, pulses)
         return pulses
+
+    def _send(self, now_ns: int, pulses: list[Pulse]) -> None:
+        self.valves.fire(pulses)
+        self._recent.append((now_ns, vec_of(self.impulse_body_n_m_s)))
 
     def push(self, now_ns: int, thrusters: list[int], wanted_ns: int) -> list[Pulse]:
         """Fires these together for up to `wanted_ns`, in place of this period's torque."""
@@ -65,7 +78,7 @@ class Scheduler:
         )
         pulses = [Pulse(thruster, 0, width_ns // 1000) for thruster in thrusters if width_ns]
         if pulses:
-            self.valves.fire(pulses)
+            self._send(now_ns, pulses)
         return pulses
 
     def rest(self) -> None:

@@ -1,5 +1,7 @@
 """Turns a wanted torque into wheel speeds, and knows the momentum that the wheels hold."""
 
+from collections import deque
+
 import numpy as np
 
 from fsw.drivers.wheel import WheelDriver
@@ -13,7 +15,8 @@ _USABLE = 0.95  # of the top speed
 class WheelDrive:
     """It commands speeds, not torques, so a wheel that hears no more does not run away."""
 
-    def __init__(self, driver: WheelDriver, period_ns: int) -> None:
+    def __init__(self, driver: WheelDriver, period_ns: int, recent: deque[tuple[int, Vec]]) -> None:
+        self._recent = recent
         self._driver, sheet = driver, driver.sheet
         self._inertia_kg_m2, self._count = sheet.inertia_kg_m2, len(sheet.wheels)
         axes = np.array(sheet.axes_body)
@@ -50,9 +53,10 @@ class WheelDrive:
         self._state.momentum_n_m_s[0 : self._count] = [s * self._inertia_kg_m2 for s in speeds]
         self.momentum_body_n_m_s = vec_of(lib.fsw_wheels_momentum(self._state))
 
-    def fire(self, _now_ns: int, torque_body_n_m: Struct | Vec) -> None:
+    def fire(self, now_ns: int, torque_body_n_m: Struct | Vec) -> None:
         state = self._state
         lib.fsw_wheels_drive(state, torque_body_n_m)
+        self._recent.append((now_ns, vec_of(self.impulse_body_n_m_s)))
         momenta = state.momentum_n_m_s[0 : self._count]
         self._driver.drive([momentum / self._inertia_kg_m2 for momentum in momenta])
         self.momentum_body_n_m_s = vec_of(lib.fsw_wheels_momentum(state))

@@ -53,7 +53,7 @@ def test_a_dipole_gives_its_torque_and_standby_ends_it(commanded):
     )
     change = momentum_inertial(span)[-1] - momentum_inertial(span)[0]
     # The rods are on for 0.65 s in each second.
-    assert change == pytest.approx(0.65 * 30 * torque.mean(axis=0), rel=0.01)
+    assert change == pytest.approx(0.65 * 30 * torque.mean(axis=0), abs=2e-5)
     assert not rows["true_torquer_dipole_body_a_m2"][505:].any()
 
 
