@@ -11,7 +11,7 @@ run: .venv/product
 	$(BIN)/hil run acquire
 
 test: .venv/test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 # Statistical runs that take too long for `make test`.
 long: .venv/test

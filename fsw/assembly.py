@@ -19,6 +19,7 @@ from fsw.tasks.magnetics import Magnetics
 from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
 from fsw.tasks.reporting import Reporting, StarTask
+from fsw.tasks.sun_field import SunFieldMonitor
 from fsw.tasks.timeline import Timeline
 from fsw.tasks.unloading import Unloading
 from fsw.tasks.uplink import Uplink
@@ -54,6 +55,7 @@ def assemble(
     gyros = (one for one in drivers if isinstance(one, VectorDriver))
     gyro = next((Gyro(one) for one in gyros if isinstance(one.sheet, datasheets.Gyro)), None)
     navigation = Navigation(config, drivers, gyro, actuators, ephemeris, downlink)
+    monitor = SunFieldMonitor(config, drivers, ephemeris, downlink)
     seeing = (navigation, ephemeris, downlink)
     trackers = [Acquisition(one, *seeing) for one in drivers if isinstance(one, TrackerDriver)]
     searches = [GuideSearch(one, *seeing) for one in drivers if isinstance(one, GuideDriver)]
@@ -75,7 +77,7 @@ def assemble(
     report = fields and FieldReport(fields, actuators, navigation, stars, ephemeris, downlink)
     return Tasks(
         sensing=[
-            *_steps(gyro, *fields),
+            *_steps(gyro, *fields, monitor),
             navigation.take_samples,
             *_steps(*stars),
             navigation.publish,

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, AwareDatetime, Field, SerializeAsAny, model_validator
 
 from fsw import datasheets
+from fsw.contingency_tuning import check_contingency
 from fsw.controlling import Control, check_control
 from fsw.drivers import DRIVERS
 from fsw.errors import InputError
@@ -74,7 +75,8 @@ def tracker_names(devices: Mapping[str, datasheets.Device]) -> list[str]:
 
 
 def check_navigation(devices: Mapping[str, datasheets.Device], navigation: Navigation) -> None:
-    """Refuses trackers whose states the filter cannot carry."""
+    """Refuses devices that the estimator cannot work with."""
+    check_contingency(devices, navigation.estimator)
     names, timed = tracker_names(devices), navigation.timetag_tracker
     if len(names) > MAX_TRACKERS:
         raise KeyedError("devices", f"at most {MAX_TRACKERS} trackers, not {len(names)}")

@@ -4,8 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
+from fsw.contingency_tuning import CONTINGENCY_KINDS, ContingencyGains, SunFieldLimits
 from fsw.gyroless import Gyroless, Share
-from fsw.settings import Name, NonNegative, Positive, Settings
+from fsw.settings import Name, NonNegative, Positive, Settings, one_of
 
 
 class FlightGyroless(Gyroless):
@@ -19,6 +20,9 @@ class FlightGyroless(Gyroless):
 
 class Navigation(Settings):
     gyroless: FlightGyroless = FlightGyroless()
+    estimator: Annotated[str, one_of(("fine", *CONTINGENCY_KINDS))] = "fine"
+    contingency: ContingencyGains = ContingencyGains()
+    sun_field: SunFieldLimits = SunFieldLimits()
     field_degree: Annotated[int, Field(ge=1, le=13)] = 10
     gravity_degree: Annotated[int, Field(ge=0, le=36)] = 4
     valid_sigma_deg: Positive = 2.0

@@ -25,6 +25,7 @@ EVENTS = (
     *("target_timeout", "field_survey", "target_aborted", "pole_fallback", "sun_pointing"),
     *("gyroless_started", "gyroless_ended"),
     *("unloading_started", "unloading_ended"),
+    *("sun_field_mismatch", "sun_field_agree"),
     *("bad_frame", "device_silent", "device_back"),
     *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),
 )

@@ -74,6 +74,7 @@ TRUE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
 
 ESTIMATE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
     "knowledge_error_arcsec": lambda b: _length(b.knowledge_error_rad) / ARCSEC_RAD,
+    "knowledge_axis_error_deg": lambda b: np.degrees(np.abs(b.knowledge_error_rad).max(axis=1)),
     "rate_error_deg_s": lambda b: np.degrees(
         _length(b["est_rate_body_rad_s"] - b["true_rate_body_rad_s"])
     ),

@@ -16,7 +16,6 @@ from hil import tle
 from hil.frames import Instant
 from hil.scenario import Scenario
 
-FIELD_DEGREE = 13
 # The Sun is carried along a straight line meanwhile, which is then 0.05 arcsec off.
 _REFRESH_NS = 3600 * SECOND_NS
 
@@ -47,6 +46,7 @@ class Plant:
         altitudes_km, densities = read_table("density.csv", "hil").T
         self._log_density = ffi.from_buffer("double[]", np.log(densities))
         self._gravity = harmonics.gravity_m_s2(scenario.environment.gravity_degree)
+        self._field_degree = scenario.environment.field_degree
         self._plant = ffi.new(
             "sim_plant *",
             {
@@ -79,7 +79,8 @@ class Plant:
         """Renews all that changes over hours."""
         elapsed_s, environment = t_ns / SECOND_NS, self._plant.environment
         instant = Instant.at(self.epoch, elapsed_s)
-        self._field = harmonics.field_t(self.epoch + timedelta(seconds=elapsed_s), FIELD_DEGREE)
+        when = self.epoch + timedelta(seconds=elapsed_s)
+        self._field = harmonics.field_t(when, self._field_degree)
         environment.field_t = self._field.as_struct(ffi)
         environment.earth = (t_ns, *instant.earth_rotation())
         environment.sun_position_m, environment.earth_velocity_m_s = instant.sun()

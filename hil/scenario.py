@@ -109,6 +109,7 @@ class Spacecraft(Settings):
 
 class Environment(Settings):
     gravity_degree: Annotated[int, Field(ge=0, le=36)] = 8
+    field_degree: Annotated[int, Field(ge=1, le=13)] = 13
     gravity_gradient: bool = True
     magnetic_torque: bool = True
     drag: bool = True

@@ -49,4 +49,6 @@ class TimingStatistics:
         edges_ns = _EDGES_NS[np.searchsorted(below, [0.5 * ticks, 0.99 * ticks])]
         p50_us, p99_us = np.round(np.minimum(edges_ns, self._latest_ns) / 1000, 2).tolist()
         busy_us = round(self._busy_ns / ticks / 1000, 2)
-        return Timing(p50_us, p99_us, round(self._latest_ns / 1000, 2), self._overruns, busy_us)
+        return Timing(
+            p50_us, p99_us, max(p99_us, round(self._latest_ns / 1000, 2)), self._overruns, busy_us
+        )

@@ -6,6 +6,8 @@ from hypothesis import settings
 import hil
 from tests.ptys import Pty
 
+OPEN_PTYS = {"drivers", "links", "ports", "real_devices", "realtime", "standalone"}
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=150
 )
@@ -30,3 +32,12 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Each file runs on one worker, and all that open ptys on the same one: a port that is being
+    reopened would take another test's new pty of the same number."""
+    for item in items:
+        shared = item.path.stem.removeprefix("test_") in OPEN_PTYS
+        item.add_marker(pytest.mark.xdist_group("ptys" if shared else str(item.path.name)))

@@ -9,16 +9,15 @@ from fsw import datasheets
 from fsw.config import FlightConfig
 from fsw.drivers.base import Driver, VectorDriver
 from fsw.kernels import OK, Struct, ffi, lib
-from fsw.maths.rotation import Vec, vec_of
+from fsw.maths.rotation import Vec
 from fsw.tasks.contingency_setup import budgeted, new_estimator, sensor_model
 from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.filter_setup import new_filter
+from fsw.tasks.gyro import stale_ns
 from fsw.telemetry import Downlink
 from fsw.units import NEVER_NS, SECOND_NS
 
 _COARSE_SIGMA_RAD = math.radians(15)
-_GYRO_STALE_PERIODS = 5
-_SATURATED = 0.995  # of the gyro's range
 _REGAINED = 0.9  # of the valid sigma, so that a sigma near it does not chatter
 _DOUBTED_NS = 3 * SECOND_NS
 _DIVERGED_NS = 10 * SECOND_NS
@@ -54,38 +53,27 @@ class Contingency:
         self._reckoner = new_filter(config, gyro)
         self._state = new_estimator(config, self._reckoner, budgets)
         self._valid_sigma_rad = math.radians(config.navigation.valid_sigma_deg)
-        self._stale_ns = round((_GYRO_STALE_PERIODS / gyro.rate_hz + gyro.latency_s) * SECOND_NS)
-        self._range_rad_s = _SATURATED * math.radians(gyro.range_deg_s)
+        self._stale_ns = stale_ns(gyro)
         self._gyro_ns = self._trusted_from_ns = -NEVER_NS
-        self._saturated = self._diverged = False
+        self._valid = self._diverged = False
 
         self.estimate = ffi.new("fsw_estimate *")
-        self.attitude_valid = self.gyro_valid = False
+        self.rate_fresh = False
 
-    @property
-    def rate_rad_s(self) -> float:
-        """Zero when it is not known."""
-        return math.hypot(*vec_of(self.estimate.rate_body_rad_s)) if self.gyro_valid else 0.0
+    def adopt(self, _t_ns: int, fix: Struct) -> bool:
+        """Goes on from another estimator's attitude."""
+        return bool(lib.fsw_contingency_anchor(self._state, fix) == OK)
 
     def take_samples(self, now_ns: int) -> None:
         for t_ns, rate in self._gyro.samples:
-            if rate is not None:
-                self._take_rate(t_ns, rate)
+            if rate and lib.fsw_contingency_gyro(self._state, t_ns, rate) == OK:
+                self._gyro_ns = t_ns
         self._gyro.samples.clear()
         for sensor in self._sensors:
             for t_ns, measured in sensor.driver.samples:
-                if measured is not None and not self._saturated:
+                if measured is not None:
                     self._take_vector(sensor, t_ns, measured)
             sensor.driver.samples.clear()
-
-    def _take_rate(self, t_ns: int, rate: Vec) -> None:
-        """A clipped rate still shows which way to damp, but can carry no attitude."""
-        if lib.fsw_contingency_gyro(self._state, t_ns, rate) == OK:
-            self._gyro_ns = t_ns
-        saturated = max(map(abs, rate)) >= self._range_rad_s
-        if saturated and not self._saturated:
-            self._reset(t_ns, "the gyro is saturated")
-        self._saturated = saturated
 
     def _take_vector(self, sensor: _Sensor, t_ns: int, measured: Vec) -> None:
         sun = self._ephemeris.sun_inertial
@@ -101,22 +89,21 @@ class Contingency:
         elif status == OK:
             sensor.refused_ns = max(0, sensor.refused_ns - span_ns)
 
-    def _reset(self, t_ns: int, why: str) -> None:
+    def reset(self, t_ns: int, why: str) -> None:
         lib.fsw_contingency_reset(self._state)
         for sensor in self._sensors:
             sensor.refused_ns = 0
         self._downlink.event(t_ns, "filter_reset", why)
 
-    def publish(self, now_ns: int) -> None:
-        self.gyro_valid = now_ns - self._gyro_ns <= self._stale_ns
-        limit_rad = self._valid_sigma_rad * (1 if self.attitude_valid else _REGAINED)
+    def publish(self, now_ns: int) -> bool:
+        self.rate_fresh = now_ns - self._gyro_ns <= self._stale_ns
+        limit_rad = self._valid_sigma_rad * (1 if self._valid else _REGAINED)
         status = lib.fsw_contingency_estimate(self._state, now_ns, limit_rad, self.estimate)
-        valid = status == OK and self.gyro_valid and now_ns >= self._trusted_from_ns
+        valid = status == OK and self.rate_fresh and now_ns >= self._trusted_from_ns
         for sensor in self._sensors:
             valid = valid and sensor.refused_ns < _DOUBTED_NS
-        if valid != self.attitude_valid:
-            self.attitude_valid = valid
-            self._downlink.event(now_ns, "attitude_valid" if valid else "attitude_lost")
+        self._valid = bool(valid)
+        return self._valid
 
     def supervise(self, now_ns: int) -> None:
         """Once a second: drops an attitude that nothing agrees with, or finds a better one."""
@@ -129,7 +116,7 @@ class Contingency:
         # While one sensor agrees, the other may be at fault, and a fresh start would believe it.
         if state.started and min(refusals_ns, default=0) >= _DIVERGED_NS:
             self._diverged = True
-            self._reset(now_ns, "the sensors keep disagreeing")
+            self.reset(now_ns, "the sensors keep disagreeing")
         used_sun = state.coarse.count[lib.FSW_SUN_BIAS] > 0
         if lib.fsw_contingency_start(state, _COARSE_SIGMA_RAD) == OK:
             # Any fresh start fits its own samples, so after a quarrel it must first prove itself.

@@ -10,6 +10,7 @@ from fsw.drivers.base import Driver
 from fsw.kernels import Struct
 from fsw.maths.rotation import vec_of
 from fsw.tasks.actuators import Actuators
+from fsw.tasks.contingency import Contingency
 from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.fine import Fine
 from fsw.tasks.gyro import Gyro
@@ -35,7 +36,8 @@ class Navigation:
         self._gyro, self._actuators, self._downlink = gyro, actuators, downlink
         self._inertia_kg_m2 = config.inertia_kg_m2
         self._alignment_rad = config.navigation.tracker_alignment_sigma_arcsec * ARCSEC_RAD
-        self._main = Fine(config, drivers, ephemeris, downlink)
+        kind = Fine if config.navigation.estimator == "fine" else Contingency
+        self._main: Fine | Contingency = kind(config, drivers, ephemeris, downlink)
         has_field = any(isinstance(d.sheet, datasheets.Magnetometer) for d in drivers)
         wanted = has_field and config.navigation.gyroless.enabled
         self._spare = Gyroless(config, drivers, ephemeris, actuators) if wanted else None
@@ -63,13 +65,18 @@ class Navigation:
 
     def attitude_at(self, t_ns: int, attitude: Struct) -> bool:
         """The best guess at a recent time, valid or not. False if there is none."""
-        return (self._gyroless or self._main).attitude_at(t_ns, attitude)
+        source = self._gyroless or self._main
+        return not isinstance(source, Contingency) and source.attitude_at(t_ns, attitude)
 
     def take_fix(self, t_ns: int, fix: Struct, tracker: str) -> bool:
         """Uses a star fix of the body's attitude. Returns whether it was accepted."""
         if self._gyroless:
             return self._gyroless.take_fix(t_ns, fix)
-        return not self._saturated and self._main.take_fix(t_ns, fix, tracker)
+        return (
+            isinstance(self._main, Fine)
+            and not self._saturated
+            and self._main.take_fix(t_ns, fix, tracker)
+        )
 
     def take_samples(self, now_ns: int) -> None:
         if (gyro := self._gyro) and (

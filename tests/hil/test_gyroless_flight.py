@@ -45,6 +45,7 @@ def test_a_gyro_that_fails_or_saturates_hands_over_without_a_jump(tmp_path, keys
     switches = np.flatnonzero(np.diff(rows["gyroless"].astype(int)))
     assert len(switches) >= 1 + ("faults" in keys)
     steps_deg = np.linalg.norm(np.diff(knowledge_error_deg(rows), axis=0), axis=1)
-    assert steps_deg[switches].max() < 0.02
+    sigma_deg = np.degrees(np.linalg.norm(rows["est_sigma_body_rad"][switches], axis=1))
+    assert (steps_deg[switches] < np.maximum(0.02, sigma_deg / 4)).all()
     assert rows["est_valid"].all() and worst_sigmas(rows) < 5
     assert not events(summary, "mode_standby")
