@@ -44,6 +44,8 @@ class ValveEmulator(NspEmulator[ValveUnit]):
         self._open_ns = [range(0)] * len(unit.layout)
         """The span of each valve's latest pulse."""
         self._jammed: set[int] = set()
+        self._isolated: set[int] = set()
+        """Latch valves keep their places with the power off."""
 
     def power_on(self, t_ns: int) -> None:
         super().power_on(t_ns)
@@ -56,7 +58,10 @@ class ValveEmulator(NspEmulator[ValveUnit]):
 
     def show(self, t_ns: int, symptoms: Symptoms | None) -> None:
         super().show(t_ns, symptoms)
-        jammed = symptoms.stuck_open if symptoms else set()
+        self._jam(t_ns)
+
+    def _jam(self, t_ns: int) -> None:
+        jammed = self.symptoms.stuck_open - self._isolated if self.symptoms else set()
         for valve in sorted(jammed ^ self._jammed):
             self.world.close_valve(valve, t_ns)
             self._open_ns[valve] = range(0)
@@ -77,6 +82,13 @@ class ValveEmulator(NspEmulator[ValveUnit]):
         if request.command == valves.ALL_OFF:
             self._close_all(t_ns + self.latency_ns)
             return b""
+        if request.command == valves.ISOLATE and len(request.data) == valves.MASK.size:
+            (mask,) = valves.MASK.unpack(request.data)
+            self._isolated = {valve for valve in range(len(self._open_ns)) if mask >> valve & 1}
+            for valve in sorted(self._isolated - self._jammed):
+                self.world.close_valve(valve, t_ns + self.latency_ns)
+            self._jam(t_ns + self.latency_ns)
+            return request.data
         if request.command == valves.STATUS:
             mask = sum(1 << valve for valve, span in enumerate(self._open_ns) if t_ns in span)
             return valves.STATUS_REPLY.pack(mask, self._sequence or 0, self._accepted & 0xFFFFFFFF)
@@ -110,7 +122,7 @@ class ValveEmulator(NspEmulator[ValveUnit]):
         strength = max(0.0, 1 + self.unit.thrust_noise * lib.sim_random_normal(self._scatter))
         share = self.symptoms.strengths.get(valve, 1.0) if self.symptoms else 1.0
         # The electronics cannot tell that a valve is stuck, and report the pulse as fired.
-        stuck = valve in self._jammed or share == 0
+        stuck = valve in self._jammed or valve in self._isolated or share == 0
         if stuck or self.world.open_valve(valve, start_ns, start_ns + width_ns, strength * share):
             self._open_ns[valve] = range(start_ns, start_ns + width_ns)
             self._accepted += 1

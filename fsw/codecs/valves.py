@@ -9,8 +9,10 @@ from fsw.codecs.errors import FrameError
 FIRE = 0x14
 ALL_OFF = 0x15
 STATUS = 0x16
+ISOLATE = 0x17
 
 SEQUENCE = struct.Struct("<H")
+MASK = struct.Struct("<H")
 STATUS_REPLY = struct.Struct("<HHI")
 """Mask of open valves, last sequence number, pulses accepted."""
 _PULSE = struct.Struct("<BII")

@@ -1,6 +1,7 @@
 """The pulse scheduler: hands a wanted torque to its kernel, and the pulses to the valve driver."""
 
 from collections import deque
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from fsw.codecs.valves import Pulse
 from fsw.config import FlightConfig
 from fsw.drivers.valves import ValveDriver
 from fsw.kernels import Struct, ffi, lib
-from fsw.maths.allocation import cheapest_triples
+from fsw.maths.allocation import cheapest_triples, uncontrolled_axes
 from fsw.maths.rotation import ZERO, Vec, vec_of
 from fsw.units import MILLISECOND_NS, SECOND_NS, to_ns
 
@@ -25,6 +26,8 @@ class Scheduler:
         recent: deque[tuple[int, Vec]],
     ) -> None:
         self._recent = recent
+        self.on_pulses: Callable[[int, list[Pulse]], None] = lambda _now_ns, _pulses: None
+        """Told of every pulse that is commanded."""
         self.valves, self.period_ns = valves, period_ns
         sheet = valves.sheet
         quantum_ns = sheet.quantum_ns
@@ -68,7 +71,8 @@ class Scheduler:
         return pulses
 
     def _send(self, now_ns: int, pulses: list[Pulse]) -> None:
-        self.valves.fire(pulses)
+        self.valves.fire(now_ns, pulses)
+        self.on_pulses(now_ns, pulses)
         self._recent.append((now_ns, vec_of(self.impulse_body_n_m_s)))
 
     def push(self, now_ns: int, thrusters: list[int], wanted_ns: int) -> list[Pulse]:
@@ -80,6 +84,16 @@ class Scheduler:
         if pulses:
             self._send(now_ns, pulses)
         return pulses
+
+    def exclude(self, thrusters: Collection[int]) -> list[str]:
+        """From now on it fires all but these. Returns the signed axes that are then lost."""
+        sheet = self.valves.sheet
+        torques = [ZERO if n in thrusters else t for n, t in enumerate(sheet.torques_body_n_m)]
+        triples = [(rows.tolist(), who) for rows, who in cheapest_triples(torques)]
+        self._state.triples = self._triples = ffi.new("fsw_thruster_triple[]", triples)
+        self._state.triple_count = len(triples)
+        self.rest()
+        return uncontrolled_axes(torques)
 
     def rest(self) -> None:
         """Fires nothing, and forgets what is owed."""
