@@ -1,0 +1,1 @@
+"""`hil attitude`: the gyroless estimator, run over a recorded file."""
