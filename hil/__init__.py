@@ -8,6 +8,7 @@ from fsw.errors import BenchError, InputError, LinkError
 
 if TYPE_CHECKING:
     from fsw.realtime import RealTime
+    from hil.attitude.replay import estimate_attitude
     from hil.bridge import bridge_port
     from hil.built_in import list_scenarios, scenario_text
     from hil.calibration.alignment import calibrate_alignment
@@ -32,6 +33,7 @@ __all__ = [
     "__version__",
     "bridge_port",
     "calibrate_alignment",
+    "estimate_attitude",
     "export_csv",
     "find_spin_axis",
     "identify_stars",
@@ -51,6 +53,7 @@ __all__ = [
 _HOMES = {
     "RealTime": "fsw.realtime",
     "bridge_port": "hil.bridge",
+    "estimate_attitude": "hil.attitude.replay",
     "export_csv": "hil.export",
     "identify_stars": "hil.starid.solver",
     "list_scenarios": "hil.built_in",

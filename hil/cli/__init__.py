@@ -11,7 +11,7 @@ import click
 import hil
 from fsw.errors import BenchError, InputError
 from fsw.signals import exit_on_signals
-from hil.cli import calibrate, guide_stars, hardware, runs, spin_axis, starid
+from hil.cli import attitude, calibrate, guide_stars, hardware, runs, spin_axis, starid
 from hil.cli.options import Signalled, say
 
 
@@ -57,5 +57,6 @@ for command in (
     *(runs.list_command, runs.new, runs.run, runs.export),
     *(hardware.probe, hardware.serve, hardware.bridge, hardware.table, hardware.console),
     *(starid.starid, guide_stars.guide_stars, spin_axis.spin_axis, calibrate.calibrate),
+    attitude.attitude,
 ):
     main.add_command(command)
