@@ -8,7 +8,7 @@
 #define STRENGTH_GATE 5.0                  /* sigmas */
 #define MAX_PREDICTION_STEPS 24
 #define MAX_LOOK_BACK_S 2.0
-#define DOUBTFUL_REFUSALS 0.35
+#define DOUBTFUL_REFUSALS 0.3
 #define DOUBTFUL_MISFIT 2.5
 #define RATE_SHARE 0.1
 #define FIX_RUN_S 3.0                /* fixes no further apart than this make a run */

@@ -17,6 +17,7 @@
 #define TRUST_FIXES 2      /* after the one that it started from */
 #define FIX_TRIAL_S 20.0
 #define LOST_REFUSALS 0.6
+#define GAP_REFUSALS 0.4
 #define LOST_SIGMA_RAD 0.6
 #define COAST_S 12.0       /* with no sample for this long, the bank moves on without one */
 #define MAX_GAP_S 3000.0
@@ -143,6 +144,9 @@ static void step_filter(fsw_gyroless *g, fsw_gyroless_filter *f) {
     if (e->kind == FSW_GYROLESS_SUN)
         status = fsw_gyroless_update_sun(f, e->is.vector.measured, e->is.vector.reference, e->is.vector.sigma_rad);
     if (e->kind == FSW_GYROLESS_FIX) status = fsw_gyroless_update_fix(f, &e->is.fix);
+    /* After a gap nothing else vouches for the filter, so one refusal is enough for doubt. */
+    if (e->kind == FSW_GYROLESS_FIELD && status != FH_OK && g->step.sample_period_s > COAST_S)
+        f->refused = fh_clamp(f->refused, GAP_REFUSALS, 1);
     if (f->cost < g->best_cost) g->best_cost = f->cost, g->best_status = status, g->best_residual = residual;
 }
 

@@ -10,7 +10,7 @@
 #define TORQUE_MEMORY_S 100.0 /* a torque that is not a state acts one way for about this long */
 #define PARAMETER_LIFE_S 1e5  /* a constant may drift by its first sigma in this time */
 #define STRAY_THRUST 0.3      /* the share of the torque's sigma that no scale factor explains */
-#define YOUTH_S 60.0
+#define YOUTH_S 80.0
 #define YOUNG_NOISE_RAD2_S3 1e-9
 
 typedef struct {

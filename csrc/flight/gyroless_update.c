@@ -6,6 +6,7 @@
 #define VECTOR_GATE 25.0 /* chi-square: 2e-5 of good samples fail */
 #define FIX_GATE 40.0
 #define YOUNG_SIGMA_RAD 0.005
+#define YOUNG_SUN 25.0 /* the Sun meets the whole error about the field at once */
 #define MISFIT_SAMPLES 40.0
 #define REFUSAL_SAMPLES 10.0
 #define MAX_INERTIA_CHANGE 0.3 /* keeps the inertia positive, whatever a lost filter believes */
@@ -82,12 +83,10 @@ static fh_vec arc(fh_vec from, fh_vec to) {
     return v_scale(from, cosine < 0 ? FH_PI : 0);
 }
 
-/* The variance that the linearisation leaves out: the product of the errors about and across a
- * direction, and an allowance while the filter is young. */
-static double curvature_rad2(const fsw_gyroless_filter *f, fh_vec direction) {
-    fh_mat p = fsw_gyroless_block(f, 0, 0);
-    double about = v_dot(direction, m_apply(p, direction));
-    return about * (m_trace(p) - about) / 4 + fh_square(YOUNG_SIGMA_RAD * f->youth);
+/* An allowance for the linearisation. It must be the same in every filter: one that grew with the
+ * filter's own covariance would hand the lowest cost to whichever was surest of itself. */
+static double young_variance_rad2(const fsw_gyroless_filter *f) {
+    return fh_square(YOUNG_SIGMA_RAD * f->youth);
 }
 
 fh_status fsw_gyroless_update_field(const fsw_gyroless_model *model, fsw_gyroless_filter *f,
@@ -103,7 +102,7 @@ fh_status fsw_gyroless_update_field(const fsw_gyroless_model *model, fsw_gyroles
     fh_mat across = m_sub(m_diagonal(1), m_outer(direction, direction));
     observation o = {
         v_step(v_scale(arc(direction, v_unit(seen)), strength), direction, v_norm(seen) - strength),
-        m_add(m_diagonal(variance), m_scale(across, strength * strength * curvature_rad2(f, direction))),
+        m_add(m_diagonal(variance), m_scale(across, strength * strength * young_variance_rad2(f))),
         slow ? 3 : 1,
         {0, FSW_GYROLESS_BIAS, FSW_GYROLESS_MODEL},
         {m_cross(field), turn, m_diagonal(1)}};
@@ -117,8 +116,7 @@ fh_status fsw_gyroless_update_field(const fsw_gyroless_model *model, fsw_gyroles
 
 fh_status fsw_gyroless_update_sun(fsw_gyroless_filter *f, fh_vec measured, fh_vec reference_inertial,
                                   double sigma_rad) {
-    double bend = m_trace(fsw_gyroless_block(f, 0, 0)) / 2;
-    double variance = fh_square(sigma_rad) + bend * bend + fh_square(YOUNG_SIGMA_RAD * f->youth);
+    double variance = fh_square(sigma_rad) + YOUNG_SUN * young_variance_rad2(f);
     observation o = {arc(reference_inertial, q_rotate(f->attitude, measured)), m_diagonal(variance),
                      1, {0}, {m_cross(reference_inertial)}};
     fsw_gyroless_residual residual;
