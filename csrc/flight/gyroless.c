@@ -13,6 +13,8 @@
 #define RATE_SHARE 0.1
 #define FIX_RUN_S 3.0                /* fixes no further apart than this make a run */
 #define FIX_RUN_IF_VALID 4
+#define NEAR_MISS_RAD 0.005
+#define MISS_S 0.5                   /* such a miss may have grown this fast */
 #define UNKNOWN_RATE_RAD_S 0.05
 #define FIELD_AGREEMENT_RAD 0.1
 
@@ -86,13 +88,14 @@ fh_status fsw_gyroless_sun(fsw_gyroless *g, int64_t t_ns, fh_vec measured, fh_ve
     return status;
 }
 
-/* The best filter carried through the queued actuations and fixes. False if that is too far. */
-static bool predict(const fsw_gyroless *g, int64_t t_ns, fsw_gyroless_filter *f) {
+/* A filter carried through the queued actuations and fixes. False if that is too far. */
+static bool predict(const fsw_gyroless *g, const fsw_gyroless_filter *from, int64_t t_ns,
+                    fsw_gyroless_filter *f) {
     if (g->phase != FSW_GYROLESS_FILTERING || !is_time(t_ns)) return false;
     fsw_gyroless_cursor c = g->cursor;
     double span_s = fh_seconds(t_ns - c.t_ns);
     if (span_s < -MAX_LOOK_BACK_S || span_s > MAX_PREDICTION_STEPS) return false;
-    *f = g->leader;
+    *f = *from;
     if (span_s < 0) {
         fsw_gyroless_coast(g->model.inertia_kg_m2, c.drive.wheel_n_m_s, span_s, &f->attitude, &f->rate_rad_s);
         return true;
@@ -109,33 +112,39 @@ static bool predict(const fsw_gyroless *g, int64_t t_ns, fsw_gyroless_filter *f)
 
 static fh_vec diagonal_roots(fh_mat a) { return (fh_vec){sqrt(a.x.x), sqrt(a.y.y), sqrt(a.z.z)}; }
 
-static void describe(const fsw_gyroless *g, const fsw_gyroless_filter *f, fsw_gyroless_state *s) {
-    fh_mat turn = q_matrix(f->attitude);
-    fh_mat attitude = m_add(fsw_gyroless_block(f, 0, 0), g->scatter_rad2);
-    fh_mat rate = m_add(fsw_gyroless_block(f, FSW_GYROLESS_RATE, FSW_GYROLESS_RATE), g->scatter_rad2_s2);
-    const double *dipole = &f->value[FSW_GYROLESS_DIPOLE];
-    bool sound = g->trusted && f->refused < DOUBTFUL_REFUSALS && f->misfit < DOUBTFUL_MISFIT;
+/* `shown` is the filter that gets reported, and `best` the bank's, which may be the same one. */
+static void describe(const fsw_gyroless *g, const fsw_gyroless_filter *best,
+                     const fsw_gyroless_filter *shown, fsw_gyroless_state *s) {
+    fh_vec apart_rad = q_log(q_mul(shown->attitude, q_conj(best->attitude)));
+    fh_vec apart_rad_s = v_sub(shown->rate_rad_s, best->rate_rad_s);
+    fh_mat attitude = m_add(m_add(fsw_gyroless_block(best, 0, 0), g->scatter_rad2), m_outer(apart_rad, apart_rad));
+    fh_mat rate = m_add(m_add(fsw_gyroless_block(best, 3, 3), g->scatter_rad2_s2), m_outer(apart_rad_s, apart_rad_s));
+    fh_mat turn = q_matrix(shown->attitude);
+    const double *dipole = &shown->value[FSW_GYROLESS_DIPOLE];
+    bool sound = g->trusted && best->refused < DOUBTFUL_REFUSALS && best->misfit < DOUBTFUL_MISFIT;
     *s = (fsw_gyroless_state){
-        f->attitude, f->rate_rad_s, attitude,
+        shown->attitude, shown->rate_rad_s, attitude,
         diagonal_roots(m_mul(m_transpose(turn), m_mul(attitude, turn))), diagonal_roots(rate),
         {dipole[0], dipole[1], dipole[2]}, g->count,
         sound && !g->rivals && sqrt(m_trace(attitude)) <= g->valid_sigma_rad,
-        sound && sqrt(m_trace(rate)) <= g->valid_rate_sigma_rad_s + RATE_SHARE * v_norm(f->rate_rad_s)};
+        sound && sqrt(m_trace(rate)) <= g->valid_rate_sigma_rad_s + RATE_SHARE * v_norm(shown->rate_rad_s)};
 }
 
 fh_status fsw_gyroless_estimate(fsw_gyroless *g, int64_t t_ns, fsw_gyroless_state *s) {
-    fsw_gyroless_filter f;
+    const fh_vec unknown = {FH_PI, FH_PI, FH_PI};
+    fsw_gyroless_filter best, rtsf;
     if (is_time(t_ns) && t_ns > g->newest_ns) g->newest_ns = t_ns;
-    if (predict(g, t_ns, &f)) describe(g, &f, s);
-    else *s = (fsw_gyroless_state){.attitude = q_identity(), .covariance_inertial_rad2 = m_diagonal(FH_PI * FH_PI),
-                                   .sigma_body_rad = {FH_PI, FH_PI, FH_PI},
-                                   .rate_sigma_body_rad_s = {FH_PI, FH_PI, FH_PI}, .hypotheses = g->count};
+    if (predict(g, &g->leader, t_ns, &best))
+        describe(g, &best, g->comparing && predict(g, &g->rtsf, t_ns, &rtsf) ? &rtsf : &best, s);
+    else
+        *s = (fsw_gyroless_state){q_identity(), v_zero(), m_diagonal(FH_PI * FH_PI), unknown, unknown,
+                                  v_zero(), g->count, 0, 0};
     return s->attitude_valid ? FH_OK : FH_NO_SOLUTION;
 }
 
 fh_status fsw_gyroless_attitude(const fsw_gyroless *g, int64_t t_ns, fh_quat *attitude) {
     fsw_gyroless_filter f;
-    if (!predict(g, t_ns, &f)) return FH_NO_SOLUTION;
+    if (!predict(g, g->comparing ? &g->rtsf : &g->leader, t_ns, &f)) return FH_NO_SOLUTION;
     *attitude = f.attitude;
     return FH_OK;
 }
@@ -152,8 +161,8 @@ fh_status fsw_gyroless_fix(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix) {
     if (g->phase == FSW_GYROLESS_FILTERING && t_ns < g->cursor.t_ns) return FH_OUT_OF_RANGE;
     fsw_gyroless_filter f;
     fsw_gyroless_state s = {.attitude_valid = 0};
-    bool known = predict(g, t_ns, &f);
-    if (known) describe(g, &f, &s);
+    bool known = predict(g, &g->leader, t_ns, &f);
+    if (known) describe(g, &f, &f, &s);
     if (known && fsw_gyroless_update_fix(&f, fix) == FH_OK) {
         fsw_gyroless_event e = {t_ns, FSW_GYROLESS_FIX, {.fix = *fix}};
         fh_status status = fsw_gyroless_push(g, &e);
@@ -162,12 +171,16 @@ fh_status fsw_gyroless_fix(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix) {
     }
     bool in_run = fh_seconds(t_ns - g->refused_fix_ns) <= FIX_RUN_S && field_allows(g, t_ns, fix);
     g->refused_fixes = in_run ? g->refused_fixes + 1 : 1, g->refused_fix_ns = t_ns;
-    if (g->refused_fixes < (s.attitude_valid ? FIX_RUN_IF_VALID : 2)) {
+    /* Two near misses in a row mean a torque that the model lacks, and not a wrong star field. */
+    double miss_rad = s.attitude_valid ? v_norm(q_log(q_mul(fix->attitude, q_conj(s.attitude)))) : FH_PI;
+    bool near = miss_rad < NEAR_MISS_RAD;
+    if (g->refused_fixes < (s.attitude_valid && !near ? FIX_RUN_IF_VALID : 2)) {
         g->fixes_rejected++;
         return known ? FH_REJECTED : FH_NO_SOLUTION;
     }
-    fsw_gyroless_adopt(g, t_ns, fix, s.rate_valid ? s.rate_body_rad_s : v_zero(), UNKNOWN_RATE_RAD_S);
-    g->from_fix = 1, g->refused_fixes = 0, g->fixes_used++;
+    double rate_sigma_rad_s = near ? v_norm(s.rate_sigma_body_rad_s) + miss_rad / MISS_S : UNKNOWN_RATE_RAD_S;
+    fsw_gyroless_adopt(g, t_ns, fix, near || s.rate_valid ? s.rate_body_rad_s : v_zero(), rate_sigma_rad_s);
+    g->from_fix = 1, g->trusted = near, g->refused_fixes = 0, g->fixes_used++;
     return FH_OK;
 }
 

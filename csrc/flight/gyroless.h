@@ -5,6 +5,10 @@
  * filters, and residuals pick the survivor. Noise ruins those solutions, so a grid over the two
  * unknowns that the field's first derivative leaves is seeded too.
  *
+ * With the method FSW_GYROLESS_RTSF, the paper's filter (flight/rtsf.h) starts from the survivor and
+ * is what gets reported. Its own covariance says nothing of the rate's error, so the bank runs on,
+ * and the difference between the two is added to the bank's covariance.
+ *
  * Inputs are only queued, in order of time. fsw_gyroless_work does the filtering, a bounded amount
  * a call, and stays `delay_s` behind the newest time so that late samples find their place.
  * Units are SI. Every input may return FH_BAD_INPUT: not finite; FH_OUT_OF_RANGE: older than what
@@ -88,6 +92,8 @@ typedef struct {
     int32_t samples, fixes; /* used since the start */
     int32_t from_fix, trusted, rivals;
     fsw_gyroless_filter leader; /* the best filter, as it was at `cursor` */
+    int32_t comparing;
+    fsw_gyroless_filter rtsf;
     fh_mat scatter_rad2, scatter_rad2_s2; /* of the others about it, weighted by likelihood */
 } fsw_gyroless;
 
@@ -130,8 +136,8 @@ fh_status fsw_gyroless_seed(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix, fh
 int32_t fsw_gyroless_work(fsw_gyroless *g);
 
 /* The estimate carried to `t_ns`, which also tells the estimator that this time has come.
- * FH_NO_SOLUTION: the attitude is not valid. The state is filled in either way; with no
- * hypotheses it is the identity at rest, with a sigma of pi. */
+ * FH_NO_SOLUTION: the attitude is not valid. The state is filled in either way; while there is
+ * nothing to go on, it is the identity at rest, with a sigma of pi. */
 fh_status fsw_gyroless_estimate(fsw_gyroless *g, int64_t t_ns, fsw_gyroless_state *state);
 
 /* The best attitude, valid or not, at a time up to 2 s before what has been filtered.

@@ -2,6 +2,7 @@
 #include "flight/gyroless_bank.h"
 
 #include "common/vec.h"
+#include "flight/rtsf.h"
 
 #define PRUNE_PERIOD_S 10.0
 #define EARLY_S 300.0
@@ -97,6 +98,31 @@ static void count_sample(fsw_gyroless *g) {
     if (g->sample.kind == FSW_GYROLESS_FIX && g->fixes < TRUST_FIXES) g->fixes += used;
 }
 
+static fh_status step_filter(const fsw_gyroless *g, fsw_gyroless_filter *f, fsw_gyroless_residual *residual) {
+    const fsw_gyroless_event *e = &g->sample;
+    fh_status status = FH_OK;
+    if (g->step.span_s > 0 || g->step.pieces > 1) fsw_gyroless_propagate(&g->model, f, &g->step);
+    if (e->kind == FSW_GYROLESS_FIELD)
+        status = fsw_gyroless_update_field(&g->model, f, e->is.vector.measured, e->is.vector.reference, residual);
+    if (e->kind == FSW_GYROLESS_SUN)
+        status = fsw_gyroless_update_sun(f, e->is.vector.measured, e->is.vector.reference, e->is.vector.sigma_rad);
+    if (e->kind == FSW_GYROLESS_FIX) status = fsw_gyroless_update_fix(f, &e->is.fix);
+    /* After a gap nothing else vouches for the filter, so one refusal is enough for doubt. */
+    if (e->kind == FSW_GYROLESS_FIELD && status != FH_OK && g->step.sample_period_s > COAST_S)
+        f->refused = fh_clamp(f->refused, GAP_REFUSALS, 1);
+    return status;
+}
+
+/* The paper's filter starts from the survivor, and starts again if it loses track. */
+static void compare(fsw_gyroless *g) {
+    fsw_gyroless_residual unused;
+    if (g->comparing) step_filter(g, &g->rtsf, &unused);
+    if (g->comparing && g->rtsf.refused <= LOST_REFUSALS) return;
+    double variance = m_trace(m_add(fsw_gyroless_block(&g->leader, 0, 0), g->scatter_rad2));
+    g->comparing = g->trusted && !g->rivals && variance <= fh_square(g->valid_sigma_rad);
+    if (g->comparing) fsw_rtsf_start(&g->rtsf, &g->leader);
+}
+
 static void finish_step(fsw_gyroless *g) {
     g->cursor = g->target, g->stepping = 0;
     count_sample(g);
@@ -115,6 +141,7 @@ static void finish_step(fsw_gyroless *g) {
     weigh_rivals(g);
     g->leader = *best;
     if (g->fixes >= TRUST_FIXES || (age_s >= TRUST_S && g->samples >= TRUST_SAMPLES)) g->trusted = 1;
+    if (g->model.method == FSW_GYROLESS_RTSF) compare(g);
 }
 
 /* Plans the next step, if a sample waits or the bank has fallen too far behind. */
@@ -134,20 +161,12 @@ static bool begin_step(fsw_gyroless *g, int64_t until_ns) {
     return true;
 }
 
-static void step_filter(fsw_gyroless *g, fsw_gyroless_filter *f) {
-    const fsw_gyroless_event *e = &g->sample;
+static void step_next_filter(fsw_gyroless *g) {
+    fsw_gyroless_filter *f = ranked(g, g->done++);
     fsw_gyroless_residual residual = g->residual;
-    fh_status status = FH_OK;
-    if (g->step.span_s > 0 || g->step.pieces > 1) fsw_gyroless_propagate(&g->model, f, &g->step);
-    if (e->kind == FSW_GYROLESS_FIELD)
-        status = fsw_gyroless_update_field(&g->model, f, e->is.vector.measured, e->is.vector.reference, &residual);
-    if (e->kind == FSW_GYROLESS_SUN)
-        status = fsw_gyroless_update_sun(f, e->is.vector.measured, e->is.vector.reference, e->is.vector.sigma_rad);
-    if (e->kind == FSW_GYROLESS_FIX) status = fsw_gyroless_update_fix(f, &e->is.fix);
-    /* After a gap nothing else vouches for the filter, so one refusal is enough for doubt. */
-    if (e->kind == FSW_GYROLESS_FIELD && status != FH_OK && g->step.sample_period_s > COAST_S)
-        f->refused = fh_clamp(f->refused, GAP_REFUSALS, 1);
+    fh_status status = step_filter(g, f, &residual);
     if (f->cost < g->best_cost) g->best_cost = f->cost, g->best_status = status, g->best_residual = residual;
+    if (g->done == g->count) finish_step(g);
 }
 
 int32_t fsw_gyroless_work(fsw_gyroless *g) {
@@ -163,8 +182,7 @@ int32_t fsw_gyroless_work(fsw_gyroless *g) {
             fsw_gyroless_search(g);
         } else {
             if (!g->stepping && !begin_step(g, until_ns)) break;
-            step_filter(g, ranked(g, g->done++));
-            if (g->done == g->count) finish_step(g);
+            step_next_filter(g);
         }
         steps++;
     }

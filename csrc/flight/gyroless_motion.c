@@ -90,10 +90,9 @@ void fsw_gyroless_filter_start(const fsw_gyroless_model *model, fsw_gyroless_fil
                                const fh_fix *fix, fh_vec rate_rad_s, fh_mat rate_covariance) {
     f->attitude = fix->attitude, f->rate_rad_s = rate_rad_s;
     f->cost = f->refused = f->youth = 0, f->misfit = 1;
-    f->states = model->method == FSW_GYROLESS_RTSF ? FSW_GYROLESS_DIPOLE
-                : model->inertia_sigma > 0         ? FSW_GYROLESS_THRUST
-                : model->slow_field_sigma_t > 0    ? FSW_GYROLESS_INERTIA
-                                                   : FSW_GYROLESS_BIAS;
+    f->states = model->inertia_sigma > 0        ? FSW_GYROLESS_THRUST
+                : model->slow_field_sigma_t > 0 ? FSW_GYROLESS_INERTIA
+                                                : FSW_GYROLESS_BIAS;
     for (int i = 0; i < STATES; i++) {
         f->value[i] = 0;
         for (int j = 0; j < STATES; j++) f->covariance[i][j] = 0;
@@ -254,7 +253,7 @@ void fsw_gyroless_propagate(const fsw_gyroless_model *model, fsw_gyroless_filter
     b.inverse = m_inverse(b.inertia);
     passage p = follow(&b, f, step);
     f->youth *= exp(-step->span_s / YOUTH_S);
-    if (model->method == FSW_GYROLESS_RTSF) {
+    if (f->states == FSW_RTSF_STATES) {
         fsw_rtsf_propagate(f, p.turn, step->span_s, step->sample_period_s);
         return;
     }

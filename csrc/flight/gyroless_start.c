@@ -17,6 +17,7 @@
 void fsw_gyroless_search(fsw_gyroless *g) {
     g->phase = FSW_GYROLESS_COLLECTING;
     g->count = g->stepping = g->samples = g->fixes = g->trusted = g->from_fix = g->rivals = 0;
+    g->comparing = 0;
     g->scatter_rad2 = g->scatter_rad2_s2 = m_diagonal(0);
     for (int i = 0; i < FSW_GYROLESS_FILTERS; i++) g->order[i] = i;
 }

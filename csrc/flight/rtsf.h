@@ -9,6 +9,11 @@
 #define FSW_RTSF_H
 #include "flight/gyroless_filter.h"
 
+#define FSW_RTSF_STATES 6
+
+/* Starts from another filter's attitude and rate, and nothing else that it has learnt. */
+void fsw_rtsf_start(fsw_gyroless_filter *filter, const fsw_gyroless_filter *from);
+
 /* Carries the covariance over `span_s`. `turn` takes body vectors to the inertial frame. */
 void fsw_rtsf_propagate(fsw_gyroless_filter *filter, fh_mat turn, double span_s, double memory_s);
 
