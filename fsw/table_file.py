@@ -10,15 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
+from fsw.date_text import AmbiguousDateError, day_comes_first, posix_s
 from fsw.errors import InputError
 from fsw.maths.tables import Floats
-from fsw.settings import read_text
+from fsw.settings import read_text, suggest
 
 _MAX_BYTES = 50_000_000
 _MAX_TITLE_LINES = 20
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's error, such as #REF!
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_NO_VALUE = ("", "-", "nan", "na", "n/a", "#n/a", "null", "none")
+_MAX_GARBLED_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,28 @@ def _plain(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", name.lower())
 
 
+def _places(cells: Sequence[str], names: Mapping[str, Sequence[str]]) -> dict[str, int]:
+    heads, places = [_plain(cell) for cell in cells], {}
+    for name, others in names.items():
+        if name in cells:  # "+X" and "-X" differ only in what `_plain` drops
+            places[name] = cells.index(name)
+        elif found := [head for head in map(_plain, (name, *others)) if head in heads]:
+            places[name] = heads.index(found[0])
+    return places
+
+
+def _lacking(
+    lines: Sequence[str], names: Mapping[str, Sequence[str]], required: Sequence[str]
+) -> str:
+    """What the likeliest header lacks, if any line holds a required column."""
+    headers = [_cells(x.lstrip("# "), d) for x in lines[:_MAX_TITLE_LINES] for d in _DELIMITERS]
+    cells = max(headers, key=lambda cells: len(_places(cells, names).keys() & required))
+    missing = [name for name in required if name not in _places(cells, names)]
+    if not 0 < len(missing) < len(required):
+        return ""
+    return f": '{missing[0]}' is missing; {suggest(missing[0], cells)}"
+
+
 def _layout(
     lines: Sequence[str],
     names: Mapping[str, Sequence[str]],
@@ -69,12 +94,7 @@ def _layout(
     for row, line in enumerate(lines[:_MAX_TITLE_LINES]):
         for delimiter in _DELIMITERS:
             cells = _cells(line.lstrip("# "), delimiter)
-            heads = [_plain(cell) for cell in cells]
-            places = {
-                name: heads.index(found[0])
-                for name, others in names.items()
-                if (found := [head for head in map(_plain, (name, *others)) if head in heads])
-            }
+            places = _places(cells, names)
             if all(name in places for name in required):
                 return row + 1, delimiter, places, len(cells)
             numeric = len(cells) >= len(required) and all(
@@ -96,34 +116,62 @@ def read_numbers(
     *,
     headerless: bool = False,
     blank_is_zero: Sequence[str] = (),
+    dates: Sequence[str] = (),
+    untidy: bool = False,
 ) -> Table:
     """Reads the columns in `names`, each of which lists its other spellings. Others are ignored.
 
     With `headerless`, a bare table holds the required columns in order, and at most one more.
+    A column in `dates` may hold dates, which become seconds from 1970. With `untidy`, a cell with
+    no value is NaN, and so is what cannot be read, as long as that is in few of the rows.
     """
     text = unicodedata.normalize("NFKC", read_text(path, _MAX_BYTES))
     numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t;,\x1a")]
     if not numbered:
         raise InputError(f"{path}: the file is empty")
     try:
-        layout = _layout([line for _, line in numbered], names, required, headerless)
+        lines = [line for _, line in numbered]
+        layout = _layout(lines, names, required, headerless)
         if layout is None:
-            raise InputError(f"{path}: found no header with the columns {', '.join(required)}")
+            raise InputError(
+                f"{path}: found no header with the columns {', '.join(required)}"
+                + _lacking(lines, names, required)
+            )
         start, delimiter, places, width = layout
         rows = [
             (n, _cells(line, delimiter)) for n, line in numbered[start:] if not _COMMENT.match(line)
         ]
     except csv.Error as error:
         raise InputError(f"{path}: {error}") from None
-    columns = {name: np.zeros(len(rows)) for name in places}
+    columns = {name: np.full(len(rows), np.nan) for name in places}
+    day_first = {
+        name: day_comes_first(cells[place] for _, cells in rows if place < len(cells))
+        for name, place in places.items()
+        if name in dates
+    }
+    garbled: dict[int, str] = {}
     for row, (line, cells) in enumerate(rows):
         if any(cells[width:]) or len(cells) <= max(places.values()):
-            raise InputError(f"{path}: line {line} has {len(cells)} values, expected {width}")
+            garbled[line] = f" has {len(cells)} values, expected {width}"
+            continue
         for name, place in places.items():
-            value = _number(cells[place], delimiter)
-            if value is None and (cells[place] or name not in blank_is_zero):
-                raise InputError(
-                    f"{path}: line {line}: {name} is {cells[place][:30]!r}, not a number"
-                )
-            columns[name][row] = value or 0.0
+            cell = cells[place]
+            value = 0.0 if not cell and name in blank_is_zero else _number(cell, delimiter)
+            if value is None and name in dates:
+                try:
+                    value = posix_s(cell, day_first[name])
+                except AmbiguousDateError:
+                    raise InputError(
+                        f"{path}: line {line}: {name} is {cell[:30]!r}, whose day and month could "
+                        "be either way round; write dates as 2019-07-08"
+                    ) from None
+            if value is not None:
+                columns[name][row] = value or 0.0
+            elif not (untidy and cell.lower() in _NO_VALUE):
+                kind = "a number or a date" if name in dates else "a number"
+                garbled.setdefault(line, f": {name} is {cell[:30]!r}, not {kind}")
+    if len(garbled) > untidy * _MAX_GARBLED_SHARE * len(rows):
+        line, fault = next(iter(garbled.items()))
+        count = f" ({len(garbled)} of {len(rows)} rows cannot be read)" if untidy else ""
+        raise InputError(f"{path}: line {line}{fault}{count}")
     return Table(path, columns, [line for line, _ in rows])

@@ -53,3 +53,56 @@ def alignment(
         f"To correct it: --set 'devices.{found.tracker}.mount_wxyz="
         f"[{_numbers(found.mount_wxyz, '.9f')}]'"
     )
+
+
+@calibrate.command()
+@click.argument("source", metavar="FILE|RUN", type=Path)
+@click.option("--tle", type=Path, metavar="FILE", help="The orbit along which FILE was recorded.")
+@click.option("--time", metavar="COLUMN", help="Holds UTC dates or Unix times.")
+@click.option("--field", metavar="X,Y,Z", help="The three columns of the reading.")
+@click.option("--unit", metavar="UNIT", help="nT (the default), uT, mT, T, pT, mG or G.")
+@click.option("--start", metavar="UTC", help="Default: 7 days before the TLE's epoch.")
+@click.option("--stop", metavar="UTC", help="Default: 7 days after it.")
+@json_option
+def magnetometer(source: Path, tle: Path | None, as_json: bool, **table: str | None) -> None:
+    """Find a magnetometer's bias, scale and skew.
+
+    From FILE, a table of readings, by the field's strength along the orbit of --tle. Or from RUN,
+    a run's folder or its log, by the attitude from the stars; that also gives the sensor's
+    alignment and the torquers' coupling.
+    """
+    from hil.calibration.magnetometer import calibrate_magnetometer
+    from hil.calibration.robust import describe
+
+    found = calibrate_magnetometer(source, tle, **table)
+    for note in found.notes:
+        say(f"{source}: {note}")
+    if as_json:
+        click.echo(json.dumps(asdict(found)))
+        return
+    lines = [
+        ("rows", f"{found.rows_used} used, {found.rows_rejected} rejected"),
+        ("rejected", describe(found.rejected_by_reason) or "none"),
+        ("spread", f"{found.spread:.2f} (the whole sphere is 1)"),
+        ("strength", f"sigma {found.sigma_before_nT:.0f} -> {found.sigma_after_nT:.0f} nT"),
+    ]
+    if found.vector_error_after_nT is not None:
+        errors = f"{found.vector_error_before_nT:.0f} -> {found.vector_error_after_nT:.0f}"
+        lines.append(("vector", f"median error {errors} nT"))
+    lines += _with_sigmas("bias, nT", [found.bias_nT], [found.bias_sigma_nT], ".0f")
+    lines += _with_sigmas("matrix", found.matrix, found.matrix_sigma, ".5f")
+    if found.coupling_nT_per_a_m2 and found.coupling_sigma_nT_per_a_m2:
+        coupling = (found.coupling_nT_per_a_m2, found.coupling_sigma_nT_per_a_m2)
+        lines += _with_sigmas("nT/(A m^2)", *coupling, ".2f")
+    # As comments, so that the whole output is TOML.
+    click.echo("".join(f"# {name:11}{text}\n" for name, text in lines))
+    click.echo(found.as_toml(), nl=False)
+
+
+def _with_sigmas(
+    name: str, rows: list[list[float]], sigmas: list[list[float]], form: str
+) -> list[tuple[str, str]]:
+    return [
+        ("" if n else name, "".join(f"{v:>9{form}} +- {s:<8{form}}" for v, s in pairs).rstrip())
+        for n, pairs in enumerate(map(zip, rows, sigmas))
+    ]

@@ -1,0 +1,45 @@
+"""A magnetometer's calibration, from a table along an orbit or from a run's log."""
+
+import os
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+from fsw.errors import InputError
+from hil.calibration.alignment_fit import UndeterminedError
+from hil.calibration.magnetometer_result import MagnetometerCalibration
+from hil.calibration.magnetometer_table import calibrate_from_table
+
+
+def calibrate_magnetometer(
+    source: str | os.PathLike[str],
+    tle: str | os.PathLike[str] | None = None,
+    *,
+    time: str | None = None,
+    field: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    start: str | datetime | None = None,
+    stop: str | datetime | None = None,
+) -> MagnetometerCalibration:
+    """With a `tle` file, `source` is a table, fitted to the field's strength along that orbit.
+
+    `time` and `field` then name its columns, `unit` is the field's (nT by default), and `start`
+    and `stop` are UTC. With no `tle`, `source` is a run's folder or its log, fitted to the field
+    vector at the onboard attitude, with the torquers' coupling.
+    Raises InputError, or UndeterminedError with the reason.
+    """
+    try:
+        if tle is None:
+            if any(given is not None for given in (time, field, unit, start, stop)):
+                raise InputError(f"{source}: a table needs --tle, and a run takes no options")
+            from hil.calibration.magnetometer_run import calibrate_from_run
+
+            return calibrate_from_run(source)
+        if time is None or field is None:
+            raise InputError(f"{source}: name the table's columns with --time and --field")
+        columns = [name.strip() for name in (field.split(",") if isinstance(field, str) else field)]
+        return calibrate_from_table(
+            Path(source), Path(tle), time, columns, unit or "nT", (start, stop)
+        )
+    except UndeterminedError as error:
+        raise UndeterminedError(f"{source}: not determined: {error}") from None
