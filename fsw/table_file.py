@@ -59,13 +59,14 @@ def _number(cell: str, delimiter: str) -> float | None:
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", name.lower())
+    """A leading minus stays, since -X and +X are two sensors."""
+    return "-" * name.startswith("-") + re.sub(r"[^a-z0-9]", "", name.lower())
 
 
 def _places(cells: Sequence[str], names: Mapping[str, Sequence[str]]) -> dict[str, int]:
     heads, places = [_plain(cell) for cell in cells], {}
     for name, others in names.items():
-        if name in cells:  # "+X" and "-X" differ only in what `_plain` drops
+        if name in cells:  # others may differ from it only in what `_plain` drops
             places[name] = cells.index(name)
         elif found := [head for head in map(_plain, (name, *others)) if head in heads]:
             places[name] = heads.index(found[0])

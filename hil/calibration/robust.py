@@ -9,11 +9,31 @@ from hil.calibration.alignment_fit import UndeterminedError
 MAX_OUTLIER_SHARE = 0.35
 SEED = 0  # of the trial subsets, so that one file always gives one answer
 _BLOCKS = 12
+_STRAY_LEVERAGE = 4.0  # times the mean
 
 
 def robust_sigma(errors: Floats) -> float:
     """1.4826 times the median absolute deviation."""
     return 1.4826 * float(np.median(np.abs(errors - np.median(errors))))
+
+
+def least_rms(design: Floats) -> float:
+    """The root mean square of the weakest blend of the columns."""
+    return float(np.linalg.svd(design, compute_uv=False)[-1] / np.sqrt(len(design)))
+
+
+def without_strays(design: Floats, used: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Some outliers pass the gate by chance, and far from the other rows they steer the fit.
+
+    So the rows of most leverage go too, but no more than a third as many as failed the gate.
+    """
+    used, each_pass = used.copy(), -(-int((~used).sum()) // 12)
+    for _ in range(4):
+        rows = np.flatnonzero(used)
+        leverage = (np.linalg.qr(design[rows])[0] ** 2).sum(axis=1)
+        worst = np.argsort(-leverage)[:each_pass]
+        used[rows[worst[leverage[worst] > _STRAY_LEVERAGE * leverage.mean()]]] = False
+    return used
 
 
 def covariance(jacobian: Floats, residuals: Floats) -> Floats:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fsw.maths.tables import Floats
 from hil.calibration.alignment_fit import UndeterminedError
-from hil.calibration.robust import MAX_OUTLIER_SHARE, SEED, covariance, robust_sigma
+from hil.calibration.robust import MAX_OUTLIER_SHARE, SEED, covariance, least_rms, robust_sigma, without_strays
 
 LEAST_ROWS = 30
 _SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])  # each element's place among the six
@@ -63,14 +63,12 @@ def _distances(unknowns: Floats, raw: Floats, strength: Floats) -> Floats:
     return np.asarray((size - strength) * size / slope)
 
 
-def _spread(vectors: Floats) -> float:
-    """How well the worst-seen blend of the nine unknowns shows: 1 if all directions are alike."""
+def _harmonics(vectors: Floats) -> Floats:
+    """Those up to degree 2, each with a mean square of 1. They span the nine unknowns' effects."""
     x, y, z = (vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)).T
-    # The spherical harmonics up to degree 2, each with a mean square of 1.
     first = np.sqrt(3) * np.array([x, y, z])
     second = np.sqrt(15) * np.array([x * y, x * z, y * z, (x * x - y * y) / 2])
-    harmonics = np.vstack([np.ones_like(x), first, second, np.sqrt(5) * (3 * z * z - 1) / 2])
-    return float(np.linalg.svd(harmonics, compute_uv=False)[-1] / np.sqrt(len(x)))
+    return np.vstack([np.ones_like(x), first, second, np.sqrt(5) * (3 * z * z - 1) / 2]).T
 
 
 def _require_spread(spread: float, needed: float) -> None:
@@ -93,23 +91,26 @@ def fit_strength(raw_nt: Floats, strength_nt: Floats) -> StrengthFit:
         unknowns = least_squares(
             _distances, unknowns, args=(raw, strength), loss="cauchy", f_scale=2 * sigma, max_nfev=30
         ).x
-    for _ in range(2):
+    used = np.ones(len(raw), bool)
+    for _ in range(_PASSES):
         distances = _distances(unknowns, raw, strength)
         # Nine unknowns take up part of the noise, which matters when rows are few.
-        sigma = max(robust_sigma(distances), _LEAST_SIGMA) * len(raw) / (len(raw) - 18)
+        sigma = max(robust_sigma(distances[used]), _LEAST_SIGMA) * len(raw) / (len(raw) - 18)
         used = np.abs(distances - np.median(distances)) < _GATE_SIGMAS * sigma
+        outliers = int((~used).sum())
+        used = without_strays(_harmonics(raw - unknowns[6:]), used)
         fit = least_squares(_distances, unknowns, args=(raw[used], strength[used]), max_nfev=30)
         unknowns = fit.x
 
     matrix, bias = unknowns[_SYMMETRIC], unknowns[6:]
     scales = np.linalg.eigvalsh(matrix)
-    noise = float(np.std(fit.fun) * np.abs(scales).mean())
+    noise = robust_sigma(fit.fun) * float(np.abs(scales).mean())
     # Not the calibrated directions: a bad matrix can stretch a thin band over the sphere.
-    spread = _spread(raw[used] - bias)
+    spread = least_rms(_harmonics(raw[used] - bias))
     _require_spread(spread, _LEAST_SPREAD)
-    if noise > _MAX_MISFIT or 1 - used.mean() > MAX_OUTLIER_SHARE:
+    if noise > _MAX_MISFIT or outliers > MAX_OUTLIER_SHARE * len(raw):
         raise UndeterminedError(
-            f"no one calibration fits: {(~used).sum()} of {len(used)} rows are outliers, and the "
+            f"no one calibration fits: {outliers} of {len(used)} rows are outliers, and the "
             f"rest scatter by {noise * typical_nt:.0f} nT. Check the TLE, the clock and the "
             "columns, or choose a time in which the spacecraft did not change"
         )
