@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from hil.built_in import list_scenarios, scenario_text
     from hil.calibration.alignment import calibrate_alignment
     from hil.calibration.alignment_fit import UndeterminedError
+    from hil.calibration.magnetometer import calibrate_magnetometer
     from hil.console import talk_to_flight
     from hil.export import export_csv
     from hil.flight_table import table_text
@@ -34,6 +35,7 @@ __all__ = [
     "bridge_port",
     "calibrate_alignment",
     "estimate_attitude",
+    "calibrate_magnetometer",
     "export_csv",
     "find_spin_axis",
     "identify_stars",
@@ -63,6 +65,7 @@ _HOMES = {
     "pick_guide_stars": "hil.guide_stars",
     "find_spin_axis": "hil.spin_axis",
     "calibrate_alignment": "hil.calibration.alignment",
+    "calibrate_magnetometer": "hil.calibration.magnetometer",
     "UndeterminedError": "hil.calibration.alignment_fit",
     "run": "hil.runner",
     "scenario_text": "hil.built_in",
