@@ -115,6 +115,7 @@ def calibrate_from_table(
     field: Sequence[str],
     unit: str,
     span: tuple[str | datetime | None, str | datetime | None],
+    device: str | None,
 ) -> MagnetometerCalibration:
     if len(field) != 3 or len({time, *field} - {""}) != 4:
         raise InputError(f"the field needs three different columns, X,Y,Z, not '{','.join(field)}'")
@@ -162,7 +163,7 @@ def calibrate_from_table(
     calibrated_nt = (raw_nt - fit.bias_nt) @ fit.matrix.T
     return MagnetometerCalibration(
         method="strength",
-        device="magnetometer",
+        device=device or "magnetometer",
         bias_nT=fit.bias_nt.tolist(),
         bias_sigma_nT=fit.bias_sigma_nt.tolist(),
         matrix=fit.matrix.tolist(),

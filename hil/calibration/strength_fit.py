@@ -10,7 +10,14 @@ from numpy.typing import NDArray
 
 from fsw.maths.tables import Floats
 from hil.calibration.alignment_fit import UndeterminedError
-from hil.calibration.robust import MAX_OUTLIER_SHARE, SEED, covariance, least_rms, robust_sigma, without_strays
+from hil.calibration.robust import (
+    MAX_OUTLIER_SHARE,
+    SEED,
+    covariance,
+    least_rms,
+    robust_sigma,
+    without_strays,
+)
 
 LEAST_ROWS = 30
 _SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])  # each element's place among the six
@@ -89,7 +96,12 @@ def fit_strength(raw_nt: Floats, strength_nt: Floats) -> StrengthFit:
     for _ in range(_PASSES):
         sigma = max(robust_sigma(_distances(unknowns, raw, strength)), _LEAST_SIGMA)
         unknowns = least_squares(
-            _distances, unknowns, args=(raw, strength), loss="cauchy", f_scale=2 * sigma, max_nfev=30
+            _distances,
+            unknowns,
+            args=(raw, strength),
+            loss="cauchy",
+            f_scale=2 * sigma,
+            max_nfev=30,
         ).x
     used = np.ones(len(raw), bool)
     for _ in range(_PASSES):

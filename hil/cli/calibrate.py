@@ -63,6 +63,7 @@ def alignment(
 @click.option("--unit", metavar="UNIT", help="nT (the default), uT, mT, T, pT, mG or G.")
 @click.option("--start", metavar="UTC", help="Default: 7 days before the TLE's epoch.")
 @click.option("--stop", metavar="UTC", help="Default: 7 days after it.")
+@click.option("--device", metavar="NAME", help="Default: the run's first magnetometer.")
 @json_option
 def magnetometer(source: Path, tle: Path | None, as_json: bool, **table: str | None) -> None:
     """Find a magnetometer's bias, scale and skew.
