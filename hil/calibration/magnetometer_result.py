@@ -50,5 +50,5 @@ class MagnetometerCalibration:
             f"calibration_matrix = {rows(self.matrix, '.6f')}",
         ]
         if coupling := self.coupling_nT_per_a_m2:
-            lines.append(f"calibration_coupling_nt_per_a_m2 = {rows(coupling, '.5e')}")
+            lines.append(f"calibration_coupling_nt_per_a_m2 = {rows(coupling, '.4f')}")
         return "\n".join(lines) + "\n"

@@ -126,8 +126,9 @@ def calibrate_from_table(
     tle = orbit_field.read_tle(tle_path)
     epoch_s, names = epoch_of(tle).timestamp(), (time, *field)
     table = read_numbers(path, dict.fromkeys(names, ()), names, dates=[time], untidy=True)
-    if not table.lines:
-        raise InputError(f"{path}: the table has no rows")
+    for name, values in table.columns.items():
+        if np.isnan(values).all():
+            raise InputError(f"{path}: the column {name} holds no values")
     notes: list[str] = []
     times_s = _times_s(table.columns[time], epoch_s, f"{path}: {time}", notes)
     # The clip keeps the squares of corrupt values finite.
