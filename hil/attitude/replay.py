@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +43,13 @@ def _actuate(estimator: Struct, from_ns: int, to_ns: int, before: Floats, after:
     lib.fsw_gyroless_actuate(estimator, to_ns, _ZERO, after[1].tolist(), after[2].tolist())
 
 
-def _replay(estimator: Struct, recording: Recording, spacecraft: Spacecraft) -> Floats:
+def replay(
+    estimator: Struct,
+    recording: Recording,
+    spacecraft: Spacecraft,
+    watch: Callable[[int, int, Struct], None] | None = None,
+) -> Floats:
+    """`watch` is given each row's number, its time and the estimate."""
     times_ns = np.rint((recording.t_s - recording.t_s[0]) * 1e9).astype(np.int64).tolist()
     controls = _controls(recording, spacecraft)
     acting = controls[:-1, 0].any(axis=1) | np.diff(controls, axis=0).any(axis=(1, 2))
@@ -61,6 +68,8 @@ def _replay(estimator: Struct, recording: Recording, spacecraft: Spacecraft) -> 
         while lib.fsw_gyroless_work(estimator) >= estimator.work_limit:
             pass
         lib.fsw_gyroless_estimate(estimator, t_ns, s)
+        if watch:
+            watch(row, t_ns, s)
         q = s.attitude
         parts = [part for v in vectors for part in (v.x, v.y, v.z)]
         rows.append([s.attitude_valid, s.rate_valid, s.hypotheses, q.w, q.x, q.y, q.z, *parts])
@@ -117,7 +126,7 @@ def estimate_attitude(
         settings = validate(Gyroless, settings.model_dump() | {"filter": filter}, "attitude")
     recording = read_recording(Path(file), craft.sigma_nT)
     estimator = new_gyroless(settings, craft.inertia_kg_m2, craft.sigma_nT * 1e-9, delay_s=0)
-    rows = _replay(estimator, recording, craft)
+    rows = replay(estimator, recording, craft)
     history = AttitudeHistory(
         filter=settings.filter,
         t_s=recording.t_s,
