@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hil.calibration.alignment import calibrate_alignment
     from hil.calibration.alignment_fit import UndeterminedError
     from hil.calibration.magnetometer import calibrate_magnetometer
+    from hil.calibration.process_noise import tune_process_noise
     from hil.console import talk_to_flight
     from hil.export import export_csv
     from hil.flight_table import table_text
@@ -49,6 +50,7 @@ __all__ = [
     "serve_devices",
     "table_text",
     "talk_to_flight",
+    "tune_process_noise",
 ]
 
 # Imported on first use, so that `hil --help` need not wait for NumPy.
@@ -65,6 +67,7 @@ _HOMES = {
     "pick_guide_stars": "hil.guide_stars",
     "find_spin_axis": "hil.spin_axis",
     "calibrate_alignment": "hil.calibration.alignment",
+    "tune_process_noise": "hil.calibration.process_noise",
     "calibrate_magnetometer": "hil.calibration.magnetometer",
     "UndeterminedError": "hil.calibration.alignment_fit",
     "run": "hil.runner",
