@@ -88,7 +88,9 @@ def _best(runs: dict[float, Run]) -> float:
     return max(p for p, total in zip(matching, totals, strict=True) if total <= totals.min() + 1)
 
 
-def search(rerun: Callable[[float], Innovations], sigma_nt: float) -> tuple[float, Run, list[Trial]]:
+def search(
+    rerun: Callable[[float], Innovations], sigma_nt: float
+) -> tuple[float, Run, list[Trial]]:
     """The chosen noise, its run, and every trial. Raises UndeterminedError."""
     runs = {float(power): _judge(rerun(10.0**power)) for power in _DECADES}
     if not _sound(runs):

@@ -107,3 +107,34 @@ def _with_sigmas(
         ("" if n else name, "".join(f"{v:>9{form}} +- {s:<8{form}}" for v, s in pairs).rstrip())
         for n, pairs in enumerate(map(zip, rows, sigmas))
     ]
+
+
+@calibrate.command("process-noise")
+@click.argument("source", metavar="RUN|FILE", type=Path)
+@click.option("--spacecraft", type=Path, metavar="JSON", help="With FILE, as for `hil attitude`.")
+@click.option("--device", metavar="NAME", help="Default: the run's first magnetometer.")
+@json_option
+def process_noise(source: Path, spacecraft: Path | None, device: str | None, as_json: bool) -> None:
+    """Tune the gyroless estimator until its residuals match the magnetometer's noise.
+
+    It is rerun about 20 times over RUN, a run's folder or its log, or over FILE, a recorded table.
+    """
+    from hil.calibration.process_noise import tune_process_noise
+
+    found = tune_process_noise(source, spacecraft, device=device)
+    for note in found.notes:
+        say(f"{source}: {note}")
+    if as_json:
+        click.echo(json.dumps(asdict(found)))
+        return
+    click.echo("# rad^2/s^3  samples  residual variance over the sensor's")
+    for trial in found.trials:
+        noise = trial.rate_noise_rad2_s3
+        ratio = "never valid" if trial.variance_ratio is None else f"{trial.variance_ratio:.3f}"
+        verdict = "  matches" * trial.matches + ", chosen" * (noise == found.rate_noise_rad2_s3)
+        click.echo(f"# {noise:9.1e}{trial.samples:9}  {ratio}{verdict}")
+    click.echo(
+        f"# Residuals of {_numbers(found.residual_sigma_nT, '.1f')} nT, against the sensor's "
+        f"{found.sensor_sigma_nT:g}. The value was {found.previous_rad2_s3:.1e}.\n"
+    )
+    click.echo(found.as_toml(), nl=False)
