@@ -34,6 +34,8 @@ def calibrate_magnetometer(
         if tle is None:
             if any(given is not None for given in (time, field, unit, start, stop)):
                 raise InputError(f"{source}: the options of a table need --tle as well")
+            if Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
+                raise InputError(f"{source}: a table needs --tle, --time and --field")
             return calibrate_from_run(source, device)
         if time is None or field is None:
             raise InputError(f"{source}: name the table's columns with --time and --field")

@@ -74,7 +74,7 @@ def _day(when_s: float) -> str:
 def _times_s(values: Floats, epoch_s: float, where: str, notes: list[str]) -> Floats:
     """The clocks are decades apart, so only one can put the rows near the TLE's epoch."""
     for name, (step_s, zero) in _CLOCKS.items():
-        times_s = (values.clip(-1e30, 1e30) - zero) * step_s
+        times_s: Floats = (values.clip(-1e30, 1e30) - zero) * step_s
         near = np.abs(times_s - epoch_s) < _RESET_S
         if step_s == 1 and near.any():
             return times_s
@@ -103,7 +103,7 @@ def _sift(times_s: Floats, raw_nt: Floats, epoch_s: float, span_s: Sequence[floa
         "far_from_tle": stale,
         "zero": ~raw_nt.any(axis=1),
     }.items():
-        sieve.drop(reason, bad[sieve.kept])
+        sieve.drop(reason, np.asarray(bad)[sieve.kept])
     sieve.drop("repeated", ~np.diff(rows[sieve.kept], axis=0, prepend=np.nan).any(axis=1))
     return sieve
 
@@ -160,8 +160,11 @@ def calibrate_from_table(
     fit = fit_strength(raw_nt, model_nt)
     if not 1 / _MAX_GAIN < (gain := 3 / float(np.trace(fit.matrix))) < _MAX_GAIN:
         raise _wrong_unit(path, unit, gain)
-    sieve.drop("outlier", ~fit.used)
     calibrated_nt = (raw_nt - fit.bias_nt) @ fit.matrix.T
+    wild = ~fit.used & (np.linalg.norm(calibrated_nt, axis=1) > _MAX_GAIN * model_nt)
+    sieve.drop("wild", wild)
+    sieve.drop("outlier", ~fit.used[~wild])
+    raw_nt, calibrated_nt, model_nt = raw_nt[~wild], calibrated_nt[~wild], model_nt[~wild]
     return MagnetometerCalibration(
         method="strength",
         device=device or "magnetometer",

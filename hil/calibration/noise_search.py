@@ -4,6 +4,10 @@ After P. Mason and D. J. Mook, "An Automated Method of Tuning an Attitude Estima
 little process noise the filter lags, and its residuals exceed the sensor's noise; with too much it
 follows that noise, and they fall short of it. Decades of values can match to within the sampling
 error, so the one under which the samples are likeliest is chosen among them.
+
+Attitude moves a residual only across the field. The part along it is therefore a check of the
+sensor's stated noise, without which a loose filter could hide a noisy sensor. It also shows how
+much of that noise the filter's field-error states take up, which is counted back in.
 """
 
 import math
@@ -16,7 +20,7 @@ import numpy as np
 from fsw.maths.tables import Floats
 from hil.calibration.alignment_fit import UndeterminedError
 
-_DECADES = range(-18, -3)
+_DECADES = range(-17, -3)
 _HALVINGS = 2
 _GATE = 25.0  # chi-square, as the kernel's
 _LEAST_SAMPLES = 100
@@ -25,47 +29,77 @@ _NOISE_DOUBT = 0.05  # of the sensor's stated variance
 
 
 class Innovations(NamedTuple):
-    """One row a sample, in sigmas of the sensor. NaN where the estimate was not valid."""
+    """One row a sample, in sigmas of the sensor. NaN until the filter has settled."""
 
     value: Floats
     covariance: Floats
+    direction: Floats
+    """Of the field, as a unit vector."""
 
 
 @dataclass(frozen=True)
 class Trial:
     rate_noise_rad2_s3: float
     samples: int
-    """Those that a valid estimate took in."""
+    """Those that a settled filter took in."""
     variance_ratio: float | None
-    """The residuals' mean square over the sensor's variance."""
+    """The residuals' mean square across the field, over the sensor's variance."""
     matches: bool
 
 
 class Run(NamedTuple):
-    covariance: Floats
-    """Of the residuals after the update, over the sensor's variance."""
+    """Mean squares on one axis, over the sensor's variance."""
+
+    across: float
+    along: float
+    """These two are of the residuals after the update."""
+    along_before: float
+    along_expected: float
+    """What the filter takes `along_before` to be."""
     costs: Floats
     """Twice each sample's negative log likelihood, or NaN."""
     samples: int
 
     @property
-    def ratio(self) -> float:
-        return float(np.trace(self.covariance)) / 3
+    def absorbed(self) -> float:
+        """The share of the noise that the field-error states take up."""
+        return self.along_before - self.along if self.along_expected < 1.01 else 1 - self.along
 
     @property
-    def tolerance(self) -> float:
-        return _NOISE_DOUBT + 3 * math.sqrt(2 / (3 * max(self.samples, 1)))
+    def ratio(self) -> float:
+        return self.across + self.absorbed
+
+    def tolerance(self, axes: int) -> float:
+        return _NOISE_DOUBT + 3 * math.sqrt(2 / (axes * max(self.samples, 1)))
 
 
 def _judge(innovations: Innovations) -> Run:
-    valid = np.isfinite(innovations.value).all(axis=1)
-    value, covariance = innovations.value[valid], innovations.covariance[valid]
+    settled = np.isfinite(innovations.value).all(axis=1)
+    value, covariance, direction = (part[settled] for part in innovations)
     residuals = np.linalg.solve(covariance, value[..., None])[..., 0]
     chi_squares = (value * residuals).sum(axis=1)
-    costs = np.full(len(valid), np.nan)
-    costs[valid] = np.minimum(chi_squares, _GATE) + np.linalg.slogdet(covariance)[1]
-    taken = residuals[chi_squares < _GATE]
-    return Run(taken.T @ taken / max(len(taken), 1), costs, len(taken))
+    costs = np.full(len(innovations.value), np.nan)
+    costs[settled] = np.minimum(chi_squares, _GATE) + np.linalg.slogdet(covariance)[1]
+    along, before = ((part * direction).sum(axis=1) ** 2 for part in (residuals, value))
+    expected = 1 / (direction * np.linalg.solve(covariance, direction[..., None])[..., 0]).sum(axis=1)
+    squares = np.column_stack([((residuals**2).sum(axis=1) - along) / 2, along, before, expected])
+    taken = squares[chi_squares < _GATE]
+    a, b, c, d = (taken.sum(axis=0) / max(len(taken), 1)).tolist()
+    return Run(a, b, c, d, costs, len(taken))
+
+
+def _check_sensor(run: Run, sigma_nt: float) -> None:
+    if run.along_before > run.along_expected * (1 + run.tolerance(1)):
+        cause = "noisier than stated, or needs calibrating, or the field model is poor"
+    elif run.along_before < 1 - run.tolerance(1):
+        cause = "quieter than stated"
+    else:
+        return
+    raise UndeterminedError(
+        f"no process noise can match: along the field, where it has no effect, the residuals are "
+        f"{sigma_nt * math.sqrt(run.along_before):.3g} nT against the sensor's {sigma_nt:g}. "
+        f"The sensor is {cause}"
+    )
 
 
 def _sound(runs: dict[float, Run]) -> dict[float, Run]:
@@ -75,7 +109,7 @@ def _sound(runs: dict[float, Run]) -> dict[float, Run]:
 
 
 def _matching(runs: dict[float, Run]) -> dict[float, Run]:
-    return {p: run for p, run in _sound(runs).items() if abs(run.ratio - 1) <= run.tolerance}
+    return {p: run for p, run in _sound(runs).items() if abs(run.ratio - 1) <= run.tolerance(2)}
 
 
 def _best(runs: dict[float, Run]) -> float:
@@ -92,12 +126,17 @@ def search(
     rerun: Callable[[float], Innovations], sigma_nt: float
 ) -> tuple[float, Run, list[Trial]]:
     """The chosen noise, its run, and every trial. Raises UndeterminedError."""
-    runs = {float(power): _judge(rerun(10.0**power)) for power in _DECADES}
+    runs: dict[float, Run] = {}
+    for decade in _DECADES:
+        run = runs[decade] = _judge(rerun(10.0**decade))
+        if _matching(runs) and run.ratio < 1 - run.tolerance(2):
+            break  # more noise only shrinks the residuals further
     if not _sound(runs):
         raise UndeterminedError(
-            f"no process noise gives a valid estimate for {_LEAST_SAMPLES} samples. The record is "
+            f"at no process noise does the filter follow {_LEAST_SAMPLES} samples. The record is "
             f"too short, or the inertia or the sensor's noise ({sigma_nt:g} nT) is wrong"
         )
+    _check_sensor(runs[_best(runs)], sigma_nt)
     for halving in range(1, _HALVINGS + 1):
         centre = _best(runs)
         for power in (centre - 0.5**halving, centre + 0.5**halving):
@@ -105,17 +144,13 @@ def search(
     best, matching = _best(runs), _matching(runs)
     if not matching:
         ratio = runs[best].ratio
-        cause = (
-            "The sensor is noisier than stated, or needs calibrating, or the field model is poor"
-            if ratio > 1
-            else "The sensor is quieter than stated, or only too loose a filter follows the motion"
-        )
+        cause = "inertia and the torques" if ratio > 1 else "other sigmas, which may be too large"
         raise UndeterminedError(
             f"no process noise matches: the residuals come nearest at {10**best:.1e} rad^2/s^3, "
-            f"with {sigma_nt * math.sqrt(ratio):.3g} nT against the sensor's {sigma_nt:g}. {cause}"
+            f"with {ratio:.2f} times the sensor's variance. Check the estimator's {cause}"
         )
     trials = [
-        Trial(10**power, run.samples, run.ratio if run.samples else None, power in matching)
+        Trial(10.0**power, run.samples, run.ratio if run.samples else None, power in matching)
         for power, run in sorted(runs.items())
     ]
-    return 10**best, runs[best], trials
+    return 10.0**best, runs[best], trials

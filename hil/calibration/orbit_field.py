@@ -44,4 +44,4 @@ def strength_nt(tle: tuple[str, str], posix_s: Floats) -> Floats:
     series = harmonics.field_t(middle, _DEGREE)
     model = ffi.new("fh_harmonics *", series.as_struct(ffi))
     fields_t = (vec_of(lib.fh_harmonics_gradient(model, place)) for place in fixed_m.tolist())
-    return 1e9 * np.array([math.hypot(*field_t) for field_t in fields_t])
+    return np.array([1e9 * math.hypot(*field_t) for field_t in fields_t])

@@ -23,6 +23,7 @@ from hil.calibration.noise_search import Innovations, Trial, search
 from hil.flight_table import flight_config
 from hil.scenario import Scenario
 
+_NOTABLE_SHARE = 0.1
 _TABLE_TIMING_S = 0.03
 _LOG_TIMING_S = 0.3  # an impulse is known only to lie within one second
 
@@ -34,8 +35,10 @@ class ProcessNoise:
     """The least and the greatest of the values tried that match."""
     previous_rad2_s3: float
     sensor_sigma_nT: float  # noqa: N815
-    residual_sigma_nT: list[float]  # noqa: N815
-    """About the body's axes, after each update."""
+    variance_ratio: float
+    """Of the residuals across the field, with the absorbed share, to the sensor's noise."""
+    absorbed_share: float
+    """Of the sensor's variance, taken up by the states for slow errors of the field."""
     samples: int
     trials: list[Trial]
     notes: list[str]
@@ -104,12 +107,16 @@ def _rerun(record: _Record, rate_noise_rad2_s3: float) -> Innovations:
     residual = np.frombuffer(ffi.buffer(ffi.addressof(estimator.residual)))
     rows = np.full((len(recording.t_s), len(residual)), np.nan)
 
-    def watch(row: int, t_ns: int, state: Struct) -> None:
-        if state.attitude_valid and estimator.residual_ns == t_ns:
+    def watch(row: int, t_ns: int, _state: Struct) -> None:
+        # Not validity: where the motion is weakly observable, the residuals still hold.
+        if estimator.trusted and estimator.residual_ns == t_ns:
             rows[row] = residual
 
     replay(estimator, recording, craft, watch)
-    return Innovations(rows[:, :3] / sigma_t, rows[:, 3:12].reshape(-1, 3, 3) / sigma_t**2)
+    field_t = recording.field_body_t
+    direction = field_t / np.maximum(np.linalg.norm(field_t, axis=1, keepdims=True), 1e-30)
+    covariance = rows[:, 3:12].reshape(-1, 3, 3) / sigma_t**2
+    return Innovations(rows[:, :3] / sigma_t, covariance, direction)
 
 
 def tune_process_noise(
@@ -126,6 +133,8 @@ def tune_process_noise(
     """
     try:
         if spacecraft is None:
+            if Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
+                raise InputError(f"{source}: a table needs --spacecraft")
             record = _from_log(source, device)
         elif device is not None:
             raise InputError(f"{source}: a table has no devices to choose from")
@@ -143,12 +152,18 @@ def tune_process_noise(
     matching = [trial.rate_noise_rad2_s3 for trial in trials if trial.matches]
     if trials[0].matches:
         record.notes.append("even the least noise tried matches, so the record sets no lower bound")
+    if run.absorbed > _NOTABLE_SHARE:
+        record.notes.append(
+            f"the states for slow field errors take up {run.absorbed:.0%} of the sensor's "
+            "variance, which is counted in; their slow_field_sigma_nt is not tuned"
+        )
     return ProcessNoise(
         rate_noise_rad2_s3=chosen,
         matching_rad2_s3=[min(matching), max(matching)],
         previous_rad2_s3=craft.gyroless.rate_noise_rad2_s3,
         sensor_sigma_nT=craft.sigma_nT,
-        residual_sigma_nT=(craft.sigma_nT * np.sqrt(np.diag(run.covariance))).tolist(),
+        variance_ratio=run.ratio,
+        absorbed_share=run.absorbed,
         samples=run.samples,
         trials=trials,
         notes=record.notes,

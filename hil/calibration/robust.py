@@ -1,7 +1,7 @@
 """What the magnetometer's two fits share, to cope with bad rows and slow errors."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fsw.maths.tables import Floats
 from hil.calibration.alignment_fit import UndeterminedError
@@ -62,9 +62,10 @@ class Sieve:
         self.kept = np.arange(count)
         self.rejected: dict[str, int] = {}
 
-    def drop(self, reason: str, bad: NDArray[np.bool_]) -> None:
-        """`bad` has one flag for each row still kept."""
-        self.rejected[reason] = int(bad.sum())
+    def drop(self, reason: str, flags: ArrayLike) -> None:
+        """One flag for each row still kept, true of those to drop."""
+        bad = np.asarray(flags, bool)
+        self.rejected[reason] = self.rejected.get(reason, 0) + int(bad.sum())
         self.kept = self.kept[~bad]
 
     def require(self, least: int) -> None:

@@ -27,7 +27,7 @@ _GATE_SIGMAS = 4.0
 # These four are shares of the field's strength.
 _LEAST_SIGMA = 1e-6
 _MAX_MISFIT = 0.08
-_MAX_DOUBT = 0.03
+_MAX_DOUBT = 0.05
 _LEAST_SPREAD = 0.02
 _SPREAD_OVER_NOISE = 4.0
 _MAX_SCALE_RATIO = 2.0

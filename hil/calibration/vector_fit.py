@@ -113,7 +113,7 @@ def fit_vectors(raw_nt: Floats, model_nt: Floats, dipole_a_m2: Floats) -> Vector
             f"too little spread of attitudes: the calibration would be in doubt by {doubt:.1%} of "
             f"the field, and the limit is {_MAX_DOUBT:.0%}. {_ADVICE}"
         )
-    matrix = np.linalg.inv(gain)
+    matrix = np.asarray(np.linalg.inv(gain), float)
     # d(matrix) = -matrix d(gain) matrix, and each row of the gain is a fit of its own.
     variance = np.einsum("ia,bj,abc,cj->ij", matrix**2, matrix, covariances[:, :3, :3], matrix)
     units_nt = typical_nt / np.append(1, largest_a_m2)

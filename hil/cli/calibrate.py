@@ -117,7 +117,7 @@ def _with_sigmas(
 def process_noise(source: Path, spacecraft: Path | None, device: str | None, as_json: bool) -> None:
     """Tune the gyroless estimator until its residuals match the magnetometer's noise.
 
-    It is rerun about 20 times over RUN, a run's folder or its log, or over FILE, a recorded table.
+    It is rerun up to 18 times over RUN, a run's folder or its log, or over FILE, a recorded table.
     """
     from hil.calibration.process_noise import tune_process_noise
 
@@ -130,11 +130,11 @@ def process_noise(source: Path, spacecraft: Path | None, device: str | None, as_
     click.echo("# rad^2/s^3  samples  residual variance over the sensor's")
     for trial in found.trials:
         noise = trial.rate_noise_rad2_s3
-        ratio = "never valid" if trial.variance_ratio is None else f"{trial.variance_ratio:.3f}"
+        ratio = "never settled" if trial.variance_ratio is None else f"{trial.variance_ratio:.3f}"
         verdict = "  matches" * trial.matches + ", chosen" * (noise == found.rate_noise_rad2_s3)
         click.echo(f"# {noise:9.1e}{trial.samples:9}  {ratio}{verdict}")
     click.echo(
-        f"# Residuals of {_numbers(found.residual_sigma_nT, '.1f')} nT, against the sensor's "
-        f"{found.sensor_sigma_nT:g}. The value was {found.previous_rad2_s3:.1e}.\n"
+        f"# The sensor's noise is {found.sensor_sigma_nT:g} nT, and the value in use was "
+        f"{found.previous_rad2_s3:.1e}.\n"
     )
     click.echo(found.as_toml(), nl=False)

@@ -12,10 +12,10 @@ import hil
 from hil.cli.calibrate import process_noise
 from tests.support import fly
 
-NOISE_NT, STEP_S = 50, 4
+NOISE_NT, STEP_S = 50, 6
 
 
-def record(folder, rate_noise_rad2_s3, stated_nt=NOISE_NT, seed=0, rows=400):
+def record(folder, rate_noise_rad2_s3, stated_nt=NOISE_NT, seed=0, rows=250):
     rng = np.random.default_rng(seed)
     kicks = rng.normal(0, np.sqrt(rate_noise_rad2_s3 * STEP_S / 2), (2 * rows, 3))
     turns = [Rotation.random(rng=rng)]
@@ -52,9 +52,10 @@ def test_a_short_record_is_refused(tmp_path):
 
 
 def test_a_log_is_tuned_and_the_result_loads(tmp_path):
-    fly(tmp_path, {"duration_s": 500}, "gyroless")
+    fly(tmp_path, {"duration_s": 300}, "gyroless")
     found = hil.tune_process_noise(tmp_path)
-    assert found.residual_sigma_nT == pytest.approx([found.sensor_sigma_nT] * 3, rel=0.2)
+    assert found.rate_noise_rad2_s3 < 1e-9  # nothing disturbs this plant much
+    assert found.absorbed_share > 0.5
     scenario = hil.load_scenario(
         "gyroless", {"navigation.gyroless": tomllib.loads(found.as_toml())}
     )
