@@ -5,9 +5,12 @@ little process noise the filter lags, and its residuals exceed the sensor's nois
 follows that noise, and they fall short of it. Decades of values can match to within the sampling
 error, so the one under which the samples are likeliest is chosen among them.
 
+Even a well-tuned filter follows part of the noise. That part is allowed for; the paper's plain
+match would choose about a third of the true process noise.
+
 Attitude moves a residual only across the field. The part along it is therefore a check of the
 sensor's stated noise, without which a loose filter could hide a noisy sensor. It also shows how
-much of that noise the filter's field-error states take up, which is counted back in.
+far the filter's field-error states shrink every residual.
 """
 
 import math
@@ -43,7 +46,7 @@ class Trial:
     samples: int
     """Those that a settled filter took in."""
     variance_ratio: float | None
-    """The residuals' mean square across the field, over the sensor's variance."""
+    """The residuals' mean square across the field, over what the sensor's noise would leave."""
     matches: bool
 
 
@@ -51,11 +54,11 @@ class Run(NamedTuple):
     """Mean squares on one axis, over the sensor's variance."""
 
     across: float
+    across_left: float
     along: float
-    """These two are of the residuals after the update."""
+    along_left: float
+    """Of the residuals after the update, and what a well-tuned filter would leave of the noise."""
     along_before: float
-    along_expected: float
-    """What the filter takes `along_before` to be."""
     costs: Floats
     """Twice each sample's negative log likelihood, or NaN."""
     samples: int
@@ -63,11 +66,12 @@ class Run(NamedTuple):
     @property
     def absorbed(self) -> float:
         """The share of the noise that the field-error states take up."""
-        return self.along_before - self.along if self.along_expected < 1.01 else 1 - self.along
+        return 1 - self.along if self.along_left < 0.99 else 0.0
 
     @property
     def ratio(self) -> float:
-        return self.across + self.absorbed
+        shrunk = self.along / self.along_left if self.absorbed else 1.0
+        return self.across / (self.across_left * shrunk) if self.samples else math.inf
 
     def tolerance(self, axes: int) -> float:
         return _NOISE_DOUBT + 3 * math.sqrt(2 / (axes * max(self.samples, 1)))
@@ -76,20 +80,22 @@ class Run(NamedTuple):
 def _judge(innovations: Innovations) -> Run:
     settled = np.isfinite(innovations.value).all(axis=1)
     value, covariance, direction = (part[settled] for part in innovations)
-    residuals = np.linalg.solve(covariance, value[..., None])[..., 0]
+    weights = np.linalg.inv(covariance)
+    residuals = np.einsum("nij,nj->ni", weights, value)
     chi_squares = (value * residuals).sum(axis=1)
     costs = np.full(len(innovations.value), np.nan)
     costs[settled] = np.minimum(chi_squares, _GATE) + np.linalg.slogdet(covariance)[1]
     along, before = ((part * direction).sum(axis=1) ** 2 for part in (residuals, value))
-    expected = 1 / (direction * np.linalg.solve(covariance, direction[..., None])[..., 0]).sum(axis=1)
-    squares = np.column_stack([((residuals**2).sum(axis=1) - along) / 2, along, before, expected])
-    taken = squares[chi_squares < _GATE]
-    a, b, c, d = (taken.sum(axis=0) / max(len(taken), 1)).tolist()
-    return Run(a, b, c, d, costs, len(taken))
+    along_left = np.einsum("ni,nij,nj->n", direction, weights, direction)
+    across = ((residuals**2).sum(axis=1) - along) / 2
+    across_left = (np.einsum("nii->n", weights) - along_left) / 2
+    taken = np.column_stack([across, across_left, along, along_left, before])[chi_squares < _GATE]
+    a, b, c, d, e = (taken.sum(axis=0) / max(len(taken), 1)).tolist()
+    return Run(a, b, c, d, e, costs, len(taken))
 
 
 def _check_sensor(run: Run, sigma_nt: float) -> None:
-    if run.along_before > run.along_expected * (1 + run.tolerance(1)):
+    if run.along_before * run.along_left > (1 + run.tolerance(1)):
         cause = "noisier than stated, or needs calibrating, or the field model is poor"
     elif run.along_before < 1 - run.tolerance(1):
         cause = "quieter than stated"

@@ -36,7 +36,7 @@ class ProcessNoise:
     previous_rad2_s3: float
     sensor_sigma_nT: float  # noqa: N815
     variance_ratio: float
-    """Of the residuals across the field, with the absorbed share, to the sensor's noise."""
+    """Of the residuals across the field, to what the sensor's noise would leave."""
     absorbed_share: float
     """Of the sensor's variance, taken up by the states for slow errors of the field."""
     samples: int
@@ -155,7 +155,7 @@ def tune_process_noise(
     if run.absorbed > _NOTABLE_SHARE:
         record.notes.append(
             f"the states for slow field errors take up {run.absorbed:.0%} of the sensor's "
-            "variance, which is counted in; their slow_field_sigma_nt is not tuned"
+            "variance, which is allowed for; their slow_field_sigma_nt is not tuned"
         )
     return ProcessNoise(
         rate_noise_rad2_s3=chosen,

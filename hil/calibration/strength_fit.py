@@ -130,7 +130,7 @@ def fit_strength(raw_nt: Floats, strength_nt: Floats) -> StrengthFit:
     _require_spread(spread, _SPREAD_OVER_NOISE * noise)
     if not 0 < scales[-1] < _MAX_SCALE_RATIO * scales[0]:
         raise UndeterminedError(
-            f"the best fit has scales of {scales[0]:.3g} to {scales[-1]:.3g}, which no sound sensor "
+            f"the best fit has scales of {scales[0]:.3g} to {scales[-1]:.3g}, which no sensor "
             f"has. There is too little spread, or the columns are not one sensor's. {_ADVICE}"
         )
     sigmas = np.sqrt(np.diag(covariance(fit.jac, fit.fun)))

@@ -53,7 +53,7 @@ def _spread(model: Floats) -> float:
     if spread < _LEAST_SPREAD:
         raise UndeterminedError(
             f"too little spread of attitudes: the field's directions in the sensor score "
-            f"{spread:.3f}, where the whole sphere scores 1 and {_LEAST_SPREAD} is needed. {_ADVICE}"
+            f"{spread:.3f}, where a whole sphere scores 1 and {_LEAST_SPREAD} is needed. {_ADVICE}"
         )
     return spread
 

@@ -37,7 +37,7 @@ def record(folder, rate_noise_rad2_s3, stated_nt=NOISE_NT, seed=0, rows=250):
 def test_a_known_process_noise_is_found(tmp_path, truth):
     table, craft = map(str, record(tmp_path, truth))
     text = CliRunner().invoke(process_noise, [table, "--spacecraft", craft]).stdout
-    assert truth / 4 < tomllib.loads(text)["rate_noise_rad2_s3"] < truth * 4
+    assert truth / 2 < tomllib.loads(text)["rate_noise_rad2_s3"] < truth * 2
 
 
 @pytest.mark.parametrize(("stated_nt", "cause"), [(40, "noisier"), (100, "quieter")])
