@@ -56,7 +56,6 @@ class _RefusedError(Exception):
 class Vn100Unit(datasheets.Vn100, Simulated):
     bias_deg_h: Vector = ZERO
     scale_error: Vector = ZERO
-    quantum_deg_s: NonNegative = 0.001
     phase_s: NonNegative = 0.0
     """Samples fall at this time, and every period from it."""
 

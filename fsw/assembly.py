@@ -15,11 +15,15 @@ from fsw.tasks.field import field_tasks
 from fsw.tasks.field_report import FieldReport
 from fsw.tasks.guide_search import GuideSearch
 from fsw.tasks.gyro import Gyro
+from fsw.tasks.gyro_screen import GyroScreen
 from fsw.tasks.magnetics import Magnetics
 from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
+from fsw.tasks.protection import Protection
 from fsw.tasks.reporting import Reporting, StarTask
+from fsw.tasks.sensor_watch import SensorWatch
 from fsw.tasks.sun_field import SunFieldMonitor
+from fsw.tasks.thruster_watch import ThrusterWatch
 from fsw.tasks.timeline import Timeline
 from fsw.tasks.unloading import Unloading
 from fsw.tasks.uplink import Uplink
@@ -42,6 +46,29 @@ def _steps(*tasks: Any) -> list[Task]:
     return [task.step for task in tasks if task]
 
 
+def _gyro(
+    config: FlightConfig, drivers: Sequence[Driver[Any]], actuators: Actuators, downlink: Downlink
+) -> Gyro | None:
+    for one in drivers:
+        if isinstance(one, VectorDriver) and isinstance(one.sheet, datasheets.Gyro):
+            screen = GyroScreen(one.name, one.sheet, actuators, downlink)
+            return Gyro(one, screen if config.protection.enabled else None)
+    return None
+
+
+def _thruster_watch(
+    config: FlightConfig, gyro: Gyro | None, actuators: Actuators
+) -> ThrusterWatch | None:
+    thrusters, wanted = (
+        actuators.thrusters,
+        config.protection.enabled and config.protection.watch_thrusters,
+    )
+    # With one of them real and the other simulated, the gyro cannot feel the thrusters.
+    if wanted and gyro and thrusters and bool(gyro.sheet.port) == bool(thrusters.valves.sheet.port):
+        return ThrusterWatch(config, gyro, actuators, thrusters)
+    return None
+
+
 def assemble(
     config: FlightConfig,
     drivers: Sequence[Driver[Any]],
@@ -52,8 +79,9 @@ def assemble(
     ephemeris = Ephemeris(config)
     actuators = Actuators(config, drivers, control_ns)
     fields = field_tasks(config, drivers, actuators)
-    gyros = (one for one in drivers if isinstance(one, VectorDriver))
-    gyro = next((Gyro(one) for one in gyros if isinstance(one.sheet, datasheets.Gyro)), None)
+    gyro = _gyro(config, drivers, actuators, downlink)
+    sensors = [one for one in drivers if isinstance(one, VectorDriver | TrackerDriver)]
+    watches = [SensorWatch(one, downlink) for one in sensors if config.protection.enabled]
     navigation = Navigation(config, drivers, gyro, actuators, ephemeris, downlink)
     monitor = SunFieldMonitor(config, drivers, ephemeris, downlink)
     seeing = (navigation, ephemeris, downlink)
@@ -72,23 +100,29 @@ def assemble(
             config, actuators, actuators.wheels, magnetics, modes, navigation, downlink
         )
     control = Control(config, modes, navigation, ephemeris, actuators, unloading)
+    watch = _thruster_watch(config, gyro, actuators)
+    protection = Protection(config, actuators, watch, modes, downlink)
 
     reporting = Reporting(drivers, navigation, stars, modes, downlink)
     report = fields and FieldReport(fields, actuators, navigation, stars, ephemeris, downlink)
     return Tasks(
         sensing=[
-            *_steps(gyro, *fields, monitor),
+            *_steps(*watches, gyro, *fields, monitor),
+            *([protection.look] if watch else []),
             navigation.take_samples,
             *_steps(*stars),
             navigation.publish,
         ],
         deciding=[
-            *(ephemeris.step, navigation.supervise, modes.step, reporting.health),
+            *(one.supervise for one in watches),
+            *(ephemeris.step, navigation.supervise, protection.step, modes.step, reporting.health),
             *_steps(report, timeline, unloading, magnetics),
             control.aim,
         ],
         acting=_steps(actuators.wheels, control),
         aim=control.aim,
-        uplink=Uplink(config, modes, navigation, actuators.thrusters, magnetics, downlink),
+        uplink=Uplink(
+            config, modes, navigation, actuators.thrusters, magnetics, protection, downlink
+        ),
         reporting=reporting,
     )

@@ -14,12 +14,15 @@ from fsw.settings import suggest
 from fsw.vocabulary import Mode
 
 MODE_APID, TARGET_APID, BURN_APID, PARAMETER_APID, DIPOLE_APID = range(0x10, 0x15)
+ISOLATE_APID, RESTORE_APID = 0x18, 0x19
 USAGE = {
     "mode": "mode NAME",
     "target": "target W,X,Y,Z",
     "burn": "burn X,Y,Z [START_S]",
     "parameter": "parameter NAME=VALUE",
     "dipole": "dipole X,Y,Z",
+    "isolate": "isolate THRUSTER",
+    "restore": "restore",
 }
 _MODE, _FOUR, _VALUE = struct.Struct("<B"), struct.Struct("<4d"), struct.Struct("<d")
 _THREE = struct.Struct("<3d")
@@ -52,7 +55,17 @@ class SetDipole:
     dipole_body_a_m2: Vec
 
 
-Command: TypeAlias = SetMode | SetTarget | StartBurn | SetParameter | SetDipole
+@dataclass(frozen=True)
+class Isolate:
+    thruster: int
+
+
+@dataclass(frozen=True)
+class Restore:
+    pass
+
+
+Command: TypeAlias = Isolate | Restore | SetMode | SetTarget | StartBurn | SetParameter | SetDipole
 
 
 def _from_words(verb: str, words: list[str]) -> Command:
@@ -65,6 +78,12 @@ def _from_words(verb: str, words: list[str]) -> Command:
     if verb == "parameter":
         name, value = words
         return SetParameter(name, float(value))
+    if verb == "isolate":
+        (thruster,) = bytes(map(int, words))
+        return Isolate(thruster)
+    if verb == "restore":
+        () = words
+        return Restore()
     if verb == "dipole":
         x, y, z = map(float, words)
         return SetDipole((x, y, z))
@@ -100,6 +119,10 @@ def encode(command: Command, count: int) -> bytes:
             apid, data = PARAMETER_APID, _VALUE.pack(value) + name.encode()[:100]
         case SetDipole(dipole):
             apid, data = DIPOLE_APID, _THREE.pack(*dipole)
+        case Isolate(thruster):
+            apid, data = ISOLATE_APID, bytes([thruster])
+        case Restore():
+            apid, data = RESTORE_APID, b""
     body = space_packet.encode(space_packet.TELECOMMAND | apid, count, data + b"\0\0")[:-2]
     return body + crc_hqx(body, 0xFFFF).to_bytes(2, "big")
 
@@ -119,6 +142,11 @@ def decode(packet: bytes) -> Command:
             return StartBurn((x, y, z), start_s)
         if apid == DIPOLE_APID:
             return SetDipole(_THREE.unpack(data))
+        if apid == ISOLATE_APID:
+            (thruster,) = data
+            return Isolate(thruster)
+        if apid == RESTORE_APID and not data:
+            return Restore()
         if apid == PARAMETER_APID:
             return SetParameter(data[_VALUE.size :].decode(), *_VALUE.unpack_from(data))
     except (struct.error, ValueError):

@@ -17,6 +17,7 @@ from fsw.guiding import Guiding
 from fsw.kernels import lib
 from fsw.maths.harmonics import IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, ZERO, Vec
+from fsw.protecting import Protection
 from fsw.settings import (
     KeyedError,
     Matrix,
@@ -121,6 +122,7 @@ class FlightConfig(Settings):
     target: Target = Target()
     control: Control = Control()
     navigation: Navigation = Navigation()
+    protection: Protection = Protection()
     guiding: Guiding | None = None
     devices: Annotated[
         dict[Name, Annotated[SerializeAsAny[datasheets.Device], by_protocol(_MODELS)]],

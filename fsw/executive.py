@@ -1,5 +1,6 @@
 """The fixed-step executive: bytes and the time come in, bytes go out. It reads no clock."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -33,7 +34,8 @@ class Executive:
         downlink = self._downlink = Downlink()
         sheets = config.devices.values()
         stray_nt = sum(s.stray_field_nt for s in sheets if isinstance(s, datasheets.Torquers))
-        context = Context(downlink, config.orbit.epoch, tick_ns, stray_nt * 1e-9)
+        stray_t = stray_nt * 1e-9 if config.protection.enabled else math.inf
+        context = Context(downlink, config.orbit.epoch, tick_ns, stray_t)
         drivers = self._drivers = [
             DRIVERS[sheet.protocol](name, sheet, context) for name, sheet in config.devices.items()
         ]

@@ -11,22 +11,35 @@ class Mode(IntEnum):
     SLEW = 4
     HOLD = 5
     BURN = 6
+    SAFE = 7
+
+
+DAMPING_MODES = (Mode.DETUMBLE, Mode.SAFE)
 
 
 def mode_name(code: int) -> str:
     return Mode(code).name.lower() if code < len(Mode) else str(code)
 
 
+ALARMS = (
+    *("sensor_stale", "sensor_stuck", "sensor_spike", "sensor_failed", "sun_field_mismatch"),
+    *("unexplained_torque", "thruster_isolated", "control_lost", "recovery_refused"),
+    *("filter_reset", "device_silent"),
+)
+"""The events that a healthy spacecraft never raises."""
+
 EVENTS = (
     *(f"mode_{mode.name.lower()}" for mode in Mode),
-    *("coarse_attitude", "attitude_valid", "attitude_lost", "filter_reset"),
+    *("coarse_attitude", "attitude_valid", "attitude_lost"),
     *("stars_acquired", "stars_lost", "stars_mirrored", "star_search_timeout"),
     *("target_started", "base_search", "backup_base_search", "base_matched", "target_acquired"),
     *("target_timeout", "field_survey", "target_aborted", "pole_fallback", "sun_pointing"),
     *("gyroless_started", "gyroless_ended"),
     *("unloading_started", "unloading_ended"),
-    *("sun_field_mismatch", "sun_field_agree"),
-    *("bad_frame", "device_silent", "device_back"),
+    "sun_field_agree",
+    *ALARMS,
+    *("sensor_recovered", "thrusters_cleared", "recovery_started"),
+    *("bad_frame", "device_back"),
     *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),
 )
 """Listed so that a check on a misspelt event is refused, and cannot pass by counting none."""

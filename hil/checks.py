@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from fsw.settings import KeyedError, Number, Settings, one_of
 from fsw.telemetry import HEALTH_COUNTERS
-from fsw.vocabulary import EVENTS
+from fsw.vocabulary import ALARMS, EVENTS
 from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block
 from hil.log.format import BENCH_EVENTS
 from hil.log.reader import Contents
@@ -19,7 +19,9 @@ from hil.log.reader import Contents
 class Check(Settings):
     enabled: bool = True
     channel: Annotated[str, one_of(CHANNELS)] | None = None
-    event: Annotated[str, one_of((*EVENTS, *BENCH_EVENTS))] | None = None
+    event: Annotated[str, one_of((*EVENTS, *BENCH_EVENTS, "alarm"))] | None = None
+    detail: str | None = None
+    """What the event's detail must start with."""
     counter: Annotated[str, one_of((*HEALTH_COUNTERS, "overruns"))] | None = None
     statistic: Literal["max", "min", "mean", "rms", "last", "first", "count"] | None = None
     when: Annotated[str, one_of(CONDITIONS)] | None = None
@@ -38,6 +40,8 @@ class Check(Settings):
             raise KeyedError("statistic", "a channel needs max, min, mean, rms or last")
         if self.event and self.statistic not in (None, "first", "last", "count"):
             raise KeyedError("statistic", "an event takes first, last or count")
+        if self.detail is not None and not self.event:
+            raise KeyedError("detail", "applies only to an event")
         unused = (
             ("statistic", "when", "from_s", "to_s")
             if self.counter
@@ -108,7 +112,9 @@ class Judge:
             times_s = [
                 event.t_s
                 for event in contents.events
-                if event.name == check.event and self._from_s <= event.t_s <= self._to_s
+                if event.name in (ALARMS if check.event == "alarm" else (check.event,))
+                and event.detail.startswith(check.detail or "")
+                and self._from_s <= event.t_s <= self._to_s
             ]
             if check.statistic == "count":
                 return len(times_s) if self._count else None
@@ -126,7 +132,7 @@ class Judge:
             return f"{check.counter} in all"
         if check.event:
             how = "count" if check.statistic == "count" else f"{check.statistic or 'first'} t_s"
-            words = [f"{how} of {check.event}"]
+            words = [f"{how} of {check.event}", *([f"'{check.detail}'"] if check.detail else [])]
         else:
             words = [f"{check.statistic} {check.channel}"]
         if check.when:

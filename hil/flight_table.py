@@ -33,6 +33,7 @@ def flight_config(scenario: Scenario) -> FlightConfig:
         "target": scenario.target,
         "control": scenario.control,
         "navigation": scenario.navigation,
+        "protection": scenario.protection,
         "guiding": scenario.guiding,
         "devices": {
             name: unit.model_dump(include=set(DRIVERS[unit.protocol].datasheet.model_fields))

@@ -17,6 +17,7 @@ from fsw.errors import InputError
 from fsw.guiding import Guiding
 from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, ZERO
+from fsw.protecting import Protection
 from fsw.settings import (
     Direction,
     Inertia,
@@ -154,6 +155,7 @@ class Scenario(Settings):
     knowledge: Knowledge = Knowledge()
     control: Control = Control()
     navigation: Navigation = Navigation()
+    protection: Protection = Protection()
     guiding: Guiding | None = None
     devices: Annotated[
         dict[Name, Annotated[SerializeAsAny[Simulated], by_protocol(_UNITS)]],

@@ -159,8 +159,8 @@ static fh_status update(fsw_filter *f, int64_t t_ns, fh_mat to_inertial, fh_vec 
     }
     fh_mat weight = m_inverse(m_symmetric(spread));
     double chi_square = v_dot(residual, m_apply(weight, residual));
-    if (!(chi_square >= 0 && chi_square < GATE)) return FH_REJECTED;
-    if (chi_square > soft_gate) weight = m_scale(weight, soft_gate / chi_square);
+    if (!(chi_square >= 0 && (chi_square < GATE || f->ungated))) return FH_REJECTED;
+    if (chi_square > soft_gate && !f->ungated) weight = m_scale(weight, soft_gate / chi_square);
 
     for (int i = 0; i < count; i++) {
         fh_mat gain = m_mul(shared[i], weight);

@@ -58,6 +58,7 @@ typedef struct {
     double gyro_scale_sigma;    /* scale and alignment error, as a share of the rate */
     double unseen_accel_rad_s2; /* allowed for while no gyro sample covers the time */
     double alignment_sigma_rad; /* of a lone tracker: no measurement can reveal it */
+    int32_t ungated;            /* nonzero takes every measurement, to show what the gates do */
     int32_t tracker_blocks;     /* how many are in use, from FSW_TIMETAG_BIAS on */
     fsw_bias_model bias_model[FSW_BLOCKS];
 

@@ -45,6 +45,7 @@ class Hmr2300(Magnetometer):
 class Gyro(Device):
     noise_deg_root_s: NonNegative = 0.0035
     bias_walk_deg_s_root_s: NonNegative = 1e-5
+    quantum_deg_s: NonNegative = 0.001
     range_deg_s: Positive = 2000.0
 
 

@@ -33,7 +33,7 @@ class Context(NamedTuple):
     epoch: datetime
     tick_ns: int
     stray_field_t: float = 0.0
-    """The most that torquers add to the field."""
+    """The most that torquers add to the field. Infinity lets any step through."""
 
 
 class Driver(ABC, Generic[Sheet]):

@@ -1,9 +1,14 @@
 """The fitted actuators, the job that each has, and what they are known to have done."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any, TypeAlias
 
+import numpy as np
+
+from fsw import datasheets
 from fsw.config import FlightConfig
 from fsw.controlling import roles
 from fsw.drivers.base import Driver
@@ -49,6 +54,25 @@ class Actuators:
             steering.get(self.roles.pointing),
         )
         self._fixed_n_m_s = config.wheel_momentum_n_m_s
+        self.lightest_kg_m2 = float(np.linalg.eigvals(config.inertia_kg_m2).real.min())
+        torques_n_m = [0.0]
+        for sheet in config.devices.values():
+            if isinstance(sheet, datasheets.Thrusters):
+                torques_n_m += (2 * math.hypot(*torque) for torque in sheet.torques_body_n_m)
+            elif isinstance(sheet, datasheets.Wheels):
+                torques_n_m.append(len(sheet.wheels) * sheet.max_torque_n_m)
+        self.most_accel_rad_s2 = max(torques_n_m) / self.lightest_kg_m2
+        """What actuators that have failed could give."""
+
+    def pushed_rad_s(self, since_ns: int) -> float:
+        """The most that the commands since then can have changed the rate."""
+        impulses = takewhile(lambda one: one[0] >= since_ns, reversed(self.recent))
+        return sum(math.hypot(*impulse) for _, impulse in impulses) / self.lightest_kg_m2
+
+    def coupling_rad_s2(self, rate_rad_s: float) -> float:
+        """A bound on the gyroscopic acceleration at this rate."""
+        wheels_rad_s = math.hypot(*self.wheel_momentum_body_n_m_s) / self.lightest_kg_m2
+        return rate_rad_s * (rate_rad_s + wheels_rad_s)
 
     @property
     def wheel_momentum_body_n_m_s(self) -> Vec:

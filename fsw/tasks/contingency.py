@@ -13,7 +13,7 @@ from fsw.maths.rotation import Vec
 from fsw.tasks.contingency_setup import budgeted, new_estimator, sensor_model
 from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.filter_setup import new_filter
-from fsw.tasks.gyro import stale_ns
+from fsw.tasks.sensor_watch import stale_ns
 from fsw.telemetry import Downlink
 from fsw.units import NEVER_NS, SECOND_NS
 

@@ -16,7 +16,7 @@ from fsw.tasks.scheduler import Scheduler
 from fsw.tasks.unloading import Unloading
 from fsw.tasks.wheel_drive import WheelDrive
 from fsw.units import SECOND_NS
-from fsw.vocabulary import Mode
+from fsw.vocabulary import DAMPING_MODES, Mode
 
 _RESPONSE_S = 2.0
 _SMOOTHING_S = 2.0
@@ -83,7 +83,7 @@ class Control:
         actuators = self._actuators
         by_mode = {
             Mode.STANDBY: None,
-            Mode.DETUMBLE: actuators.damping,
+            **dict.fromkeys(DAMPING_MODES, actuators.damping),
             Mode.BURN: actuators.thrusters,
         }
         steering = by_mode.get(self._modes.mode, actuators.pointing)
@@ -113,7 +113,7 @@ class Control:
         if mode == Mode.COARSE:
             sweep_rad_s = scale(self._sweep_axis_body, _SWEEP_SHARE * state.max_rate_rad_s)
             lib.fsw_control_turn(state, sweep_rad_s, self._torque)
-        elif mode == Mode.DETUMBLE or not navigation.attitude_valid:
+        elif mode in DAMPING_MODES or not navigation.attitude_valid:
             lib.fsw_control_turn(state, ZERO, self._torque)
         else:
             lib.fsw_control_point(state, estimate.attitude, self._goal[0], self._torque)

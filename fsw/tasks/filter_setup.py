@@ -86,6 +86,7 @@ def new_filter(config: FlightConfig, gyro: datasheets.Gyro) -> Struct:
             "gyro_scale_sigma": tuning.gyro_scale_sigma,
             "unseen_accel_rad_s2": 2 * math.radians(config.control.max_accel_deg_s2),
             "alignment_sigma_rad": 0 if mounts else alignment_rad,
+            "ungated": not config.protection.enabled,
             "tracker_blocks": 1 + len(mounts) if timed or mounts else 0,
             "bias_model": [
                 (0, 0, 0),

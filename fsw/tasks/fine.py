@@ -11,13 +11,15 @@ from fsw.kernels import OK, Struct, ffi, lib
 from fsw.maths.rotation import quat_of
 from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.filter_setup import VectorSensor, new_filter, star_sensors, vector_sensor
-from fsw.tasks.gyro import stale_ns
+from fsw.tasks.sensor_watch import Spikes, stale_ns
 from fsw.tasks.tracker_rate import TrackerRate
 from fsw.tasks.tracker_vote import TrackerVote
 from fsw.telemetry import FIX_APID, Downlink
 from fsw.units import NEVER_NS, SECOND_NS, period_ns
 
 _COARSE_SIGMA_RAD = math.radians(15)
+_LONGEST_SPIKE = 3
+_AGAIN_NS, _DOUBT_STEP, _MOST_DOUBT = 30 * SECOND_NS, 10.0, 1000.0
 _DIVERGED_NS = 10 * SECOND_NS
 
 
@@ -45,6 +47,10 @@ class Fine:
         self._gyro_ns = self._agreed_ns = self._disagreed_ns = -NEVER_NS
         self._trackers, self._plain = star_sensors(config), ffi.new("fsw_star_sensor *")
         self._vote = TrackerVote({n: period_ns(config.devices[n].rate_hz) for n in self._trackers})
+        self._spikes = {name: Spikes(name, downlink) for name in config.devices}
+        self._refused: dict[str, int] = {}
+        """By sensor: its refusals since it last agreed."""
+        self._restarted_ns, self._doubt = -NEVER_NS, 1.0
         self._followed, self._surprises = "", 0
         # Fixes go to the ground only where there is another tracker to compare them with.
         reported = self._trackers if len(self._trackers) > 1 else {}
@@ -89,6 +95,8 @@ class Fine:
         else:
             reference = self._ephemeris.sun_inertial
         status = lib.fsw_filter_vector(self.filter, sensor.model, t_ns, measured, reference)
+        if status != OK or self._refused:
+            self._count(t_ns, sensor.driver.name, status)
         if status == lib.FH_NO_SOLUTION:
             lib.fsw_coarse_add(self._coarse, self.filter, sensor.model, t_ns, measured, reference)
         elif status == lib.FH_REJECTED:
@@ -96,10 +104,20 @@ class Fine:
         elif status == OK and sensor.is_field:
             self._agreed_ns = t_ns
 
+    def _count(self, t_ns: int, sensor: str, status: int) -> None:
+        """A sample that is refused between good ones was a spike."""
+        refused = self._refused.pop(sensor, 0)
+        if status == lib.FH_REJECTED:
+            self._refused[sensor] = refused + 1
+        elif status == OK and 0 < refused <= _LONGEST_SPIKE and self._gyro:
+            self._spikes[sensor].note(t_ns)
+
     def take_fix(self, t_ns: int, fix: Struct, tracker: str) -> bool:
         """Uses a star fix of the body's attitude. Returns whether the filter accepted it."""
         sensor = self._trackers.get(tracker, self._plain)
         status = lib.fsw_filter_fix(self.filter, sensor, t_ns, fix)
+        if status != OK or self._refused:
+            self._count(t_ns, tracker, status)
         if self._follower:
             if tracker == self._followed or not self._vote[self._followed].agrees(t_ns):
                 status = self._follow(self._follower, t_ns, fix, tracker, status)
@@ -107,7 +125,7 @@ class Fine:
             status = self._restart(sensor, t_ns, fix)
         elif status == lib.FH_REJECTED and self._vote.reject(t_ns, tracker):
             self._downlink.event(t_ns, "filter_reset", f"{tracker} keeps disagreeing")
-            status = self._restart(sensor, t_ns, fix)
+            status = self._restart_doubting_gyro(sensor, t_ns, fix)
         accepted: bool = status == OK
         if accepted:
             self._agreed_ns = t_ns
@@ -129,6 +147,17 @@ class Fine:
 
     def _restart(self, sensor: Struct, t_ns: int, fix: Struct) -> int:
         return int(lib.fsw_filter_restart(self.filter, sensor, t_ns, fix))
+
+    def _restart_doubting_gyro(self, sensor: Struct, t_ns: int, fix: Struct) -> int:
+        """Restarts in quick succession mean a wrong rate, so each widens the gyro bias's prior."""
+        again, self._restarted_ns = t_ns - self._restarted_ns < _AGAIN_NS, t_ns
+        self._doubt = min(_MOST_DOUBT, _DOUBT_STEP * self._doubt) if again else 1.0
+        prior = self.filter.bias_model[lib.FSW_GYRO_BIAS]
+        stated_rad_s = prior.initial_sigma
+        prior.initial_sigma *= self._doubt
+        status = self._restart(sensor, t_ns, fix)
+        prior.initial_sigma = stated_rad_s
+        return status
 
     def _report(self, t_ns: int, fix: Struct, tracker: str, accepted: bool) -> None:
         record = self._record

@@ -7,26 +7,28 @@ from typing import Any
 from fsw import datasheets
 from fsw.drivers.base import VectorDriver
 from fsw.maths.rotation import ZERO, Vec, rotate
-from fsw.units import NEVER_NS, SECOND_NS, to_ns
+from fsw.tasks.gyro_screen import GyroScreen, Sample
+from fsw.tasks.sensor_watch import stale_ns, stuck_repeats
+from fsw.units import NEVER_NS, SECOND_NS
 
-_STALE_PERIODS = 5
 _SATURATED = 0.995  # of the range
 _SATURATED_HOLD_NS = SECOND_NS
 _KEPT_S = 10
-
-
-def stale_ns(sheet: datasheets.Gyro) -> int:
-    return to_ns(_STALE_PERIODS / sheet.rate_hz + sheet.latency_s)
+_RARE_REPEATS = 5
 
 
 class Gyro:
-    def __init__(self, driver: VectorDriver[Any]) -> None:
+    def __init__(self, driver: VectorDriver[Any], screen: GyroScreen | None) -> None:
         self.sheet: datasheets.Gyro = driver.sheet
-        self._samples, self._stale_ns = driver.samples, stale_ns(self.sheet)
+        self.screen = screen
+        self.samples: list[Any] = driver.samples
+        self._stale_ns = stale_ns(self.sheet)
         self._range_rad_s = _SATURATED * math.radians(self.sheet.range_deg_s)
+        # Where a repeat is rare, dropping each costs nothing and no frozen rate is ever used.
+        self._drops_repeats = screen is not None and stuck_repeats(self.sheet) <= _RARE_REPEATS
         self._heard_ns = self._clipped_ns = -NEVER_NS
-        self._newest = ZERO
-        self.recent: deque[tuple[int, Vec]] = deque(maxlen=math.ceil(_KEPT_S * self.sheet.rate_hz))
+        self._newest = self._reading = ZERO
+        self.recent: deque[Sample] = deque(maxlen=math.ceil(_KEPT_S * self.sheet.rate_hz))
         """The good samples, in the gyro's frame."""
         self.fresh = self.saturated = self.healthy = False
 
@@ -35,19 +37,28 @@ class Gyro:
         """Even when clipped, it shows which way to damp."""
         return rotate(self.sheet.mount_wxyz, self._newest)
 
+    def agrees_with(self, rate_body_rad_s: Vec, tolerance_rad_s: float) -> bool:
+        """Whether its last reading does, passed or not."""
+        reading = rotate(self.sheet.mount_wxyz, self._reading)
+        return math.dist(reading, rate_body_rad_s) <= tolerance_rad_s
+
     def step(self, now_ns: int) -> None:
-        limit, samples = self._range_rad_s, self._samples
-        for t_ns, rate in samples:
-            if rate is None or t_ns <= self._heard_ns:
+        limit, screen, passed = self._range_rad_s, self.screen, []
+        for sample in self.samples:
+            repeated, self._reading = sample[1] == self._reading, sample[1]
+            if sample[0] <= self._heard_ns or (
+                repeated and self._drops_repeats and not self.saturated
+            ):
                 continue
-            self._heard_ns, self._newest = t_ns, rate
-            x, y, z = rate
-            if -limit < x < limit and -limit < y < limit and -limit < z < limit:
-                self.recent.append((t_ns, rate))
-            else:
-                self._clipped_ns = t_ns
+            for good in screen.passes(sample) if screen else (sample,):
+                self._heard_ns, self._newest = good
+                x, y, z = good[1]
+                if -limit < x < limit and -limit < y < limit and -limit < z < limit:
+                    passed.append(good)
+                else:
+                    self._clipped_ns = good[0]
+        self.recent += passed
         self.fresh = now_ns - self._heard_ns <= self._stale_ns
         self.saturated = now_ns - self._clipped_ns <= _SATURATED_HOLD_NS + self._stale_ns
         self.healthy = self.fresh and not self.saturated
-        if self.saturated:
-            samples.clear()
+        self.samples[:] = () if self.saturated else passed

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from fsw.config import FlightConfig
 from fsw.drivers.torquers import TorquerDriver
 from fsw.kernels import ffi, lib
@@ -12,18 +10,17 @@ from fsw.tasks.actuators import Actuators
 from fsw.tasks.field import Field
 from fsw.tasks.modes import Modes
 from fsw.units import MILLISECOND_NS, SECOND_NS, period_ns, to_ns
-from fsw.vocabulary import Mode
+from fsw.vocabulary import DAMPING_MODES, Mode
 
 _STALE_NS = 2500 * MILLISECOND_NS
 _MARGIN_NS = 50 * MILLISECOND_NS
 
 
-def _bdot_gain_n_m_s(config: FlightConfig) -> float:
+def _bdot_gain_n_m_s(config: FlightConfig, least_kg_m2: float) -> float:
     position_m, velocity_m_s = config.orbit.position_m, config.orbit.velocity_m_s
     x, y, z = cross(position_m, velocity_m_s)
     orbit_rad_s = math.hypot(x, y, z) / math.hypot(*position_m) ** 2
     tilt_sine = math.sin(math.atan2(math.hypot(x, y), z))
-    least_kg_m2 = float(np.linalg.eigvals(config.inertia_kg_m2).real.min())
     return 2 * orbit_rad_s * (1 + tilt_sine) * least_kg_m2
 
 
@@ -47,7 +44,10 @@ class Magnetics:
             sample_ns = field.period_ns + period_ns(config.rate_hz) // 2
             self._on_ns = max(0, cycle_ns - to_ns(driver.sheet.settle_s) - sample_ns - _MARGIN_NS)
             self._duty = self._on_ns / cycle_ns
-        self._bdot = ffi.new("fsw_bdot *", (_bdot_gain_n_m_s(config), _STALE_NS / SECOND_NS))
+        self._bdot = ffi.new(
+            "fsw_bdot *",
+            (_bdot_gain_n_m_s(config, actuators.lightest_kg_m2), _STALE_NS / SECOND_NS),
+        )
         self._dipole = ffi.new("fh_vec *")
         self.commanded_body_a_m2 = ZERO
         """From the ground. Unless it is zero, it takes the place of either law."""
@@ -72,7 +72,7 @@ class Magnetics:
             self._recent.append((now_ns, scale(self.torque_body_n_m, self._cycle_s)))
 
     def _by_law(self, mode: Mode, t_ns: int, field_t: Vec) -> Vec:
-        if mode == Mode.DETUMBLE and self._damps:
+        if mode in DAMPING_MODES and self._damps:
             lib.fsw_bdot_step(self._bdot, t_ns, field_t, self._dipole)
         else:
             lib.fsw_dipole_for(self.wanted_body_n_m, field_t, self._dipole)

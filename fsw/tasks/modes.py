@@ -36,6 +36,8 @@ class Modes:
         self._enabled = config.control.enabled
         self.mode = Mode.STANDBY
         self.target = config.target.attitude_wxyz
+        self.safe_locked = False
+        """While the latch valves are being tried, no command may start control."""
         self.burn: Burn | None = None
         self.configure(config.control)
 
@@ -59,13 +61,27 @@ class Modes:
         """From the ground. Standby holds until the next request. Raises ValueError to refuse."""
         if mode == Mode.BURN:
             raise ValueError("a burn is started by the command burn")
+        if self.safe_locked and mode not in (Mode.STANDBY, Mode.SAFE):
+            raise ValueError("the latch valves are being tried")
         able = self._actuators.can_damp if mode == Mode.DETUMBLE else self._actuators.can_point
-        if mode != Mode.STANDBY and not able(self._navigation.rate_valid):
+        if mode not in (Mode.STANDBY, Mode.SAFE) and not able(self._navigation.rate_valid):
             raise ValueError("control needs a known rate, and an actuator that answers")
         if mode in (Mode.STAR_SEARCH, Mode.SLEW, Mode.HOLD) and not self._navigation.attitude_valid:
             raise ValueError("there is no valid attitude")
         self._enabled = mode != Mode.STANDBY
         self._enter(now_ns, mode)
+
+    @property
+    def still(self) -> bool:
+        return self._navigation.rate_valid and self._navigation.rate_rad_s < self._still_rad_s
+
+    def make_safe(self, now_ns: int, why: str) -> None:
+        """With control switched off it stays in standby, since the safe mode fires thrusters."""
+        if self._enabled:
+            self._enter(now_ns, Mode.SAFE, why)
+
+    def leave_safe(self, now_ns: int) -> None:
+        self._enter(now_ns, Mode.DETUMBLE)
 
     def retarget(self, now_ns: int, target: Quat) -> None:
         self.target = target
@@ -83,7 +99,7 @@ class Modes:
         self._downlink.event(now_ns, "burn_done")
         self._enter(now_ns, Mode.SLEW)
 
-    def _enter(self, now_ns: int, mode: Mode) -> None:
+    def _enter(self, now_ns: int, mode: Mode, why: str = "") -> None:
         if mode == self.mode:
             return
         if self.burn and mode != Mode.BURN:
@@ -92,12 +108,14 @@ class Modes:
         if mode == Mode.STANDBY:
             self._actuators.stop(now_ns)
         self.mode, self._entered_ns = mode, now_ns
-        self._downlink.event(now_ns, f"mode_{mode.name.lower()}")
+        self._downlink.event(now_ns, f"mode_{mode.name.lower()}", why)
 
     def _next(self, now_ns: int) -> Mode:
         rate_valid = self._navigation.rate_valid
         if not self._enabled:
             return Mode.STANDBY
+        if self.mode == Mode.SAFE:
+            return Mode.SAFE
         if not self._actuators.can_point(rate_valid):
             return Mode.DETUMBLE if self._actuators.can_damp(rate_valid) else Mode.STANDBY
         rate_rad_s = self._navigation.rate_rad_s

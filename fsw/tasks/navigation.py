@@ -78,6 +78,10 @@ class Navigation:
             and self._main.take_fix(t_ns, fix, tracker)
         )
 
+    def trust_gyro(self, now_ns: int) -> None:
+        if self._gyro and self._gyro.screen:
+            self._gyro.screen.trust(now_ns)
+
     def take_samples(self, now_ns: int) -> None:
         if (gyro := self._gyro) and (
             gyro.healthy != self._healthy or gyro.saturated != self._saturated
@@ -135,6 +139,12 @@ class Navigation:
     def supervise(self, now_ns: int) -> None:
         """Once a second."""
         self._main.supervise(now_ns)
+        if (gyro := self._gyro) and gyro.screen and gyro.screen.failed and self._gyroless:
+            state = self._gyroless.state
+            sigma_rad_s = math.hypot(*vec_of(state.rate_sigma_body_rad_s))
+            sharp = state.rate_valid and sigma_rad_s < gyro.screen.jump_rad_s / 3
+            if sharp and gyro.agrees_with(vec_of(state.rate_body_rad_s), gyro.screen.jump_rad_s):
+                gyro.screen.trust(now_ns)
         if self._gyro and now_ns - self._changed_ns < _PATIENCE_NS:
             return
         if self._spare and not self._gyroless and not self._healthy:

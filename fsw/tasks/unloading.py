@@ -11,7 +11,7 @@ from fsw.tasks.navigation import Navigation
 from fsw.tasks.wheel_drive import WheelDrive
 from fsw.telemetry import Downlink
 from fsw.units import SECOND_NS
-from fsw.vocabulary import Mode
+from fsw.vocabulary import DAMPING_MODES, Mode
 
 _TIME_CONSTANT_S = 200.0
 _TORQUE_SHARE = 0.05  # of the wheels' own, so that its errors hardly disturb the pointing
@@ -46,7 +46,7 @@ class Unloading:
         excess = add(subtract(wheels.momentum_body_n_m_s, wheels.nominal_body_n_m_s), turning)
         size_n_m_s = math.hypot(*excess)
         start_n_m_s = max(self._modes.settings.unload_above, _LEAST_START) * wheels.capacity_n_m_s
-        allowed = self._role and self._modes.mode not in (Mode.STANDBY, Mode.DETUMBLE, Mode.BURN)
+        allowed = self._role and self._modes.mode not in (Mode.STANDBY, *DAMPING_MODES, Mode.BURN)
         active = bool(allowed) and size_n_m_s > start_n_m_s * (_DONE_SHARE if self._active else 1)
         if active != self._active:
             name = "unloading_started" if active else "unloading_ended"

@@ -13,6 +13,7 @@ from fsw.tasks.burn import Burn
 from fsw.tasks.magnetics import Magnetics
 from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
+from fsw.tasks.protection import Protection
 from fsw.tasks.scheduler import Scheduler
 from fsw.telemetry import Downlink
 from fsw.units import to_ns
@@ -30,11 +31,12 @@ class Uplink:
         navigation: Navigation,
         scheduler: Scheduler | None,
         magnetics: Magnetics | None,
+        protection: Protection,
         downlink: Downlink,
     ) -> None:
         self._modes, self._navigation, self._downlink = modes, navigation, downlink
         self._mass_kg, self._scheduler = config.mass_kg, scheduler
-        self._magnetics = magnetics
+        self._magnetics, self._protection = magnetics, protection
         Control.model_rebuild()  # now, and not inside a tick
 
     def receive(self, now_ns: int, data: bytes) -> None:
@@ -76,6 +78,11 @@ class Uplink:
                 if not math.hypot(*dipole) < 1e12:
                     raise ValueError("the dipole is not finite")
                 self._magnetics.commanded_body_a_m2 = dipole
+            case commands.Isolate(thruster):
+                self._protection.isolate(now_ns, thruster, "by command")
+            case commands.Restore():
+                self._protection.restore(now_ns)
+                self._navigation.trust_gyro(now_ns)
             case commands.SetParameter(name, value):
                 table = modes.settings.model_dump() | {name.removeprefix("control."): value}
                 modes.configure(validate(Control, table, "control"))

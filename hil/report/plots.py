@@ -27,6 +27,7 @@ _MODE_COLOURS = {
     "slew": "#8ec6ea",
     "hold": "#8fd3b6",
     "burn": "#f28b8b",
+    "safe": "#e8743b",
 }
 _STYLE: Any = {
     "font.size": 9,

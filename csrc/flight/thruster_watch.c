@@ -1,0 +1,112 @@
+#include "flight/thruster_watch.h"
+
+#include "common/vec.h"
+
+#define FADE_S 2.0
+#define MAX_GAP_PERIODS 4
+#define MISSING_SHARE 0.6 /* a thruster gathers evidence once it has lost this much of its thrust */
+#define CERTAIN 25.0      /* log-likelihood */
+#define CLEAR_LEAD 12.0   /* over the runner-up, which may be a twin that fires in turn with it */
+#define LEAST_SIGNATURE_SIGMAS 0.01
+
+fh_status fsw_watch_pulse(fsw_thruster_watch *w, int32_t thruster, int64_t start_ns, int64_t end_ns) {
+    if (thruster < 0 || thruster >= w->thrusters || end_ns < start_ns) return FH_BAD_INPUT;
+    fh_status status = w->pulses < FSW_WATCH_PULSES ? FH_OK : FH_FULL;
+    if (status == FH_FULL) w->pulses = w->started = 0;
+    w->pulse[w->pulses++] = (fsw_watched_pulse){start_ns, end_ns, thruster};
+    return status;
+}
+
+/* Adds up each thruster's on-time in a span, and drops the pulses that end in it. */
+static void take_on_times(fsw_thruster_watch *w, int64_t from_ns, int64_t to_ns, double on_s[]) {
+    int kept = 0;
+    for (int i = 0; i < w->pulses; i++) {
+        fsw_watched_pulse p = w->pulse[i];
+        int64_t span_ns = (p.end_ns < to_ns ? p.end_ns : to_ns) - (p.start_ns > from_ns ? p.start_ns : from_ns);
+        if (span_ns > 0) on_s[p.thruster] += fh_seconds(span_ns);
+        if (p.end_ns > to_ns) w->pulse[kept++] = p;
+    }
+    w->pulses = kept;
+}
+
+static void look_for_push(fsw_thruster_watch *w, int64_t t_ns, fh_vec unexplained, double slack) {
+    w->window_rad_s = v_add(w->window_rad_s, unexplained);
+    w->window_slack_rad_s += slack;
+    int64_t span_ns = t_ns - w->window_start_ns;
+    if (span_ns + w->gyro_period_ns / 2 < w->window_ns) return;
+    if (v_norm(w->window_rad_s) > w->push_rad_s + w->window_slack_rad_s) {
+        bool same_way = w->pushed && v_angle(w->window_rad_s, w->push_rad_s2) < FH_PI / 3;
+        w->pushed = same_way ? w->pushed + (w->pushed < INT32_MAX) : 1, w->quiet = 0;
+        w->push_rad_s2 = v_scale(w->window_rad_s, 1 / fh_seconds(span_ns));
+    } else {
+        w->pushed = 0, w->quiet += w->quiet < INT32_MAX;
+    }
+    w->window_start_ns = t_ns, w->window_rad_s = v_zero(), w->window_slack_rad_s = 0;
+}
+
+static void weigh_missing(fsw_thruster_watch *w, double step_s) {
+    /* A model error lasts as long as the residual does, so it does not average out over it. */
+    double variance = fh_square(w->noise_rad_s) + fh_square(w->slack_rad_s) * FADE_S / step_s;
+    double residual = v_norm(w->residual_rad_s), best = 0, second = 0;
+    int leader = -1;
+    for (int i = 0; i < w->thrusters; i++) {
+        fh_vec signature = w->signature_rad_s[i];
+        double square = v_dot(signature, signature);
+        if (square < fh_square(LEAST_SIGNATURE_SIGMAS * w->noise_rad_s)) {
+            w->signature_rad_s[i] = v_zero();
+        } else if (residual < 1.5 * sqrt(square) + 5 * w->noise_rad_s + w->slack_rad_s) {
+            /* A residual far larger than the missing pulses would leave has some other cause. */
+            double along = fmin(v_dot(signature, w->residual_rad_s), square + 2 * sqrt(square) * w->noise_rad_s);
+            w->evidence[i] = fmax(0, w->evidence[i] + (along - MISSING_SHARE * square) / variance);
+        }
+        if (w->evidence[i] > best) second = best, best = w->evidence[i], leader = i;
+        else if (w->evidence[i] > second) second = w->evidence[i];
+    }
+    w->shut = best > CERTAIN && best > second + CLEAR_LEAD ? leader : -1;
+}
+
+static void start(fsw_thruster_watch *w, int64_t t_ns) {
+    w->started = 1, w->window_start_ns = t_ns;
+    w->pushed = w->quiet = 0, w->shut = -1;
+    w->residual_rad_s = w->window_rad_s = v_zero();
+    w->slack_rad_s = w->window_slack_rad_s = 0;
+    for (int i = 0; i < w->thrusters; i++) w->signature_rad_s[i] = v_zero();
+}
+
+fh_status fsw_watch_sample(fsw_thruster_watch *w, int64_t t_ns, fh_vec rate_sensor_rad_s,
+                           fh_vec wheels_n_m_s) {
+    if (!v_finite(rate_sensor_rad_s) || !v_finite(wheels_n_m_s) || w->thrusters > FSW_MAX_THRUSTERS)
+        return FH_BAD_INPUT;
+    fh_vec rate = q_rotate(w->gyro_mount, rate_sensor_rad_s), change = v_sub(rate, w->last_rate_rad_s);
+    fh_vec mean = v_blend(rate, w->last_rate_rad_s, 0.5), spun = v_sub(wheels_n_m_s, w->last_wheels_n_m_s);
+    int64_t step_ns = t_ns - w->last_ns, half_ns = w->gyro_period_ns / 2;
+    double on_s[FSW_MAX_THRUSTERS] = {0}, step_s = fh_seconds(step_ns);
+    take_on_times(w, w->last_ns - half_ns, t_ns - half_ns, on_s);
+    w->last_ns = t_ns, w->last_rate_rad_s = rate, w->last_wheels_n_m_s = wheels_n_m_s;
+    if (!w->started || step_ns <= 0 || step_ns > MAX_GAP_PERIODS * w->gyro_period_ns) {
+        start(w, t_ns);
+        return FH_OK;
+    }
+
+    fh_mat inverse = m_inverse(w->inertia_kg_m2);
+    fh_vec momentum = v_add(m_apply(w->inertia_kg_m2, mean), wheels_n_m_s);
+    fh_vec coupled = m_apply(inverse, v_scale(v_cross(momentum, mean), step_s));
+    fh_vec reaction = m_apply(inverse, spun);
+    fh_vec unexplained = v_add(v_sub(change, coupled), reaction);
+    /* An error of inertia gives a gyroscopic torque even where the model has none. */
+    double explained = v_norm(m_apply(inverse, momentum)) * v_norm(mean) * step_s + 5 * v_norm(reaction);
+    double keep = FADE_S / (FADE_S + step_s);
+    for (int i = 0; i < w->thrusters; i++) {
+        w->signature_rad_s[i] = v_step(v_scale(w->signature_rad_s[i], keep), w->accel_rad_s2[i], -on_s[i]);
+        if (on_s[i] == 0) continue;
+        unexplained = v_step(unexplained, w->accel_rad_s2[i], -on_s[i]);
+        explained += v_norm(w->accel_rad_s2[i]) * on_s[i];
+    }
+    double slack = w->model_sigma * explained + w->other_accel_rad_s2 * step_s;
+    w->residual_rad_s = v_step(unexplained, w->residual_rad_s, keep);
+    w->slack_rad_s = keep * w->slack_rad_s + slack;
+
+    look_for_push(w, t_ns, unexplained, 1.5 * slack);
+    weigh_missing(w, step_s);
+    return w->pushed || w->shut >= 0 ? FH_REJECTED : FH_OK;
+}
