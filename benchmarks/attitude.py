@@ -53,7 +53,7 @@ def tick_costs_us(measured_nt: Floats, reference_nt: Floats) -> Floats:
         lib.fsw_gyroless_work(estimator)
         lib.fsw_gyroless_estimate(estimator, t_ns, state)
         costs_ns.append(time.thread_time_ns() - started_ns)
-    return np.array(costs_ns) / 1000
+    return np.asarray(np.array(costs_ns) / 1000)
 
 
 def main() -> None:

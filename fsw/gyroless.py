@@ -18,7 +18,8 @@ class Gyroless(Settings):
     filter: Literal["bank", "rtsf"] = "bank"
     slow_field_sigma_nt: NonNegative = 0.0
     """Of the magnetometer's bias, and of the reference field's error, on each axis."""
-    inertia_sigma: Share = 0.0
+    inertia_sigma: Share = 0.01
+    """Not zero, since a filter that trusts a wrong inertia can be valid and far off."""
     torque_sigma: Share = 0.0
     dipole_sigma_a_m2: NonNegative | None = None
     """Of the residual dipole on each axis. By default it follows from the inertia."""

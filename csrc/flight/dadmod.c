@@ -96,7 +96,8 @@ static double resultant(const problem *s, double angle_rad, double *along_rad_s)
         *along_rad_s = -v_dot(constant, linear) / v_dot(linear, linear);
         return d10;
     }
-    double d20 = v_dot(b, v_cross(s->quadratic, constant)), d21 = v_dot(b, v_cross(s->quadratic, linear));
+    double d20 = v_dot(b, v_cross(s->quadratic, constant));
+    double d21 = v_dot(b, v_cross(s->quadratic, linear));
     *along_rad_s = -d20 / d21;
     return d20 * d20 - d21 * d10;
 }
@@ -159,7 +160,8 @@ static int real_roots(const double c[DEGREE + 1], double roots[DEGREE]) {
                     else high = middle;
                 }
                 roots[count++] = (low + high) / 2;
-            } else if (degree == DEGREE && i > 0 && fabs(value) < TOUCH * fh_square(fh_square(1 + low * low))) {
+            } else if (degree == DEGREE && i > 0 &&
+                       fabs(value) < TOUCH * fh_square(fh_square(1 + low * low))) {
                 roots[count++] = low;
             }
         }

@@ -29,7 +29,8 @@ static bool is_fix(const fh_fix *fix) {
 
 fh_status fsw_gyroless_reset(fsw_gyroless *g) {
     fsw_gyroless_search(g);
-    g->cursor = (fsw_gyroless_cursor){.t_ns = LONG_AGO_NS, .field_ns = LONG_AGO_NS, .sample_period_s = 1};
+    g->cursor = (fsw_gyroless_cursor){.t_ns = LONG_AGO_NS, .field_ns = LONG_AGO_NS,
+                                      .sample_period_s = 1};
     g->newest_ns = g->field_ns = g->sun_ns = g->refused_fix_ns = g->residual_ns = LONG_AGO_NS;
     g->drive = g->cursor.drive;
     g->residual = (fsw_gyroless_residual){v_zero(), m_diagonal(0), 0};
@@ -46,11 +47,14 @@ fh_status fsw_gyroless_reset(fsw_gyroless *g) {
     return usable && g->delay_s < 100 ? FH_OK : FH_BAD_INPUT;
 }
 
-fh_status fsw_gyroless_actuate(fsw_gyroless *g, int64_t t_ns, fh_vec impulse, fh_vec dipole, fh_vec wheel) {
-    if (!is_time(t_ns) || !v_finite(impulse) || !v_finite(dipole) || !v_finite(wheel)) return FH_BAD_INPUT;
+fh_status fsw_gyroless_actuate(fsw_gyroless *g, int64_t t_ns, fh_vec impulse, fh_vec dipole,
+                               fh_vec wheel) {
+    if (!is_time(t_ns) || !v_finite(impulse) || !v_finite(dipole) || !v_finite(wheel))
+        return FH_BAD_INPUT;
     if (t_ns > g->newest_ns) g->newest_ns = t_ns;
-    if (v_norm(impulse) + v_norm(v_sub(dipole, g->drive.dipole_a_m2)) + v_norm(v_sub(wheel, g->drive.wheel_n_m_s)) == 0)
-        return FH_OK;
+    bool steady = v_norm(v_sub(dipole, g->drive.dipole_a_m2)) == 0 &&
+                  v_norm(v_sub(wheel, g->drive.wheel_n_m_s)) == 0;
+    if (steady && v_norm(impulse) == 0) return FH_OK;
     int64_t filtered_ns = g->stepping ? g->target.t_ns : g->cursor.t_ns;
     g->drive = (fsw_gyroless_drive){dipole, wheel};
     fsw_gyroless_event e = {t_ns > filtered_ns ? t_ns : filtered_ns, FSW_GYROLESS_ACTUATION,
@@ -66,23 +70,28 @@ fh_status fsw_gyroless_field(fsw_gyroless *g, int64_t t_ns, fh_vec measured_t, f
     if (!is_time(t_ns) || !v_finite(measured_t) || !v_finite(reference_t) || !(v_norm(reference_t) > 0))
         return FH_BAD_INPUT;
     if (too_soon(g, t_ns, g->field_ns)) return FH_OK;
-    double sigma_t = sqrt(fh_square(g->model.field_sigma_t) + 2 * fh_square(g->model.slow_field_sigma_t));
-    if (fabs(v_norm(measured_t) - v_norm(reference_t)) > STRENGTH_GATE * sigma_t || !(v_norm(measured_t) > 0)) {
+    double sigma_t =
+        sqrt(fh_square(g->model.field_sigma_t) + 2 * fh_square(g->model.slow_field_sigma_t));
+    if (fabs(v_norm(measured_t) - v_norm(reference_t)) > STRENGTH_GATE * sigma_t ||
+        !(v_norm(measured_t) > 0)) {
         g->fields_rejected++;
         return FH_REJECTED;
     }
     fsw_gyroless_event e = {t_ns, FSW_GYROLESS_FIELD, {.vector = {measured_t, reference_t, 0}}};
     fh_status status = fsw_gyroless_push(g, &e);
-    if (status == FH_OK) g->field_ns = t_ns, g->field_body_t = measured_t, g->field_inertial_t = reference_t;
+    if (status == FH_OK)
+        g->field_ns = t_ns, g->field_body_t = measured_t, g->field_inertial_t = reference_t;
     return status;
 }
 
-fh_status fsw_gyroless_sun(fsw_gyroless *g, int64_t t_ns, fh_vec measured, fh_vec reference, double sigma_rad) {
+fh_status fsw_gyroless_sun(fsw_gyroless *g, int64_t t_ns, fh_vec measured, fh_vec reference,
+                           double sigma_rad) {
     if (!is_time(t_ns) || !v_finite(measured) || !v_finite(reference) || !is_size(sigma_rad) ||
         !(v_norm(measured) * v_norm(reference) * sigma_rad > 0))
         return FH_BAD_INPUT;
     if (too_soon(g, t_ns, g->sun_ns)) return FH_OK;
-    fsw_gyroless_event e = {t_ns, FSW_GYROLESS_SUN, {.vector = {v_unit(measured), v_unit(reference), sigma_rad}}};
+    fsw_gyroless_event e =
+        {t_ns, FSW_GYROLESS_SUN, {.vector = {v_unit(measured), v_unit(reference), sigma_rad}}};
     fh_status status = fsw_gyroless_push(g, &e);
     if (status == FH_OK) g->sun_ns = t_ns;
     return status;
@@ -97,7 +106,8 @@ static bool predict(const fsw_gyroless *g, const fsw_gyroless_filter *from, int6
     if (span_s < -MAX_LOOK_BACK_S || span_s > MAX_PREDICTION_STEPS) return false;
     *f = *from;
     if (span_s < 0) {
-        fsw_gyroless_coast(g->model.inertia_kg_m2, c.drive.wheel_n_m_s, span_s, &f->attitude, &f->rate_rad_s);
+        fsw_gyroless_coast(g->model.inertia_kg_m2, c.drive.wheel_n_m_s, span_s, &f->attitude,
+                           &f->rate_rad_s);
         return true;
     }
     for (int i = 0; i < MAX_PREDICTION_STEPS; i++) {
@@ -117,17 +127,20 @@ static void describe(const fsw_gyroless *g, const fsw_gyroless_filter *best,
                      const fsw_gyroless_filter *shown, fsw_gyroless_state *s) {
     fh_vec apart_rad = q_log(q_mul(shown->attitude, q_conj(best->attitude)));
     fh_vec apart_rad_s = v_sub(shown->rate_rad_s, best->rate_rad_s);
-    fh_mat attitude = m_add(m_add(fsw_gyroless_block(best, 0, 0), g->scatter_rad2), m_outer(apart_rad, apart_rad));
-    fh_mat rate = m_add(m_add(fsw_gyroless_block(best, 3, 3), g->scatter_rad2_s2), m_outer(apart_rad_s, apart_rad_s));
+    fh_mat attitude =
+        m_add(m_add(fsw_gyroless_block(best, 0, 0), g->scatter_rad2), m_outer(apart_rad, apart_rad));
+    fh_mat rate = m_add(m_add(fsw_gyroless_block(best, 3, 3), g->scatter_rad2_s2),
+                        m_outer(apart_rad_s, apart_rad_s));
     fh_mat turn = q_matrix(shown->attitude);
     const double *dipole = &shown->value[FSW_GYROLESS_DIPOLE];
+    double rate_limit_rad_s = g->valid_rate_sigma_rad_s + RATE_SHARE * v_norm(shown->rate_rad_s);
     bool sound = g->trusted && best->refused < DOUBTFUL_REFUSALS && best->misfit < DOUBTFUL_MISFIT;
     *s = (fsw_gyroless_state){
         shown->attitude, shown->rate_rad_s, attitude,
         diagonal_roots(m_mul(m_transpose(turn), m_mul(attitude, turn))), diagonal_roots(rate),
         {dipole[0], dipole[1], dipole[2]}, g->count,
         sound && !g->rivals && sqrt(m_trace(attitude)) <= g->valid_sigma_rad,
-        sound && sqrt(m_trace(rate)) <= g->valid_rate_sigma_rad_s + RATE_SHARE * v_norm(shown->rate_rad_s)};
+        sound && sqrt(m_trace(rate)) <= rate_limit_rad_s};
 }
 
 fh_status fsw_gyroless_estimate(fsw_gyroless *g, int64_t t_ns, fsw_gyroless_state *s) {
@@ -172,14 +185,17 @@ fh_status fsw_gyroless_fix(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix) {
     bool in_run = fh_seconds(t_ns - g->refused_fix_ns) <= FIX_RUN_S && field_allows(g, t_ns, fix);
     g->refused_fixes = in_run ? g->refused_fixes + 1 : 1, g->refused_fix_ns = t_ns;
     /* Two near misses in a row mean a torque that the model lacks, and not a wrong star field. */
-    double miss_rad = s.attitude_valid ? v_norm(q_log(q_mul(fix->attitude, q_conj(s.attitude)))) : FH_PI;
+    double miss_rad =
+        s.attitude_valid ? v_norm(q_log(q_mul(fix->attitude, q_conj(s.attitude)))) : FH_PI;
     bool near = miss_rad < NEAR_MISS_RAD;
     if (g->refused_fixes < (s.attitude_valid && !near ? FIX_RUN_IF_VALID : 2)) {
         g->fixes_rejected++;
         return known ? FH_REJECTED : FH_NO_SOLUTION;
     }
-    double rate_sigma_rad_s = near ? v_norm(s.rate_sigma_body_rad_s) + miss_rad / MISS_S : UNKNOWN_RATE_RAD_S;
-    fsw_gyroless_adopt(g, t_ns, fix, near || s.rate_valid ? s.rate_body_rad_s : v_zero(), rate_sigma_rad_s);
+    double rate_sigma_rad_s =
+        near ? v_norm(s.rate_sigma_body_rad_s) + miss_rad / MISS_S : UNKNOWN_RATE_RAD_S;
+    fsw_gyroless_adopt(g, t_ns, fix, near || s.rate_valid ? s.rate_body_rad_s : v_zero(),
+                       rate_sigma_rad_s);
     g->from_fix = 1, g->trusted = near, g->refused_fixes = 0, g->fixes_used++;
     return FH_OK;
 }

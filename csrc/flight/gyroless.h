@@ -45,7 +45,9 @@ typedef struct {
     double sample_period_s;
 } fsw_gyroless_cursor;
 
-typedef enum { FSW_GYROLESS_COLLECTING, FSW_GYROLESS_SEEDING, FSW_GYROLESS_FILTERING } fsw_gyroless_phase;
+typedef enum {
+    FSW_GYROLESS_COLLECTING, FSW_GYROLESS_SEEDING, FSW_GYROLESS_FILTERING
+} fsw_gyroless_phase;
 
 /* What the seeds are made from. */
 typedef struct {

@@ -30,7 +30,8 @@ static fsw_gyroless_filter *ranked(fsw_gyroless *g, int rank) { return &g->filte
 static void rank_filters(fsw_gyroless *g) {
     for (int i = 0; i < g->count; i++) {
         fsw_gyroless_filter *f = ranked(g, i);
-        if (!isfinite(f->cost + f->covariance[0][0]) || !(v_norm(f->rate_rad_s) < 1)) f->cost = HUGE_VAL;
+        if (!isfinite(f->cost + f->covariance[0][0]) || !(v_norm(f->rate_rad_s) < 1))
+            f->cost = HUGE_VAL;
         int32_t moving = g->order[i];
         int k = i;
         for (; k > 0 && ranked(g, k - 1)->cost > f->cost; k--) g->order[k] = g->order[k - 1];
@@ -98,14 +99,17 @@ static void count_sample(fsw_gyroless *g) {
     if (g->sample.kind == FSW_GYROLESS_FIX && g->fixes < TRUST_FIXES) g->fixes += used;
 }
 
-static fh_status step_filter(const fsw_gyroless *g, fsw_gyroless_filter *f, fsw_gyroless_residual *residual) {
+static fh_status step_filter(const fsw_gyroless *g, fsw_gyroless_filter *f,
+                             fsw_gyroless_residual *residual) {
     const fsw_gyroless_event *e = &g->sample;
     fh_status status = FH_OK;
     if (g->step.span_s > 0 || g->step.pieces > 1) fsw_gyroless_propagate(&g->model, f, &g->step);
     if (e->kind == FSW_GYROLESS_FIELD)
-        status = fsw_gyroless_update_field(&g->model, f, e->is.vector.measured, e->is.vector.reference, residual);
+        status = fsw_gyroless_update_field(&g->model, f, e->is.vector.measured,
+                                           e->is.vector.reference, residual);
     if (e->kind == FSW_GYROLESS_SUN)
-        status = fsw_gyroless_update_sun(f, e->is.vector.measured, e->is.vector.reference, e->is.vector.sigma_rad);
+        status = fsw_gyroless_update_sun(f, e->is.vector.measured, e->is.vector.reference,
+                                         e->is.vector.sigma_rad);
     if (e->kind == FSW_GYROLESS_FIX) status = fsw_gyroless_update_fix(f, &e->is.fix);
     /* After a gap nothing else vouches for the filter, so one refusal is enough for doubt. */
     if (e->kind == FSW_GYROLESS_FIELD && status != FH_OK && g->step.sample_period_s > COAST_S)
@@ -165,7 +169,8 @@ static void step_next_filter(fsw_gyroless *g) {
     fsw_gyroless_filter *f = ranked(g, g->done++);
     fsw_gyroless_residual residual = g->residual;
     fh_status status = step_filter(g, f, &residual);
-    if (f->cost < g->best_cost) g->best_cost = f->cost, g->best_status = status, g->best_residual = residual;
+    if (f->cost < g->best_cost)
+        g->best_cost = f->cost, g->best_status = status, g->best_residual = residual;
     if (g->done == g->count) finish_step(g);
 }
 

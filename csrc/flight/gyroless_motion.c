@@ -162,7 +162,8 @@ static void sensitivities(const fsw_gyroless_model *model, const body *b, const 
         if (states <= FSW_GYROLESS_INERTIA) continue;
         fh_mat more = inertia_change(model->inertia_kg_m2, unit);
         fh_vec gyroscopic = v_cross(p->rate, m_apply(more, p->rate));
-        impulse[FSW_GYROLESS_INERTIA + i] = v_scale(v_step(m_apply(more, p->change), gyroscopic, span_s), -1);
+        impulse[FSW_GYROLESS_INERTIA + i] =
+            v_scale(v_step(m_apply(more, p->change), gyroscopic, span_s), -1);
     }
 }
 
@@ -228,7 +229,8 @@ static void add_process_noise(const fsw_gyroless_model *model, const body *b, co
     double stray = STRAY_THRUST * model->torque_sigma * v_norm(v_sub(p->forward, p->back));
     double dipole2 = v_dot(b->dipole_a_m2, b->dipole_a_m2) + fh_square(model->dipole_sigma_a_m2);
     double unknown = step->field_doubt * dipole2 * v_dot(b->field_inertial_t, b->field_inertial_t);
-    fh_mat rate = m_scale(m_mul(b->inverse, b->inverse), stray * stray + unknown * TORQUE_MEMORY_S * span_s);
+    fh_mat rate =
+        m_scale(m_mul(b->inverse, b->inverse), stray * stray + unknown * TORQUE_MEMORY_S * span_s);
     double density = model->rate_noise_rad2_s3 + YOUNG_NOISE_RAD2_S3 * fh_square(f->youth);
     rate = m_add(rate, m_diagonal(density * span_s));
     fsw_gyroless_add_noise(f, FSW_GYROLESS_RATE, rate);

@@ -71,7 +71,8 @@ const fsw_gyroless_event *fsw_gyroless_plan(const fsw_gyroless *g, fsw_gyroless_
                                             fsw_gyroless_step *step) {
     fh_mat inverse = m_inverse(g->model.inertia_kg_m2);
     double nutation_rad_s = v_norm(c->drive.wheel_n_m_s) * m_trace(inverse) / 2 + 1e-9;
-    int64_t longest_ns = (int64_t)(1e9 * fh_clamp(MAX_NUTATION_RAD / nutation_rad_s, MIN_STEP_S, MAX_STEP_S));
+    int64_t longest_ns =
+        (int64_t)(1e9 * fh_clamp(MAX_NUTATION_RAD / nutation_rad_s, MIN_STEP_S, MAX_STEP_S));
     int64_t end_ns = until_ns - c->t_ns > longest_ns ? c->t_ns + longest_ns : until_ns;
     const fsw_gyroless_cursor start = *c;
     const fsw_gyroless_event *sample = NULL;
@@ -86,13 +87,15 @@ const fsw_gyroless_event *fsw_gyroless_plan(const fsw_gyroless *g, fsw_gyroless_
         pass(c, e);
         if (e->kind == FSW_GYROLESS_ACTUATION) {
             step->piece[step->pieces++] =
-                (fsw_gyroless_piece){fh_seconds(e->t_ns - c->t_ns), e->is.actuation.impulse_n_m_s, c->drive};
+                (fsw_gyroless_piece){fh_seconds(e->t_ns - c->t_ns), e->is.actuation.impulse_n_m_s,
+                                     c->drive};
             c->t_ns = e->t_ns;
         } else if (!fixes_only || e->kind == FSW_GYROLESS_FIX) {
             sample = e, end_ns = e->t_ns;
         }
     }
-    step->piece[step->pieces++] = (fsw_gyroless_piece){fh_seconds(end_ns - c->t_ns), v_zero(), c->drive};
+    step->piece[step->pieces++] =
+        (fsw_gyroless_piece){fh_seconds(end_ns - c->t_ns), v_zero(), c->drive};
     c->t_ns = end_ns;
     step->span_s = fh_seconds(end_ns - start.t_ns), step->sample_period_s = c->sample_period_s;
     field_at(g, &start, start.t_ns + (end_ns - start.t_ns) / 2, step);

@@ -26,7 +26,8 @@ void fsw_gyroless_adopt(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix, fh_vec
                         double rate_sigma_rad_s) {
     fsw_gyroless_search(g);
     fsw_gyroless_skip(g, t_ns);
-    fsw_gyroless_filter_start(&g->model, &g->filter[0], fix, rate_rad_s, m_diagonal(fh_square(rate_sigma_rad_s)));
+    fsw_gyroless_filter_start(&g->model, &g->filter[0], fix, rate_rad_s,
+                              m_diagonal(fh_square(rate_sigma_rad_s)));
     g->leader = g->filter[0];
     g->phase = FSW_GYROLESS_FILTERING, g->count = 1;
     g->started_ns = g->pruned_ns = t_ns;
@@ -47,7 +48,8 @@ static bool gather(const fsw_gyroless *g, int64_t until_ns, batch *b) {
         const fsw_gyroless_event *e = fsw_gyroless_event_at(g, i);
         if (e->t_ns > until_ns) break;
         if (e->kind != FSW_GYROLESS_FIELD) continue;
-        if (b->count && fh_seconds(e->t_ns - b->first_ns) - b->t_s[b->count - 1] > MAX_SPACING_S) b->count = 0;
+        if (b->count && fh_seconds(e->t_ns - b->first_ns) - b->t_s[b->count - 1] > MAX_SPACING_S)
+            b->count = 0;
         if (!b->count) b->first_ns = e->t_ns;
         int k = b->count++;
         b->t_s[k] = fh_seconds(e->t_ns - b->first_ns);
@@ -82,7 +84,8 @@ static void find_roots(fsw_gyroless *g, batch *b, double start_s) {
     for (int i = 0; i < found; i++) {
         fsw_dadmod_solution r = s->root[i];
         for (int k = 0; k < RETURN_STEPS; k++)
-            fsw_gyroless_coast(inertia, wheel, (start_s - middle_s) / RETURN_STEPS, &r.attitude, &r.rate_body_rad_s);
+            fsw_gyroless_coast(inertia, wheel, (start_s - middle_s) / RETURN_STEPS, &r.attitude,
+                               &r.rate_body_rad_s);
         if (v_norm(r.rate_body_rad_s) < MAX_ROOT_RATE_RAD_S) s->root[s->roots++] = r;
     }
 }
@@ -98,9 +101,11 @@ int32_t fsw_gyroless_collect(fsw_gyroless *g, int64_t until_ns) {
     double span_s = b.t_s[k];
     double noise_rad = (g->model.field_sigma_t + g->model.slow_field_sigma_t) / v_norm(b.inertial[0]);
     fsw_gyroless_seeds *s = &g->seeds;
-    s->body = midway(b.body[0], b.body[k], span_s), s->inertial = midway(b.inertial[0], b.inertial[k], span_s);
+    s->body = midway(b.body[0], b.body[k], span_s);
+    s->inertial = midway(b.inertial[0], b.inertial[k], span_s);
     /* A rate along the field bends its path, so the midpoint is off by up to this. */
-    double sag_rad = v_norm(s->body.first_per_s) * (RATES / 2) * RATE_SPACING_RAD_S * span_s * span_s / 8;
+    double sag_rad =
+        v_norm(s->body.first_per_s) * (RATES / 2) * RATE_SPACING_RAD_S * span_s * span_s / 8;
     s->across_sigma_rad = 2 * noise_rad + sag_rad;
     s->across_sigma_rad_s = sqrt(fh_square(RATE_SPACING_RAD_S / 2) + fh_square(3 * noise_rad / span_s));
     fsw_gyroless_skip(g, b.first_ns + (int64_t)(span_s * 5e8));

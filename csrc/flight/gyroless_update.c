@@ -33,7 +33,8 @@ static void correct(fsw_gyroless_filter *f, const double *change) {
 static fh_mat whitener(fh_mat s) {
     double a = sqrt(s.x.x), b = s.y.x / a, c = sqrt(s.y.y - b * b);
     double d = s.z.x / a, e = (s.z.y - d * b) / c, g = sqrt(s.z.z - d * d - e * e);
-    return (fh_mat){{1 / a, 0, 0}, {-b / (a * c), 1 / c, 0}, {(b * e - c * d) / (a * c * g), -e / (c * g), 1 / g}};
+    return (fh_mat){{1 / a, 0, 0}, {-b / (a * c), 1 / c, 0},
+                    {(b * e - c * d) / (a * c * g), -e / (c * g), 1 / g}};
 }
 
 static fh_status update(fsw_gyroless_filter *f, const observation *o, double gate,
@@ -43,7 +44,8 @@ static fh_status update(fsw_gyroless_filter *f, const observation *o, double gat
     for (int i = 0; i < n; i++) {
         shared[i] = v_zero();
         for (int k = 0; k < o->blocks; k++)
-            shared[i] = v_add(shared[i], m_apply(o->sensitivity[k], v_load(&f->covariance[i][o->at[k]])));
+            shared[i] = v_add(shared[i],
+                              m_apply(o->sensitivity[k], v_load(&f->covariance[i][o->at[k]])));
     }
     fh_mat spread = o->noise;
     for (int k = 0; k < o->blocks; k++) {

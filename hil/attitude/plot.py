@@ -32,7 +32,9 @@ def draw(path: Path, history: AttitudeHistory, title: str) -> None:
         )
         axes.set_ylabel(label)
         axes.margins(x=0)
-    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
+    figure.legend(
+        *all_axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False
+    )
     if history.hypotheses.any():
         all_axes[2].set_yscale("log")
         all_axes[3].set_yscale("log")

@@ -52,7 +52,7 @@ def replay(
     """`watch` is given each row's number, its time and the estimate."""
     times_ns = np.rint((recording.t_s - recording.t_s[0]) * 1e9).astype(np.int64).tolist()
     controls = _controls(recording, spacecraft)
-    acting = controls[:-1, 0].any(axis=1) | np.diff(controls, axis=0).any(axis=(1, 2))
+    acting = abs(controls[:-1, 0]).sum(axis=1) + abs(np.diff(controls, axis=0)).sum(axis=(1, 2))
     fields, references = recording.field_body_t.tolist(), recording.field_inertial_t.tolist()
     sun_sigma_rad = math.radians(spacecraft.sun_sigma_deg)
     s, rows = ffi.new("fsw_gyroless_state *"), []

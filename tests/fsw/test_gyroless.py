@@ -73,6 +73,13 @@ def test_a_tumble_is_found_with_no_prior(rng, spoilt):
     assert (estimator.fields_rejected > 10) == spoilt
 
 
+def test_the_defaults_survive_a_wrong_inertia(rng):
+    estimator = estimator_for(brisk(), 300, inertia=wrong_inertia(rng, brisk().inertia))
+    score = fly(estimator, brisk(), sense(rng, brisk(), 300))
+    assert score.valid[700:].all()
+    assert not score.wrong.any()
+
+
 def test_the_papers_filter_is_rougher_and_says_so(rng):
     readings = sense(rng, brisk(), 300)
     bank, rtsf = (
