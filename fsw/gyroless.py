@@ -26,7 +26,7 @@ class Gyroless(Settings):
     rate_noise_rad2_s3: NonNegative = 1e-14
     valid_sigma_deg: Annotated[float, Field(gt=0, le=10)] = 2.0
     valid_rate_sigma_deg_s: Positive = 0.1
-    steps_per_tick: Annotated[int, Field(ge=1, le=1_000_000)] = 40
+    steps_per_tick: Annotated[int, Field(ge=1, le=1_000_000)] = 30
 
 
 def new_gyroless(
