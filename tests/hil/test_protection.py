@@ -1,0 +1,146 @@
+"""Fault protection, judged by the true motion."""
+
+import numpy as np
+import pytest
+
+import hil
+from fsw.vocabulary import ALARMS
+from tests.support import events, fly, rotation, states, worst_sigmas
+
+FAULT_SCENARIOS = ("thruster-stuck", "tracker-blinded", "gyro-spikes", "noisy-line")
+TARGET = hil.load_scenario("acquire").target.attitude_wxyz
+TURN = {"t_s": 38, "send": "target 1,0,0,0"}
+
+
+def fault(device, kind, **keys):
+    return {"device": device, "kind": kind, "start_s": 40} | keys
+
+
+def hold(out, faults, duration_s=100, commands=(), **keys):
+    table = {"faults": faults, "commands": list(commands), "duration_s": duration_s}
+    return fly(out, table | {"devices.tracker.output": "solution"} | keys, "gyro-spikes")
+
+
+def details(summary, name):
+    return [event.detail for event in events(summary, name)]
+
+
+def pointing_deg(rows):
+    return np.degrees((rotation(TARGET).inv() * rotation(rows["true_attitude_wxyz"])).magnitude())
+
+
+@pytest.mark.parametrize("name", FAULT_SCENARIOS)
+def test_a_fault_scenario_passes_and_is_harmed_without_the_protection(tmp_path, name):
+    assert fly(tmp_path / "on", scenario=name).passed
+    off = fly(tmp_path / "off", {"protection.enabled": False}, name)
+    checks = hil.load_scenario(name).checks
+    # A missing event would fail it too, and prove nothing.
+    assert any(checks[c.name].channel and c.value and not c.passed for c in off.checks)
+
+
+@pytest.mark.parametrize("size_deg_s", [0.15, 0.5, 50])
+def test_gyro_spikes_fire_no_more_than_a_healthy_gyro(tmp_path, size_deg_s):
+    spikes = fault("gyro", "spikes", size_deg_s=size_deg_s, probability=0.05)
+    summary = hold(tmp_path / "spikes", [spikes], 200)
+    hold(tmp_path / "healthy", [], 200)
+    used, healthy = (
+        states(tmp_path / n)["true_propellant_used_kg"][-1] for n in ("spikes", "healthy")
+    )
+    assert used < 1.5 * healthy
+    assert events(summary, "sensor_spike") and not events(summary, "unexplained_torque")
+
+
+@pytest.mark.parametrize("stuck", [[0], [7], [3, 5]])
+@pytest.mark.parametrize("commands", [[], [TURN]], ids=["holding", "slewing"])
+def test_valves_stuck_open_are_told_from_their_twins(tmp_path, stuck, commands):
+    summary = hold(
+        tmp_path, [fault("thrusters", "stuck_open", thruster=n) for n in stuck], 80, commands
+    )
+    assert sorted(details(summary, "thruster_isolated")) == [f"{n}: stuck open" for n in stuck]
+    assert events(summary, "unexplained_torque")[0].t_s < 41.5
+    rate_deg_s = np.degrees(np.linalg.norm(states(tmp_path)["true_rate_body_rad_s"], axis=1))
+    assert rate_deg_s[-1] < rate_deg_s.max() - 0.3 < 2.7
+
+
+def test_a_valve_that_frees_itself_is_not_blamed_on_another(tmp_path):
+    summary = hold(tmp_path, [fault("thrusters", "stuck_open", duration_s=1.5)], 130)
+    assert events(summary, "thrusters_cleared") and not events(summary, "thruster_isolated")
+    assert events(summary, "recovery_started")
+
+
+def test_with_an_axis_lost_it_stays_safe_until_the_ground_restores_it(tmp_path):
+    words = {40: "isolate 0", 41: "isolate 1", 42: "isolate 2", 43: "isolate 7", 44: "isolate 9"}
+    words |= {120: "restore"}
+    summary = hold(tmp_path, [], 170, [{"t_s": t, "send": text} for t, text in words.items()])
+    assert events(summary, "control_lost") and len(events(summary, "command_rejected")) == 1
+    assert 149 <= events(summary, "recovery_started")[0].t_s <= 151
+
+
+@pytest.mark.parametrize("by", ["command", "setting"])
+def test_a_safe_mode_that_is_the_grounds_waits_for_the_ground(tmp_path, by):
+    faults = [fault("thrusters", "stuck_open")] if by == "setting" else []
+    commands = [] if faults else [{"t_s": 40, "send": "mode safe"}]
+    keys = {"protection.recovery": "ground"} if faults else {}
+    summary = hold(
+        tmp_path, faults, 165, [*commands, {"t_s": 160, "send": "mode detumble"}], **keys
+    )
+    assert [e.t_s for e in events(summary, "mode_detumble") if e.t_s > 30] == [160]
+
+
+def test_in_standby_a_stuck_valve_is_isolated_and_nothing_is_fired(tmp_path):
+    summary = hold(tmp_path, [fault("thrusters", "stuck_open")], 70, **{"control.enabled": False})
+    assert details(summary, "thruster_isolated") == ["0: stuck open"]
+    assert not any(event.name.startswith("mode_") for event in summary.events)
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        fault("thrusters", "unplug", duration_s=20),
+        fault("thrusters", "dropout", duration_s=20),
+        fault("thrusters", "lost_bytes", probability=0.03),
+        fault("thrusters", "delay", delay_s=0.4, duration_s=30),
+        fault("thrusters", "weak", efficiency=0.7),
+        fault("gyro", "delay", delay_s=0.3),
+        fault("gyro", "noise", size_deg_s=0.05),
+        fault("gyro", "bias_step", size_deg_s=0.06),
+        fault("gyro", "bias_step", size_deg_s=0.15),
+        fault("gyro", "stuck"),
+    ],
+    ids=lambda wrong: "-".join(map(str, wrong.values())),
+)
+def test_other_faults_are_not_blamed_on_a_thruster(tmp_path, wrong):
+    summary = hold(tmp_path, [wrong], 100, [TURN])
+    assert not events(summary, "thruster_isolated") + events(summary, "unexplained_torque")
+
+
+@pytest.mark.parametrize(
+    ("wrong", "event"),
+    [
+        (fault("gyro", "stuck"), "sensor_stuck"),
+        (fault("gyro", "bias_step", size_deg_s=1), "sensor_failed"),
+        (fault("gyro", "dropout"), "sensor_stale"),
+        (fault("magnetometer", "stuck"), "sensor_stuck"),
+        (fault("sun", "dropout"), "sensor_stale"),
+        (fault("tracker", "stuck"), "sensor_stuck"),
+    ],
+    ids=lambda value: "-".join(map(str, value.values())) if isinstance(value, dict) else "",
+)
+def test_a_failed_sensor_is_named_left_out_and_taken_back(tmp_path, wrong, event):
+    summary = hold(tmp_path, [wrong | {"duration_s": 30}])
+    rows = states(tmp_path)[300:]
+    assert details(summary, event)[0].startswith(wrong["device"])
+    assert [70 <= e.t_s < 75 for e in events(summary, "sensor_recovered")] == [True]
+    assert rows["est_valid"].all() and not rows["gyroless"][-1]
+    assert worst_sigmas(rows) < 5 and pointing_deg(rows).max() < 0.3
+
+
+def test_a_small_step_in_the_gyros_bias_is_learnt_from_the_stars(tmp_path):
+    summary = hold(tmp_path, [fault("gyro", "bias_step", size_deg_s=0.05)], 150)
+    rows = states(tmp_path)[-500:]
+    assert 1 <= len(events(summary, "filter_reset")) <= 4
+    assert worst_sigmas(rows) < 5 and pointing_deg(rows).max() < 0.3
+
+
+def test_the_default_run_raises_no_alarm(default_run):
+    assert not [event for event in default_run.events if event.name in ALARMS]
