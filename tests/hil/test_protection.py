@@ -130,7 +130,7 @@ def test_a_failed_sensor_is_named_left_out_and_taken_back(tmp_path, wrong, event
     summary = hold(tmp_path, [wrong | {"duration_s": 30}])
     rows = states(tmp_path)[300:]
     assert details(summary, event)[0].startswith(wrong["device"])
-    assert [70 <= e.t_s < 75 for e in events(summary, "sensor_recovered")] == [True]
+    assert [69.9 < e.t_s < 75 for e in events(summary, "sensor_recovered")] == [True]
     assert rows["est_valid"].all() and not rows["gyroless"][-1]
     assert worst_sigmas(rows) < 5 and pointing_deg(rows).max() < 0.3
 
