@@ -1,6 +1,7 @@
 """The `fsw` command: the flight software as a process of its own."""
 
 import argparse
+import faulthandler
 import gc
 import sys
 from collections.abc import Sequence
@@ -27,6 +28,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--allow-remote", action="store_true", help="let --ground listen beyond this machine")
     add("--priority", type=int, metavar="N", help="real-time priority, 1 to 99")
     add("--cpu", type=int, metavar="N", help="pin the loop to this CPU")
+    add("--kernels", type=Path, metavar="LIBRARY", help="fly these, from `hil kernels build`")
     lockstep = parser.add_argument_group("in lockstep with a bench, which passes these itself")
     link = lockstep.add_mutually_exclusive_group()
     link.add_argument("--zmq", metavar="ENDPOINT", help="where the bench listens")
@@ -96,9 +98,15 @@ def _fly_alone(arguments: argparse.Namespace) -> None:
 
 
 def main() -> None:
+    # A crash, or the SIGABRT that a bench sends after a hang, then shows which kernel was called.
+    faulthandler.enable(all_threads=False)
     arguments = _parser().parse_args()
     exit_on_signals(lambda number, _: sys.exit(128 + number))
     try:
+        if arguments.kernels:
+            from fsw.kernel_library import use_kernels
+
+            use_kernels(arguments.kernels)
         (_follow_bench if arguments.zmq or arguments.ticks else _fly_alone)(arguments)
     except BenchError as error:
         _say(error)

@@ -15,3 +15,15 @@ class InputError(BenchError):
 
 class LinkError(BenchError):
     """A link, a device or the process at its other end failed."""
+
+
+class FlightError(LinkError):
+    """The flight software's own process crashed or hung."""
+
+    def __init__(
+        self, message: str, hung: bool = False, t_s: float | None = None, last_output: str = ""
+    ) -> None:
+        super().__init__(message)
+        self.hung, self.last_output = hung, last_output
+        self.t_s = t_s
+        """Of the tick that it did not answer, or None if it never got ready."""

@@ -1,12 +1,17 @@
 """The compiled flight kernels (csrc/flight)."""
 
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
-from fsw._flight import ffi, lib
+from fsw import _flight
+from fsw._flight import ffi
 
 __all__ = ["OK", "Struct", "ffi", "lib"]
 
 Struct: TypeAlias = Any
 """A C struct, or a pointer to one."""
+
+lib: Any = SimpleNamespace(**{name: getattr(_flight.lib, name) for name in dir(_flight.lib)})
+"""The functions and constants. fsw/kernel_library.py can put another build's functions here."""
 
 OK: int = lib.FH_OK

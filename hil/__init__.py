@@ -4,12 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fsw import __version__
-from fsw.errors import BenchError, InputError, LinkError
+from fsw.errors import BenchError, FlightError, InputError, LinkError
 
 if TYPE_CHECKING:
     from fsw.realtime import RealTime
     from hil.attitude.replay import estimate_attitude
     from hil.bridge import bridge_port
+    from hil.builds.compiler import build_kernels
     from hil.built_in import list_scenarios, scenario_text
     from hil.calibration.alignment import calibrate_alignment
     from hil.calibration.alignment_fit import UndeterminedError
@@ -28,12 +29,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BenchError",
+    "FlightError",
     "InputError",
     "LinkError",
     "RealTime",
     "UndeterminedError",
     "__version__",
     "bridge_port",
+    "build_kernels",
     "calibrate_alignment",
     "calibrate_magnetometer",
     "estimate_attitude",
@@ -70,6 +73,7 @@ _HOMES = {
     "tune_process_noise": "hil.calibration.process_noise",
     "calibrate_magnetometer": "hil.calibration.magnetometer",
     "UndeterminedError": "hil.calibration.alignment_fit",
+    "build_kernels": "hil.builds.compiler",
     "run": "hil.runner",
     "scenario_text": "hil.built_in",
     "serve_devices": "hil.serve",

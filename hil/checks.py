@@ -117,7 +117,9 @@ class Judge:
                 and self._from_s <= event.t_s <= self._to_s
             ]
             if check.statistic == "count":
-                return len(times_s) if self._count else None
+                # Software that reports nothing would otherwise pass every limit on its events.
+                heard = check.event in BENCH_EVENTS or len(contents.health) or times_s
+                return len(times_s) if self._count and heard else None
             return times_s[-1 if check.statistic == "last" else 0] if times_s else None
         # The sum carries any NaN or infinity, which min and max might step over.
         if not self._count or not math.isfinite(self._sum):

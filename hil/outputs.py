@@ -4,9 +4,9 @@ import itertools
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import TextIO
+from typing import Any, BinaryIO, TextIO
 
 from fsw.errors import InputError
 from hil.log.format import FILE_NAME
@@ -52,19 +52,27 @@ def prepare_folder(place: str | os.PathLike[str] | None, name: str, overwrite: b
     return out
 
 
+def atomic_text(path: Path) -> AbstractContextManager[TextIO]:
+    return _atomic(path, "", encoding="utf-8", newline="")
+
+
+def atomic_bytes(path: Path) -> AbstractContextManager[BinaryIO]:
+    return _atomic(path, "b")
+
+
 @contextmanager
-def atomic_text(path: Path) -> Iterator[TextIO]:
+def _atomic(path: Path, kind: str, **options: Any) -> Iterator[Any]:
     """The file appears whole, or not at all. A pipe or a device is written as it is."""
     draft = None
     try:
         # /dev/stdout may lead to a file that the shell has opened, which must not be replaced.
         if str(path).startswith(("/dev/std", "/dev/fd/")) or (path.exists() and not path.is_file()):
-            with path.open("a", encoding="utf-8", newline="") as file:
+            with path.open(f"a{kind}", **options) as file:
                 yield file
             return
         target = Path(os.path.realpath(path))
         draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
-        with draft.open("w", encoding="utf-8", newline="") as file:
+        with draft.open(f"w{kind}", **options) as file:
             yield file
         draft.replace(target)
     except OSError as error:

@@ -2,21 +2,20 @@
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, TextIO
 
 from fsw.config import GROUND_LINK, check_armed
-from fsw.errors import InputError
 from fsw.ports.zmq import ZmqPort, require_local
 from fsw.realtime import Pacer, RealTime
-from fsw.settings import suggest
 from fsw.units import period_ns
 from hil import loop, outputs
+from hil.builds.build import Build
 from hil.ends import RealEnd, open_real_ports
 from hil.flight_table import flight_config
-from hil.links import LINKS
+from hil.links import open_link
 from hil.live import LiveView
 from hil.log.reader import read_header
 from hil.log.recorder import Recorder
@@ -53,19 +52,21 @@ def run(
     overwrite: bool = False,
     progress: Callable[[int], None] | None = None,
     live: TextIO | None = None,
+    build: str | Sequence[str] | None = None,
+    kernels: str | os.PathLike[str] | None = None,
 ) -> Summary:
     """Flies a scenario, and writes run.mcap, summary.json and report.html into `out`.
 
     `scenario` is a built-in name, a file, or what `load_scenario` returned. Without `out`, the
     run gets a new folder under runs/. A real device, or a `ground` endpoint for a console, implies
     real time, and a real actuator needs `arm`. `progress` is called in the loop with the number of
-    ticks done. `live` is a terminal for the view of a real-time run.
+    ticks done. `live` is a terminal for the view of a real-time run. `build` is a command to fly
+    in place of `fsw`, and `kernels` a library from `build_kernels`; either gets its own process.
     A failed check is no exception: see `passed`. Raises InputError or LinkError.
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
-    if link not in LINKS:
-        raise InputError(f"link '{link}' is not known; {suggest(link, LINKS)}")
+    flown = Build.of(build, kernels)
     config = flight_config(scenario)
     check_armed(config.devices, arm)
     require_local(ground or "", allow_remote)
@@ -76,13 +77,17 @@ def run(
 
     # All that can fail is started first, so that no earlier run is given up for nothing.
     with ExitStack() as stack:
-        flight = stack.enter_context(closing(LINKS[link](config, scenario.link_timeout_s)))
+        flight = stack.enter_context(
+            closing(open_link(link, config, scenario.link_timeout_s, flown))
+        )
         hardware = stack.enter_context(ExitStack())
         ports = open_real_ports(config, hardware)
         if ground:
             ports[GROUND_LINK] = hardware.enter_context(closing(ZmqPort(ground, listen=True)))
         folder = outputs.prepare_folder(out, scenario.name, overwrite)
-        recorder = Recorder(folder / outputs.LOG, scenario, link, config.link_names)
+        recorder = Recorder(
+            folder / outputs.LOG, scenario, flown.link_for(link), config.link_names, flown
+        )
         view = stack.enter_context(closing(LiveView(scenario, live))) if pacer and live else None
 
         def watch(recorder: Recorder) -> None:

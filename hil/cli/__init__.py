@@ -11,7 +11,7 @@ import click
 import hil
 from fsw.errors import BenchError, InputError
 from fsw.signals import exit_on_signals
-from hil.cli import attitude, calibrate, guide_stars, hardware, runs, spin_axis, starid
+from hil.cli import attitude, calibrate, guide_stars, hardware, kernels, runs, spin_axis, starid
 from hil.cli.options import Signalled, say
 
 
@@ -47,7 +47,7 @@ def main() -> None:
     """A hardware-in-the-loop bench for spacecraft attitude control.
 
     Start with `hil run acquire`. Exit status: 0 passed, 1 a check failed, 2 bad input,
-    3 a link or device failed.
+    3 a link, device or build failed.
     """
     # The matrices are tiny, and a pool of spinning threads would only compete with the loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -57,6 +57,6 @@ for command in (
     *(runs.list_command, runs.new, runs.run, runs.export),
     *(hardware.probe, hardware.serve, hardware.bridge, hardware.table, hardware.console),
     *(starid.starid, guide_stars.guide_stars, spin_axis.spin_axis, calibrate.calibrate),
-    attitude.attitude,
+    *(attitude.attitude, kernels.kernels),
 ):
     main.add_command(command)

@@ -14,6 +14,12 @@ set_option = click.option(
     multiple=True,
     help="Change one key. VALUE is TOML, or else a bare string.",
 )
+build_option = click.option(
+    "--build", metavar="COMMAND", help="Fly this program in place of `fsw`."
+)
+kernels_option = click.option(
+    "--kernels", metavar="LIBRARY", help="Fly these kernels, from `hil kernels build`."
+)
 remote_option = click.option(
     "--allow-remote", is_flag=True, help="Listen beyond this machine, with no authentication."
 )

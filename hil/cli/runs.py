@@ -10,7 +10,15 @@ import click
 
 import hil
 from fsw.errors import InputError
-from hil.cli.options import json_option, overrides, remote_option, say, set_option
+from hil.cli.options import (
+    build_option,
+    json_option,
+    kernels_option,
+    overrides,
+    remote_option,
+    say,
+    set_option,
+)
 
 
 @click.command("list")
@@ -54,6 +62,8 @@ def new(name: str, as_json: bool) -> None:
 @click.option("--arm", is_flag=True, help="Allow real actuators to be driven.")
 @click.option("--ground", metavar="ENDPOINT", help="Listen there for `hil console`.")
 @remote_option
+@build_option
+@kernels_option
 @json_option
 def run(
     scenario: str,

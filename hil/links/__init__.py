@@ -4,7 +4,10 @@ from collections.abc import Callable
 from typing import Protocol
 
 from fsw.config import FlightConfig
+from fsw.errors import InputError
 from fsw.links.lockstep import Flight
+from fsw.settings import suggest
+from hil.builds.build import Build
 from hil.links.inproc import InProcessLink
 from hil.links.serial import SerialLink
 from hil.links.zmq import ZmqLink
@@ -17,9 +20,20 @@ class Link(Flight, Protocol):
     def close(self) -> None: ...
 
 
-LINKS: dict[str, Callable[[FlightConfig, float], Link]] = {
-    "inproc": InProcessLink,
+_PROCESS_LINKS: dict[str, Callable[[FlightConfig, float, Build], Link]] = {
     "zmq": ZmqLink,
     "serial": SerialLink,
 }
-"""Each takes the flight table, and the seconds after which silence means failure."""
+LINKS = ("inproc", *_PROCESS_LINKS)
+
+
+def open_link(link: str, config: FlightConfig, timeout_s: float, build: Build) -> Link:
+    """Starts the flight software. After `timeout_s`, its silence means failure."""
+    if link not in LINKS:
+        raise InputError(f"link '{link}' is not known; {suggest(link, LINKS)}")
+    link = build.link_for(link)
+    return (
+        InProcessLink(config)
+        if link == "inproc"
+        else _PROCESS_LINKS[link](config, timeout_s, build)
+    )

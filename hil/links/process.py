@@ -1,9 +1,10 @@
 """The flight software as a child process: started, watched and always cleared away."""
 
 import os
+import re
+import resource
 import signal
 import subprocess
-import sys
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,20 +12,24 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from fsw.config import FlightConfig
-from fsw.errors import LinkError
+from fsw.errors import FlightError
 from fsw.links.lockstep import READY, STOP, TICK, Headers
+from fsw.units import SECOND_NS
+from hil.builds.build import Build
 from hil.flight_table import as_toml
 
 SLICE_MS = 100
 """The longest that any wait goes without a look at the child."""
 _START_TIMEOUT_S = 30.0
 _EXIT_TIMEOUT_S = 2.0
-_LAST_OUTPUT_BYTES = 1500
+_LAST_OUTPUT_BYTES = 4000
+_NOT_OF_USE = re.compile(r"^Extension modules: .*", re.MULTILINE)
 
 
 class ProcessLink(ABC):
-    def __init__(self, config: FlightConfig, timeout_s: float) -> None:
-        self.names = config.link_names
+    def __init__(self, config: FlightConfig, timeout_s: float, build: Build) -> None:
+        self.names, self._build = config.link_names, build
+        self._t_ns: int | None = None
         self.headers = Headers(len(self.names))
         self._timeout_s = max(timeout_s, _START_TIMEOUT_S)
         self._silent_ms, self._stopped = 0, False
@@ -34,20 +39,26 @@ class ProcessLink(ABC):
             table.write_text(as_toml(config), encoding="utf-8")
             self._output = resources.enter_context(tempfile.TemporaryFile())
             arguments = self.listen(Path(folder), resources)
-            # -P keeps a folder named fsw in the working directory from taking our place.
-            # In a session of its own it does not get the terminal's Ctrl-C: the bench ends it.
-            self._child = subprocess.Popen(
-                [sys.executable, "-P", "-m", "fsw", str(table), *arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=self._output,
-                stderr=subprocess.STDOUT,
-                start_new_session=True,
-            )
+            self._start(build.arguments(table, arguments))
             resources.callback(self._end_child)
             self.read_reply(READY, 0)
             self.close = resources.pop_all().close
         self._timeout_s = timeout_s
         self._start_up_cpu_s = self._last_cpu_s = self._child_cpu_s() or 0.0
+
+    def _start(self, words: list[str]) -> None:
+        """In a session of its own it does not get the terminal's Ctrl-C: the bench ends it."""
+        try:
+            self._child = subprocess.Popen(
+                words,
+                stdin=subprocess.DEVNULL,
+                stdout=self._output,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+                env=os.environ | {"HIL_LINKS": ",".join(self.names)},
+            )
+        except OSError as error:
+            raise FlightError(f"{words[0]}: {error.strerror}") from None
 
     @abstractmethod
     def listen(self, folder: Path, resources: ExitStack) -> list[str]:
@@ -62,13 +73,13 @@ class ProcessLink(ABC):
     def tick(
         self, now_ns: int, received: Sequence[bytes], arrived_ns: Sequence[int]
     ) -> list[bytes]:
-        self._silent_ms = 0
+        self._silent_ms, self._t_ns = 0, now_ns
         self.write_request(self.headers.pack_request(TICK, now_ns, received, arrived_ns), received)
         return self.read_reply(TICK, now_ns)
 
     def stop(self, now_ns: int) -> list[bytes]:
         self._last_cpu_s = self._child_cpu_s() or self._last_cpu_s
-        self._silent_ms, nothing = 0, [b""] * len(self.names)
+        self._silent_ms, self._t_ns, nothing = 0, now_ns, [b""] * len(self.names)
         self.write_request(
             self.headers.pack_request(STOP, now_ns, nothing, [0] * len(nothing)), nothing
         )
@@ -89,15 +100,30 @@ class ProcessLink(ABC):
             )
             raise self._failure(killed or f"exited with status {status}")
         if self._silent_ms >= self._timeout_s * 1000:
-            raise self._failure(f"did not answer for {self._timeout_s:g} s (link_timeout_s)")
+            if not self._build.command:
+                self._ask_where_it_is()
+            raise self._failure(
+                f"did not answer for {self._timeout_s:g} s (link_timeout_s)", hung=True
+            )
 
-    def _failure(self, what: str) -> LinkError:
+    def _ask_where_it_is(self) -> None:
+        """`fsw` answers SIGABRT with its stack."""
+        with suppress(OSError, subprocess.TimeoutExpired):
+            resource.prlimit(self._child.pid, resource.RLIMIT_CORE, (0, 0))
+            self._child.send_signal(signal.SIGABRT)
+            self._child.wait(_EXIT_TIMEOUT_S / 2)
+
+    def _failure(self, what: str, hung: bool = False) -> FlightError:
         size = os.fstat(self._output.fileno()).st_size
         tail = os.pread(
             self._output.fileno(), _LAST_OUTPUT_BYTES, max(0, size - _LAST_OUTPUT_BYTES)
         )
-        last_words = f"; its last output:\n{tail.decode(errors='replace').strip()}" if tail else ""
-        return LinkError(f"the flight software (fsw) {what}{last_words}")
+        output = _NOT_OF_USE.sub("", tail.decode(errors="replace")).strip()
+        t_s = None if self._t_ns is None else self._t_ns / SECOND_NS
+        when = "before it was ready" if t_s is None else f"at {t_s:g} s"
+        last_words = f"; its last output:\n{output}" if output else ""
+        message = f"{when}, the flight software ({self._build.name}) {what}{last_words}"
+        return FlightError(message, hung, t_s, output)
 
     def _child_cpu_s(self) -> float | None:
         """None where there is no /proc."""
@@ -114,5 +140,8 @@ class ProcessLink(ABC):
             with suppress(subprocess.TimeoutExpired):
                 self._child.wait(_EXIT_TIMEOUT_S if self._stopped else 0)
         finally:
+            # Its own group, so that what a wrapper script started goes with it.
+            with suppress(OSError):
+                os.killpg(self._child.pid, signal.SIGKILL)
             self._child.kill()
             self._child.wait()

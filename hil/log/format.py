@@ -37,6 +37,15 @@ TIME = struct.Struct("<q")
 LENGTH = struct.Struct("<I")
 
 
+def telemetry_topics(devices: int) -> dict[int, tuple[str, Layout]]:
+    """By APID, the packets that become messages as they are: each one's topic and layout."""
+    return {
+        telemetry.HEALTH_APID: ("Health", telemetry.health_layout(devices)),
+        telemetry.FIX_APID: ("Fix", telemetry.FIX),
+        telemetry.FIELD_APID: ("Field", telemetry.FIELD),
+    }
+
+
 def pack_event(t_ns: int, name: str, detail: str) -> bytes:
     data = TIME.pack(t_ns)
     for text in (name.encode(), detail.encode()):

@@ -48,6 +48,8 @@ class Header:
     link_names: list[str]
     modes: dict[int, str]
     version: str
+    build: dict[str, str]
+    versions: dict[str, str]
 
 
 @dataclass
@@ -121,6 +123,8 @@ def read_header(run: str | os.PathLike[str]) -> Header:
             link_names=list(json.loads(run_record["link_names"])),
             modes={int(code): name for code, name in json.loads(run_record["modes"]).items()},
             version=run_record["fsw_hil_version"],
+            build=dict(json.loads(run_record["build"])),
+            versions=dict(json.loads(run_record["versions"])),
         )
 
 

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 from fsw import __version__, telemetry
 from fsw.codecs import space_packet
-from fsw.errors import InputError
+from fsw.errors import InputError, LinkError
 from fsw.links.lockstep import Headers
 from fsw.units import SECOND_NS, period_ns
 from fsw.vocabulary import Mode
+from hil.builds.build import Build, versions
 from hil.log import format as log_format
 from hil.log.background import Background
 from hil.log.container import Batch, Container
@@ -36,7 +37,7 @@ class Latest(NamedTuple):
 
 class Recorder:
     def __init__(
-        self, path: Path, scenario: Scenario, link: str, link_names: Sequence[str]
+        self, path: Path, scenario: Scenario, link: str, link_names: Sequence[str], build: Build
     ) -> None:
         try:
             self._file = path.open("xb")
@@ -49,6 +50,9 @@ class Recorder:
                 "format_version": str(log_format.FORMAT_VERSION),
                 "fsw_hil_version": __version__,
                 "scenario": scenario.model_dump_json(exclude_none=True),
+                "seed": str(scenario.seed),
+                "build": json.dumps(build.identity()),
+                "versions": json.dumps(versions()),
                 "epoch": scenario.start.isoformat(),
                 "link": link,
                 "link_names": json.dumps(link_names),
@@ -59,12 +63,13 @@ class Recorder:
         self._wire = self._topic("Wire", log_format.WIRE_DEFINITION)
         self._event = self._topic("Event", log_format.EVENT_DEFINITION)
         self._pulse = self._topic("Pulse", log_format.PULSE.definition)
-        self._health = self._topic(
-            "Health", telemetry.health_layout(len(link_names) - 1).definition
-        )
         self._timing = self._topic("Timing", log_format.TIMING.definition)
-        self._fix = self._topic("Fix", telemetry.FIX.definition)
-        self._field = self._topic("Field", telemetry.FIELD.definition)
+        layouts = log_format.telemetry_topics(len(link_names) - 1)
+        self._relayed = {
+            apid: self._topic(name, one.definition) for apid, (name, one) in layouts.items()
+        }
+        self._sizes = {apid: layout.struct.size for apid, (_, layout) in layouts.items()}
+        self._sizes[telemetry.STATE_APID] = telemetry.STATE.struct.size
         # MCAP has no time before 1970.
         self._origin_ns = max(0, round(scenario.start.timestamp() * 1e6) * 1000)
         self._headers = Headers(len(link_names))
@@ -103,17 +108,21 @@ class Recorder:
             *sent,
         )
         for apid, packet in space_packet.split(sent[-1]):
-            if apid == telemetry.STATE_APID:
-                self._reported = packet[_PACKET_START:]
-            elif apid == telemetry.HEALTH_APID:
-                self._last_health = packet[_PACKET_START:]
-                self._add(self._health, self._last_health)
-            elif apid == telemetry.FIELD_APID:
-                self._add(self._field, packet[_PACKET_START:])
-            elif apid == telemetry.FIX_APID:
-                self._add(self._fix, packet[_PACKET_START:])
-            elif apid == telemetry.EVENT_APID:
-                self.event(*telemetry.unpack_event(packet[_PACKET_START:]))
+            data = packet[_PACKET_START:]
+            if apid == telemetry.EVENT_APID and len(data) >= log_format.TIME.size:
+                self.event(*telemetry.unpack_event(data))
+            elif apid not in self._sizes:
+                continue
+            elif len(data) != self._sizes[apid]:
+                raise LinkError(
+                    f"telemetry of APID {apid} has {len(data)} bytes, expected {self._sizes[apid]}"
+                )
+            elif apid == telemetry.STATE_APID:
+                self._reported = data
+            else:
+                self._add(self._relayed[apid], data)
+                if apid == telemetry.HEALTH_APID:
+                    self._last_health = data
 
     def state(self, t_ns: int, truth: bytes) -> None:
         """Ends a tick: records the truth beside what the flight software last reported."""

@@ -6,7 +6,7 @@ from hil.checks import Check, Judge
 from hil.log.format import STATE
 from hil.log.reader import Contents, Event
 
-CONTENTS = Contents([], [], [Event(2.0, "stars_lost", ""), Event(7.0, "stars_lost", "")])
+CONTENTS = Contents([], ["a report"], [Event(2.0, "stars_lost", ""), Event(7.0, "stars_lost", "")])
 
 
 def judge(rows, **check):

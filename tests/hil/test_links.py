@@ -99,10 +99,11 @@ def test_flight_software_exits_with_status_3_when_its_link_closes(link):
     script = f"""
 import hil
 from hil.flight_table import flight_config
-from hil.links import LINKS
+from hil.links import open_link
+from hil.builds.build import Build
 from hil.links.process import ProcessLink
 ProcessLink._end_child = lambda self: None
-link = LINKS["{link}"](flight_config(hil.load_scenario("acquire")), 5)
+link = open_link("{link}", flight_config(hil.load_scenario("acquire")), 5, Build())
 link.close()
 print(link._child.wait(5))
 """
