@@ -39,7 +39,7 @@ EVENTS = (
     "sun_field_agree",
     *ALARMS,
     *("sensor_recovered", "thrusters_cleared", "recovery_started"),
-    *("bad_frame", "device_back"),
+    *("bad_frame", "device_back", "pulse_dropped"),
     *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),
 )
 """Listed so that a check on a misspelt event is refused, and cannot pass by counting none."""

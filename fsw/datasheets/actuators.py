@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from fsw.codecs import nsp, torquers, wheel
+from fsw.codecs import nsp, torquers, valves, wheel
 from fsw.datasheets.base import Address, Device, Latency
 from fsw.maths.allocation import uncontrolled_axes
 from fsw.maths.rotation import Vec, cross, rotate, scale
@@ -39,10 +39,16 @@ class Thrusters(Device):
     min_pulse_s: Annotated[float, Field(ge=1e-4, le=2)] = 0.02
     quantum_s: Annotated[float, Field(ge=1e-6, le=2)] = 0.001
     watchdog_s: Annotated[float, Field(ge=1.5, le=60)] = 2.5
+    valve_delay_s: Latency = 0.0
+    """From the current in a valve's coil to its movement, both to open and to shut."""
+    max_late_s: Annotated[float, Field(ge=1e-3, le=0.5)] = 0.02
+    """A FIRE that the line holds up for longer than this is not fired."""
+    clock_tolerance_ppm: Annotated[float, Field(ge=0, le=1e4)] = 200.0
+    """The most that the valve driver's clock runs slower than ours."""
 
     @property
     def sample_bytes(self) -> int:
-        return 15
+        return nsp.OVERHEAD_BYTES + valves.STATUS_REPLY.size
 
     @property
     def quantum_ns(self) -> int:
