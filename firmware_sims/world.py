@@ -17,6 +17,12 @@ class World(Protocol):
     def fit_thrusters(self, loads: Sequence[tuple[Vec, Vec]], flow_kg_s: float) -> None:
         """Each thruster's force (N) and torque (N m) in the body frame."""
 
+    def shape_thrust(self, rise_s: float, tail_off_s: float) -> None:
+        """The time constants with which thrust and flow follow a valve."""
+
+    def fit_tank(self, blowdown_ratio: float, exponent: float) -> None:
+        """The first pressure over that of the empty tank, and the gas's polytropic exponent."""
+
     def open_valve(self, thruster: int, start_ns: int, end_ns: int, strength: float) -> bool:
         """Schedules a pulse. False if too many are waiting."""
 

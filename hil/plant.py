@@ -103,6 +103,14 @@ class Plant:
         self._propulsion.thrusters = [(load, flow_kg_s) for load in loads]
         self._propulsion.thruster_count = len(loads)
 
+    def shape_thrust(self, rise_s: float, tail_off_s: float) -> None:
+        self._propulsion.rise_s, self._propulsion.tail_off_s = rise_s, tail_off_s
+
+    def fit_tank(self, blowdown_ratio: float, exponent: float) -> None:
+        if propellant_kg := self._plant.initial_propellant_kg:
+            growth = blowdown_ratio ** (1 / exponent) - 1
+            self._propulsion.tank = (growth / propellant_kg, exponent)
+
     def open_valve(self, thruster: int, start_ns: int, end_ns: int, strength: float) -> bool:
         return bool(
             lib.sim_pulse_add(self._propulsion, (thruster, start_ns, end_ns, strength)) == OK

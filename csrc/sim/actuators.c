@@ -2,6 +2,9 @@
 
 #include "common/vec.h"
 
+#define SETTLED 1e-12 /* a level this near its goal has reached it */
+#define MIN_EDGE_STEP_NS 1000
+
 static void remove_pulse(sim_propulsion *propulsion, int index) {
     propulsion->pulse_count--;
     for (int i = index; i < propulsion->pulse_count; i++)
@@ -36,21 +39,66 @@ fh_status sim_pulse_retire(sim_propulsion *propulsion, int64_t t_ns, sim_pulse *
     return FH_NO_SOLUTION;
 }
 
-sim_thruster sim_thrust_at(const sim_propulsion *propulsion, int64_t t_ns, int64_t *until_ns) {
-    sim_thruster sum = {{v_zero(), v_zero()}, 0};
+static double lag_s(const sim_propulsion *propulsion, const sim_chamber *chamber) {
+    return chamber->goal > chamber->level ? propulsion->rise_s : propulsion->tail_off_s;
+}
+
+void sim_valves_move(sim_propulsion *propulsion, int64_t t_ns, int64_t *until_ns) {
+    if (!propulsion->pulse_count && !propulsion->live) return;
+    double goals[SIM_MAX_THRUSTERS] = {0};
     for (int i = 0; i < propulsion->pulse_count; i++) {
         const sim_pulse *pulse = &propulsion->pulses[i];
         if (pulse->end_ns <= t_ns) continue;
         int64_t movement_ns = pulse->start_ns > t_ns ? pulse->start_ns : pulse->end_ns;
         if (movement_ns < *until_ns) *until_ns = movement_ns;
-        if (pulse->start_ns > t_ns) continue;
-        const sim_thruster *one = &propulsion->thrusters[pulse->thruster];
-        double k = pulse->strength;
-        sum.load.force_body_n = v_step(sum.load.force_body_n, one->load.force_body_n, k);
-        sum.load.torque_body_n_m = v_step(sum.load.torque_body_n_m, one->load.torque_body_n_m, k);
-        sum.flow_kg_s += one->flow_kg_s * k;
+        if (pulse->start_ns <= t_ns) goals[pulse->thruster] += pulse->strength;
+    }
+    propulsion->live = 0;
+    for (int i = 0; i < propulsion->thruster_count; i++) {
+        sim_chamber *chamber = &propulsion->chambers[i];
+        if (goals[i] != chamber->goal) chamber->goal = goals[i], chamber->moved_ns = t_ns;
+        double tau_s = lag_s(propulsion, chamber);
+        if (tau_s == 0 || fabs(chamber->level - chamber->goal) < SETTLED) chamber->level = chamber->goal;
+        if (chamber->level != 0 || chamber->goal != 0) propulsion->live |= 1u << i;
+        if (chamber->level == chamber->goal) continue;
+        /* Steps double from half a time constant, so that an edge costs six. */
+        int64_t step_ns = t_ns - chamber->moved_ns + (int64_t)fmax(tau_s * 0.5e9, MIN_EDGE_STEP_NS);
+        if (step_ns < *until_ns - t_ns) *until_ns = t_ns + step_ns;
+    }
+}
+
+static void add_load(sim_load *sum, const sim_load *one, double k) {
+    sum->force_body_n = v_step(sum->force_body_n, one->force_body_n, k);
+    sum->torque_body_n_m = v_step(sum->torque_body_n_m, one->torque_body_n_m, k);
+}
+
+sim_thrust sim_thrust_run(sim_propulsion *propulsion, double step_s) {
+    sim_thrust sum = {{v_zero(), v_zero()}, {v_zero(), v_zero()}, 0};
+    for (int i = 0; propulsion->live >> i; i++) {
+        if (!(propulsion->live >> i & 1)) continue;
+        const sim_thruster *one = &propulsion->thrusters[i];
+        sim_chamber *chamber = &propulsion->chambers[i];
+        double mean = chamber->goal, gap = chamber->level - chamber->goal;
+        if (gap != 0) {
+            double x = step_s / lag_s(propulsion, chamber), left = exp(-x), share = -expm1(-x) / x;
+            /* The closed form cancels in a short step. */
+            double tilt = x < 1e-3 ? x * (x / 2 - 1) : 12 * ((share - left) / x - share / 2);
+            add_load(&sum.per_s, &one->load, gap * tilt / step_s);
+            mean += gap * share;
+            chamber->level = chamber->goal + gap * left;
+        }
+        add_load(&sum.mean, &one->load, mean);
+        sum.flow_kg_s += one->flow_kg_s * mean;
     }
     return sum;
+}
+
+/* Flow follows pressure, so the volume to the power of `exponent` + 1 grows evenly. */
+double sim_tank_flow_kg(const sim_tank *tank, double used_kg, double wanted_kg) {
+    if (tank->growth_per_kg == 0 || wanted_kg <= 0) return wanted_kg;
+    double volume = 1 + tank->growth_per_kg * used_kg, power = tank->exponent + 1;
+    double gain = power * tank->growth_per_kg * wanted_kg / pow(volume, power);
+    return volume * expm1(log1p(gain) / power) / tank->growth_per_kg;
 }
 
 fh_vec sim_wheel_run(sim_wheel *wheel, double step_s) {

@@ -1,4 +1,4 @@
-/* Thrusters, wheels and torquers, as loads that are constant between two switches. */
+/* Thrusters, wheels and torquers, as loads that are smooth between two switches. */
 #ifndef SIM_ACTUATORS_H
 #define SIM_ACTUATORS_H
 #include "sim/disturbances.h"
@@ -19,10 +19,32 @@ typedef struct {
     double strength; /* scales thrust and flow */
 } sim_pulse;
 
+/* Thrust and flow, as shares of the full ones at the tank's first pressure. */
+typedef struct {
+    double level, goal; /* the level follows the goal, which the valve sets */
+    int64_t moved_ns;   /* when the goal last changed */
+} sim_chamber;
+
+/* The straight line that has the impulse of one step's thrust, and its first moment in time. */
+typedef struct {
+    sim_load mean, per_s;
+    double flow_kg_s; /* the mean */
+} sim_thrust;
+
+/* A fixed charge of gas over a liquid: pressure times volume to the `exponent` is constant. */
+typedef struct {
+    double growth_per_kg; /* of the gas's volume, as a share of its first; zero holds the pressure */
+    double exponent;
+} sim_tank;
+
 typedef struct {
     sim_thruster thrusters[SIM_MAX_THRUSTERS];
     sim_pulse pulses[SIM_MAX_PULSES]; /* in order of scheduling, until they are retired */
     int32_t thruster_count, pulse_count;
+    double rise_s, tail_off_s; /* time constants; zero gives a square edge */
+    sim_tank tank;
+    sim_chamber chambers[SIM_MAX_THRUSTERS];
+    uint32_t live; /* a bit for each chamber whose level or goal is not zero */
 } sim_propulsion;
 
 typedef struct {
@@ -51,8 +73,15 @@ void sim_pulse_cut(sim_propulsion *propulsion, int32_t thruster, int64_t t_ns);
 /* Takes out one pulse that has ended by `t_ns`. FH_NO_SOLUTION when there is none. */
 fh_status sim_pulse_retire(sim_propulsion *propulsion, int64_t t_ns, sim_pulse *retired);
 
-/* The sum of all that fire at `t_ns`. Lowers `*until_ns` to the next valve movement. */
-sim_thruster sim_thrust_at(const sim_propulsion *propulsion, int64_t t_ns, int64_t *until_ns);
+/* Sets the valves as they are from `t_ns` on. Lowers `*until_ns` to the next valve movement, and
+ * further during a rise or a tail-off, so that the motion can be interpolated within the step. */
+void sim_valves_move(sim_propulsion *propulsion, int64_t t_ns, int64_t *until_ns);
+
+/* Runs every chamber for `step_s`. Returns their sum, at the tank's first pressure. */
+sim_thrust sim_thrust_run(sim_propulsion *propulsion, double step_s);
+
+/* What flows, after `used_kg`, through valves that would pass `wanted_kg` at the first pressure. */
+double sim_tank_flow_kg(const sim_tank *tank, double used_kg, double wanted_kg);
 
 /* Runs a wheel for `step_s`, up to its momentum limit. Returns the mean torque on it, in the body. */
 fh_vec sim_wheel_run(sim_wheel *wheel, double step_s);

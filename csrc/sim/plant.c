@@ -9,7 +9,7 @@
 
 /* What stays constant, or changes linearly, within one step. */
 typedef struct {
-    sim_load thrust;
+    sim_load thrust, thrust_per_s; /* at the start of the step, and its slope */
     fh_vec wheel_torque_body_n_m;
     double mass_kg;
 } step_inputs;
@@ -33,13 +33,15 @@ static sim_motion derivative(const sim_plant *plant, const step_inputs *in, sim_
     fh_vec wheels = v_step(plant->now.truth.wheel_momentum_body_n_m_s, in->wheel_torque_body_n_m, after_s);
     fh_vec momentum = v_add(m_apply(plant->body.inertia_kg_m2, m.rate_body_rad_s), wheels);
     fh_vec torque = v_add(load.torque_body_n_m, in->thrust.torque_body_n_m);
+    torque = v_step(torque, in->thrust_per_s.torque_body_n_m, after_s);
     fh_vec field_body_t = q_unrotate(attitude, plant->now.here.field_inertial_t);
     torque = v_add(torque, v_cross(plant->now.truth.torquer_dipole_body_a_m2, field_body_t));
     torque = v_sub(v_sub(torque, in->wheel_torque_body_n_m), v_cross(m.rate_body_rad_s, momentum));
 
     fh_quat earth = fh_earth_orientation(&environment->earth, plant->now.t_ns, after_s);
     fh_vec gravity = fh_earth_field(&environment->gravity_m_s2, earth, m.position_m);
-    *specific_force_body = v_scale(v_add(load.force_body_n, in->thrust.force_body_n), 1 / in->mass_kg);
+    fh_vec thrust = v_step(in->thrust.force_body_n, in->thrust_per_s.force_body_n, after_s);
+    *specific_force_body = v_scale(v_add(load.force_body_n, thrust), 1 / in->mass_kg);
 
     return (sim_motion){q_derivative(m.attitude, m.rate_body_rad_s),
                         m_apply(plant->inverse_inertia, torque), m.velocity_m_s,
@@ -55,11 +57,11 @@ static sim_motion moved(sim_motion m, sim_motion slope, double k) {
 
 static void integrate(sim_plant *plant, const step_inputs *in, double h) {
     sim_motion m = plant->now.truth.motion;
-    fh_vec *felt = &plant->now.specific_force_body_m_s2;
+    fh_vec *felt = &plant->now.specific_force_body_m_s2, at_end; /* the middle gives the mean */
     sim_motion k1 = derivative(plant, in, m, 0, felt);
     sim_motion k2 = derivative(plant, in, moved(m, k1, h / 2), h / 2, felt);
     sim_motion k3 = derivative(plant, in, moved(m, k2, h / 2), h / 2, felt);
-    sim_motion k4 = derivative(plant, in, moved(m, k3, h), h, felt);
+    sim_motion k4 = derivative(plant, in, moved(m, k3, h), h, &at_end);
     m = moved(m, moved(moved(moved(k1, k2, 2), k3, 2), k4, 1), h / 6);
     m.attitude = q_unit(m.attitude);
     plant->now.truth.motion = m;
@@ -80,7 +82,7 @@ static void record(sim_plant *plant, int64_t t_ns) {
 static void take_step(sim_plant *plant, int64_t until_ns) {
     sim_truth *truth = &plant->now.truth;
     int64_t t_ns = plant->now.t_ns;
-    sim_thruster firing = sim_thrust_at(&plant->propulsion, t_ns, &until_ns);
+    sim_valves_move(&plant->propulsion, t_ns, &until_ns);
     truth->torquer_dipole_body_a_m2 = sim_torquers_run(&plant->torquers, t_ns, &until_ns);
     /* A spinning wheel makes the body nod faster than it turns. */
     double pace_rad_s = v_norm(truth->motion.rate_body_rad_s) +
@@ -89,11 +91,15 @@ static void take_step(sim_plant *plant, int64_t until_ns) {
     int64_t span_ns = (until_ns - t_ns) / (int64_t)ceil(fh_seconds(until_ns - t_ns) / longest_s);
     double h = fh_seconds(span_ns);
 
+    sim_thrust firing = sim_thrust_run(&plant->propulsion, h);
     double wanted_kg = firing.flow_kg_s * h;
-    double used_kg = fh_clamp(plant->initial_propellant_kg - truth->propellant_used_kg, 0, wanted_kg);
+    double used_kg = fh_clamp(plant->initial_propellant_kg - truth->propellant_used_kg, 0,
+                              sim_tank_flow_kg(&plant->propulsion.tank, truth->propellant_used_kg, wanted_kg));
     double supplied = wanted_kg > 0 ? used_kg / wanted_kg : 0;
-    step_inputs in = {{v_scale(firing.load.force_body_n, supplied),
-                       v_scale(firing.load.torque_body_n_m, supplied)},
+    sim_load mean = firing.mean, per_s = firing.per_s;
+    step_inputs in = {{v_scale(v_step(mean.force_body_n, per_s.force_body_n, -h / 2), supplied),
+                       v_scale(v_step(mean.torque_body_n_m, per_s.torque_body_n_m, -h / 2), supplied)},
+                      {v_scale(per_s.force_body_n, supplied), v_scale(per_s.torque_body_n_m, supplied)},
                       v_zero(),
                       plant->initial_mass_kg - truth->propellant_used_kg - used_kg / 2};
     for (int i = 0; i < plant->wheel_count; i++)

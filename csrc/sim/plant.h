@@ -8,8 +8,8 @@
 #define SIM_PLANT_H
 #include "sim/actuators.h"
 
-/* Holds a second of steps at the highest rate, and every valve movement in it. */
-#define SIM_HISTORY 1024
+/* Holds a second of steps at the highest rate, and the rise and tail-off of 100 pulses in it. */
+#define SIM_HISTORY 2048
 
 typedef struct {
     fh_quat attitude;
