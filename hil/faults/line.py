@@ -1,5 +1,6 @@
 """A damaged line. It works on bytes alone, so a real device can have one too."""
 
+import heapq
 import math
 import random
 from collections import deque
@@ -19,6 +20,8 @@ class _Way:
         self.faults: list[Fault] = []
         self._chance = chance
         self._waiting: deque[tuple[int, bytes]] = deque()
+        self._copies: list[tuple[int, bytes]] = []
+        """A heap, by when each is due. Later traffic may overtake a copy."""
         self._last_ns = 0
         self._junk_owed = 0.0
 
@@ -39,6 +42,7 @@ class _Way:
         if fault.kind == "unplug":
             data.clear()
             self._waiting.clear()
+            self._copies.clear()
         elif fault.kind == "flipped_bits":
             for bit in self._hits(8 * len(data), fault.chance):
                 data[bit // 8] ^= 1 << bit % 8
@@ -60,10 +64,19 @@ class _Way:
                 delay_ns += to_ns(_DELAY_S if fault.delay_s is None else fault.delay_s)
         self._last_ns = t_ns
         if damaged:
-            self._waiting.append(((stamp_ns if data else t_ns) + delay_ns, bytes(damaged)))
+            due_ns = (stamp_ns if data else t_ns) + delay_ns
+            self._waiting.append((due_ns, bytes(damaged)))
+            for fault in self.faults:
+                if fault.kind == "repeat" and self._chance.random() < fault.chance:
+                    again_ns = due_ns + to_ns(fault.delay_s or 0)
+                    heapq.heappush(self._copies, (again_ns, bytes(damaged)))
         out = b""
         while self._waiting and self._waiting[0][0] <= t_ns:
             stamp_ns, part = self._waiting.popleft()
+            out += part
+        while self._copies and self._copies[0][0] <= t_ns:
+            again_ns, part = heapq.heappop(self._copies)
+            stamp_ns = max(stamp_ns, again_ns) if out else again_ns
             out += part
         return out, stamp_ns
 

@@ -32,11 +32,12 @@ LINE_KINDS = {
     "lost_bytes": ("direction", "probability"),
     "junk": ("direction", "bytes_per_s"),
     "delay": ("direction", "delay_s"),
+    "repeat": ("direction", "probability", "delay_s"),
     "unplug": (),
 }
 KINDS = DEVICE_KINDS | LINE_KINDS
 """Each kind, and the keys that it takes besides the four that all share."""
-_PROBABILITIES = {"spikes": 0.02, "flipped_bits": 2e-4, "lost_bytes": 2e-3}
+_PROBABILITIES = {"spikes": 0.02, "flipped_bits": 2e-4, "lost_bytes": 2e-3, "repeat": 0.2}
 
 
 def _on_each_axis(value: Any) -> Any:
