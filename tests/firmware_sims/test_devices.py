@@ -164,10 +164,13 @@ def test_tracker_is_blinded(direction_of, rate_deg_s, settings):
 
 def test_valves_quantise_ignore_short_and_repeated_pulses_and_close_on_command():
     bench = Bench("thrusters", quantum_s=0.005, min_pulse_s=0.035)
-    fire = valves.pack_fire(1, [(0, 0, 43_000), (1, 0, 34_000), (2, 10_000, 5_000_000)])
-    assert bench.ask(valves.FIRE, fire).data == bench.ask(valves.FIRE, fire).data == b"\x01\x00"
-    assert valves.STATUS_REPLY.unpack(bench.ask(valves.STATUS).data) == (0b100, 1, 2)
-    assert not bench.ask(valves.FIRE, valves.pack_fire(2, [(8, 0, 50_000)])).control & nsp.ACK
+    ticket = valves.Ticket(1, 1, 10_000)
+    fire = valves.pack_fire(ticket, [(0, 0, 43_000), (1, 0, 34_000), (2, 10_000, 5_000_000)])
+    fired = bytes.fromhex("0100 01000000 1027000000000000 00")
+    assert bench.ask(valves.FIRE, fire).data == bench.ask(valves.FIRE, fire).data == fired
+    assert valves.unpack_status(bench.ask(valves.STATUS, bytes(8)).data)[:3] == (0b100, 1, 2)
+    no_such_valve = valves.pack_fire((2, 1, 400_000), [(8, 0, 50_000)])
+    assert not bench.ask(valves.FIRE, no_such_valve).control & nsp.ACK
     bench.ask(valves.ALL_OFF)
     (first, start_ns, width_ns), (second, later_ns, cut_ns) = bench.plant.ended_pulses(bench.t_ns)
     assert (first, width_ns, second, later_ns - start_ns) == (0, 40 * MS, 2, 10 * MS)
@@ -176,7 +179,7 @@ def test_valves_quantise_ignore_short_and_repeated_pulses_and_close_on_command()
 
 def test_the_watchdog_shuts_a_valve_when_the_host_falls_silent():
     bench = Bench("thrusters")
-    bench.ask(valves.FIRE, valves.pack_fire(1, [(0, 0, 60_000_000)]))
+    bench.ask(valves.FIRE, valves.pack_fire((1, 1, 10_000), [(0, 0, 60_000_000)]))
     bench.talk(ms=5000)
     ((_, _, width_ns),) = bench.plant.ended_pulses(bench.t_ns)
     assert width_ns / 1e9 == pytest.approx(2.55, abs=0.06)
