@@ -65,7 +65,7 @@ CASES = {
     "nsp-torquers": ({}, lambda n: nsp.encode(0x11, 0x38, 0xB6, struct.pack("<3h", n, 0, 0)), None),
     "nsp-valves": (
         {},
-        lambda n: nsp.encode(0x11, 0x30, 0xB6, valves.STATUS_REPLY.pack(0, n, 0)),
+        lambda n: nsp.encode(0x11, 0x30, 0xB6, valves.STATUS_REPLY.pack(0, n, 0, 0, 1, n, 0)),
         None,
     ),
 }

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack
+from unittest.mock import ANY
 
 import pytest
 import tomli_w
@@ -94,7 +95,7 @@ class Actuators:
 
     def wait_until_running(self):
         spin = (nsp.WRITE_FILE, wheel.COMMAND.pack(0, 0x03, 50))
-        wait_for(lambda: self.last_commands() == [(valves.STATUS, b""), spin])
+        wait_for(lambda: self.last_commands() == [(valves.STATUS, ANY), spin])
 
     def assert_off(self):
         assert self.last_commands() == [(valves.ALL_OFF, b""), (nsp.WRITE_FILE, bytes(6))]
