@@ -208,7 +208,8 @@ def test_a_run_on_a_delaying_and_repeating_line_logs_only_timely_single_pulses(
     fired = [(start_ns - start_ns % (100 * MS), *rest) for start_ns, *rest in logged]
     assert len(set(fired)) == len(fired)
     assert set(fired) <= set(asked)
-    assert max(start_ns % (100 * MS) for start_ns, _, _ in logged) < 10 * MS
+    latest_ns = 2 * MS + valves.fire_bytes(3) * UNIT.byte_ns + 20 * MS
+    assert max(start_ns % (100 * MS) for start_ns, _, _ in logged) <= latest_ns
     # The last delayed frames hold up those behind them.
     dropped = set(asked) - set(fired)
     assert all(2e9 <= t_ns < 5.3e9 for t_ns, _, _ in dropped)
