@@ -40,6 +40,7 @@ class Protection:
         self._search: Iterator[None] | None = None
         self._now_ns = self._restless_ns = self._recoveries = 0
         self._recovers = self._outside_push = False
+        self._starting = self._thrusters is not None
 
     def look(self, now_ns: int) -> None:
         """Each tick, after the gyro has been judged."""
@@ -141,9 +142,20 @@ class Protection:
         self._isolated |= found
         self._use_the_rest(self._now_ns)
 
+    def _adopt_latches(self, now_ns: int) -> None:
+        """What was isolated before the flight software restarted stays so."""
+        assert self._thrusters
+        if self._thrusters.ready:
+            self._starting, mask = False, self._thrusters.valves.latched_mask
+            for thruster in sorted(self._all - self._isolated):
+                if mask >> thruster & 1 and not self._search:
+                    self.isolate(now_ns, thruster, "its latch valve was found shut")
+
     def step(self, now_ns: int) -> None:
         """Once a second: the way back."""
         modes, settings = self._modes, self._settings
+        if self._starting:
+            self._adopt_latches(now_ns)
         if modes.mode != Mode.SAFE:
             self._recovers = False
         elif self._search or not modes.still or (self._lost_axes and self._needs_thrusters):

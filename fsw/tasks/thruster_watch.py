@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fsw.codecs.valves import Pulse
+from fsw.codecs.valves import Pulse, fire_bytes
 from fsw.config import FlightConfig
 from fsw.kernels import OK, ffi, lib
 from fsw.maths.rotation import Vec, angle_between, vec_of
@@ -20,7 +20,6 @@ _LEAST_PUSH_SHARE = 0.45  # of the weakest thruster's
 _STRONGEST_FIELD_T = 60e-6
 _DISTURBANCE_RAD_S2 = 2e-5
 _LEAST_WINDOW_NS = 200 * MILLISECOND_NS
-_WIRE_BYTES = 30
 _ANSWER_NS, _DOUBT_NS = 30 * MILLISECOND_NS, 1000 * MILLISECOND_NS
 
 
@@ -30,7 +29,9 @@ class ThrusterWatch:
     ) -> None:
         self._gyro, self._actuators, self._valves = gyro, actuators, thrusters.valves
         sheet, gyro_ns = thrusters.valves.sheet, period_ns(gyro.sheet.rate_hz)
-        self._delay_ns = to_ns(sheet.latency_s) + _WIRE_BYTES * sheet.byte_ns
+        self._delay_ns = (
+            to_ns(sheet.latency_s + sheet.valve_delay_s) + fire_bytes(2) * sheet.byte_ns
+        )
         accels = np.linalg.solve(config.inertia_kg_m2, np.transpose(sheet.torques_body_n_m)).T
         self._accels: list[Vec] = accels.tolist()
         sizes = np.linalg.norm(accels, axis=1)
