@@ -7,6 +7,7 @@ from firmware_sims.guide import GuideEmulator
 from firmware_sims.hmr2300 import Hmr2300Emulator
 from firmware_sims.nos3 import Nos3Emulator
 from firmware_sims.sagitta import SagittaEmulator
+from firmware_sims.spinner_units import PicketEmulator, SunSlitEmulator
 from firmware_sims.st16 import St16Emulator
 from firmware_sims.sun import SunEmulator
 from firmware_sims.torquers import TorquerEmulator
@@ -23,6 +24,8 @@ EMULATORS: dict[str, type[Emulator[Any]]] = {
     "hmr2300": Hmr2300Emulator,
     "vn100": Vn100Emulator,
     "nsp-sun": SunEmulator,
+    "nsp-slit": SunSlitEmulator,
+    "nsp-picket": PicketEmulator,
     "nsp-valves": ValveEmulator,
     "nsp-wheel": WheelEmulator,
     "nsp-torquers": TorquerEmulator,

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from firmware_sims.kernels import Struct, ffi, lib
+from fsw.codecs.spinner import MAGNITUDE_STEP, MOST_PER_TURN, SEARCH_TURNS
 from fsw.maths.rotation import ZERO, Quat, Vec, from_rotation_vector, multiply
-from fsw.maths.spinner_sky import bright_stars
+from fsw.maths.spinner_sky import Sky, bright_stars
 from fsw.maths.tables import Floats
 from fsw.spin_sightings import SunSighting, Transit
 from fsw.units import SECOND_NS, to_ns
@@ -18,10 +20,34 @@ Motion: TypeAlias = Callable[[float], Quat]
 """The true attitude at a time in seconds."""
 
 PICKETS = 900
-PICKET_STRIDE = 8
+PICKET_STRIDE = SEARCH_TURNS
 HALF_FIELD_RAD = math.radians(10)
-MAGNITUDE_STEP = 0.0625
 _SAMPLES_PER_TURN = 72
+
+
+class Slit:
+    """Fixed directions, as an array of fh_vec, that may cross a sensor's +x half of y = 0."""
+
+    def __init__(self, directions_inertial: Struct) -> None:
+        self.directions_inertial, self._count = directions_inertial, len(directions_inertial)
+        self._found = ffi.new("sim_crossing[]", self._count)
+
+    def crossings(self, before: Quat, after: Quat) -> list[tuple[float, int, float]]:
+        """Share of the way, row and elevation (rad) of each pass between two close attitudes."""
+        found = self._found
+        count = lib.sim_slit_crossings(before, after, self.directions_inertial, self._count, found)
+        return [(one.share, one.row, one.elevation_rad) for one in found[0:count]]
+
+
+def viewing_turn(turns: float, vertical_rad: float) -> int | None:
+    """The turn in which the tracker sees a star that crosses so far into a search, if it does."""
+    turn, picket = divmod(math.floor(turns * PICKETS), PICKETS)
+    return turn if abs(vertical_rad) <= HALF_FIELD_RAD and picket % PICKET_STRIDE == turn else None
+
+
+def pulse_lag_s(error_rad: float, elevation_rad: float, rate_rad_s: float) -> float:
+    """Near the axis a source crosses the slit slowly, so its time is less sure."""
+    return error_rad / (rate_rad_s * max(math.cos(elevation_rad), abs(error_rad), 1e-9))
 
 
 class Sweep(NamedTuple):
@@ -47,19 +73,13 @@ class Sweep(NamedTuple):
     ) -> list[tuple[float, int, float]]:
         """Time (s), row and elevation (rad) of each pass through a sensor's +x half of y = 0."""
         mount = from_rotation_vector(misalignment_rad)
-        sensor = np.array([multiply(q, mount) for q in self.attitudes.tolist()])
-        w, v = sensor[:, None, :1], sensor[:, None, 1:]
-        twice = 2 * np.cross(v, np.eye(3))
-        axes = np.eye(3) + w * twice + np.cross(v, twice)
-        x, y, z = np.moveaxis(axes @ directions_inertial.T, 1, 0)
-        step, row = np.nonzero(((y[:-1] > 0) != (y[1:] > 0)) & (x[:-1] > 0) & (x[1:] > 0))
-        ends = (np.array([step, step + 1]), row)
-        before, after = np.arctan2(y[ends], x[ends])
-        share = before / (before - after)
-        low, high = np.arctan2(z[ends], np.hypot(x[ends], y[ends]))
-        times_s = self.times_s[step] + share * np.diff(self.times_s)[step]
-        elevations = low + share * (high - low)
-        return sorted(zip(times_s.tolist(), row.tolist(), elevations.tolist(), strict=True))
+        slit = Slit(ffi.from_buffer("fh_vec[]", np.ascontiguousarray(directions_inertial, float)))
+        sensor = pairwise(multiply(q, mount) for q in self.attitudes.tolist())
+        return sorted(
+            (start_s + share * (end_s - start_s), row, elevation_rad)
+            for (start_s, end_s), ends in zip(pairwise(self.times_s.tolist()), sensor, strict=True)
+            for share, row, elevation_rad in slit.crossings(*ends)
+        )
 
 
 class Seen(NamedTuple):
@@ -76,15 +96,20 @@ class PicketTracker:
     sigma_rad: float = math.radians(0.01)
     magnitude_error: float = 0.25
     """Each star's brightness in the tracker's passband is off by up to this much."""
-    most_per_turn: int = 10
+    most_per_turn: int = MOST_PER_TURN
     false_stars: int = 0
     """In each search."""
 
-    def search(self, sweep: Sweep, random: np.random.Generator) -> list[Seen]:
-        """The transits of one search, in order of time."""
+    def visible(self, random: np.random.Generator) -> Sky:
+        """The stars that one unit can see, as bright as it sees them."""
         sky = bright_stars(self.faintest_magnitude + self.magnitude_error)
         magnitudes = sky.magnitudes + self.magnitude_error * random.uniform(-1, 1, len(sky.hr))
-        visible = np.flatnonzero(magnitudes <= self.faintest_magnitude)
+        kept = np.flatnonzero(magnitudes <= self.faintest_magnitude)
+        return Sky(tuple(sky.hr[n] for n in kept), sky.directions_inertial[kept], magnitudes[kept])
+
+    def search(self, sweep: Sweep, random: np.random.Generator) -> list[Seen]:
+        """The transits of one search, in order of time."""
+        sky = self.visible(random)
         start_s, end_s = sweep.times_s[[0, -1]].tolist()
         turn_s = (end_s - start_s) / PICKET_STRIDE
 
@@ -97,19 +122,14 @@ class PicketTracker:
             )
 
         found: list[tuple[int, Seen]] = []
-        for t_s, row, vertical_rad in sweep.crossings(sky.directions_inertial[visible]):
-            turn, picket = divmod(int((t_s - start_s) / turn_s * PICKETS), PICKETS)
-            if abs(vertical_rad) <= HALF_FIELD_RAD and picket % PICKET_STRIDE == turn:
-                star = visible[row]
-                found.append(
-                    (turn, Seen(report(t_s, vertical_rad, magnitudes[star]), sky.hr[star]))
-                )
+        for t_s, row, vertical_rad in sweep.crossings(sky.directions_inertial):
+            if (turn := viewing_turn((t_s - start_s) / turn_s, vertical_rad)) is not None:
+                transit = report(t_s, vertical_rad, sky.magnitudes[row])
+                found.append((turn, Seen(transit, sky.hr[row])))
         for _ in range(self.false_stars):
             turns = random.uniform(0, PICKET_STRIDE)
             vertical_rad = random.uniform(-HALF_FIELD_RAD, HALF_FIELD_RAD)
-            false = report(
-                start_s + turns * turn_s, vertical_rad, random.choice(magnitudes[visible])
-            )
+            false = report(start_s + turns * turn_s, vertical_rad, random.choice(sky.magnitudes))
             found.append((int(turns), Seen(false, None)))
 
         found.sort(key=lambda one: (one[0], one[1].transit.magnitude))
@@ -133,8 +153,7 @@ class SunSlit:
             np.array([sun_inertial]), self.misalignment_rad
         ):
             along_rad, up_rad = random.normal(0, self.sigma_rad, 2).tolist()
-            # Near the axis the Sun crosses the slit slowly, so the pulse's time is less sure.
-            late_s = along_rad / (sweep.rate_rad_s * max(math.cos(elevation_rad), self.sigma_rad))
+            late_s = pulse_lag_s(along_rad, elevation_rad, sweep.rate_rad_s)
             sun_body = (math.cos(elevation_rad + up_rad), 0.0, math.sin(elevation_rad + up_rad))
             found.append(SunSighting(to_ns(t_s + late_s), sun_body))
         return sorted(found)

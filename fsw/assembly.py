@@ -22,6 +22,7 @@ from fsw.tasks.navigation import Navigation
 from fsw.tasks.protection import Protection
 from fsw.tasks.reporting import Reporting, StarTask
 from fsw.tasks.sensor_watch import SensorWatch
+from fsw.tasks.spin_turn import SpinTurn
 from fsw.tasks.sun_field import SunFieldMonitor
 from fsw.tasks.thruster_watch import ThrusterWatch
 from fsw.tasks.timeline import Timeline
@@ -102,6 +103,8 @@ def assemble(
     control = Control(config, modes, navigation, ephemeris, actuators, unloading)
     watch = _thruster_watch(config, gyro, actuators)
     protection = Protection(config, actuators, watch, modes, downlink)
+    spinning = config.spinning
+    spin = SpinTurn(config, spinning, drivers, ephemeris, downlink) if spinning else None
 
     reporting = Reporting(drivers, navigation, stars, modes, downlink)
     report = fields and FieldReport(fields, actuators, navigation, stars, ephemeris, downlink)
@@ -110,7 +113,7 @@ def assemble(
             *_steps(*watches, gyro, *fields, monitor),
             *([protection.look] if watch else []),
             navigation.take_samples,
-            *_steps(*stars),
+            *_steps(*stars, spin),
             navigation.publish,
         ],
         deciding=[
@@ -122,7 +125,7 @@ def assemble(
         acting=_steps(actuators.wheels, control),
         aim=control.aim,
         uplink=Uplink(
-            config, modes, navigation, actuators.thrusters, magnetics, protection, downlink
+            config, modes, navigation, actuators.thrusters, magnetics, protection, downlink, spin
         ),
         reporting=reporting,
     )

@@ -15,6 +15,7 @@ from fsw.vocabulary import Mode
 
 MODE_APID, TARGET_APID, BURN_APID, PARAMETER_APID, DIPOLE_APID = range(0x10, 0x15)
 ISOLATE_APID, RESTORE_APID = 0x18, 0x19
+PRECESS_APID = 0x20
 USAGE = {
     "mode": "mode NAME",
     "target": "target W,X,Y,Z",
@@ -23,9 +24,10 @@ USAGE = {
     "dipole": "dipole X,Y,Z",
     "isolate": "isolate THRUSTER",
     "restore": "restore",
+    "precess": "precess TURN_DEG,HEADING_DEG",
 }
 _MODE, _FOUR, _VALUE = struct.Struct("<B"), struct.Struct("<4d"), struct.Struct("<d")
-_THREE = struct.Struct("<3d")
+_TWO, _THREE = struct.Struct("<2d"), struct.Struct("<3d")
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,15 @@ class Restore:
     pass
 
 
-Command: TypeAlias = Isolate | Restore | SetMode | SetTarget | StartBurn | SetParameter | SetDipole
+@dataclass(frozen=True)
+class Precess:
+    turn_deg: float
+    heading_deg: float
+
+
+Command: TypeAlias = (
+    SetMode | SetTarget | StartBurn | SetParameter | SetDipole | Precess | Isolate | Restore
+)
 
 
 def _from_words(verb: str, words: list[str]) -> Command:
@@ -87,6 +97,9 @@ def _from_words(verb: str, words: list[str]) -> Command:
     if verb == "dipole":
         x, y, z = map(float, words)
         return SetDipole((x, y, z))
+    if verb == "precess":
+        turn_deg, heading_deg = map(float, words)
+        return Precess(turn_deg, heading_deg)
     if verb == "burn":
         x, y, z, start_s = map(float, words if len(words) == 4 else [*words, "0"])
         return StartBurn((x, y, z), start_s)
@@ -123,6 +136,8 @@ def encode(command: Command, count: int) -> bytes:
             apid, data = ISOLATE_APID, bytes([thruster])
         case Restore():
             apid, data = RESTORE_APID, b""
+        case Precess(turn_deg, heading_deg):
+            apid, data = PRECESS_APID, _TWO.pack(turn_deg, heading_deg)
     body = space_packet.encode(space_packet.TELECOMMAND | apid, count, data + b"\0\0")[:-2]
     return body + crc_hqx(body, 0xFFFF).to_bytes(2, "big")
 
@@ -147,6 +162,8 @@ def decode(packet: bytes) -> Command:
             return Isolate(thruster)
         if apid == RESTORE_APID and not data:
             return Restore()
+        if apid == PRECESS_APID:
+            return Precess(*_TWO.unpack(data))
         if apid == PARAMETER_APID:
             return SetParameter(data[_VALUE.size :].decode(), *_VALUE.unpack_from(data))
     except (struct.error, ValueError):

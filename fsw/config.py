@@ -33,6 +33,7 @@ from fsw.settings import (
     suggest,
     validate,
 )
+from fsw.spinning import Spinning
 from fsw.tuning import Navigation
 
 FORMAT_VERSION = 1
@@ -124,6 +125,7 @@ class FlightConfig(Settings):
     navigation: Navigation = Navigation()
     protection: Protection = Protection()
     guiding: Guiding | None = None
+    spinning: Spinning | None = None
     devices: Annotated[
         dict[Name, Annotated[SerializeAsAny[datasheets.Device], by_protocol(_MODELS)]],
         Field(max_length=MAX_DEVICES),
@@ -141,6 +143,8 @@ class FlightConfig(Settings):
         check_navigation(self.devices, self.navigation)
         if self.guiding:
             self.guiding.check_against(self.devices)
+        if self.spinning:
+            self.spinning.check_against(self.devices, self.inertia_kg_m2, self.control.enabled)
         return self
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from fsw import datasheets
+from fsw.maths.allocation import uncontrolled_axes
 from fsw.settings import KeyedError, NonNegative, Positive, Settings
 
 _KINDS = {
@@ -78,6 +79,13 @@ def check_control(
     devices: Mapping[str, datasheets.Device], control: Control, tick_hz: float, gyroless: bool
 ) -> None:
     """Refuses control that these devices cannot give."""
+    for name, sheet in devices.items() if control.enabled else ():
+        if isinstance(sheet, datasheets.Thrusters) and (
+            missing := uncontrolled_axes(sheet.torques_body_n_m)
+        ):
+            raise KeyedError(
+                f"devices.{name}.layout", f"cannot give a pure torque about {', '.join(missing)}"
+            )
     jobs, sheets = roles(devices, control), devices.values()
     field_hz = max((s.rate_hz for s in sheets if isinstance(s, datasheets.Magnetometer)), default=0)
     if not control.enabled:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 
 from fsw.errors import InputError
@@ -27,6 +27,15 @@ class SpinBudget:
     magnitude_tolerance: float = 0.3125
     sun_angle_tolerance_rad: float = math.radians(2)
 
+    def with_nutation(self, nutation_rad: float) -> "SpinBudget":
+        """Widened, if need be. Nutation tilts the Sun's sighting and the star's."""
+        extra_rad = max(nutation_rad - self.nutation_rad, 0)
+        return replace(
+            self,
+            nutation_rad=self.nutation_rad + extra_rad,
+            sun_angle_tolerance_rad=self.sun_angle_tolerance_rad + 2 * extra_rad,
+        )
+
 
 @dataclass(frozen=True)
 class SpinFix:
@@ -47,6 +56,19 @@ class SpinFix:
         return rotate(self.attitude, (0.0, 0.0, 1.0))
 
     @property
+    def ra_dec_deg(self) -> tuple[float, float]:
+        x, y, z = self.axis_inertial
+        return math.degrees(math.atan2(y, x)) % 360, math.degrees(math.atan2(z, math.hypot(x, y)))
+
+    @property
+    def axis_sigma_rad(self) -> float:
+        return math.sqrt(self.covariance_spin_rad2[0][0] + self.covariance_spin_rad2[1][1])
+
+    @property
+    def identified(self) -> int:
+        return sum(hr is not None for hr in self.hr)
+
+    @property
     def phase_rad(self) -> float:
         """About the axis, from the spin plane's ascending node on the equator to the tracker."""
         node = normal_to((0.0, 0.0, 1.0), self.axis_inertial)
@@ -64,7 +86,7 @@ class Identification:
 
 
 @cache
-def _catalogue() -> Struct:
+def catalogue() -> Struct:
     sky = bright_stars(FAINTEST_MAGNITUDE)
     rows = zip(sky.directions_inertial.tolist(), sky.magnitudes.tolist(), strict=True)
     return ffi.new("fsw_spin_star[]", list(rows))
@@ -89,9 +111,9 @@ def identify(
 ) -> Identification:
     """Both sequences are in order of time. With no solution, the result's `fix` is None."""
     arrays = ffi.new("fsw_spin_transit[]", list(transits)), ffi.new("fsw_spin_sun[]", list(suns))
-    counts = len(transits), len(suns), len(_catalogue())
+    counts = len(transits), len(suns), len(catalogue())
     search = ffi.new(
-        "fsw_spin_search *", (asdict(budget), sun_inertial, *arrays, _catalogue(), *counts)
+        "fsw_spin_search *", (asdict(budget), sun_inertial, *arrays, catalogue(), *counts)
     )
     matches, fix = ffi.new("fsw_spin_matches *"), ffi.new("fsw_spin_fix *")
     status = lib.fsw_spin_solve(search, matches, fix)

@@ -34,6 +34,8 @@ EVENTS = (
     *("stars_acquired", "stars_lost", "stars_mirrored", "star_search_timeout"),
     *("target_started", "base_search", "backup_base_search", "base_matched", "target_acquired"),
     *("target_timeout", "field_survey", "target_aborted", "pole_fallback", "sun_pointing"),
+    *("spin_planned", "spin_refused", "spin_paused", "spin_resumed", "spin_aborted", "spin_done"),
+    *("spin_axis_found", "spin_axis_confirmed", "spin_axis_missed", "spin_axis_unknown"),
     *("gyroless_started", "gyroless_ended"),
     *("unloading_started", "unloading_ended"),
     "sun_field_agree",

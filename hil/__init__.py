@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from hil.scenario_files import load_scenario
     from hil.serve import one_device, serve_devices
     from hil.spin_axis import find_spin_axis
+    from hil.spin_plan import plan_spin_turn
     from hil.starid.solver import identify_stars
 
 __all__ = [
@@ -47,6 +48,7 @@ __all__ = [
     "load_scenario",
     "one_device",
     "pick_guide_stars",
+    "plan_spin_turn",
     "probe_device",
     "run",
     "scenario_text",
@@ -69,6 +71,7 @@ _HOMES = {
     "probe_device": "hil.probe",
     "pick_guide_stars": "hil.guide_stars",
     "find_spin_axis": "hil.spin_axis",
+    "plan_spin_turn": "hil.spin_plan",
     "calibrate_alignment": "hil.calibration.alignment",
     "tune_process_noise": "hil.calibration.process_noise",
     "calibrate_magnetometer": "hil.calibration.magnetometer",

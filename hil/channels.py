@@ -12,6 +12,7 @@ from fsw.maths.rotation import Quat
 from fsw.maths.tables import Floats
 from fsw.units import ARCSEC_RAD, SECOND_NS
 from fsw.vocabulary import Mode
+from hil.momentum import Momentum
 
 Flags: TypeAlias = NDArray[np.bool_]
 
@@ -32,15 +33,22 @@ def _length(vectors: Floats) -> Floats:
 
 class Block:
     def __init__(
-        self, rows: NDArray[np.void], target_wxyz: Quat, true_timetag_s: float = math.nan
+        self,
+        rows: NDArray[np.void],
+        target_wxyz: Quat,
+        true_timetag_s: float = math.nan,
+        momentum: Momentum | None = None,
     ) -> None:
-        self.true_timetag_s = true_timetag_s
+        self.true_timetag_s, self._momentum = true_timetag_s, momentum
         self.rows, self._target = rows, np.array(target_wxyz)
         self.t_s: Floats = self["t_ns"] / SECOND_NS
         self.valid: Flags = self["est_valid"] != 0
 
     def __getitem__(self, name: str) -> Floats:
         return np.asarray(self.rows[name], np.float64)
+
+    def of_momentum(self, measure: Callable[[Momentum, NDArray[np.void]], Floats]) -> Floats:
+        return measure(self._momentum, self.rows) if self._momentum else self.t_s * np.nan
 
     def of_timetag(self, values: Floats) -> Floats:
         """NaN where no timetag is estimated, so that a check on it has no data."""
@@ -64,6 +72,8 @@ TRUE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
     "rate_deg_s": lambda b: np.degrees(_length(b["true_rate_body_rad_s"])),
     "propellant_used_kg": lambda b: b["true_propellant_used_kg"],
     "wheel_momentum_n_m_s": lambda b: _length(b["true_wheel_momentum_body_n_m_s"]),
+    "momentum_turn_deg": lambda b: b.of_momentum(Momentum.turn_deg),
+    "nutation_deg": lambda b: b.of_momentum(Momentum.nutation_deg),
     "estimate_valid": lambda b: b.valid.astype(np.float64),
     "has_stars": lambda b: np.minimum(b["stars"], 1),
     "timetag_s": lambda b: b.of_timetag(b["est_timetag_s"]),

@@ -22,7 +22,7 @@ class Check(Settings):
     event: Annotated[str, one_of((*EVENTS, *BENCH_EVENTS, "alarm"))] | None = None
     detail: str | None = None
     """What the event's detail must start with."""
-    counter: Annotated[str, one_of((*HEALTH_COUNTERS, "overruns"))] | None = None
+    counter: Annotated[str, one_of((*HEALTH_COUNTERS, "overruns", "pulses"))] | None = None
     statistic: Literal["max", "min", "mean", "rms", "last", "first", "count"] | None = None
     when: Annotated[str, one_of(CONDITIONS)] | None = None
     from_s: Number | None = None

@@ -35,6 +35,7 @@ def flight_config(scenario: Scenario) -> FlightConfig:
         "navigation": scenario.navigation,
         "protection": scenario.protection,
         "guiding": scenario.guiding,
+        "spinning": scenario.spinning,
         "devices": {
             name: unit.model_dump(include=set(DRIVERS[unit.protocol].datasheet.model_fields))
             for name, unit in scenario.fitted.items()

@@ -12,6 +12,7 @@ from fsw.codecs import space_packet
 from fsw.drivers import DRIVERS
 from fsw.drivers.base import Context, Driver, TrackerDriver, VectorDriver
 from fsw.drivers.guide import GuideDriver
+from fsw.drivers.spinner import PicketDriver, SlitDriver
 from fsw.drivers.torquers import TorquerDriver
 from fsw.drivers.valves import ValveDriver
 from fsw.drivers.wheel import WheelDriver
@@ -60,6 +61,12 @@ def _take_samples(driver: Driver[Any], since_ns: int) -> list[dict[str, Any]]:
         for t_ns, tracks in driver.samples:
             found.append((t_ns, {"valid": bool(tracks), "stars": [t._asdict() for t in tracks]}))
         driver.samples.clear()
+    elif isinstance(driver, SlitDriver) and driver.heard_ns > since_ns:
+        pulses = [{"t_s": t / SECOND_NS, "sun_slit": list(sun)} for t, sun in driver.pulses]
+        found.append((driver.heard_ns, {"valid": bool(pulses), "pulses": pulses[-1:]}))
+    elif isinstance(driver, PicketDriver) and driver.heard_ns > since_ns:
+        transits = [one._asdict() for one in driver.transits]
+        found.append((driver.heard_ns, {"valid": bool(transits), "transits": transits}))
     elif isinstance(driver, WheelDriver):
         for address, (t_ns, speed_rad_s) in driver.readings.items():
             if t_ns > since_ns:

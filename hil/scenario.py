@@ -33,6 +33,7 @@ from fsw.settings import (
     by_protocol,
     known_version,
 )
+from fsw.spinning import Spinning
 from fsw.tuning import Navigation
 from fsw.units import period_ns, to_ns
 from hil import tle
@@ -157,6 +158,7 @@ class Scenario(Settings):
     navigation: Navigation = Navigation()
     protection: Protection = Protection()
     guiding: Guiding | None = None
+    spinning: Spinning | None = None
     devices: Annotated[
         dict[Name, Annotated[SerializeAsAny[Simulated], by_protocol(_UNITS)]],
         Field(max_length=MAX_DEVICES),
@@ -189,6 +191,10 @@ class Scenario(Settings):
         check_navigation(self.fitted, self.navigation)
         if self.guiding:
             self.guiding.check_against(self.fitted)
+        if self.spinning:
+            self.spinning.check_against(
+                self.fitted, self.spacecraft.inertia_kg_m2, self.control.enabled
+            )
         for number, fault in enumerate(self.faults):
             fault.check_against(self.fitted, f"faults[{number}]")
         driven = (unit.wheels for unit in self.fitted.values() if isinstance(unit, Wheels))

@@ -105,6 +105,7 @@ def one_device(
     table["faults"] = [fault for fault in table["faults"] if fault["device"] == name]
     table["control"]["enabled"] = False
     table.pop("guiding", None)
+    table.pop("spinning", None)
     return validate(Scenario, table, "serve")
 
 

@@ -91,21 +91,20 @@ class SpinAxisResult:
 
 
 def _solution(fix: SpinFix) -> SpinSolution:
-    x, y, z = fix.axis_inertial
-    variances = np.diag(fix.covariance_spin_rad2)
+    ra_deg, dec_deg = fix.ra_dec_deg
     return SpinSolution(
         t_s=fix.t_ns / SECOND_NS,
-        ra_deg=math.degrees(math.atan2(y, x)) % 360,
-        dec_deg=math.degrees(math.atan2(z, math.hypot(x, y))),
+        ra_deg=ra_deg,
+        dec_deg=dec_deg,
         phase_deg=math.degrees(fix.phase_rad),
         rate_rpm=fix.rate_rad_s / RPM_RAD_S,
         nutation_deg=math.degrees(fix.nutation_rad),
         attitude_wxyz=fix.attitude,
         covariance_spin_rad2=fix.covariance_spin_rad2,
-        axis_sigma_deg=math.degrees(math.sqrt(variances[:2].sum())),
-        phase_sigma_deg=math.degrees(math.sqrt(variances[2])),
+        axis_sigma_deg=math.degrees(fix.axis_sigma_rad),
+        phase_sigma_deg=math.degrees(math.sqrt(fix.covariance_spin_rad2[2][2])),
         false_probability=fix.false_probability,
-        identified=sum(hr is not None for hr in fix.hr),
+        identified=fix.identified,
         hr=fix.hr,
     )
 
@@ -178,14 +177,10 @@ def find_spin_axis(
 
     ace = SpinBudget()
     tolerance_rad_s = abs(rate_rad_s) * ace.rate_tolerance_rad_s / ace.rate_rad_s
-    extra_rad = max(nutation_rad - ace.nutation_rad, 0)
     budget = SpinBudget(
         rate_rad_s=rate_rad_s + rate_error * tolerance_rad_s,
         rate_tolerance_rad_s=tolerance_rad_s,
-        nutation_rad=ace.nutation_rad + extra_rad,
-        # Nutation tilts the Sun's sighting and the star's.
-        sun_angle_tolerance_rad=ace.sun_angle_tolerance_rad + 2 * extra_rad,
-    )
+    ).with_nutation(nutation_rad)
     found = identify([one.transit for one in seen], pulses, sun_inertial, budget)
     return SpinAxisResult(
         search_s=Sweep.duration_s(rate_rad_s),

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from fsw.errors import BenchError
+from fsw.maths.rotation import scale
 from fsw.telemetry import HEALTH_COUNTERS
 from fsw.units import period_ns
 from hil.channels import Block
 from hil.checks import Judge, Verdict
 from hil.log.reader import Contents, Event, Header, Rows, scan
+from hil.momentum import Momentum
 from hil.report.traces import Traces
 from hil.scenario import Scenario
 from hil.timetag import Timetag, true_timetag_s
@@ -67,11 +69,16 @@ def summarise(
     judges = [Judge(name, check, scenario.duration_s) for name, check in checks if check.enabled]
 
     true_s, timetag = true_timetag_s(scenario), None
+    craft, initial = scenario.spacecraft, scenario.initial
+    wheels = [scale(one.axis, one.momentum_n_m_s) for one in craft.wheels]
+    momentum = Momentum(craft.inertia_kg_m2, initial.attitude_wxyz, initial.rate_deg_s, wheels)
 
     def feed(rows: Rows) -> None:
         nonlocal timetag
         timetag = Timetag.at_end(scenario, rows)
-        block = Block(rows, scenario.target.attitude_wxyz, math.nan if true_s is None else true_s)
+        block = Block(
+            rows, scenario.target.attitude_wxyz, math.nan if true_s is None else true_s, momentum
+        )
         for judge in judges:
             judge.feed(block)
         if traces:
@@ -90,6 +97,7 @@ def summarise(
         )
     result, links, timing = contents.result, _links(header, contents), statistics.result()
     counters = {"overruns": timing.overruns} if timing else {}
+    counters["pulses"] = len(contents.pulses)
     if links:
         counters |= {name: sum(link[name] for link in links.values()) for name in HEALTH_COUNTERS}
     verdicts = [judge.verdict(contents, counters) for judge in judges]

@@ -3,6 +3,7 @@
 from fsw.datasheets.actuators import Thrusters, Torquers, Wheels
 from fsw.datasheets.base import BITS_PER_BYTE, Device, Latency
 from fsw.datasheets.sensors import Gyro, Hmr2300, Magnetometer, SunSensor, Vn100
+from fsw.datasheets.spinner import PicketTracker, SunSlit
 from fsw.datasheets.trackers import GuideTracker, Nos3Tracker, Sagitta, St16, Tracker
 
 __all__ = [
@@ -14,9 +15,11 @@ __all__ = [
     "Latency",
     "Magnetometer",
     "Nos3Tracker",
+    "PicketTracker",
     "Sagitta",
     "St16",
     "SunSensor",
+    "SunSlit",
     "Thrusters",
     "Torquers",
     "Tracker",

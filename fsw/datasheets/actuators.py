@@ -6,7 +6,6 @@ from pydantic import Field, model_validator
 
 from fsw.codecs import nsp, torquers, valves, wheel
 from fsw.datasheets.base import Address, Device, Latency
-from fsw.maths.allocation import uncontrolled_axes
 from fsw.maths.rotation import Vec, cross, rotate, scale
 from fsw.settings import (
     Direction,
@@ -65,12 +64,6 @@ class Thrusters(Device):
             rotate(self.mount_wxyz, scale(cross(one.position_m, one.direction), self.thrust_n))
             for one in self.layout
         ]
-
-    @model_validator(mode="after")
-    def _controls_every_axis(self) -> Self:
-        if missing := uncontrolled_axes(self.torques_body_n_m):
-            raise KeyedError("layout", f"cannot give a pure torque about {', '.join(missing)}")
-        return self
 
 
 class Wheel(Settings):

@@ -7,6 +7,7 @@ from fsw.drivers.guide import GuideDriver
 from fsw.drivers.hmr2300 import Hmr2300Driver
 from fsw.drivers.nos3 import Nos3Driver
 from fsw.drivers.sagitta import SagittaDriver
+from fsw.drivers.spinner import PicketDriver, SlitDriver
 from fsw.drivers.st16 import St16Driver
 from fsw.drivers.sun import SunDriver
 from fsw.drivers.torquers import TorquerDriver
@@ -22,6 +23,8 @@ DRIVERS: dict[str, type[Driver[Any]]] = {
     "hmr2300": Hmr2300Driver,
     "vn100": Vn100Driver,
     "nsp-sun": SunDriver,
+    "nsp-slit": SlitDriver,
+    "nsp-picket": PicketDriver,
     "nsp-valves": ValveDriver,
     "nsp-wheel": WheelDriver,
     "nsp-torquers": TorquerDriver,

@@ -15,6 +15,7 @@ from fsw.drivers.base import Driver
 from fsw.drivers.torquers import TorquerDriver
 from fsw.drivers.valves import ValveDriver
 from fsw.drivers.wheel import WheelDriver
+from fsw.maths.allocation import uncontrolled_axes
 from fsw.maths.rotation import ZERO, Vec, add, vec_of
 from fsw.tasks.scheduler import Scheduler
 from fsw.tasks.wheel_drive import WheelDrive
@@ -39,7 +40,8 @@ class Actuators:
         self.torquers: TorquerDriver | None = None
         for driver in drivers:
             if isinstance(driver, ValveDriver):
-                self.thrusters = Scheduler(config, driver, period_ns, self.recent)
+                if not (config.spinning or uncontrolled_axes(driver.sheet.torques_body_n_m)):
+                    self.thrusters = Scheduler(config, driver, period_ns, self.recent)
             elif isinstance(driver, WheelDriver):
                 self.wheels = WheelDrive(driver, period_ns, self.recent)
             elif isinstance(driver, TorquerDriver):

@@ -15,6 +15,7 @@ from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
 from fsw.tasks.protection import Protection
 from fsw.tasks.scheduler import Scheduler
+from fsw.tasks.spin_turn import SpinTurn
 from fsw.telemetry import Downlink
 from fsw.units import to_ns
 from fsw.vocabulary import Mode
@@ -33,10 +34,12 @@ class Uplink:
         magnetics: Magnetics | None,
         protection: Protection,
         downlink: Downlink,
+        spin: SpinTurn | None = None,
     ) -> None:
         self._modes, self._navigation, self._downlink = modes, navigation, downlink
         self._mass_kg, self._scheduler = config.mass_kg, scheduler
         self._magnetics, self._protection = magnetics, protection
+        self._spin = spin
         Control.model_rebuild()  # now, and not inside a tick
 
     def receive(self, now_ns: int, data: bytes) -> None:
@@ -56,6 +59,8 @@ class Uplink:
         match command:
             case commands.SetMode(mode):
                 modes.request(now_ns, mode)
+                if self._spin:
+                    self._spin.abort(f"by the command mode {mode.name.lower()}")
             case commands.SetTarget(attitude):
                 if not abs(math.hypot(*attitude) - 1) < 1e-7:
                     raise ValueError("the quaternion is not of unit length")
@@ -83,6 +88,10 @@ class Uplink:
             case commands.Restore():
                 self._protection.restore(now_ns)
                 self._navigation.trust_gyro(now_ns)
+            case commands.Precess(turn_deg, heading_deg):
+                if self._spin is None:
+                    raise ValueError("it needs the table spinning")
+                self._spin.command(turn_deg, heading_deg)
             case commands.SetParameter(name, value):
                 table = modes.settings.model_dump() | {name.removeprefix("control."): value}
                 modes.configure(validate(Control, table, "control"))

@@ -11,7 +11,17 @@ import click
 import hil
 from fsw.errors import BenchError, InputError
 from fsw.signals import exit_on_signals
-from hil.cli import attitude, calibrate, guide_stars, hardware, kernels, runs, spin_axis, starid
+from hil.cli import (
+    attitude,
+    calibrate,
+    guide_stars,
+    hardware,
+    kernels,
+    runs,
+    spin_axis,
+    spin_plan,
+    starid,
+)
 from hil.cli.options import Signalled, say
 
 
@@ -58,5 +68,6 @@ for command in (
     *(hardware.probe, hardware.serve, hardware.bridge, hardware.table, hardware.console),
     *(starid.starid, guide_stars.guide_stars, spin_axis.spin_axis, calibrate.calibrate),
     *(attitude.attitude, kernels.kernels),
+    spin_plan.spin_plan,
 ):
     main.add_command(command)

@@ -7,7 +7,7 @@ from importlib.resources import files
 import tomli_w
 
 from fsw.units import SECOND_NS
-from hil.log.reader import Contents, Header
+from hil.log.reader import Contents, Event, Header
 from hil.report.plots import Plots
 from hil.report.traces import Traces
 from hil.scenario import Scenario
@@ -30,23 +30,12 @@ def _section(title: str, note: str, *parts: str) -> str:
     return f'<h2>{title}</h2><p class="note">{escape(note)}</p><div class="scroll">{body}</div>'
 
 
-def _sections(
-    scenario: Scenario, summary: Summary, contents: Contents, traces: Traces
-) -> Iterable[str]:
-    plots, end_s = Plots(traces, contents), scenario.duration_s
-    real = ", ".join(
-        f"{name} on {unit.port}" for name, unit in scenario.fitted.items() if unit.port
-    )
-    caution = (
-        real and f" Real: {real}. The true state here is the simulation's, which they do not see."
-    )
-    yield _section(
-        "Checks",
-        f"Judged from the log, against the true state. A check with no data fails.{caution}",
-        _table(
-            ("Check", "Verdict", "Value", "Limit", "Measure"), (c.cells() for c in summary.checks)
-        ),
-    )
+def _events(events: Iterable[Event]) -> str:
+    rows = ((f"{event.t_s:.1f}", event.name, event.detail) for event in events)
+    return _table(("Time, s", "Event", "Detail"), rows)
+
+
+def _three_axis_sections(summary: Summary, plots: Plots, end_s: float) -> Iterable[str]:
     yield _section(
         "Mode timeline, pointing error and rates",
         "True values. A thick trace spans the least and the most in each slice of time.",
@@ -64,6 +53,35 @@ def _sections(
         "About the body's axes, while valid. The scale is logarithmic beyond 30 arcsec.",
         plots.figure(("error_x", "error_y", "error_z"), end_s),
     )
+
+
+def _sections(
+    scenario: Scenario, summary: Summary, contents: Contents, traces: Traces
+) -> Iterable[str]:
+    plots, end_s = Plots(traces, contents), scenario.duration_s
+    real = ", ".join(
+        f"{name} on {unit.port}" for name, unit in scenario.fitted.items() if unit.port
+    )
+    caution = (
+        real and f" Real: {real}. The true state here is the simulation's, which they do not see."
+    )
+    yield _section(
+        "Checks",
+        f"Judged from the log, against the true state. A check with no data fails.{caution}",
+        _table(
+            ("Check", "Verdict", "Value", "Limit", "Measure"), (c.cells() for c in summary.checks)
+        ),
+    )
+    if scenario.spinning:
+        told = (e for e in summary.events if e.name.startswith("spin_"))
+        yield _section(
+            "Turn of the spin axis",
+            "The curves are the true motion. The table is what the flight software made of it.",
+            plots.figure(("turn", "nutation"), end_s),
+            _events(list(told)[:_MAX_EVENTS]),
+        )
+    else:
+        yield from _three_axis_sections(summary, plots, end_s)
     if summary.timetag:
         yield _section(
             "Timetag bias",
@@ -105,7 +123,7 @@ def _sections(
     yield _section(
         "Events",
         f"{more} more are in summary.json." if more else "",
-        _table(("Time, s", "Event", "Detail"), ((f"{e.t_s:.1f}", e.name, e.detail) for e in shown)),
+        _events(shown),
     )
 
 

@@ -172,6 +172,16 @@ class Plots:
         axes.set(yscale="log", ylim=(1e-4, 3), ylabel="its sigma, s")
         axes.yaxis.set(major_formatter=_PLAIN, minor_locator=NullLocator())
 
+    def _turn(self, axes: Axes, until_s: float) -> None:
+        t_s, least, most = self._traces.envelope("turn_deg", until_s, _POINTS)
+        _band(axes, t_s, least[:, 0], most[:, 0], _BLUE)
+        axes.set_ylabel("momentum turned, deg")
+
+    def _nutation(self, axes: Axes, until_s: float) -> None:
+        t_s, least, most = self._traces.envelope("nutation_deg", until_s, _POINTS)
+        _band(axes, t_s, least[:, 0], most[:, 0], _BLUE)
+        axes.set(ylabel="nutation, deg", ylim=(0, None))
+
     def _pulses(self, axes: Axes, until_s: float) -> None:
         pulses = self._contents.pulses
         # Pulses too close to tell apart share one mark, which keeps the page small.

@@ -21,6 +21,8 @@ def _series(block: Block) -> dict[str, Floats]:
         "sigma_arcsec": valid * block["est_sigma_body_rad"] / ARCSEC_RAD,
         "rate_deg_s": np.degrees(block["true_rate_body_rad_s"]),
         "propellant_kg": block["true_propellant_used_kg"],
+        "turn_deg": CHANNELS["momentum_turn_deg"](block),
+        "nutation_deg": CHANNELS["nutation_deg"](block),
         "stars": block["stars"],
         "sunlit": block["true_sunlit"],
         "timetag_s": block["est_timetag_s"],

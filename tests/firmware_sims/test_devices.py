@@ -221,7 +221,7 @@ def test_no_bytes_break_an_emulator_or_its_plant(protocol, commands):
     starts = [(0x0E, st16.APPLICATION), (0x20, wheel.MODELS["rw4-12"].application)]
     bench.talk(b"".join(nsp.encode(unit, 0x11, nsp.INIT, data) for unit, data in starts))
     for code, data in commands:
-        units = (0x0E, 0x20, 0x30, 0x40, 0x50)
+        units = (0x0E, 0x20, 0x30, 0x40, 0x41, 0x50, 0x51)
         framed = [nsp.encode(unit, 0x11, 0x80 | code, data) for unit in units]
         framed += [
             sagitta.encode(0x21, code % 4, code, data),

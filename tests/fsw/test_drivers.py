@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fsw.codecs import guide, hmr2300, nos3, nsp, sagitta, st16, sun, valves, vn100
+from fsw.codecs import guide, hmr2300, nos3, nsp, sagitta, spinner, st16, sun, valves, vn100
 from fsw.drivers import DRIVERS
 from tests.ptys import ST16, solution_frame, started_driver, wire
 
@@ -60,6 +60,16 @@ CASES = {
         {},
         lambda n: nsp.encode(0x11, 0x40, 0xA7, sun.pack_angles(1, 0, 0)),
         lambda n: (0, 0, 1),
+    ),
+    "nsp-slit": (
+        {},
+        lambda n: nsp.encode(0x11, 0x41, 0xA7, spinner.pack_pulse(spinner.SunPulse(1, n, MS, 1))),
+        None,
+    ),
+    "nsp-picket": (
+        {},
+        lambda n: nsp.encode(0x11, 0x51, 0xA7, spinner.pack_turn(spinner.Turn(1, 0, n * MS, ()))),
+        None,
     ),
     "nsp-wheel": ({}, lambda n: nsp.encode(0x11, 0x20, 0xA7, struct.pack("<Bf", 0x15, n)), None),
     "nsp-torquers": ({}, lambda n: nsp.encode(0x11, 0x38, 0xB6, struct.pack("<3h", n, 0, 0)), None),
@@ -150,6 +160,8 @@ def well_framed(protocol, head, body):
     source = {
         "st16": 0x0E,
         "nsp-sun": 0x40,
+        "nsp-slit": 0x41,
+        "nsp-picket": 0x51,
         "nsp-valves": 0x30,
         "nsp-guide": 0x50,
         "nsp-torquers": 0x38,

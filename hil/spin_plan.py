@@ -1,0 +1,29 @@
+"""The flight software's plan for a spinner's turn, worked out on the ground."""
+
+from fsw import datasheets
+from fsw.errors import InputError
+from fsw.maths.rotation import angle_between, rotate
+from fsw.spin_plan import SpinPlan, plan_train
+from hil.flight_table import flight_config
+from hil.frames import Instant
+from hil.scenario import Scenario
+
+
+def plan_spin_turn(scenario: Scenario) -> SpinPlan:
+    """Predicts the count, duration and nutation of the scenario's `spinning` turn.
+
+    It uses what the flight software is told, and the Sun angle of the initial attitude.
+    Raises InputError, saying why, for a turn that the flight software would refuse.
+    """
+    config = flight_config(scenario)
+    if not (table := config.spinning) or not table.turn_deg:
+        raise InputError(
+            f"{scenario.name}: spinning.turn_deg: missing, so there is no turn to plan"
+        )
+    valves = next(s for s in config.devices.values() if isinstance(s, datasheets.Thrusters))
+    axis = rotate(scenario.initial.attitude_wxyz, (0.0, 0.0, 1.0))
+    sun_angle_rad = angle_between(axis, Instant.at(scenario.start).sun()[0])
+    try:
+        return plan_train(table, valves, config.inertia_kg_m2, table.period_s, sun_angle_rad)
+    except ValueError as error:
+        raise InputError(f"{scenario.name}: spinning: {error}") from None
