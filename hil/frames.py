@@ -17,7 +17,7 @@ from fsw.units import ARCSEC_RAD
 
 DAY_S = 86400.0
 _MJD_ZERO = 2400000.5
-_SPIN_RAD_S = 2 * math.pi * 1.00273781191135448 / DAY_S
+SPIN_RAD_S = 2 * math.pi * 1.00273781191135448 / DAY_S
 
 
 def as_vec(array: Floats) -> Vec:
@@ -75,7 +75,7 @@ class Instant:
         to_fixed = erfa.c2t06a(*self.tt, *self.ut1, *self.pole_rad)
         # ERFA's rotation vector turns the frame, so it turns vectors the other way.
         orientation = from_rotation_vector(as_vec(erfa.rm2v(to_fixed)))
-        return orientation, scale(as_vec(erfa.c2i06a(*self.tt)[2]), _SPIN_RAD_S)
+        return orientation, scale(as_vec(erfa.c2i06a(*self.tt)[2]), SPIN_RAD_S)
 
     def sun(self) -> tuple[Vec, Vec]:
         """The Sun's geocentric position (m), and the Earth's barycentric velocity (m/s)."""

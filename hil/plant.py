@@ -4,15 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
-import numpy as np
-
 from firmware_sims.kernels import OK, Struct, ffi, lib
 from fsw.errors import BenchError
 from fsw.maths import harmonics
 from fsw.maths.rotation import ZERO, Vec, scale
-from fsw.maths.tables import read_table
 from fsw.units import SECOND_NS
 from hil import tle
+from hil.air import air_table
 from hil.frames import Instant
 from hil.scenario import Scenario
 
@@ -43,8 +41,6 @@ def _body(scenario: Scenario) -> dict[str, object]:
 class Plant:
     def __init__(self, scenario: Scenario) -> None:
         craft, self.epoch = scenario.spacecraft, scenario.start
-        altitudes_km, densities = read_table("density.csv", "hil").T
-        self._log_density = ffi.from_buffer("double[]", np.log(densities))
         self._gravity = harmonics.gravity_m_s2(scenario.environment.gravity_degree)
         self._field_degree = scenario.environment.field_degree
         self._plant = ffi.new(
@@ -52,9 +48,7 @@ class Plant:
             {
                 "environment": {
                     "gravity_m_s2": self._gravity.as_struct(ffi),
-                    "log_density": self._log_density,
-                    "density_count": len(densities),
-                    "density_step_m": 1000 * altitudes_km[1],
+                    **air_table(),
                 },
                 "body": _body(scenario),
                 "wheels": [(w.axis, w.momentum_n_m_s, w.max_momentum_n_m_s) for w in craft.wheels],

@@ -13,7 +13,7 @@ double sim_earth_radius_rad(fh_vec position_m) {
 
 /* The Earth's limb is taken as straight across the Sun's disc, which is 30 times smaller even
  * from geostationary orbit. */
-static double sunlit_share(fh_vec position_m, fh_vec to_sun_m) {
+double sim_sunlit_share(fh_vec position_m, fh_vec to_sun_m) {
     if (v_dot(position_m, to_sun_m) > 0) return 1;
     double above_limb = v_angle(v_scale(position_m, -1), to_sun_m) - sim_earth_radius_rad(position_m);
     double height = above_limb * v_norm(to_sun_m) / SUN_RADIUS_M;
@@ -21,12 +21,21 @@ static double sunlit_share(fh_vec position_m, fh_vec to_sun_m) {
     return 0.5 + (asin(height) + height * sqrt(1 - height * height)) / FH_PI;
 }
 
-static double density_kg_m3(const sim_environment *environment, double altitude_m) {
+double sim_density_kg_m3(const sim_environment *environment, double altitude_m) {
     double place = fmax(0, altitude_m / environment->density_step_m);
     if (!(place < environment->density_count - 1)) return 0;
     int row = (int)place;
     const double *table = environment->log_density + row;
     return exp(table[0] + (place - row) * (table[1] - table[0]));
+}
+
+double sim_light_pressure_pa(fh_vec to_sun_m) {
+    return LIGHT_PRESSURE_AT_1_AU_PA * FH_AU_M * FH_AU_M / v_dot(to_sun_m, to_sun_m);
+}
+
+double sim_altitude_m(fh_vec position_m, fh_vec pole) {
+    double radius_m = v_norm(position_m), sine_latitude = v_dot(position_m, v_unit(pole)) / radius_m;
+    return radius_m - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * fh_square(sine_latitude));
 }
 
 sim_surroundings sim_environment_at(const sim_environment *environment, int64_t t_ns,
@@ -40,13 +49,9 @@ sim_surroundings sim_environment_at(const sim_environment *environment, int64_t 
                           -fh_seconds(t_ns - earth->t_ns));
     fh_vec to_sun_m = v_sub(sun_m, position_m);
     here.sun_inertial = v_unit(to_sun_m);
-    here.sunlit = sunlit_share(position_m, to_sun_m);
-    here.light_pressure_pa =
-        here.sunlit * LIGHT_PRESSURE_AT_1_AU_PA * FH_AU_M * FH_AU_M / v_dot(to_sun_m, to_sun_m);
-
-    double radius_m = v_norm(position_m);
-    double sine_latitude = v_dot(position_m, v_unit(earth->spin_inertial_rad_s)) / radius_m;
-    here.altitude_m = radius_m - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * fh_square(sine_latitude));
-    here.density_kg_m3 = density_kg_m3(environment, here.altitude_m);
+    here.sunlit = sim_sunlit_share(position_m, to_sun_m);
+    here.light_pressure_pa = here.sunlit * sim_light_pressure_pa(to_sun_m);
+    here.altitude_m = sim_altitude_m(position_m, earth->spin_inertial_rad_s);
+    here.density_kg_m3 = sim_density_kg_m3(environment, here.altitude_m);
     return here;
 }

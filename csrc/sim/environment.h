@@ -26,6 +26,12 @@ typedef struct {
 sim_surroundings sim_environment_at(const sim_environment *environment, int64_t t_ns,
                                     fh_vec position_m);
 
+/* The parts of that. The light's pressure is that of the whole Sun, and `pole` has any length. */
+double sim_sunlit_share(fh_vec position_m, fh_vec to_sun_m);
+double sim_light_pressure_pa(fh_vec to_sun_m);
+double sim_altitude_m(fh_vec position_m, fh_vec pole);
+double sim_density_kg_m3(const sim_environment *environment, double altitude_m);
+
 /* Half the angle that the Earth fills, taken as a sphere of the equatorial radius. */
 double sim_earth_radius_rad(fh_vec position_m);
 

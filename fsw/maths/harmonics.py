@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,19 @@ def _gradient_series(c: Floats, s: Floats, radius_m: float) -> Harmonics:
 
 def _schmidt(n: int, m: int) -> float:
     return math.sqrt((2 if m else 1) * math.factorial(n - m) / math.factorial(n + m))
+
+
+@cache
+def gravity_with_gradient(degree: int) -> tuple[Harmonics, Harmonics, Harmonics]:
+    """Gravity, and the gradients of its x and y, each of which is itself a harmonic series."""
+    gravity = gravity_m_s2(degree)
+    weights = np.zeros((gravity.degree + 1, gravity.degree + 1, 8))
+    weights[np.triu_indices(gravity.degree + 1)[::-1]] = gravity.terms / gravity.radius_m
+    weights[:, 0, 3:6] = 0  # the sine of order zero vanishes, but would not in the recurrence
+    x, y = (
+        _gradient_series(weights[..., k], weights[..., 3 + k], gravity.radius_m) for k in (0, 1)
+    )
+    return gravity, x, y
 
 
 def gravity_m_s2(degree: int, order: int | None = None) -> Harmonics:

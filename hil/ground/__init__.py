@@ -1,0 +1,1 @@
+"""The ground segment: orbit determination, and what a burn really did. See docs/ground.md."""
