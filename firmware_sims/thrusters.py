@@ -32,7 +32,6 @@ class ValveUnit(datasheets.Thrusters, Simulated):
     """True thrust over nominal."""
     thrust_noise: Annotated[float, Field(ge=0, le=1)] = 0.0
     """The sigma of a pulse's strength, as a share."""
-    isp_s: Annotated[float, Field(ge=1, le=1e5)] = 65.0
     rise_s: _TimeConstant = 0.0
     tail_off_s: _TimeConstant = 0.0
     blowdown_ratio: Annotated[float, Field(ge=1, le=100)] = 1.0

@@ -19,6 +19,7 @@ from fsw.tasks.gyro_screen import GyroScreen
 from fsw.tasks.magnetics import Magnetics
 from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
+from fsw.tasks.propellant import PropellantReport
 from fsw.tasks.protection import Protection
 from fsw.tasks.reporting import Reporting, StarTask
 from fsw.tasks.sensor_watch import SensorWatch
@@ -121,6 +122,7 @@ def assemble(
             *(ephemeris.step, navigation.supervise, protection.step, modes.step, reporting.health),
             *_steps(report, timeline, unloading, magnetics),
             control.aim,
+            *_steps(actuators.thrusters and PropellantReport(actuators.thrusters, downlink)),
         ],
         acting=_steps(actuators.wheels, control),
         aim=control.aim,

@@ -1,10 +1,10 @@
 """The table `control`, and which actuator it gives each job."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from fsw import datasheets
 from fsw.maths.allocation import uncontrolled_axes
@@ -35,6 +35,27 @@ class Control(Settings):
     """A share of the momentum that the wheels can hold in any direction."""
     field_sampling: Literal["between", "subtract"] = "between"
     """Whether to pause the torquers for the magnetometer, or to trust its calibrated coupling."""
+    modulation: Literal["carry", "schmitt", "pwpf"] = "carry"
+    schmitt_on: Annotated[float, Field(gt=0, le=1)] = 0.025
+    schmitt_off: NonNegative = 0.0125
+    """Shares of the torque that one minimum pulse in each control period gives."""
+    pwpf_gain: Positive = 20.0
+    pwpf_time_s: Positive = 4.0
+    pwpf_on: Positive = 0.45
+    pwpf_off: NonNegative = 0.15
+    thrust_factor: Annotated[float, Field(ge=0.1, le=10)] = 1.0
+    """The calibration: true thrust over the table's."""
+    burn_abort_deg: Annotated[float, Field(gt=0, le=90)] | None = None
+    """By default, twenty deadbands."""
+
+    @model_validator(mode="after")
+    def _relays_can_switch(self) -> Self:
+        for relay in ("schmitt", "pwpf"):
+            if getattr(self, f"{relay}_off") >= getattr(self, f"{relay}_on"):
+                raise KeyedError(f"{relay}_off", f"must be less than {relay}_on")
+        if self.pwpf_on >= self.pwpf_gain:
+            raise KeyedError("pwpf_on", "must be less than pwpf_gain, or nothing ever fires")
+        return self
 
 
 class Roles(NamedTuple):
@@ -75,17 +96,22 @@ def roles(devices: Mapping[str, datasheets.Device], control: Control) -> Roles:
     )
 
 
-def check_control(
-    devices: Mapping[str, datasheets.Device], control: Control, tick_hz: float, gyroless: bool
-) -> None:
-    """Refuses control that these devices cannot give."""
-    for name, sheet in devices.items() if control.enabled else ():
+def _check_layouts(devices: Mapping[str, datasheets.Device]) -> None:
+    for name, sheet in devices.items():
         if isinstance(sheet, datasheets.Thrusters) and (
             missing := uncontrolled_axes(sheet.torques_body_n_m)
         ):
             raise KeyedError(
                 f"devices.{name}.layout", f"cannot give a pure torque about {', '.join(missing)}"
             )
+
+
+def check_control(
+    devices: Mapping[str, datasheets.Device], control: Control, tick_hz: float, gyroless: bool
+) -> None:
+    """Refuses control that these devices cannot give."""
+    if control.enabled:
+        _check_layouts(devices)
     jobs, sheets = roles(devices, control), devices.values()
     field_hz = max((s.rate_hz for s in sheets if isinstance(s, datasheets.Magnetometer)), default=0)
     if not control.enabled:

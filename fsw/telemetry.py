@@ -6,7 +6,9 @@ from fsw.codecs import space_packet
 from fsw.layout import Layout, Member
 from fsw.vocabulary import EVENTS
 
-STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID, FIX_APID, FIELD_APID = _APIDS = range(1, 7)
+STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID, FIX_APID, FIELD_APID = range(1, 7)
+PROPELLANT_APID = 7
+_APIDS = range(1, 8)
 
 
 STATE = Layout(
@@ -56,6 +58,14 @@ FIELD = Layout(
     Member("uint8", "stars"),
 )
 """Each second, a magnetometer's newest clean sample, and its newest beside a steady torquer."""
+
+PROPELLANT = Layout(
+    Member("int64", "t_ns"),
+    Member("float64", "used_kg"),
+    Member("float64", "on_s", 16),
+    Member("uint32", "cycles", 16),
+)
+"""The scheduler's count of what it has commanded."""
 
 HEALTH_COUNTERS = ("frames_ok", "frames_bad", "reconnects")
 _TIME = struct.Struct("<q")

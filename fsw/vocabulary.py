@@ -43,5 +43,6 @@ EVENTS = (
     *("sensor_recovered", "thrusters_cleared", "recovery_started"),
     *("bad_frame", "device_back", "pulse_dropped"),
     *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),
+    *("burn_paused", "burn_resumed"),
 )
 """Listed so that a check on a misspelt event is refused, and cannot pass by counting none."""

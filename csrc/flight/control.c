@@ -11,9 +11,16 @@ static fh_vec coupling(const fsw_control *c, fh_vec rate) {
 fh_status fsw_control_observe(fsw_control *c, fh_vec measured_body_rad_s, fh_vec impulse_body_n_m_s) {
     if (!v_finite(measured_body_rad_s) || !v_finite(impulse_body_n_m_s)) return FH_BAD_INPUT;
     fh_vec rate = measured_body_rad_s;
+    if (!c->trimming || !c->observing) c->unknown_body_n_m = v_zero();
     if (c->observing) {
-        fh_vec change = m_apply(m_inverse(c->inertia_kg_m2), v_step(impulse_body_n_m_s, coupling(c, rate), -c->period_s));
-        rate = v_blend(v_add(c->rate_body_rad_s, change), rate, c->period_s / (c->period_s + c->smoothing_s));
+        fh_vec impulse = v_step(impulse_body_n_m_s, v_sub(c->unknown_body_n_m, coupling(c, rate)), c->period_s);
+        fh_vec expected = v_add(c->rate_body_rad_s, m_apply(m_inverse(c->inertia_kg_m2), impulse));
+        double weight = c->period_s / (c->period_s + c->smoothing_s);
+        /* This second gain damps the observer about critically. */
+        if (c->trimming)
+            c->unknown_body_n_m = v_step(c->unknown_body_n_m, m_apply(c->inertia_kg_m2, v_sub(rate, expected)),
+                                         weight * weight / (4 * c->period_s));
+        rate = v_blend(expected, rate, weight);
     }
     c->rate_body_rad_s = rate;
     c->observing = 1;
@@ -29,7 +36,7 @@ fh_status fsw_control_turn(const fsw_control *c, fh_vec wanted_body_rad_s, fh_ve
                            1 / c->response_s);
     double size = v_norm(accel);
     if (size > c->max_accel_rad_s2) accel = v_scale(accel, c->max_accel_rad_s2 / size);
-    *torque_body_n_m = m_apply(c->inertia_kg_m2, accel);
+    *torque_body_n_m = v_sub(m_apply(c->inertia_kg_m2, accel), c->unknown_body_n_m);
     if (c->decoupling) *torque_body_n_m = v_add(*torque_body_n_m, coupling(c, c->rate_body_rad_s));
     return FH_OK;
 }

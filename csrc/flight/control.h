@@ -21,6 +21,8 @@ typedef struct {
 
     int32_t observing; /* zero restarts the observer */
     fh_vec rate_body_rad_s;
+    int32_t trimming; /* whether a steady unknown torque, such as a burn's, is learnt and cancelled */
+    fh_vec unknown_body_n_m;
 } fsw_control;
 
 /* All three return FH_BAD_INPUT for what is not finite; a torque is then zero. */

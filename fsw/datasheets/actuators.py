@@ -16,6 +16,9 @@ from fsw.settings import (
     Settings,
     Vector,
 )
+from fsw.units import to_ns
+
+_STANDARD_GRAVITY_M_S2 = 9.80665
 
 
 class Thruster(Settings):
@@ -37,6 +40,11 @@ class Thrusters(Device):
     thrust_n: Annotated[float, Field(ge=1e-6, le=1e5)] = 0.25
     min_pulse_s: Annotated[float, Field(ge=1e-4, le=2)] = 0.02
     quantum_s: Annotated[float, Field(ge=1e-6, le=2)] = 0.001
+    min_off_s: Annotated[float, Field(ge=0, le=60)] = 0.0
+    longest_burn_s: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
+    cool_down_s: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
+    max_open: Annotated[int, Field(ge=1, le=16)] = 16
+    isp_s: Annotated[float, Field(ge=1, le=1e5)] = 65.0
     watchdog_s: Annotated[float, Field(ge=1.5, le=60)] = 2.5
     valve_delay_s: Latency = 0.0
     """From the current in a valve's coil to its movement, both to open and to shut."""
@@ -55,6 +63,15 @@ class Thrusters(Device):
         return round(self.quantum_s * 1e6) * 1000
 
     @property
+    def min_pulse_ns(self) -> int:
+        """Rounded up to whole quanta."""
+        return -(-to_ns(self.min_pulse_s) // self.quantum_ns) * self.quantum_ns
+
+    @property
+    def flow_kg_s(self) -> float:
+        return self.thrust_n / (self.isp_s * _STANDARD_GRAVITY_M_S2)
+
+    @property
     def forces_body_n(self) -> list[Vec]:
         return [rotate(self.mount_wxyz, scale(one.direction, self.thrust_n)) for one in self.layout]
 
@@ -64,6 +81,15 @@ class Thrusters(Device):
             rotate(self.mount_wxyz, scale(cross(one.position_m, one.direction), self.thrust_n))
             for one in self.layout
         ]
+
+    @model_validator(mode="after")
+    def _limits_agree(self) -> Self:
+        if (self.longest_burn_s is None) != (self.cool_down_s is None):
+            missing = "longest_burn_s" if self.cool_down_s else "cool_down_s"
+            raise KeyedError(missing, "missing: longest_burn_s and cool_down_s go together")
+        if self.longest_burn_s and to_ns(self.longest_burn_s) < 2 * self.min_pulse_ns:
+            raise KeyedError("longest_burn_s", "must be at least two minimum pulses")
+        return self
 
 
 class Wheel(Settings):

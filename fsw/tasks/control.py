@@ -8,11 +8,10 @@ from fsw.kernels import ffi, lib
 from fsw.maths.rotation import ZERO, add, quat_of, scale, subtract, vec_of
 from fsw.tasks import guidance
 from fsw.tasks.actuators import Actuators, Steering
-from fsw.tasks.burn import Burn
+from fsw.tasks.burn import Burn, BurnAbortedError
 from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
-from fsw.tasks.scheduler import Scheduler
 from fsw.tasks.unloading import Unloading
 from fsw.tasks.wheel_drive import WheelDrive
 from fsw.units import SECOND_NS
@@ -20,6 +19,7 @@ from fsw.vocabulary import DAMPING_MODES, Mode
 
 _RESPONSE_S = 2.0
 _SMOOTHING_S = 2.0
+_BURN_SMOOTHING_S = 0.5  # an unbalanced push must be learnt before it has turned the body far
 _WHEEL_SHARE = 0.45  # of their torque and momentum that a slew may take
 _SWEEP_SHARE = 0.6  # of the slew rate
 
@@ -53,7 +53,6 @@ class Control:
         )
         self._goal = ffi.new("fh_quat *")
         self._torque = ffi.new("fh_vec *")
-        self._pushed = False
         self._state.wheel_momentum_body_n_m_s = config.wheel_momentum_n_m_s
 
     def aim(self, _now_ns: int) -> None:
@@ -62,8 +61,10 @@ class Control:
         state.gain_per_s = settings.gain_per_s
         state.max_rate_rad_s = math.radians(settings.slew_rate_deg_s)
         state.max_accel_rad_s2 = math.radians(settings.max_accel_deg_s2)
-        state.dead_zone_rad_s = settings.gain_per_s * modes.deadband_rad
         self._choose_steering()
+        if thrusters := self._actuators.thrusters:
+            thrusters.configure(settings, steering=self._steering is thrusters)
+        self._trim(bool(modes.burn and modes.burn.pushing))
         if isinstance(wheels := self._steering, WheelDrive):
             most = _WHEEL_SHARE / self._heaviest_kg_m2
             state.max_rate_rad_s = min(state.max_rate_rad_s, most * wheels.capacity_n_m_s)
@@ -78,6 +79,13 @@ class Control:
                 vec_of(self._ephemeris.position_m),
                 vec_of(self._ephemeris.sun_inertial),
             )
+
+    def _trim(self, pushing: bool) -> None:
+        """Off-pulsing is as fine as the quantum and costs no propellant, so it has no dead zone."""
+        modes, state = self._modes, self._state
+        state.trimming = pushing
+        state.smoothing_s = _BURN_SMOOTHING_S if pushing else _SMOOTHING_S
+        state.dead_zone_rad_s = 0 if pushing else modes.settings.gain_per_s * modes.deadband_rad
 
     def _choose_steering(self) -> None:
         actuators = self._actuators
@@ -118,18 +126,24 @@ class Control:
         else:
             lib.fsw_control_point(state, estimate.attitude, self._goal[0], self._torque)
         burn = self._modes.burn
-        if burn and burn.started and navigation.attitude_valid and isinstance(steering, Scheduler):
-            self._burn(now_ns, burn, steering)
+        if burn and navigation.attitude_valid:
+            self._burn(now_ns, burn)
         elif unloading:
             steering.fire(now_ns, subtract(vec_of(self._torque), unloading.act(now_ns)))
         else:
             steering.fire(now_ns, self._torque[0])
 
-    def _burn(self, now_ns: int, burn: Burn, scheduler: Scheduler) -> None:
-        """Pushes in every other period, which leaves the thrusters free to hold the attitude."""
-        pulses = [] if self._pushed else scheduler.push(now_ns, burn.thrusters, burn.remaining_ns)
-        self._pushed = bool(pulses)
-        pulses = pulses or scheduler.fire(now_ns, self._torque[0])
-        burn.count(pulses, quat_of(self._navigation.estimate.attitude))
-        if burn.remaining_ns < scheduler.min_pulse_ns / 2:
-            self._modes.finish_burn(now_ns)
+    def _burn(self, now_ns: int, burn: Burn) -> None:
+        modes, attitude = self._modes, quat_of(self._navigation.estimate.attitude)
+        try:
+            burn.step(now_ns, attitude, vec_of(self._torque), modes.burn_limit_rad)
+        except BurnAbortedError as reason:
+            modes.end_burn(now_ns, str(reason))
+            if thrusters := self._actuators.thrusters:
+                thrusters.coast(now_ns)
+        if burn.done:
+            modes.end_burn(now_ns)
+        if modes.burn:
+            self._trim(burn.pushing)
+        else:
+            self.aim(now_ns)

@@ -8,7 +8,7 @@ from fsw import datasheets
 from fsw.config import FlightConfig
 from fsw.drivers.base import Driver, VectorDriver
 from fsw.kernels import OK, Struct, ffi, lib
-from fsw.maths.rotation import quat_of
+from fsw.maths.rotation import quat_of, vec_of
 from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.filter_setup import VectorSensor, new_filter, star_sensors, vector_sensor
 from fsw.tasks.sensor_watch import Spikes, stale_ns
@@ -18,6 +18,7 @@ from fsw.telemetry import FIX_APID, Downlink
 from fsw.units import NEVER_NS, SECOND_NS, period_ns
 
 _COARSE_SIGMA_RAD = math.radians(15)
+_LOST_SIGMA_RAD = math.radians(45)
 _LONGEST_SPIKE = 3
 _AGAIN_NS, _DOUBT_STEP, _MOST_DOUBT = 30 * SECOND_NS, 10.0, 1000.0
 _DIVERGED_NS = 10 * SECOND_NS
@@ -183,5 +184,7 @@ class Fine:
                 self._agreed_ns = now_ns
                 source = "magnetometer and Sun" if used_sun else "magnetometer"
                 self._downlink.event(now_ns, "coarse_attitude", source)
+        elif self.rate_fresh and math.hypot(*vec_of(self.estimate.sigma_body_rad)) > _LOST_SIGMA_RAD:
+            self.reset(now_ns, "the attitude has drifted beyond what an update can mend")
         elif self._disagreed_ns - self._agreed_ns > _DIVERGED_NS:
             self.reset(now_ns, "the sensors keep disagreeing")

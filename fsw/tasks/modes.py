@@ -49,6 +49,9 @@ class Modes:
         self.deadband_rad = max(
             math.radians(settings.deadband_deg), least_zone_rad_s / settings.gain_per_s
         )
+        self.burn_limit_rad = (
+            math.radians(settings.burn_abort_deg or 0) or _LEFT_DEADBANDS * self.deadband_rad
+        )
         self._still_rad_s = max(
             math.radians(settings.detumbled_deg_s),
             _STILL_DEAD_ZONES * settings.gain_per_s * self.deadband_rad,
@@ -94,17 +97,22 @@ class Modes:
         self.burn = burn
         self._enter(now_ns, Mode.BURN)
 
-    def finish_burn(self, now_ns: int) -> None:
-        self.burn = None
-        self._downlink.event(now_ns, "burn_done")
+    def end_burn(self, now_ns: int, fault: str = "") -> None:
+        self._drop_burn(now_ns, fault)
         self._enter(now_ns, Mode.SLEW)
+
+    def _drop_burn(self, now_ns: int, fault: str) -> None:
+        if self.burn and fault:
+            self._downlink.event(now_ns, "burn_aborted", f"{fault}; {self.burn.report}")
+        elif self.burn:
+            self._downlink.event(now_ns, "burn_done", self.burn.report)
+        self.burn = None
 
     def _enter(self, now_ns: int, mode: Mode, why: str = "") -> None:
         if mode == self.mode:
             return
         if self.burn and mode != Mode.BURN:
-            self.burn = None
-            self._downlink.event(now_ns, "burn_aborted")
+            self._drop_burn(now_ns, f"the mode became {mode.name.lower()}")
         if mode == Mode.STANDBY:
             self._actuators.stop(now_ns)
         self.mode, self._entered_ns = mode, now_ns
@@ -141,9 +149,7 @@ class Modes:
         error = separation_rad(attitude, burn.attitude if burn else self.target) / self.deadband_rad
         arrived = error < _ARRIVED_DEADBANDS and rate_rad_s < self._still_rad_s
         if burn:
-            if arrived and not burn.started and now_ns >= burn.start_ns:
-                burn.started = True
-                self._downlink.event(now_ns, "burn_started")
-            return Mode.SLEW if burn.started and error > _LEFT_DEADBANDS else Mode.BURN
+            burn.settled = arrived
+            return Mode.BURN
         stays = self.mode == Mode.HOLD and error <= _LEFT_DEADBANDS
         return Mode.HOLD if arrived or stays else Mode.SLEW

@@ -70,13 +70,9 @@ class Uplink:
                     raise ValueError("there are no thrusters")
                 if not 0 <= start_s < _LATEST_START_S or 0 < to_ns(start_s) < now_ns:
                     raise ValueError("the start must be a time to come, or 0 for as soon as it can")
-                attitude, sheet = (
-                    quat_of(self._navigation.estimate.attitude),
-                    self._scheduler.valves.sheet,
-                )
-                modes.begin_burn(
-                    now_ns, Burn(change_m_s, to_ns(start_s), attitude, sheet, self._mass_kg)
-                )
+                attitude = quat_of(self._navigation.estimate.attitude)
+                craft = (self._scheduler, self._mass_kg, self._downlink)
+                modes.begin_burn(now_ns, Burn(change_m_s, to_ns(start_s), attitude, *craft))
             case commands.SetDipole(dipole):
                 if self._magnetics is None or modes.mode == Mode.STANDBY:
                     raise ValueError("it needs torquers and a magnetometer, and no standby")

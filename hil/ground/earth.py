@@ -67,7 +67,7 @@ class Earth:
         for t_s in (start_s, end_s):
             require_in_table(epoch_ns + round(t_s * SECOND_NS))
         self.epoch_ns = epoch_ns
-        self.nodes_s = NODE_S * np.arange(
+        self.nodes_s: Floats = NODE_S * np.arange(
             math.floor(start_s / NODE_S) - 1, math.ceil(end_s / NODE_S) + 2
         )
         day, into_ns = divmod(epoch_ns, DAY_NS)

@@ -1,4 +1,4 @@
-"""Propagates an orbit with its partials (csrc/sim/orbit.h). GCRF; seconds from the Earth's epoch."""
+"""Propagates an orbit with its partials (csrc/sim/orbit.h). GCRF; seconds from the epoch."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

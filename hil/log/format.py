@@ -43,6 +43,7 @@ def telemetry_topics(devices: int) -> dict[int, tuple[str, Layout]]:
         telemetry.HEALTH_APID: ("Health", telemetry.health_layout(devices)),
         telemetry.FIX_APID: ("Fix", telemetry.FIX),
         telemetry.FIELD_APID: ("Field", telemetry.FIELD),
+        telemetry.PROPELLANT_APID: ("Propellant", telemetry.PROPELLANT),
     }
 
 
