@@ -36,6 +36,8 @@ class AttitudeHistory:
     searches: int
     reason: str | None
     """Why no row is valid, if none is."""
+    notes: list[str]
+    """Reasons to doubt the valid rows."""
 
     def as_json(self) -> dict[str, Any]:
         final = {
@@ -57,6 +59,7 @@ class AttitudeHistory:
             "samples_rejected": self.samples_rejected,
             "searches": self.searches,
             "reason": self.reason,
+            "notes": self.notes,
             "final": final,
         }
 

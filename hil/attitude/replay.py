@@ -12,11 +12,13 @@ from fsw.gyroless import Gyroless, new_gyroless
 from fsw.kernels import Struct, ffi, lib
 from fsw.maths.tables import Floats
 from fsw.settings import validate
+from hil.attitude import doubts
 from hil.attitude.history import AttitudeHistory, write_csv
 from hil.attitude.inputs import Recording, Spacecraft, read_recording, read_spacecraft
 
 _ZERO = (0.0, 0.0, 0.0)
 _MAX_PIECES = 200
+_MIRROR_GAIN = 1.25  # in valid rows; more than luck in one search gives
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
 
 
@@ -76,6 +78,33 @@ def replay(
     return np.array(rows)
 
 
+class _LostError(Exception):
+    """Ends a trial as soon as it has failed."""
+
+
+def _refuse_mirrored(file: Path, recording: Recording, craft: Spacecraft, valid_rows: int) -> None:
+    bank = craft.gyroless.model_copy(update={"filter": "bank"})
+
+    def holds(trial: Recording) -> bool:
+        estimator = new_gyroless(bank, craft.inertia_kg_m2, craft.sigma_nT * 1e-9, delay_s=0)
+
+        def watch(_row: int, _t_ns: int, _state: Struct) -> None:
+            if estimator.searches > 1:
+                raise _LostError
+
+        try:
+            valid = replay(estimator, trial, craft, watch)[:, 0]
+        except _LostError:
+            return False
+        return bool(valid[-1] and valid.sum() > max(_MIRROR_GAIN * valid_rows, len(valid) / 2))
+
+    if axes := doubts.mirror_that_fits(recording, holds):
+        raise InputError(
+            f"{file}: the readings look left-handed: they fit no one motion as they are, but do "
+            f"with {axes} reversed; check the sign and the order of every axis"
+        )
+
+
 def _why_never_valid(estimator: Struct, rows: Floats) -> str:
     used, rejected = estimator.fields_used, estimator.fields_rejected
     least_deg = math.degrees(np.linalg.norm(rows[:, 10:13], axis=1)[len(rows) // 2 :].min())
@@ -127,6 +156,9 @@ def estimate_attitude(
     recording = read_recording(Path(file), craft.sigma_nT)
     estimator = new_gyroless(settings, craft.inertia_kg_m2, craft.sigma_nT * 1e-9, delay_s=0)
     rows = replay(estimator, recording, craft)
+    lost_s = doubts.losses_s(recording.t_s, rows[:, 0], rows[:, 2])
+    if lost_s:
+        _refuse_mirrored(Path(file), recording, craft, int(rows[:, 0].sum()))
     history = AttitudeHistory(
         filter=settings.filter,
         t_s=recording.t_s,
@@ -142,6 +174,7 @@ def estimate_attitude(
         samples_rejected=estimator.fields_rejected,
         searches=estimator.searches,
         reason=None if rows[:, 0].any() else _why_never_valid(estimator, rows),
+        notes=doubts.notes(estimator, recording, craft, lost_s),
     )
     if csv_path:
         write_csv(csv_path, history)

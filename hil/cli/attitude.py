@@ -31,6 +31,8 @@ def attitude(
 
     result = estimate_attitude(file, spacecraft, filter=method, csv=csv, plot=plot).as_json()
     final = result["final"]
+    for note in result["notes"]:
+        say(f"{file}: {note}")
     if as_json:
         click.echo(json.dumps(result))
     if result["reason"]:

@@ -94,6 +94,35 @@ def test_order_repeats_and_the_clocks_origin_change_nothing(tmp_path):
     assert (plain.attitude_wxyz == other.attitude_wxyz).all()
 
 
+def test_left_handed_readings_are_refused(tmp_path):
+    rng = np.random.default_rng(1)
+    tumble = random_tumble(rng, 1, 2400, 5.0)
+    mirrored_nt = sense(rng, tumble, 100) * [1e9, -1e9, 1e9]
+    rows = np.column_stack([tumble.t_s, mirrored_nt, tumble.field_t * 1e9])
+    files = write(tmp_path, rows, inertia_kg_m2=tumble.inertia.tolist())
+    with pytest.raises(hil.InputError, match="look left-handed"):
+        hil.estimate_attitude(*files)
+
+
+def test_a_bias_is_noted_unless_it_is_declared(tmp_path):
+    rows = sample()[1]
+    assert hil.estimate_attitude(*write(tmp_path, rows)).notes == []
+    biased = rows + np.array([0, 150, -100, 100, 0, 0, 0])
+    file, craft = write(tmp_path, biased)
+    assert "shows a bias" in command("attitude", file, "--spacecraft", craft).stderr
+    declared = write(tmp_path, biased, gyroless={"slow_field_sigma_nt": 150})
+    assert hil.estimate_attitude(*declared).notes == []
+
+
+def test_rejected_sun_vectors_are_noted(tmp_path):
+    tumble, rows = sample()
+    suns = np.tile([0.6, 0, 0.8], (len(rows), 1))
+    more = [name.format(a) for name in ("sun_{}", "sun_ref_{}") for a in "xyz"]
+    rows = np.hstack([rows, -tumble.attitude.inv().apply(suns), suns])
+    history = hil.estimate_attitude(*write(tmp_path, rows, ",".join([HEADER, *more])))
+    assert any("Sun vectors were rejected" in note for note in history.notes)
+
+
 def test_a_torque_column_is_used(tmp_path):
     tumble, rows = sample(400)
     torque = (tumble.impulse + np.roll(tumble.impulse, -1, axis=0)) / 4
@@ -103,7 +132,8 @@ def test_a_torque_column_is_used(tmp_path):
     assert history.searches == 1
     assert history.rate_valid[100:].all()
     assert np.degrees(np.abs(history.rate_body_rad_s - tumble.rate)[100:]).max() < 0.1
-    assert hil.estimate_attitude(*write(tmp_path, rows)).searches > 1
+    untold = hil.estimate_attitude(*write(tmp_path, rows))
+    assert untold.searches > 1 and "a valid solution was lost" in untold.notes[0]
 
 
 def test_sun_and_wheel_columns_are_used(tmp_path):
