@@ -140,6 +140,11 @@ def calibrate_from_table(
             f"rows over {_TLE_GOOD_S / DAY_S:g} days from the TLE's epoch, {_day(epoch_s)}, were "
             "left out; a start and a stop override that"
         )
+    if (age_s := np.abs(times_s[sieve.kept] - epoch_s).max()) > _TLE_GOOD_S:
+        notes.append(
+            f"rows up to {age_s / DAY_S:.0f} days from the TLE's epoch, {_day(epoch_s)}, are used; "
+            "the orbit may be far off by then, which the sigmas do not cover"
+        )
     raw_nt = raw_nt[sieve.kept]
     try:
         model_nt = orbit_field.strength_nt(tle, times_s[sieve.kept])

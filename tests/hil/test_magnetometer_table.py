@@ -101,6 +101,13 @@ def test_a_point_a_patch_or_a_ring_is_refused(tmp_path, model_nt, squash, outlie
         calibrate(tmp_path, readings(model_nt, 0, squash, (0, 0, 1), outliers))
 
 
+def test_a_window_far_from_the_tle_is_noted(tmp_path):
+    times_s = TIMES_S + 20 * 86400
+    raw = readings(strength_nt(tuple(TLE), times_s))
+    found = calibrate(tmp_path, raw, times_s, stop=datetime.fromtimestamp(times_s[-1] + 1, UTC))
+    assert "days from the TLE's epoch" in found.notes[0] and "far off" in found.notes[0]
+
+
 def test_a_wrong_clock_is_refused(tmp_path, model_nt):
     with pytest.raises(hil.UndeterminedError, match="the clock"):
         calibrate(tmp_path, readings(model_nt), TIMES_S + 3600)
