@@ -7,6 +7,7 @@ from typing import Any
 from fsw import datasheets
 from fsw.config import FlightConfig
 from fsw.drivers.base import Driver, VectorDriver
+from fsw.gyroless import Gyroless as Tuning
 from fsw.gyroless import new_gyroless
 from fsw.kernels import OK, Struct, ffi, lib
 from fsw.maths.rotation import ZERO, Vec, rotate, scale, subtract
@@ -18,7 +19,15 @@ from fsw.units import SECOND_NS
 _LEAST_NOISE_NT = 10.0
 _SUN_BIASES = 10
 _SHORTEST_DELAY_S = 0.4
+_HARMLESS_RAD_S = 2e-5  # a tenth of a degree in 100 s
 _REGAINED, _KEPT_RATE = 0.8, 3.0
+
+
+def flight_tuning(config: FlightConfig) -> Tuning:
+    """The table's, with the degrees that the onboard model omits counted as a slow error."""
+    table = config.navigation.gyroless.model_dump(include=set(Tuning.model_fields))
+    slow_nt = math.hypot(table["slow_field_sigma_nt"], field_omitted_t_here(config) * 1e9)
+    return Tuning.model_validate(table | {"slow_field_sigma_nt": slow_nt})
 
 
 class Gyroless:
@@ -36,11 +45,9 @@ class Gyroless:
         self._field = next(d for d in vectors if isinstance(d.sheet, datasheets.Magnetometer))
         self._suns = [d for d in vectors if isinstance(d.sheet, datasheets.SunSensor)]
         self._sun_bias_deg = config.navigation.sun_bias_sigma_deg
-        tuning = config.navigation.gyroless
-        slow_nt = math.hypot(tuning.slow_field_sigma_nt, field_omitted_t_here(config) * 1e9)
         latest_s = max(sheet.latency_s for sheet in config.devices.values()) + 2 / config.rate_hz
         self._kernel = new_gyroless(
-            tuning.model_copy(update={"slow_field_sigma_nt": slow_nt}),
+            flight_tuning(config),
             config.inertia_kg_m2,
             max(self._field.sheet.noise_nt, _LEAST_NOISE_NT) * 1e-9,
             delay_s=max(_SHORTEST_DELAY_S, latest_s),
@@ -51,12 +58,15 @@ class Gyroless:
         )
         self.state = ffi.new("fsw_gyroless_state *")
         self._told_ns, self._summed, self._told = 0, (ZERO, ZERO), (ZERO, ZERO, ZERO)
+        self._guessed_n_m_s, self._harmless_n_m_s = 0.0, _HARMLESS_RAD_S * actuators.lightest_kg_m2
 
     def start(self, now_ns: int) -> None:
         """With no prior."""
         lib.fsw_gyroless_reset(self._kernel)
         self.state.attitude_valid = self.state.rate_valid = False
         self._told_ns, self._summed = now_ns, self._sums(now_ns)
+        if wheels := self._actuators.wheels:
+            self._guessed_n_m_s = wheels.guessed_n_m_s
         self._told = (ZERO, ZERO, self._actuators.wheel_momentum_body_n_m_s)
         lib.fsw_gyroless_actuate(self._kernel, now_ns, *self._told)
 
@@ -83,7 +93,10 @@ class Gyroless:
         self._told_ns, self._summed, self._told = now_ns, summed, told
 
     def take_samples(self, now_ns: int) -> None:
-        kernel = self._kernel
+        kernel, wheels = self._kernel, self._actuators.wheels
+        if wheels and wheels.guessed_n_m_s - self._guessed_n_m_s > self._harmless_n_m_s:
+            # A false change of rate about the field would leave no residual to give it away.
+            self.start(now_ns)
         if now_ns > self._told_ns and now_ns % self._actuators.period_ns == 0:
             self._tell_torques(now_ns)
         for t_ns, field_t in self._field.samples:

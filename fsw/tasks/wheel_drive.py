@@ -1,5 +1,6 @@
 """Turns a wanted torque into wheel speeds, and knows the momentum that the wheels hold."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -42,16 +43,25 @@ class WheelDrive:
         self.nominal_body_n_m_s: Vec = tuple((nominal @ axes).tolist())
         self.momentum_body_n_m_s = ZERO
         self.impulse_body_n_m_s = self._state.impulse_body_n_m_s
-        self.ready = False
+        self.ready = self._unsure = False
+        self.guessed_n_m_s = 0.0
+        """The sum of the momentum's jumps that may be news of the past, or no real change."""
 
-    def step(self, _now_ns: int) -> None:
+    def step(self, now_ns: int) -> None:
         """The commands say more exactly than the tachometers what the wheels hold, if they obey."""
-        driver, self.ready = self._driver, self._driver.following
+        driver, before = self._driver, self.momentum_body_n_m_s
+        unsure = self._unsure or (self.ready and not driver.following)
+        self.ready = driver.following
         speeds = (
             driver.goals_rad_s.values() if self.ready else (s for _, s in driver.readings.values())
         )
         self._state.momentum_n_m_s[0 : self._count] = [s * self._inertia_kg_m2 for s in speeds]
         self.momentum_body_n_m_s = vec_of(lib.fsw_wheels_momentum(self._state))
+        if unsure:
+            self.guessed_n_m_s += math.dist(before, self.momentum_body_n_m_s)
+        self._unsure = not self.ready and any(
+            now_ns - t_ns > driver.silence_ns for t_ns, _ in driver.readings.values()
+        )
 
     def fire(self, now_ns: int, torque_body_n_m: Struct | Vec) -> None:
         state = self._state

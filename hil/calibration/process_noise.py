@@ -1,6 +1,5 @@
 """The gyroless estimator's process noise, tuned by rerunning it over a record."""
 
-import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fsw.errors import InputError
-from fsw.gyroless import Gyroless, new_gyroless
+from fsw.gyroless import new_gyroless
 from fsw.kernels import Struct, ffi
-from fsw.maths.harmonics import field_omitted_t
 from fsw.maths.tables import Floats
 from fsw.settings import validate
+from fsw.tasks.gyroless import flight_tuning
 from fsw.units import SECOND_NS
 from hil.attitude.inputs import Recording, Spacecraft, read_recording, read_spacecraft
 from hil.attitude.replay import replay
@@ -86,11 +85,7 @@ def _from_log(run: str | os.PathLike[str], device: str | None) -> _Record:
         dipole_body_a_m2=until_next("summed_dipole_body_a_m2_s"),
         wheel_body_n_m_s=at_samples("wheel_momentum_body_n_m_s"),
     )
-    tuning = config.navigation.gyroless.model_dump(include=set(Gyroless.model_fields))
-    omitted_nt = 1e9 * field_omitted_t(
-        config.navigation.field_degree, math.hypot(*config.orbit.position_m)
-    )
-    tuning["slow_field_sigma_nt"] = math.hypot(tuning["slow_field_sigma_nt"], omitted_nt)
+    tuning = flight_tuning(config).model_dump()
     if not (sigma_nt := config.devices[device].model_dump()["noise_nt"]):
         raise UndeterminedError(f"devices.{device}.noise_nt is 0, so there is nothing to match")
     table = {"inertia_kg_m2": config.inertia_kg_m2, "sigma_nT": sigma_nt, "gyroless": tuning}
