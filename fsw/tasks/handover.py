@@ -8,6 +8,8 @@ import numpy as np
 from fsw.kernels import Struct, ffi
 from fsw.maths.rotation import UNIT_MATRIX, ZERO, Vec, add, quat_of, rotate, scale, subtract, vec_of
 from fsw.tasks.actuators import Actuators
+from fsw.tasks.contingency import Contingency
+from fsw.tasks.fine import Fine
 from fsw.tasks.gyro import Gyro
 from fsw.units import SECOND_NS, to_ns
 
@@ -22,6 +24,26 @@ def fix_of(estimate: Struct) -> Struct:
     axes = np.array([rotate(attitude, axis) for axis in UNIT_MATRIX])
     covariance = axes.T * (3 * np.square(vec_of(estimate.sigma_body_rad))) @ axes
     return ffi.new("fh_fix *", (attitude, covariance.tolist()))
+
+
+def bridge(
+    now_ns: int, main: Fine | Contingency, gyro: Gyro, rate_body_rad_s: Vec, sigma_rad_s: float
+) -> bool:
+    """Fills in the estimate from the gyro's last good sample. False if it was not valid then.
+
+    A slow gyro takes seconds to count as failed. The estimator allows for any torque meanwhile, so
+    it has lost its validity by then; here the rate now, from `last_rate`, bounds the drift.
+    """
+    estimate, last_ns = main.estimate, gyro.recent[-1][0]
+    valid = main.publish(last_ns)
+    sigmas_rad, span_s = vec_of(estimate.sigma_body_rad), (now_ns - last_ns) / SECOND_NS
+    main.publish(now_ns)
+    if valid:
+        changed_rad_s = math.dist(rate_body_rad_s, vec_of(estimate.rate_body_rad_s))
+        drift_rad = (changed_rad_s + sigma_rad_s) * span_s
+        # The body has turned, so the widest axis may now be any of them.
+        estimate.sigma_body_rad = [math.hypot(max(sigmas_rad), drift_rad)] * 3
+    return valid
 
 
 def last_rate(
