@@ -15,7 +15,7 @@ from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.fine import Fine
 from fsw.tasks.gyro import Gyro
 from fsw.tasks.gyroless import Gyroless
-from fsw.tasks.handover import fix_of, last_rate
+from fsw.tasks.handover import bridge, fix_of, last_rate
 from fsw.telemetry import Downlink
 from fsw.units import ARCSEC_RAD, SECOND_NS
 
@@ -92,14 +92,17 @@ class Navigation:
         self._main.take_samples(now_ns)
 
     def _gyro_changed(self, now_ns: int, gyro: Gyro) -> None:
+        lost = self._healthy and not gyro.healthy
         if gyro.healthy != self._healthy:
             self._healthy, self._changed_ns = gyro.healthy, now_ns
-        if not gyro.healthy and self.attitude_valid and self._spare and not self._gyroless:
+        if lost and gyro.recent and self._spare and not self._gyroless:
             self._main.publish(now_ns)
-            self._switch(now_ns, self._spare, "is saturated" if gyro.saturated else "has failed")
             bias = vec_of(self.estimate.gyro_bias_body_rad_s)
             rate = last_rate(now_ns, gyro, bias, self._actuators, self._inertia_kg_m2)
-            self._spare.seed(now_ns, fix_of(self.estimate), *rate)
+            if self.attitude_valid or bridge(now_ns, self._main, gyro, *rate):
+                why = "is saturated" if gyro.saturated else "has failed"
+                self._switch(now_ns, self._spare, why)
+                self._spare.seed(now_ns, fix_of(self.estimate), *rate)
         if gyro.saturated and not self._saturated:
             self._main.reset(now_ns, "the gyro is saturated")
         self._saturated = gyro.saturated

@@ -18,6 +18,31 @@ def knowledge_error_deg(rows):
     return np.degrees(error.as_rotvec())
 
 
+@pytest.mark.parametrize("estimator", ["full", "isotropic", "angles-only", "triad", "quest"])
+def test_a_contingency_estimator_with_a_slow_gyro_hands_over_and_back(tmp_path, estimator):
+    fault = DROPOUT | {"start_s": 60, "duration_s": 60}
+    keys = {"navigation.estimator": estimator, "duration_s": 150, "faults": [fault]}
+    summary = fly(tmp_path, keys, "contingency")
+    rows = states(tmp_path)[30:]
+    assert len(events(summary, "gyroless_started")) == len(events(summary, "gyroless_ended")) == 1
+    # At 1 Hz, validity lapses for the last tick before the gyro counts as failed.
+    assert (rows["est_valid"] == 0).sum() <= 1 and rows["est_valid"][rows["gyroless"] > 0].all()
+    assert np.abs(knowledge_error_deg(rows)).max() < 0.7 and worst_sigmas(rows) < 4
+
+
+def test_wheels_that_fall_silent_in_a_slew_leave_no_false_attitude(tmp_path):
+    faults = [
+        BLIND | {"start_s": 30},
+        DROPOUT | {"start_s": 35},
+        {"device": "wheels", "kind": "dropout", "start_s": 43, "duration_s": 30},
+    ]
+    keys = {"duration_s": 110, "commands": [SLEW[0] | {"t_s": 40}], "faults": faults}
+    fly(tmp_path, SETTLED | keys, "wheels")
+    rows = states(tmp_path)
+    assert rows["gyroless"][420] and rows["est_valid"][420]
+    assert worst_sigmas(rows) < 5
+
+
 def test_the_scenario_tumbles_converges_damps_and_finds_stars(tmp_path):
     summary = fly(tmp_path, scenario="gyroless")
     rows = states(tmp_path)
