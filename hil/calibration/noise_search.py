@@ -73,7 +73,12 @@ class Run(NamedTuple):
         shrunk = self.along / self.along_left if self.absorbed else 1.0
         return self.across / (self.across_left * shrunk) if self.samples else math.inf
 
-    def tolerance(self, axes: int) -> float:
+    @property
+    def ratio_tolerance(self) -> float:
+        """Where it is divided by the part along the field, that part's sampling error adds."""
+        return self.tolerance(1 / (1 / 2 + 1) if self.absorbed else 2)
+
+    def tolerance(self, axes: float) -> float:
         return _NOISE_DOUBT + 3 * math.sqrt(2 / (axes * max(self.samples, 1)))
 
 
@@ -115,7 +120,7 @@ def _sound(runs: dict[float, Run]) -> dict[float, Run]:
 
 
 def _matching(runs: dict[float, Run]) -> dict[float, Run]:
-    return {p: run for p, run in _sound(runs).items() if abs(run.ratio - 1) <= run.tolerance(2)}
+    return {p: run for p, run in _sound(runs).items() if abs(run.ratio - 1) <= run.ratio_tolerance}
 
 
 def _best(runs: dict[float, Run]) -> float:
@@ -135,7 +140,7 @@ def search(
     runs: dict[float, Run] = {}
     for decade in _DECADES:
         run = runs[decade] = _judge(rerun(10.0**decade))
-        if _matching(runs) and run.ratio < 1 - run.tolerance(2):
+        if _matching(runs) and run.ratio < 1 - run.ratio_tolerance:
             break  # more noise only shrinks the residuals further
     if not _sound(runs):
         raise UndeterminedError(
