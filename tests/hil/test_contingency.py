@@ -75,7 +75,8 @@ def test_a_sensor_that_disagrees_is_not_believed(tmp_path):
 
 def test_restarts_when_every_sensor_disagrees(tmp_path):
     fault = {"device": "gyro", "kind": "bias_step", "size_deg_s": 1, "duration_s": 50}
-    summary, rows = trmm(tmp_path, 300, **fault)
+    # The gyro screen would catch this step before the estimator met it.
+    summary, rows = trmm(tmp_path, 300, {"protection.enabled": False}, **fault)
     assert events(summary, "filter_reset")
     assert not valid_between(rows, 106, 200).any()
     assert rows["est_valid"][-1]
