@@ -22,7 +22,7 @@ from fsw.tasks.scheduler import Scheduler
 from fsw.telemetry import Downlink
 from fsw.units import SECOND_NS
 
-_MOST_UNCONFIRMED = 5
+_MOST_UNCONFIRMED, _ANSWER_NS = 5, SECOND_NS // 2
 _RESERVE = 0.05  # of the longest burn, kept back to hold the attitude through the cool-down
 
 
@@ -82,7 +82,7 @@ class Burn:
         """Once a control period, in place of the scheduler's `fire`. Raises BurnAbortedError."""
         scheduler = self._scheduler
         if self._awaited_m_s:
-            self._settle_account(self._awaited_m_s)
+            self._settle_account(now_ns, self._awaited_m_s)
         if scheduler.excluded != self._excluded:
             self._replan(attitude)
         error_rad = separation_rad(attitude, self.attitude)
@@ -101,13 +101,16 @@ class Burn:
         if pulses and self.started:
             self._count(pulses, attitude)
 
-    def _settle_account(self, awaited_m_s: Vec) -> None:
+    def _settle_account(self, now_ns: int, awaited_m_s: Vec) -> None:
         """A FIRE that was refused gave nothing. One with no answer is counted, and reported."""
         valves, self._awaited_m_s = self._scheduler.valves, None
         if valves.unanswered_ns is None:
             return
         if valves.fires_dropped > self._dropped:
             self._gained_m_s = subtract(self._gained_m_s, awaited_m_s)
+            return
+        if now_ns - valves.unanswered_ns < _ANSWER_NS:
+            self._awaited_m_s = awaited_m_s
             return
         self._unconfirmed += 1
         if self._unconfirmed > _MOST_UNCONFIRMED:

@@ -184,7 +184,9 @@ class Fine:
                 self._agreed_ns = now_ns
                 source = "magnetometer and Sun" if used_sun else "magnetometer"
                 self._downlink.event(now_ns, "coarse_attitude", source)
-        elif self.rate_fresh and math.hypot(*vec_of(self.estimate.sigma_body_rad)) > _LOST_SIGMA_RAD:
+        elif (
+            self.rate_fresh and math.hypot(*vec_of(self.estimate.sigma_body_rad)) > _LOST_SIGMA_RAD
+        ):
             self.reset(now_ns, "the attitude has drifted beyond what an update can mend")
         elif self._disagreed_ns - self._agreed_ns > _DIVERGED_NS:
             self.reset(now_ns, "the sensors keep disagreeing")

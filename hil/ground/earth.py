@@ -67,9 +67,8 @@ class Earth:
         for t_s in (start_s, end_s):
             require_in_table(epoch_ns + round(t_s * SECOND_NS))
         self.epoch_ns = epoch_ns
-        self.nodes_s: Floats = NODE_S * np.arange(
-            math.floor(start_s / NODE_S) - 1, math.ceil(end_s / NODE_S) + 2
-        )
+        first, last = math.floor(start_s / NODE_S) - 1, math.ceil(end_s / NODE_S) + 1
+        self.nodes_s: Floats = np.arange(first, last + 1, dtype=np.float64) * NODE_S
         day, into_ns = divmod(epoch_ns, DAY_NS)
         self._jd, self._into_s = _ORIGIN_JD + day, into_ns / SECOND_NS
         xp, yp, ut1_s, dx, dy = _orientation(day + (self._into_s + self.nodes_s) / DAY_S)
