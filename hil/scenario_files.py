@@ -45,6 +45,14 @@ def _assign(table: dict[str, Any], key: str, value: Any) -> None:
             place = place.setdefault(index, {}) if isinstance(place, dict) else place[index]
 
 
+def overridden(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy, with each dotted key set."""
+    changed = deepcopy(dict(table))
+    for key, value in overrides.items():
+        _assign(changed, key, deepcopy(value))
+    return changed
+
+
 def load_scenario(
     source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
 ) -> Scenario:

@@ -1,0 +1,209 @@
+"""What an orbit job may say. docs/ground.md is the reference."""
+
+import math
+import os
+from collections.abc import Mapping
+from datetime import date, datetime, time
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from fsw.maths.rotation import ZERO
+from fsw.settings import (
+    KeyedError,
+    NonNegative,
+    Number,
+    Positive,
+    Settings,
+    Vector,
+    as_tuple,
+    known_version,
+    one_of,
+    parse_toml,
+    read_text,
+    validate,
+)
+from hil.ground.earth import FRAMES
+from hil.ground.propagator import FORCE_PARAMETERS, MAX_PARAMETERS
+from hil.ground.times import from_datetime, parse_time
+from hil.scenario_files import overridden
+
+FORMAT_VERSION = 1
+GROUPS = (
+    *("drag_coefficient", "reflectivity", "acceleration", "acceleration_rate"),
+    *("range_bias", "range_rate_bias", "angle_bias"),
+)
+"""The parameters that may be solved for or considered, besides the state and the maneuvers."""
+_MAX_MANEUVERS = (MAX_PARAMETERS - FORCE_PARAMETERS) // 4
+
+
+class Instant(int):
+    """TAI nanoseconds (hil/ground/times.py), as distinct from a bare number in a job."""
+
+
+def _instant(value: Any) -> int:
+    if isinstance(value, Instant):
+        return int(value)
+    if isinstance(value, date):
+        return from_datetime(
+            value if isinstance(value, datetime) else datetime.combine(value, time())
+        )
+    if isinstance(value, str):
+        return parse_time(value)
+    raise ValueError("expected a UTC time such as 2026-04-13T07:40:00")
+
+
+def _in_order(span: tuple[int, int]) -> tuple[int, int]:
+    if span[1] <= span[0]:
+        raise ValueError("it ends before it starts")
+    return span
+
+
+Time = Annotated[int, BeforeValidator(_instant)]
+Span = Annotated[tuple[Time, Time], as_tuple(2, "times"), AfterValidator(_in_order)]
+Sigmas = Annotated[tuple[Positive, Positive, Positive], as_tuple(3)]
+_Groups = list[Annotated[str, one_of(GROUPS)]]
+
+
+class Guess(Settings):
+    epoch: Time
+    frame: Annotated[str, one_of(FRAMES)] = "GCRF"
+    position_m: Vector
+    velocity_m_s: Vector
+
+    @model_validator(mode="after")
+    def _is_in_orbit(self) -> Self:
+        if not 6.4e6 < (radius_m := math.hypot(*self.position_m)) < 3e8:
+            hint = "; is it in km?" if radius_m < 3e5 else ""
+            raise KeyedError(
+                "position_m",
+                f"{radius_m:.0f} m from the Earth's centre is outside 6.4e6 to 3e8{hint}",
+            )
+        return self
+
+
+class Spacecraft(Settings):
+    mass_kg: Positive
+    area_m2: NonNegative = 0.0
+    drag_coefficient: Number = 2.2
+    reflectivity: Number = 1.3
+    transponder_delay_m: Number = 0.0
+    """Added once to a two-way range, which is half the round trip."""
+
+
+class Forces(Settings):
+    gravity_degree: Annotated[int, Field(ge=0, le=36)] = 21
+    sun_moon: bool = True
+    drag: bool = False
+    radiation: bool = False
+    acceleration_m_s2: Vector = ZERO
+    acceleration_rate_m_s3: Vector = ZERO
+    """On the guess's inertial axes, and from its epoch."""
+
+
+class Media(Settings):
+    troposphere: bool = False
+    refraction: bool = False
+
+
+class Sigma(Settings):
+    """Of the measurements."""
+
+    range_m: Positive | None = None
+    range_rate_m_s: Positive | None = None
+    angle_deg: Positive | None = None
+    position_m: Positive | None = None
+
+
+class Prior(Settings):
+    """The sigmas of the job's own values. One that is left out has no prior."""
+
+    position_m: Positive | None = None
+    velocity_m_s: Positive | None = None
+    drag_coefficient: Positive | None = None
+    reflectivity: Positive | None = None
+    acceleration_m_s2: Positive | None = None
+    acceleration_rate_m_s3: Positive | None = None
+    range_bias_m: Positive | None = None
+    range_rate_bias_m_s: Positive | None = None
+    angle_bias_deg: Positive | None = None
+
+
+class Solve(Settings):
+    parameters: _Groups = []
+    consider: _Groups = []
+
+    @model_validator(mode="after")
+    def _one_role_each(self) -> Self:
+        if both := sorted(set(self.parameters) & set(self.consider)):
+            raise KeyedError("consider", f"{both[0]} is solved for as well")
+        return self
+
+
+class Burn(Settings):
+    epoch: Time | None = None
+    """Of its start."""
+    window: Span | None = None
+    duration_s: NonNegative = 0.0
+    planned_rtn_m_s: Vector | None = None
+    sigma_rtn_m_s: Sigmas | None = None
+
+    @model_validator(mode="after")
+    def _has_a_time(self) -> Self:
+        if (self.epoch is None) == (self.window is None):
+            raise ValueError("give exactly one of epoch and window")
+        return self
+
+
+class Station(Settings):
+    name: Annotated[str, Field(min_length=1, max_length=80)]
+    latitude_deg: Annotated[float, Field(ge=-90, le=90)]
+    longitude_deg: Annotated[float, Field(ge=-360, le=360)]
+    height_m: Annotated[float, Field(ge=-500, le=9000)] = 0.0
+    mask_deg: Annotated[float, Field(ge=0, lt=90)] = 5.0
+    """For simulated tracking."""
+    range_bias_m: Number = 0.0
+    range_rate_bias_m_s: Number = 0.0
+    azimuth_bias_deg: Number = 0.0
+    elevation_bias_deg: Number = 0.0
+    right_ascension_bias_deg: Number = 0.0
+    declination_bias_deg: Number = 0.0
+
+
+class Job(Settings):
+    format_version: Annotated[int, known_version(FORMAT_VERSION)] = FORMAT_VERSION
+    tracking: list[str] = []
+    exclude: list[Span] = []
+    guess: Guess | None = None
+    spacecraft: Spacecraft | None = None
+    forces: Forces = Forces()
+    media: Media = Media()
+    sigma: Sigma = Sigma()
+    prior: Prior = Prior()
+    solve: Solve = Solve()
+    maneuvers: Annotated[list[Burn], Field(max_length=_MAX_MANEUVERS)] = []
+    stations: Annotated[list[Station], Field(max_length=500)] = []
+
+    @model_validator(mode="after")
+    def _hangs_together(self) -> Self:
+        for force, group in (("drag", "drag_coefficient"), ("radiation", "reflectivity")):
+            on = getattr(self.forces, force)
+            if on and not (self.spacecraft and self.spacecraft.area_m2):
+                raise KeyedError(f"forces.{force}", "needs spacecraft.mass_kg and area_m2")
+            if not on and group in (*self.solve.parameters, *self.solve.consider):
+                raise KeyedError("solve", f"{group} does nothing unless forces.{force} is true")
+        names = [station.name.casefold() for station in self.stations]
+        for number, name in enumerate(names):
+            if names.index(name) != number:
+                raise KeyedError(f"stations[{number}].name", "each needs a name of its own")
+        return self
+
+
+def load_job(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Job:
+    """`overrides` maps dotted keys to values. Paths come back joined to the job's own folder."""
+    path = Path(source)
+    job = validate(
+        Job, overridden(parse_toml(read_text(path), str(path)), overrides or {}), str(path)
+    )
+    return job.model_copy(update={"tracking": [str(path.parent / name) for name in job.tracking]})
