@@ -92,7 +92,7 @@ static fh_status solve_orbit(const sim_orbit *o, step *p, sim_piece *piece) {
         change = 0;
         for (int i = 0; i < SIM_NODES; i++) p->state[i] = along(piece, &p->at_node[i], o->method.node[i], p->h);
         for (int i = 0; i < SIM_NODES; i++) {
-            fh_vec whole = acceleration(&o->forces, &p->sky[i], p->state[i], p->thrust_rtn_m_s2);
+            fh_vec whole = v_add(acceleration(&o->forces, &p->sky[i], p->state[i], p->thrust_rtn_m_s2), o->held_m_s2[0]);
             if (!v_finite(whole)) return FH_NO_SOLUTION;
             rest[i] = v_sub(whole, central(p->state[i].position_m));
             change = fmax(change, v_norm(v_sub(whole, a[i]))), a[i] = whole;
@@ -127,7 +127,8 @@ static void solve_partials(const sim_orbit *o, const step *p, sim_piece *pieces)
         sim_piece *piece = &pieces[track];
         fh_vec own[SIM_NODES], *a = piece->acceleration.node;
         *piece = (sim_piece){.start = o->state[track]};
-        for (int i = 0; i < SIM_NODES; i++) own[i] = forcing(&o->forces, p, i, o->parameter_of[track - 1]);
+        for (int i = 0; i < SIM_NODES; i++)
+            own[i] = v_add(forcing(&o->forces, p, i, o->parameter_of[track - 1]), o->held_m_s2[track]);
         double change = 1, size = 0;
         for (int sweep = 0; sweep < MAX_ITERATIONS && change > 1e-20 * size; sweep++) {
             change = size = 0;
@@ -210,6 +211,25 @@ static void cross_burn_edge(sim_orbit *o, const sim_maneuver *m, double sign) {
             o->state[track].velocity_m_s = v_add(o->state[track].velocity_m_s, thrust);
 }
 
+static void cross_held_edge(sim_orbit *o, const sim_maneuver *m, bool ends) {
+    sim_state now = o->state[0];
+    sim_sky sky = sim_sky_at(&o->forces, o->t_s);
+    sim_state motion = {now.velocity_m_s, acceleration(&o->forces, &sky, now, v_zero())};
+    double per_s = ends ? 0 : 1 / (m->end_s - m->start_s);
+    fh_vec was = o->held_m_s2[0];
+    o->held_m_s2[0] = v_scale(kick(m, now), per_s);
+    for (int track = 1; track < o->tracks; track++) {
+        int k = m->parameter < 0 ? -1 : o->parameter_of[track - 1] - m->parameter;
+        fh_vec change = kick_change(m, now, o->state[track]);
+        if (k >= 0 && k < 3) change = v_add(change, column(sim_rtn_axes(now), k));
+        if (k == 3) {
+            change = v_add(change, kick_change(m, now, motion));
+            o->state[track].velocity_m_s = v_add(o->state[track].velocity_m_s, v_sub(was, o->held_m_s2[0]));
+        }
+        o->held_m_s2[track] = v_scale(change, per_s);
+    }
+}
+
 /* Crosses the maneuvers' edges that lie at the present time. Returns the time of the next. */
 static double cross_edges(sim_orbit *o, double way) {
     for (;;) {
@@ -218,7 +238,8 @@ static double cross_edges(sim_orbit *o, double way) {
         const sim_maneuver *m = &o->maneuvers[edge / 2];
         double edge_s = edge % 2 ? m->end_s : m->start_s;
         if (way * (edge_s - o->t_s) > 0) return edge_s;
-        if (m->end_s > m->start_s) cross_burn_edge(o, m, edge % 2 ? way : -way);
+        if (m->end_s > m->start_s && m->held) cross_held_edge(o, m, edge % 2);
+        else if (m->end_s > m->start_s) cross_burn_edge(o, m, edge % 2 ? way : -way);
         else if (edge % 2) cross_impulse(o, m, way);
         o->edge += way > 0 ? 1 : -1;
     }
@@ -234,7 +255,7 @@ fh_status sim_orbit_advance(sim_orbit *o, double end_s, int32_t room, int32_t *s
         if (*steps == room) return FH_FULL;
         double edge_s = cross_edges(o, way), stop_s = way > 0 ? fmin(edge_s, end_s) : fmax(edge_s, end_s);
         if (!(sim_altitude_m(o->state[0].position_m, o->forces.nodes->spin_rad_s) > MIN_ALTITUDE_M)) return FH_OUT_OF_RANGE;
-        p.burn = o->edge % 2 ? &o->maneuvers[o->edge / 2] : 0;
+        p.burn = o->edge % 2 && !o->maneuvers[o->edge / 2].held ? &o->maneuvers[o->edge / 2] : 0;
         p.thrust_rtn_m_s2 = p.burn ? v_scale(p.burn->change_m_s, 1 / (p.burn->end_s - p.burn->start_s)) : v_zero();
         double longest_s = step_length(o);
         if (!(longest_s > 1e-3)) return FH_NO_SOLUTION;

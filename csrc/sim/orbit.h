@@ -23,6 +23,7 @@ typedef struct {
     fh_vec change_m_s;     /* in the RTN axes: for an impulse, of the state before it */
     int32_t inertial;      /* nonzero: in GCRF instead. For impulses with no parameters */
     int32_t parameter;     /* the first of four, or -1: the change, then a shift of its time */
+    int32_t held;          /* nonzero: a finite burn keeps the RTN axes of its start. Forwards only */
 } sim_maneuver;
 
 typedef struct { fh_vec node[SIM_NODES]; } sim_accelerations;
@@ -45,6 +46,7 @@ typedef struct {
     double t_s;
     int32_t edge; /* how many of the maneuvers' starts and ends lie behind, in time's own order */
     sim_state state[SIM_MAX_PARAMETERS + 1];
+    fh_vec held_m_s2[SIM_MAX_PARAMETERS + 1]; /* each track's, of a held burn under way; else zero */
 } sim_orbit;
 
 /* Steps towards `end_s`, and adds each step's start, length and pieces to the arrays, which have

@@ -105,7 +105,13 @@ static void take_step(sim_plant *plant, int64_t until_ns) {
     for (int i = 0; i < plant->wheel_count; i++)
         in.wheel_torque_body_n_m = v_add(in.wheel_torque_body_n_m, sim_wheel_run(&plant->wheels[i], h));
 
+    fh_quat before = truth->motion.attitude;
     integrate(plant, &in, h);
+    if (used_kg > 0) {
+        fh_quat midway = q_unit(q_step(before, truth->motion.attitude, 1));
+        truth->thrust_change_inertial_m_s =
+            v_step(truth->thrust_change_inertial_m_s, q_rotate(midway, mean.force_body_n), supplied * h / in.mass_kg);
+    }
     truth->propellant_used_kg += used_kg;
     record(plant, t_ns + span_ns);
 }

@@ -22,6 +22,7 @@ typedef struct {
     fh_vec field_body_t;
     fh_vec wheel_momentum_body_n_m_s;
     fh_vec torquer_dipole_body_a_m2; /* over the step that ends here */
+    fh_vec thrust_change_inertial_m_s; /* all that the thrusters have given so far */
     double sunlit;
     double propellant_used_kg;
 } sim_truth;

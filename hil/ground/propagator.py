@@ -48,6 +48,8 @@ class Maneuver(NamedTuple):
     inertial: bool = False
     parameter: int = -1
     """The first of its four: the change, and a shift of its time."""
+    held: bool = False
+    """Whether a finite burn keeps the RTN axes of its start, and does not turn with the orbit."""
 
 
 @cache
@@ -142,6 +144,12 @@ class Propagator:
             raise PropagationError("two maneuvers overlap")
         if min(*span_s, at_s) < self._span_s[0] or max(*span_s, at_s) > self._span_s[1]:
             raise PropagationError("the span runs past the Earth's orientation that was prepared")
+        if any(
+            one.held and one.start_s < at_s and min(span_s[0], at_s) < one.end_s for one in ordered
+        ):
+            raise PropagationError(
+                "a burn that is held in one direction must start after the epoch"
+            )
         forces.drag_coefficient, forces.reflectivity = numbers[6:8]
         forces.acceleration_m_s2, forces.acceleration_rate_m_s3 = numbers[8:11], numbers[11:14]
         table = ffi.new("sim_maneuver[]", [(*one[:2], tuple(one[2]), *one[3:]) for one in ordered])
@@ -152,6 +160,7 @@ class Propagator:
         def towards(end_s: float) -> list[Floats]:
             orbit.t_s, orbit.edge = at_s, int(np.searchsorted(edges_s, at_s))
             orbit.state = [(one[:3], one[3:]) for one in start]
+            orbit.held_m_s2 = [(0, 0, 0)] * len(start)
             return self._steps(end_s)
 
         parts = [towards(max(span_s[1], at_s) + _LEAST_SPAN_S)]
