@@ -85,9 +85,7 @@ def run(
         if ground:
             ports[GROUND_LINK] = hardware.enter_context(closing(ZmqPort(ground, listen=True)))
         folder = outputs.prepare_folder(out, scenario.name, overwrite)
-        recorder = Recorder(
-            folder / outputs.LOG, scenario, flown.link_for(link), config.link_names, flown
-        )
+        recorder = Recorder(folder / outputs.LOG, scenario, flown.link_for(link), config, flown)
         view = stack.enter_context(closing(LiveView(scenario, live))) if pacer and live else None
 
         def watch(recorder: Recorder) -> None:

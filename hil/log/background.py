@@ -45,6 +45,10 @@ class Background:
         self._raise_failure()
         self._jobs.put(job)
 
+    def drain(self) -> None:
+        self._jobs.join()
+        self._raise_failure()
+
     def close(self) -> None:
         self._jobs.put(None)
         self._thread.join()

@@ -19,7 +19,6 @@ from numpy.typing import NDArray
 
 from fsw.errors import InputError
 from fsw.layout import Layout
-from fsw.telemetry import FIELD, FIX, health_layout
 from fsw.units import SECOND_NS
 from hil.log import format as log_format
 from hil.log.container import MESSAGE, RECORD
@@ -50,6 +49,8 @@ class Header:
     version: str
     build: dict[str, str]
     versions: dict[str, str]
+    flight_table: str
+    """As TOML."""
 
 
 @dataclass
@@ -109,7 +110,7 @@ def read_header(run: str | os.PathLike[str]) -> Header:
     if not isinstance(first, Metadata) or first.name != log_format.RUN_RECORD:
         raise InputError(f"{path}: not a run log of fsw-hil")
     run_record = first.metadata
-    with _damage_named(path):
+    with damage_named(path):
         if (version := int(run_record["format_version"])) > log_format.FORMAT_VERSION:
             raise InputError(
                 f"{path}: log format version {version} is newer than this release's "
@@ -125,11 +126,12 @@ def read_header(run: str | os.PathLike[str]) -> Header:
             version=run_record["fsw_hil_version"],
             build=dict(json.loads(run_record["build"])),
             versions=dict(json.loads(run_record["versions"])),
+            flight_table=run_record["flight_table"],
         )
 
 
 @contextmanager
-def _damage_named(path: Path) -> Iterator[None]:
+def damage_named(path: Path) -> Iterator[None]:
     try:
         yield
     except (AttributeError, KeyError, TypeError, ValueError, struct.error):
@@ -149,12 +151,38 @@ class _Table:
         data, count = b"".join(self.messages), len(self.messages)
         self.messages.clear()
         self.taken += count
-        with _damage_named(self._path):
+        with damage_named(self._path):
             return np.frombuffer(data, self._dtype).reshape(count)
 
 
 def _ignore(_rows: Rows) -> None:
     pass
+
+
+def _layouts(header: Header) -> dict[str, Layout]:
+    relayed = log_format.telemetry_topics(len(header.link_names) - 1).values()
+    own = {"/state": log_format.STATE, "/timing": log_format.TIMING, "/pulse": log_format.PULSE}
+    return own | {f"/{name.lower()}": layout for name, layout in relayed}
+
+
+def messages(header: Header, result: dict[str, Any]) -> Iterator[tuple[str, bytes]]:
+    """Each message's topic and data, in the file's order. The closing record goes into `result`."""
+    definitions: dict[int, str] = {}
+    topics: dict[int, str] = {}
+    layouts = _layouts(header)
+    for record in _records(header.path):
+        if isinstance(record, tuple):
+            yield topics.get(record[0], ""), record[1]
+        elif isinstance(record, Schema):
+            definitions.setdefault(record.id, record.data.decode(errors="replace"))
+        elif isinstance(record, Channel) and record.id not in topics:
+            topics[record.id] = record.topic
+            layout = layouts.get(record.topic)
+            if layout and definitions.get(record.schema_id) != layout.definition:
+                raise InputError(f"{header.path}: the schema of {record.topic} is damaged")
+        elif isinstance(record, Metadata) and record.name == log_format.RESULT_RECORD:
+            with damage_named(header.path):
+                result.update(json.loads(record.metadata["result"]))
 
 
 def scan(
@@ -165,40 +193,20 @@ def scan(
     on_fields: Callable[[Rows], None] = _ignore,
 ) -> Contents:
     """Hands over the rows of the long topics, a block at a time, and returns the rest."""
-    definitions: dict[int, str] = {}
-    topics: dict[int, str] = {}
-    layouts = {
-        "/state": log_format.STATE,
-        "/timing": log_format.TIMING,
-        "/fix": FIX,
-        "/field": FIELD,
-        "/pulse": log_format.PULSE,
-        "/health": health_layout(len(header.link_names) - 1),
-    }
-    tables = {topic: _Table(header.path, layout) for topic, layout in layouts.items()}
     streamed = {"/state": on_states, "/timing": on_timing, "/fix": on_fixes, "/field": on_fields}
-    events, result = [], {}
-    for record in _records(header.path):
-        if isinstance(record, tuple):
-            topic, data = topics.get(record[0], ""), record[1]
-            if table := tables.get(topic):
-                table.messages.append(data)
-                if len(table.messages) == _BLOCK_ROWS and topic in streamed:
-                    streamed[topic](table.take())
-            elif topic == "/event":
-                with _damage_named(header.path):
-                    t_ns, name, detail = log_format.unpack_event(data[len(CDR) :])
-                events.append(Event(t_ns / SECOND_NS, name, detail))
-        elif isinstance(record, Schema):
-            definitions.setdefault(record.id, record.data.decode(errors="replace"))
-        elif isinstance(record, Channel) and record.id not in topics:
-            topics[record.id] = record.topic
-            layout = layouts.get(record.topic)
-            if layout and definitions.get(record.schema_id) != layout.definition:
-                raise InputError(f"{header.path}: the schema of {record.topic} is damaged")
-        elif isinstance(record, Metadata) and record.name == log_format.RESULT_RECORD:
-            with _damage_named(header.path):
-                result = dict(json.loads(record.metadata["result"]))
+    layouts = _layouts(header)
+    tables = {t: _Table(header.path, layouts[t]) for t in (*streamed, "/pulse", "/health")}
+    events = []
+    result: dict[str, Any] = {}
+    for topic, data in messages(header, result):
+        if table := tables.get(topic):
+            table.messages.append(data)
+            if len(table.messages) == _BLOCK_ROWS and topic in streamed:
+                streamed[topic](table.take())
+        elif topic == "/event":
+            with damage_named(header.path):
+                t_ns, name, detail = log_format.unpack_event(data[len(CDR) :])
+            events.append(Event(t_ns / SECOND_NS, name, detail))
     for topic, consume in streamed.items():
         if tables[topic].messages:
             consume(tables[topic].take())

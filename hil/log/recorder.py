@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 
 from fsw import __version__, telemetry
 from fsw.codecs import space_packet
+from fsw.config import FlightConfig
 from fsw.errors import InputError, LinkError
 from fsw.links.lockstep import Headers
 from fsw.units import SECOND_NS, period_ns
 from fsw.vocabulary import Mode
 from hil.builds.build import Build, versions
+from hil.flight_table import as_toml
 from hil.log import format as log_format
 from hil.log.background import Background
 from hil.log.container import Batch, Container
@@ -37,8 +39,9 @@ class Latest(NamedTuple):
 
 class Recorder:
     def __init__(
-        self, path: Path, scenario: Scenario, link: str, link_names: Sequence[str], build: Build
+        self, path: Path, scenario: Scenario, link: str, config: FlightConfig, build: Build
     ) -> None:
+        link_names = config.link_names
         try:
             self._file = path.open("xb")
         except OSError as error:
@@ -50,6 +53,7 @@ class Recorder:
                 "format_version": str(log_format.FORMAT_VERSION),
                 "fsw_hil_version": __version__,
                 "scenario": scenario.model_dump_json(exclude_none=True),
+                "flight_table": as_toml(config),
                 "seed": str(scenario.seed),
                 "build": json.dumps(build.identity()),
                 "versions": json.dumps(versions()),
@@ -84,6 +88,7 @@ class Recorder:
         self._last_event = (0, "", "")
         self._late_ns = self._worst_late_ns = self._overruns = 0
         self.t_ns = self.ticks = 0
+        self.on_event: Callable[[int, str, str], None] | None = None
 
     def _topic(self, name: str, definition: str) -> int:
         return self._container.add_channel(f"/{name.lower()}", f"fsw_hil/msg/{name}", definition)
@@ -138,6 +143,8 @@ class Recorder:
     def event(self, t_ns: int, name: str, detail: str = "") -> None:
         self._last_event = (t_ns, name, detail)
         self._add(self._event, log_format.pack_event(t_ns, name, detail))
+        if self.on_event:
+            self.on_event(t_ns, name, detail)
 
     def latest(self) -> Latest:
         t_ns, name, detail = self._last_event
@@ -154,6 +161,11 @@ class Recorder:
         job = partial(self._write, self._batch, self._exchanges, self._origin_ns + self.t_ns)
         self._batch, self._exchanges = Batch(), []
         self._background.submit(job, wait=wait)
+
+    def settle(self) -> None:
+        """Returns once all that is recorded so far can be read from the file."""
+        self.flush(wait=True)
+        self._background.drain()
 
     def _write(self, batch: Batch, exchanges: list[bytes], stamp_ns: int) -> None:
         if data := b"".join(exchanges):
