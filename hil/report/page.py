@@ -17,7 +17,7 @@ _MAX_EVENTS = 300
 _VERDICT_CLASSES = {"PASS": ' class="pass"', "FAIL": ' class="fail"'}
 
 
-def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = ["".join(f"<th>{head}</th>" for head in heads)]
     for row in rows:
         cells = map(str, row)
@@ -32,7 +32,7 @@ def _section(title: str, note: str, *parts: str) -> str:
 
 def _events(events: Iterable[Event]) -> str:
     rows = ((f"{event.t_s:.1f}", event.name, event.detail) for event in events)
-    return _table(("Time, s", "Event", "Detail"), rows)
+    return table(("Time, s", "Event", "Detail"), rows)
 
 
 def _three_axis_sections(summary: Summary, plots: Plots, end_s: float) -> Iterable[str]:
@@ -68,7 +68,7 @@ def _sections(
     yield _section(
         "Checks",
         f"Judged from the log, against the true state. A check with no data fails.{caution}",
-        _table(
+        table(
             ("Check", "Verdict", "Value", "Limit", "Measure"), (c.cells() for c in summary.checks)
         ),
     )
@@ -98,7 +98,7 @@ def _sections(
     yield _section(
         "Link health",
         "As the flight software's drivers counted it.",
-        _table(
+        table(
             ("Device", "Protocol", "Baud", "Good frames", "Bad frames", "Reconnects"),
             (
                 (

@@ -29,7 +29,7 @@ _MODE_COLOURS = {
     "burn": "#f28b8b",
     "safe": "#e8743b",
 }
-_STYLE: Any = {
+STYLE: Any = {
     "font.size": 9,
     "svg.fonttype": "none",
     "svg.hashsalt": "fsw-hil",
@@ -56,6 +56,16 @@ def _band(
     axes.fill_between(t_s, least, most, color=colour, linewidth=0.9, label=label)
 
 
+def inline_svg(figure: Figure) -> str:
+    text = io.StringIO()
+    figure.savefig(text, format="svg")
+    # The prologue and the metadata name outside addresses, and the page needs neither.
+    svg = re.sub(
+        r"(?s)^.*?(?=<svg)|<metadata>.*?</metadata>| xmlns(:\w+)?=\"[^\"]*\"", "", text.getvalue()
+    )
+    return re.sub(r"(?<=\d\.\d\d)\d{4}(?=[ \n])", "", svg)
+
+
 class Plots:
     def __init__(self, traces: Traces, contents: Contents) -> None:
         self._traces, self._contents = traces, contents
@@ -66,7 +76,7 @@ class Plots:
             {"modes": 0.8, "propellant": 0.9, "bad_frames": 0.9}.get(p, 1.6) for p in panels
         ]
         height_in = sum(heights_in) + _TOP_IN + _BOTTOM_IN + 0.15 * len(panels)
-        with mpl.rc_context(_STYLE):
+        with mpl.rc_context(STYLE):
             figure = Figure((_WIDTH_IN, height_in))
             margins = {
                 "left": _LEFT_IN / _WIDTH_IN,
@@ -87,15 +97,7 @@ class Plots:
                 getattr(self, f"_{panel}")(axes, until_s)
                 axes.yaxis.set_label_coords(-0.075, 0.5)
             column[-1].set(xlim=(0, until_s), xlabel="time, s")
-            text = io.StringIO()
-            figure.savefig(text, format="svg")
-        # The prologue and the metadata name outside addresses, and the page needs neither.
-        svg = re.sub(
-            r"(?s)^.*?(?=<svg)|<metadata>.*?</metadata>| xmlns(:\w+)?=\"[^\"]*\"",
-            "",
-            text.getvalue(),
-        )
-        return re.sub(r"(?<=\d\.\d\d)\d{4}(?=[ \n])", "", svg)
+            return inline_svg(figure)
 
     def _modes(self, axes: Axes, until_s: float) -> None:
         events = [event for event in self._contents.events if event.name.startswith("mode_")]
