@@ -1,0 +1,1 @@
+"""Where two runs differ, or a run and its replay."""

@@ -1,0 +1,90 @@
+"""Feeds a log's bytes to a build, open loop. No port or command in the log is ever used."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+
+from fsw.config import FlightConfig
+from fsw.errors import InputError
+from fsw.links.lockstep import TICK
+from fsw.settings import parse_toml, validate
+from hil.builds.build import Build, versions
+from hil.compare.comparer import Comparer
+from hil.compare.result import Comparison
+from hil.links import open_link
+from hil.log.reader import Header, damage_named, read_header
+from hil.log.ticks import Ticks
+
+_MAX_TIMEOUT_S = 600.0
+
+
+def _flight_config(header: Header) -> FlightConfig:
+    """A real device stays real to its driver, but at a path that no build can open."""
+    source = f"{header.path}: flight table"
+    table = parse_toml(header.flight_table, source)
+    with damage_named(header.path):
+        for number, device in enumerate(table["devices"].values()):
+            if "port" in device:
+                device["port"] = f"{os.devnull}/replayed-{number}"
+            # Reading a catalogue opens it, so it must not be a port in disguise.
+            if (catalog := device.get("catalog")) and not os.path.isfile(catalog):  # noqa: PTH113
+                raise InputError(f"{source}: its star catalogue {catalog!r} is no file here")
+        config = validate(FlightConfig, table, source)
+        if config.link_names != header.link_names:
+            raise ValueError
+    return config
+
+
+def _explanations(header: Header, build: Build) -> list[str]:
+    """What else has changed since the recording."""
+    notes, now = [], versions()
+    if header.build.get("command") != build.name and not build.command:
+        notes.append(f"the log was flown by '{header.build.get('command')}'; see --build")
+    elif "kernels" in header.build and not build.kernels:
+        notes.append(f"the log was flown with '{header.build['kernels']}'; see --kernels")
+    for name in ("machine", "libc", "numpy", "python"):
+        if (then := header.versions.get(name)) != now[name]:
+            notes.append(f"{name} was {then} and is {now[name]}, which may round differently")
+    return notes
+
+
+def replay_run(
+    run: str | os.PathLike[str],
+    *,
+    build: str | Sequence[str] | None = None,
+    kernels: str | os.PathLike[str] | None = None,
+    link: str | None = None,
+    tolerances: Mapping[str, float] | None = None,
+    html: str | os.PathLike[str] | None = None,
+) -> Comparison:
+    """Gives a build the bytes that `run` recorded, and compares what it commands and estimates.
+
+    `build` and `kernels` are as for `run`; with neither it is the installed `fsw`, whatever flew
+    the log. The `link` is serial for a command, and otherwise zmq. `tolerances`, `html` and the
+    result are as for `diff_runs`. Raises InputError, or FlightError if the build crashes or hangs.
+    """
+    flown, header = Build.of(build, kernels), read_header(run)
+    log, config = Ticks(header), _flight_config(header)
+    comparer, notes = Comparer((log, log), tolerances, html), []
+    with damage_named(header.path):
+        timeout_s = min(_MAX_TIMEOUT_S, float(header.scenario["link_timeout_s"]))
+    link = ("serial" if flown.command else "zmq") if link is None else link
+    with closing(open_link(link, config, timeout_s, flown)) as flight:
+        stop = None
+        for tick in log:
+            if tick.kind == TICK:
+                sent = flight.tick(tick.t_ns, tick.received, tick.arrived_ns)
+                comparer.feed(tick, tick._replace(sent=sent))
+            else:
+                stop = tick
+        if fatal := log.unanswered():
+            flight.tick(fatal.t_ns, fatal.received, fatal.arrived_ns)
+            notes.append("this build answered the tick in which the recorded one failed")
+        elif not log.count:
+            raise InputError(f"{header.path}: the log holds no tick to replay")
+        elif stop:
+            comparer.feed(stop, stop._replace(sent=flight.stop(stop.t_ns)))
+    if comparer.differs:
+        notes += _explanations(header, flown)
+    replayer = flown.name + (f" with {flown.kernels.name}" if flown.kernels else "")
+    return comparer.conclude((str(header.path), f"its replay by {replayer}"), notes)

@@ -1,0 +1,113 @@
+"""A log read back a tick at a time, with one chunk in memory."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from fsw.config import GROUND_LINK
+from fsw.errors import LinkError
+from fsw.links.lockstep import STOP, TICK, Headers, Request, cut
+from fsw.units import SECOND_NS, period_ns
+from hil.log import format as log_format
+from hil.log.format import CDR
+from hil.log.reader import Header, damage_named, messages
+
+_TRUTH = slice(len(CDR), len(CDR) + log_format.TRUTH.struct.size)
+
+
+class Tick(NamedTuple):
+    t_ns: int
+    kind: int
+    """TICK, or STOP for the exchange that ends a run."""
+    received: Sequence[bytes]
+    arrived_ns: Sequence[int]
+    sent: Sequence[bytes]
+    truth: bytes
+    """In the layout TRUTH, or empty if the plant did not move."""
+    bench_events: Sequence[tuple[int, str, str]]
+    pulses: Sequence[tuple[int, int, int]]
+    """Start, width and thruster of those that ended."""
+
+
+class Ticks:
+    """Can be iterated once. `count` and `result` are known after that."""
+
+    def __init__(self, header: Header) -> None:
+        self.header, self.count = header, 0
+        self.result: dict[str, Any] = {}
+        self._headers = Headers(len(header.link_names))
+        with damage_named(header.path):
+            self.rate_hz = float(header.scenario["rate_hz"])
+            if not 1 <= self.rate_hz <= SECOND_NS or header.link_names[-1:] != [GROUND_LINK]:
+                raise ValueError
+            self.protocols = {
+                str(name): str(header.scenario["devices"][name]["protocol"])
+                for name in header.link_names[:-1]
+            }
+        self.tick_ns = period_ns(self.rate_hz)
+
+    @property
+    def end_s(self) -> float:
+        return self.count * self.tick_ns / SECOND_NS
+
+    @property
+    def shortfall(self) -> str | None:
+        """Why this is not the whole of its scenario, if it is not."""
+        if self.result.get("ticks") != self.count:
+            return f"{self.header.path}: the log was cut short or damaged, at {self.end_s:g} s"
+        if not self.result.get("complete"):
+            reason = str(self.result.get("reason")).partition("; its last output")[0]
+            return f"{self.header.path}: the run stopped early, at {self.end_s:g} s: {reason}"
+        return None
+
+    def unanswered(self) -> Request | None:
+        """The request during which the flight software failed, if it did."""
+        if "unanswered" not in self.result or self.result.get("ticks") != self.count:
+            return None
+        with damage_named(self.header.path):
+            return self._request(bytes.fromhex(self.result["unanswered"]), 0)[0]
+
+    def _request(self, data: bytes, at: int) -> tuple[Request, int]:
+        size = self._headers.request.size
+        try:
+            kind, t_ns, counts, arrived_ns = self._headers.unpack_request(data[at : at + size])
+            end = at + size + sum(counts)
+            return Request(kind, t_ns, cut(data[at:end], size, counts), arrived_ns), end
+        except LinkError:
+            raise ValueError from None
+
+    def _exchanges(self, data: bytes) -> list[tuple[Request, list[bytes]]]:
+        at, size, found = len(CDR) + log_format.LENGTH.size, self._headers.reply.size, []
+        while at < len(data):
+            request, at = self._request(data, at)
+            try:
+                counts = self._headers.unpack_reply(data[at : at + size], *request[:2])
+                found.append(
+                    (request, cut(data[at : (at := at + size + sum(counts))], size, counts))
+                )
+            except LinkError:
+                raise ValueError from None
+        return found
+
+    def __iter__(self) -> Iterator[Tick]:
+        # A tick's events and pulses come before its state, and a chunk's wire after all its states.
+        waiting: deque[tuple[bytes, list[Any], list[Any]]] = deque()
+        events: list[tuple[int, str, str]] = []
+        pulses: list[tuple[int, int, int]] = []
+        with damage_named(self.header.path):
+            for topic, data in messages(self.header, self.result):
+                if topic == "/state":
+                    waiting.append((data[_TRUTH], events, pulses))
+                    events, pulses = [], []
+                elif topic == "/pulse":
+                    pulses.append(log_format.PULSE.struct.unpack(data[len(CDR) :]))
+                elif topic == "/event":
+                    event = log_format.unpack_event(data[len(CDR) :])
+                    events += [event] * (event[1] in log_format.BENCH_EVENTS)
+                elif topic == "/wire":
+                    for (kind, t_ns, received, arrived_ns), sent in self._exchanges(data):
+                        if t_ns != self.count * self.tick_ns or kind not in (TICK, STOP):
+                            return  # a chunk is missing, and what follows cannot be placed
+                        rest = waiting.popleft() if waiting else (b"", events, pulses)
+                        self.count += bool(rest[0])
+                        yield Tick(t_ns, kind, received, arrived_ns, sent, *rest)
