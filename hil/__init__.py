@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from hil.calibration.alignment_fit import UndeterminedError
     from hil.calibration.magnetometer import calibrate_magnetometer
     from hil.calibration.process_noise import tune_process_noise
+    from hil.compare.diff import diff_runs
+    from hil.compare.replay import replay_run
     from hil.console import talk_to_flight
     from hil.export import export_csv
     from hil.flight_table import table_text
@@ -40,6 +42,7 @@ __all__ = [
     "build_kernels",
     "calibrate_alignment",
     "calibrate_magnetometer",
+    "diff_runs",
     "estimate_attitude",
     "export_csv",
     "find_spin_axis",
@@ -50,6 +53,7 @@ __all__ = [
     "pick_guide_stars",
     "plan_spin_turn",
     "probe_device",
+    "replay_run",
     "run",
     "scenario_text",
     "serve_devices",
@@ -62,6 +66,8 @@ __all__ = [
 _HOMES = {
     "RealTime": "fsw.realtime",
     "bridge_port": "hil.bridge",
+    "diff_runs": "hil.compare.diff",
+    "replay_run": "hil.compare.replay",
     "estimate_attitude": "hil.attitude.replay",
     "export_csv": "hil.export",
     "identify_stars": "hil.starid.solver",

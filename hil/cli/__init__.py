@@ -14,6 +14,7 @@ from fsw.signals import exit_on_signals
 from hil.cli import (
     attitude,
     calibrate,
+    compare,
     guide_stars,
     hardware,
     kernels,
@@ -69,5 +70,6 @@ for command in (
     *(starid.starid, guide_stars.guide_stars, spin_axis.spin_axis, calibrate.calibrate),
     *(attitude.attitude, kernels.kernels),
     spin_plan.spin_plan,
+    *(compare.diff, compare.replay),
 ):
     main.add_command(command)
