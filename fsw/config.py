@@ -103,13 +103,16 @@ def check_devices(devices: Mapping[str, datasheets.Device]) -> None:
             raise KeyedError("devices", f"only one {noun} can be used, not {' and '.join(names)}")
 
 
+def real_actuators(devices: Mapping[str, datasheets.Device]) -> list[str]:
+    return [name for name, device in devices.items() if device.port and device.is_actuator]
+
+
 def check_armed(devices: Mapping[str, datasheets.Device], armed: bool) -> None:
-    for name, device in devices.items():
-        if device.port and device.is_actuator and not armed:
-            raise InputError(
-                f"devices.{name} is a real actuator, on {device.port}. "
-                "Make sure that it is safe to move, then pass --arm"
-            )
+    if not armed and (names := real_actuators(devices)):
+        raise InputError(
+            f"devices.{names[0]} is a real actuator, on {devices[names[0]].port}. "
+            "Make sure that it is safe to move, then pass --arm"
+        )
 
 
 class FlightConfig(Settings):

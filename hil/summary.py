@@ -51,7 +51,7 @@ class Summary:
         return {"format_version": FORMAT_VERSION} | table
 
 
-def _links(header: Header, contents: Contents) -> dict[str, dict[str, int]]:
+def link_counters(header: Header, contents: Contents) -> dict[str, dict[str, int]]:
     links = {}
     for link, name in enumerate(header.link_names[:-1] if len(contents.health) else ()):
         counts = {counter: int(contents.health[counter][-1][link]) for counter in HEALTH_COUNTERS}
@@ -95,7 +95,7 @@ def summarise(
         raise BenchError(
             f"{header.path}: the log cannot be read to its end, so there is no verdict"
         )
-    result, links, timing = contents.result, _links(header, contents), statistics.result()
+    result, links, timing = contents.result, link_counters(header, contents), statistics.result()
     counters = {"overruns": timing.overruns} if timing else {}
     counters["pulses"] = len(contents.pulses)
     if links:
