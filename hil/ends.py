@@ -1,6 +1,6 @@
 """The far end of each link: an emulator, a real device, or the ground."""
 
-from collections import deque
+import heapq
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Protocol
@@ -64,16 +64,21 @@ class Ground:
 
     def __init__(self, timeline: list[tuple[float, str]], console: End | None) -> None:
         self._console = console
-        self._waiting = deque(
-            (to_ns(t_s), commands.encode(commands.parse(text), count))
-            for count, (t_s, text) in sorted(enumerate(timeline), key=lambda item: item[1][0])
-        )
-        self.arrived_ns = 0
+        self._waiting: list[tuple[int, int, bytes]] = []
+        """A heap, by time and then by count."""
+        self._count = self.arrived_ns = 0
+        for t_s, text in timeline:
+            self.add(t_s, text)
+
+    def add(self, t_s: float, text: str) -> None:
+        packet = commands.encode(commands.parse(text), self._count)
+        heapq.heappush(self._waiting, (to_ns(t_s), self._count, packet))
+        self._count += 1
 
     def run_until(self, t_ns: int) -> bytes:
         data = self._console.run_until(t_ns) if self._console else b""
         if self._waiting and self._waiting[0][0] <= t_ns:
-            data += self._waiting.popleft()[1]
+            data += heapq.heappop(self._waiting)[2]
         return data
 
     def receive(self, t_ns: int, data: bytes) -> None:

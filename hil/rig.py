@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from firmware_sims import emulate
 from fsw.config import GROUND_LINK
-from fsw.links.lockstep import STOP, TICK, Flight
+from fsw.links.lockstep import STOP, TICK, Flight, Headers
 from hil.ends import End, Ground
 from hil.faults.injector import Injector
 from hil.log.recorder import Recorder
@@ -14,29 +14,46 @@ from hil.scenario import Scenario
 
 class Rig:
     def __init__(
-        self, scenario: Scenario, flight: Flight, recorder: Recorder, real: Mapping[str, End]
+        self,
+        scenario: Scenario,
+        flight: Flight,
+        recorder: Recorder,
+        real: Mapping[str, End],
+        *,
+        stepped: bool = False,
     ) -> None:
-        """`real` holds the ends that are not simulated, by their links' names."""
+        """`real` holds the ends that are not simulated, by their links' names.
+
+        A `stepped` rig can be given more faults as it goes.
+        """
         self._flight, self._recorder = flight, recorder
         self._plant = Plant(scenario)
         devices = {
             name: real[name] if unit.port else emulate(name, unit, self._plant, scenario.seed)
             for name, unit in scenario.fitted.items()
         }
-        self._injector = Injector(scenario, devices, recorder.event)
+        self.injector = Injector(scenario, devices, recorder.event, every_line=stepped)
         timeline = [(command.t_s, command.send) for command in scenario.commands]
-        self._ends: list[End] = [*self._injector.ends, Ground(timeline, real.get(GROUND_LINK))]
+        self.ground = Ground(timeline, real.get(GROUND_LINK))
+        self._ends: list[End] = [*self.injector.ends, self.ground]
+        self.unanswered = b""
+        """The request during which the flight software failed, for a replay to give again."""
 
     def tick(self, t_ns: int) -> None:
         plant = self._plant
         plant.advance(t_ns)
-        if t_ns >= self._injector.due_ns:
-            self._injector.step(t_ns)
+        if t_ns >= self.injector.due_ns:
+            self.injector.step(t_ns)
         received, arrived_ns = [], []
         for end in self._ends:
             received.append(end.run_until(t_ns))
             arrived_ns.append(end.arrived_ns)
-        sent = self._flight.tick(t_ns, received, arrived_ns)
+        try:
+            sent = self._flight.tick(t_ns, received, arrived_ns)
+        except Exception:
+            header = Headers(len(received)).pack_request(TICK, t_ns, received, arrived_ns)
+            self.unanswered = header + b"".join(received)
+            raise
         self._deliver(t_ns, sent)
         self._recorder.exchange(TICK, t_ns, received, arrived_ns, sent)
         if plant.has_pulses:

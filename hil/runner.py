@@ -2,8 +2,9 @@
 
 import json
 import os
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -11,7 +12,7 @@ from fsw.config import GROUND_LINK, check_armed
 from fsw.ports.zmq import ZmqPort, require_local
 from fsw.realtime import Pacer, RealTime
 from fsw.units import period_ns
-from hil import loop, outputs
+from hil import outputs
 from hil.builds.build import Build
 from hil.ends import RealEnd, open_real_ports
 from hil.flight_table import flight_config
@@ -19,6 +20,7 @@ from hil.links import open_link
 from hil.live import LiveView
 from hil.log.reader import read_header
 from hil.log.recorder import Recorder
+from hil.loop import Loop
 from hil.report.traces import Traces
 from hil.rig import Rig
 from hil.scenario import Scenario
@@ -26,7 +28,7 @@ from hil.scenario_files import load_scenario
 from hil.summary import Summary, summarise
 
 
-def _conclude(scenario: Scenario, folder: Path, report: bool) -> Summary:
+def conclude(scenario: Scenario, folder: Path, report: bool) -> Summary:
     header, traces = read_header(folder), Traces(scenario.duration_s, scenario.ticks)
     summary, contents = summarise(scenario, header, traces if report else None)
     with outputs.atomic_text(folder / outputs.SUMMARY) as file:
@@ -34,9 +36,69 @@ def _conclude(scenario: Scenario, folder: Path, report: bool) -> Summary:
     if report:
         from hil.report.page import render
 
+        # A stepped run may have been given faults and commands since its log was opened.
+        header = replace(header, scenario=scenario.model_dump(mode="json", exclude_none=True))
         with outputs.atomic_text(folder / outputs.REPORT) as file:
             file.write(render(scenario, header, summary, contents, traces))
     return summary
+
+
+@contextmanager
+def opened(
+    scenario: Scenario,
+    out: str | os.PathLike[str] | None,
+    flown: Build,
+    *,
+    link: str,
+    overwrite: bool,
+    pacer: Pacer | None = None,
+    arm: bool = False,
+    ground: str | None = None,
+    progress: Callable[[int], None] | None = None,
+    live: TextIO | None = None,
+    stepped: bool = False,
+) -> Iterator[tuple[Loop, Path]]:
+    """A loop that is ready to fly, and its folder. Leaving closes the ports, log and build."""
+    config = flight_config(scenario)
+    check_armed(config.devices, arm)
+    # All that can fail is started first, so that no earlier run is given up for nothing.
+    with ExitStack() as stack:
+        flight = stack.enter_context(
+            closing(open_link(link, config, scenario.link_timeout_s, flown))
+        )
+        hardware = stack.enter_context(ExitStack())
+        ports = open_real_ports(config, hardware)
+        if ground:
+            ports[GROUND_LINK] = hardware.enter_context(closing(ZmqPort(ground, listen=True)))
+        folder = outputs.prepare_folder(out, scenario.name, overwrite)
+        recorder = Recorder(folder / outputs.LOG, scenario, flown.link_for(link), config, flown)
+        view = stack.enter_context(closing(LiveView(scenario, live))) if pacer and live else None
+
+        def watch(recorder: Recorder) -> None:
+            if progress:
+                progress(recorder.ticks)
+            if view:
+                view.update(recorder)
+
+        result: dict[str, Any] = {"complete": False, "loop_cpu_s": 0.0}
+        rig = None
+        try:
+            real = {
+                n: RealEnd(n, port, pacer, recorder.event) for n, port in ports.items() if pacer
+            }
+            rig = Rig(scenario, flight, recorder, real, stepped=stepped)
+            yield Loop(scenario, rig, recorder, pacer, watch, result), folder
+        except BaseException as error:
+            result["reason"] = str(error) if isinstance(error, Exception) else "interrupted"
+            if rig and rig.unanswered:
+                result["unanswered"] = rig.unanswered.hex()
+            raise
+        finally:
+            try:
+                hardware.close()  # actuators first: closing the log may wait for the disk
+            finally:
+                result["loop_cpu_s"] += flight.remote_cpu_s()
+                recorder.close(result | {"notes": pacer.notes if pacer else []})
 
 
 def run(
@@ -66,49 +128,22 @@ def run(
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
-    flown = Build.of(build, kernels)
-    config = flight_config(scenario)
-    check_armed(config.devices, arm)
     require_local(ground or "", allow_remote)
     pacer = None
     if realtime or ground or scenario.has_real_device:
         options = realtime if isinstance(realtime, RealTime) else RealTime()
         pacer = Pacer(period_ns(scenario.rate_hz), options)
-
-    # All that can fail is started first, so that no earlier run is given up for nothing.
-    with ExitStack() as stack:
-        flight = stack.enter_context(
-            closing(open_link(link, config, scenario.link_timeout_s, flown))
-        )
-        hardware = stack.enter_context(ExitStack())
-        ports = open_real_ports(config, hardware)
-        if ground:
-            ports[GROUND_LINK] = hardware.enter_context(closing(ZmqPort(ground, listen=True)))
-        folder = outputs.prepare_folder(out, scenario.name, overwrite)
-        recorder = Recorder(folder / outputs.LOG, scenario, flown.link_for(link), config, flown)
-        view = stack.enter_context(closing(LiveView(scenario, live))) if pacer and live else None
-
-        def watch(recorder: Recorder) -> None:
-            if progress:
-                progress(recorder.ticks)
-            if view:
-                view.update(recorder)
-
-        result: dict[str, Any] = {"complete": False, "loop_cpu_s": 0.0}
-        try:
-            real = {
-                n: RealEnd(n, port, pacer, recorder.event) for n, port in ports.items() if pacer
-            }
-            loop.fly(
-                scenario, Rig(scenario, flight, recorder, real), recorder, pacer, watch, result
-            )
-        except BaseException as error:
-            result["reason"] = str(error) if isinstance(error, Exception) else "interrupted"
-            raise
-        finally:
-            try:
-                hardware.close()  # actuators first: closing the log may wait for the disk
-            finally:
-                result["loop_cpu_s"] += flight.remote_cpu_s()
-                recorder.close(result | {"notes": pacer.notes if pacer else []})
-    return _conclude(scenario, folder, report)
+    with opened(
+        scenario,
+        out,
+        Build.of(build, kernels),
+        link=link,
+        overwrite=overwrite,
+        pacer=pacer,
+        arm=arm,
+        ground=ground,
+        progress=progress,
+        live=live,
+    ) as (loop, folder):
+        loop.fly()
+    return conclude(scenario, folder, report)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from itertools import chain
 
 from fsw.errors import InputError
+from fsw.links.lockstep import STOP
 from hil.compare.comparer import Comparer
 from hil.compare.result import Comparison
 from hil.log.reader import read_header
@@ -45,12 +46,12 @@ def diff_runs(
         if a_ns == b_ns and a.kind == b.kind:
             comparer.feed(a, b)
         if a_ns <= b_ns:
-            stopped[0], a = not a.truth, next(left, None)
+            stopped[0], a = a.kind == STOP, next(left, None)
         if b_ns <= a_ns:
-            stopped[1], b = not b.truth, next(right, None)
+            stopped[1], b = b.kind == STOP, next(right, None)
     for side, (tick, rest) in enumerate(((a, left), (b, right))):
         for last in chain([tick] if tick else [], rest):
-            stopped[side] = not last.truth
+            stopped[side] = last.kind == STOP
     ends = [
         f"{'stops' if stop else 'breaks off'} at {log.end_s:.10g} s"
         for log, stop in zip(logs, stopped, strict=True)

@@ -47,30 +47,40 @@ def _add_symptom(symptoms: Symptoms, fault: Fault, protocol: str) -> None:
 
 class Injector:
     def __init__(
-        self, scenario: Scenario, ends: Mapping[str, End], event: Callable[[int, str, str], None]
+        self,
+        scenario: Scenario,
+        ends: Mapping[str, End],
+        event: Callable[[int, str, str], None],
+        *,
+        every_line: bool = False,
     ) -> None:
-        self._event, self._faults = event, scenario.faults
+        """Only with `every_line` can a line fault be added to any device later."""
+        self._event = event
         self._emulators: dict[str, Emulator[Any]] = {
             name: end for name, end in ends.items() if isinstance(end, Emulator)
         }
         self._chances = {name: random.Random(f"{scenario.seed}/{name}/faults") for name in ends}
+        damaged = {fault.device for fault in scenario.faults if fault.kind in LINE_KINDS}
         self._lines = {
-            fault.device: FaultyLine(ends[fault.device], f"{scenario.seed}/{fault.device}")
-            for fault in self._faults
-            if fault.kind in LINE_KINDS
+            name: FaultyLine(end, f"{scenario.seed}/{name}")
+            for name, end in ends.items()
+            if every_line or name in damaged
         }
         self.ends: list[End] = [self._lines.get(name, end) for name, end in ends.items()]
         """The same ends, each behind its damaged line if it has one."""
-        self._edges = sorted(
-            (
-                (t_ns, ends_here, number)
-                for number, fault in enumerate(self._faults)
-                for ends_here, t_ns in enumerate(fault.span_ns)
-            ),
-            reverse=True,
-        )
+        self._faults: list[Fault] = []
+        self._edges: list[tuple[int, int, int]] = []
         self._active: set[int] = set()
+        for fault in scenario.faults:
+            self.add(fault)
         self.due_ns = 0
+
+    def add(self, fault: Fault) -> None:
+        for ends_here, t_ns in enumerate(fault.span_ns):
+            self._edges.append((t_ns, ends_here, len(self._faults)))
+        self._faults.append(fault)
+        self._edges.sort(reverse=True)
+        self.due_ns = self._edges[-1][0]
 
     def step(self, t_ns: int) -> None:
         """Call it when `due_ns` has come."""

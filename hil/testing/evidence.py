@@ -1,0 +1,119 @@
+"""What a test may ask of a log, whole or so far. No data is a failure, never a pass."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fsw.errors import InputError
+from fsw.maths.tables import Floats
+from fsw.settings import suggest, validate
+from fsw.telemetry import HEALTH_COUNTERS
+from fsw.vocabulary import ALARMS
+from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block
+from hil.checks import Check, Judge
+from hil.log.format import BENCH_EVENTS, STATE, TRUTH
+from hil.log.reader import Contents, Event, Header, Rows, scan
+from hil.scenario import Scenario
+from hil.summary import link_counters
+from hil.timetag import true_timetag_s
+
+_FIELDS = [member.name for member in STATE.members]
+_REPORTED = {*_FIELDS[len(TRUTH.members) :], "estimate_valid", "has_stars"}
+"""These read 0 in the log of a build that sends no telemetry."""
+_ONLY_WHILE_VALID = {
+    *ESTIMATE_CHANNELS,
+    *(
+        name
+        for name in _FIELDS
+        if name.startswith("est_") and name not in ("est_valid", "est_t_ns")
+    ),
+}
+_TRUE_CONDITIONS = (None, "sunlit", "eclipse")
+
+
+__tracebackhide__ = True  # pytest then shows the line of the test
+
+
+class Series(NamedTuple):
+    t_s: Floats
+    values: Floats
+
+
+class Evidence:
+    def __init__(self, header: Header, scenario: Scenario, now_s: float) -> None:
+        self._header, self._scenario, self._now_s = header, scenario, now_s
+        self._heard = False
+
+    def _scan(self, feed: Callable[[Block], None]) -> Contents:
+        true_s, target = true_timetag_s(self._scenario), self._scenario.target.attitude_wxyz
+
+        def take(rows: Rows) -> None:
+            self._heard |= any(rows[name].any() for name in _REPORTED.intersection(_FIELDS))
+            feed(Block(rows, target, math.nan if true_s is None else true_s))
+
+        return scan(self._header, take)
+
+    def _require_flown(self, to_s: float | None) -> None:
+        if to_s is not None and to_s > self._now_s:
+            raise AssertionError(f"no data up to {to_s:g} s: the run is at {self._now_s:g} s")
+
+    def _require_telemetry(self, channel: str | None, when: str | None) -> None:
+        if not self._heard and (channel in _REPORTED or when not in _TRUE_CONDITIONS):
+            raise AssertionError(f"no data for {channel}: the build has not reported its state")
+
+    def expect(self, keys: Mapping[str, Any]) -> float:
+        check = validate(Check, keys, "expect")
+        self._require_flown(check.to_s)
+        judge = Judge("", check, self._now_s)
+        contents = self._scan(judge.feed)
+        self._require_telemetry(check.channel, check.when)
+        links = link_counters(self._header, contents).values()
+        totals = {name: sum(link[name] for link in links) for name in HEALTH_COUNTERS if links}
+        verdict = judge.verdict(contents, totals)
+        if not verdict.passed or verdict.value is None:
+            _, _, value, limit, measure = verdict.cells()
+            raise AssertionError(f"at {self._now_s:g} s, {measure}: {value}, expected {limit}")
+        return verdict.value
+
+    def events(self, name: str) -> list[Event]:
+        validate(Check, {"event": name, "max": 0}, "events")
+        contents = self._scan(lambda _: None)
+        found = [event for event in contents.events if is_named(event.name, name)]
+        if not (found or len(contents.health) or (name in BENCH_EVENTS and self._now_s)):
+            raise AssertionError(f"no data for {name}: the build has sent no telemetry")
+        return found
+
+    def channel(
+        self, name: str, from_s: float | None, to_s: float | None, when: str | None
+    ) -> Series:
+        if name not in (known := [*CHANNELS, *_FIELDS]):
+            raise InputError(f"channel '{name}' is not known; {suggest(name, known)}")
+        if when is not None and when not in CONDITIONS:
+            raise InputError(f"condition '{when}' is not known; {suggest(when, CONDITIONS)}")
+        self._require_flown(to_s)
+        start_s, end_s = (
+            default if t_s is None else t_s + self._now_s * (t_s < 0)
+            for t_s, default in ((from_s, -math.inf), (to_s, math.inf))
+        )
+        parts: list[Series] = []
+
+        def keep(block: Block) -> None:
+            chosen = (block.t_s >= start_s) & (block.t_s <= end_s)
+            chosen &= CONDITIONS[when](block) if when else True
+            chosen &= block.valid if name in _ONLY_WHILE_VALID else True
+            if chosen.any():
+                values = CHANNELS[name](block) if name in CHANNELS else block[name]
+                parts.append(Series(block.t_s[chosen], values[chosen]))
+
+        self._scan(keep)
+        self._require_telemetry(name, when)
+        if all(np.isnan(part.values).all() for part in parts):
+            raise AssertionError(f"at {self._now_s:g} s, there is no data for {name}")
+        return Series(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def is_named(event: str, name: str) -> bool:
+    """As in a check, `alarm` stands for any of the alarms."""
+    return event in ALARMS if name == "alarm" else event == name

@@ -1,0 +1,185 @@
+"""A run in lockstep that its caller moves on, disturbs and questions."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, Self
+
+from fsw.errors import InputError
+from fsw.settings import KeyedError, validate
+from fsw.units import SECOND_NS, period_ns, to_ns
+from hil import runner
+from hil.builds.build import Build
+from hil.checks import Check
+from hil.faults.model import Fault
+from hil.log.reader import Event, read_header
+from hil.scenario import Scenario, TimedCommand
+from hil.scenario_files import load_scenario
+from hil.summary import Summary
+from hil.testing.evidence import Evidence, Series, is_named
+
+__tracebackhide__ = True  # pytest then shows the line of the test
+
+
+class SteppedRun:
+    """Use it in a `with`. The arguments are as for `run`, and docs/pytest.md has the methods.
+
+    What the spacecraft fails to do raises AssertionError, and a misuse raises InputError.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | str | os.PathLike[str],
+        out: str | os.PathLike[str] | None = None,
+        *,
+        link: str = "inproc",
+        report: bool = True,
+        overwrite: bool = False,
+        build: str | Sequence[str] | None = None,
+        kernels: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self.scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        """With the faults and commands that were added."""
+        if self.scenario.has_real_device:
+            raise InputError("a real device cannot wait between steps; fly it with `run`")
+        self._tick_ns, self._report = period_ns(self.scenario.rate_hz), report
+        self._stack, flown = ExitStack(), Build.of(build, kernels)
+        self._loop, folder = self._stack.enter_context(
+            runner.opened(self.scenario, out, flown, link=link, overwrite=overwrite, stepped=True)
+        )
+        self.out = folder.absolute()
+        self._summary: Summary | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def t_s(self) -> float:
+        """The time of the next tick."""
+        return self._loop.recorder.ticks * self._tick_ns / SECOND_NS
+
+    def _require_running(self) -> None:
+        if reason := self._loop.result.get("reason"):
+            raise AssertionError(f"the run stopped at {self.t_s:g} s: {reason}")
+        if self._loop.ended:
+            raise InputError(f"the run ended at {self.t_s:g} s; raise its duration_s")
+
+    def _move(self, action: Callable[[], None]) -> None:
+        """The log is closed as soon as the run ends, for whatever cause."""
+        with ExitStack() as on_leaving:
+            on_leaving.push(self._stack)
+            action()
+            if not self._loop.ended:
+                on_leaving.pop_all()
+                return
+        self._summary = runner.conclude(self.scenario, self.out, self._report)
+
+    def _ticks_in(self, seconds: float) -> int:
+        """Rounded up, but not for the part of a nanosecond that a tick's length may lack."""
+        if not 0 <= seconds < 1e9:
+            raise InputError(f"expected a time from 0 s up, not {seconds}")
+        return math.ceil(
+            min(seconds * self.scenario.rate_hz, to_ns(seconds) / self._tick_ns) - 1e-6
+        )
+
+    def step(self, ticks: int = 1) -> None:
+        self._require_running()
+        left = self.scenario.ticks - self._loop.recorder.ticks
+        if not isinstance(ticks, int) or not 0 <= ticks <= left:
+            raise InputError(f"cannot step {ticks} ticks: duration_s leaves {left}")
+        self._move(lambda: self._loop.fly(self._loop.recorder.ticks + ticks))
+        if "reason" in self._loop.result:
+            self._require_running()
+
+    def run_for(self, seconds: float) -> None:
+        self.step(self._ticks_in(seconds))
+
+    def wait_for(self, event: str, *, within_s: float, detail: str = "") -> Event:
+        """Runs to the next such event, whose detail starts with `detail`."""
+        validate(Check, {"event": event, "max": 0}, "wait_for")
+        self._require_running()
+        recorder, from_s = self._loop.recorder, self.t_s
+        last, seen = recorder.ticks + self._ticks_in(within_s), list[Event]()
+
+        def note(t_ns: int, name: str, text: str) -> None:
+            if is_named(name, event) and text.startswith(detail):
+                seen.append(Event(t_ns / SECOND_NS, name, text))
+
+        recorder.on_event = note
+        self._move(lambda: self._loop.fly(last, seen.__len__))
+        recorder.on_event = None
+        if not seen:
+            wanted = f"{event} '{detail}'" if detail else event
+            reason = self._loop.result.get("reason")
+            why = f", when the run stopped: {reason}" if reason else ""
+            raise AssertionError(f"no {wanted} from {from_s:g} s to {self.t_s:g} s{why}")
+        return seen[0]
+
+    def _add(self, key: str, item: Fault | TimedCommand, t_s: float) -> None:
+        self._require_running()
+        last_s = (self.scenario.ticks - 1) * self._tick_ns / SECOND_NS
+        if not to_ns(self.t_s) <= to_ns(t_s) <= to_ns(last_s):
+            raise InputError(
+                f"{t_s:g} s is not to come: ticks run from {self.t_s:g} to {last_s:g} s"
+            )
+        items = [*getattr(self.scenario, key), item]
+        self.scenario = self.scenario.model_copy(update={key: items})
+        added = self._loop.result.setdefault("added", {}).setdefault(key, [])
+        added.append(item.model_dump(mode="json", exclude_none=True))
+
+    def inject(self, device: str, kind: str, **keys: Any) -> None:
+        """Adds a fault, with the keys of a scenario's. It starts now, unless given `start_s`."""
+        table = {"device": device, "kind": kind, "start_s": self.t_s} | keys
+        fault = validate(Fault, table, "inject")
+        try:
+            fault.check_against(self.scenario.fitted, "inject")
+        except KeyedError as error:
+            raise InputError(f"{error.key}: {error}") from None
+        self._add("faults", fault, fault.start_s)
+        self._loop.rig.injector.add(fault)
+
+    def send(self, command: str) -> None:
+        """Sends a ground command in the next tick, or behind any that are waiting."""
+        timed = validate(TimedCommand, {"t_s": self.t_s, "send": command}, "send")
+        self._add("commands", timed, timed.t_s)
+        self._loop.rig.ground.add(timed.t_s, command)
+
+    def _evidence(self) -> Evidence:
+        if not self._loop.ended:
+            self._loop.recorder.settle()
+        return Evidence(read_header(self.out), self.scenario, self.t_s)
+
+    def expect(self, **keys: Any) -> float:
+        """Asserts a check, with the keys of a scenario's, on the run so far. Returns its value."""
+        return self._evidence().expect(keys)
+
+    def channel(
+        self,
+        name: str,
+        *,
+        from_s: float | None = None,
+        to_s: float | None = None,
+        when: str | None = None,
+    ) -> Series:
+        """A check's channel, or a field of the log's /state, so far. It is never empty."""
+        return self._evidence().channel(name, from_s, to_s, when)
+
+    def events(self, name: str) -> list[Event]:
+        return self._evidence().events(name)
+
+    def finish(self) -> Summary:
+        """Runs to the scenario's end, and judges its checks."""
+        if not self._loop.ended:
+            self._move(self._loop.fly)
+        if self._summary is None:
+            raise AssertionError(f"the run has no verdict: {self._loop.result.get('reason')}")
+        return self._summary
+
+    def close(self) -> None:
+        """Stops the run where it is. Short of its end, its summary never passes."""
+        if not self._loop.ended:
+            self._move(lambda: self._loop.end("its caller stopped it"))
