@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from hil.spin_axis import find_spin_axis
     from hil.spin_plan import plan_spin_turn
     from hil.starid.solver import identify_stars
+    from hil.testing.stepping import SteppedRun
 
 __all__ = [
     "BenchError",
@@ -36,6 +37,7 @@ __all__ = [
     "InputError",
     "LinkError",
     "RealTime",
+    "SteppedRun",
     "UndeterminedError",
     "__version__",
     "bridge_port",
@@ -65,6 +67,7 @@ __all__ = [
 # Imported on first use, so that `hil --help` need not wait for NumPy.
 _HOMES = {
     "RealTime": "fsw.realtime",
+    "SteppedRun": "hil.testing.stepping",
     "bridge_port": "hil.bridge",
     "diff_runs": "hil.compare.diff",
     "replay_run": "hil.compare.replay",
