@@ -6,7 +6,17 @@ from hypothesis import settings
 import hil
 from tests.ptys import Pty
 
-OPEN_PTYS = {"builds", "drivers", "links", "ports", "real_devices", "realtime", "standalone"}
+OPEN_PTYS = {
+    "builds",
+    "compare",
+    "stepping",
+    "drivers",
+    "links",
+    "ports",
+    "real_devices",
+    "realtime",
+    "standalone",
+}
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=150
