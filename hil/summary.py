@@ -1,6 +1,7 @@
 """The verdict on a run, worked out from its log."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -51,7 +52,7 @@ class Summary:
         return {"format_version": FORMAT_VERSION} | table
 
 
-def link_counters(header: Header, contents: Contents) -> dict[str, dict[str, int]]:
+def _links(header: Header, contents: Contents) -> dict[str, dict[str, int]]:
     links = {}
     for link, name in enumerate(header.link_names[:-1] if len(contents.health) else ()):
         counts = {counter: int(contents.health[counter][-1][link]) for counter in HEALTH_COUNTERS}
@@ -61,6 +62,22 @@ def link_counters(header: Header, contents: Contents) -> dict[str, dict[str, int
     return links
 
 
+def counters_of(header: Header, contents: Contents) -> dict[str, int]:
+    """What a check's `counter` can name, but for the overruns of real time."""
+    links = _links(header, contents).values()
+    totals = {name: sum(link[name] for link in links) for name in HEALTH_COUNTERS if links}
+    return totals | {"pulses": len(contents.pulses)}
+
+
+def block_maker(scenario: Scenario) -> Callable[[Rows], Block]:
+    """Joins rows to what their channels need of the scenario."""
+    craft, initial, true_s = scenario.spacecraft, scenario.initial, true_timetag_s(scenario)
+    wheels = [scale(one.axis, one.momentum_n_m_s) for one in craft.wheels]
+    momentum = Momentum(craft.inertia_kg_m2, initial.attitude_wxyz, initial.rate_deg_s, wheels)
+    timetag_s = math.nan if true_s is None else true_s
+    return lambda rows: Block(rows, scenario.target.attitude_wxyz, timetag_s, momentum)
+
+
 def summarise(
     scenario: Scenario, header: Header, traces: Traces | None = None
 ) -> tuple[Summary, Contents]:
@@ -68,17 +85,12 @@ def summarise(
     checks = scenario.checks.items()
     judges = [Judge(name, check, scenario.duration_s) for name, check in checks if check.enabled]
 
-    true_s, timetag = true_timetag_s(scenario), None
-    craft, initial = scenario.spacecraft, scenario.initial
-    wheels = [scale(one.axis, one.momentum_n_m_s) for one in craft.wheels]
-    momentum = Momentum(craft.inertia_kg_m2, initial.attitude_wxyz, initial.rate_deg_s, wheels)
+    block_of, timetag = block_maker(scenario), None
 
     def feed(rows: Rows) -> None:
         nonlocal timetag
         timetag = Timetag.at_end(scenario, rows)
-        block = Block(
-            rows, scenario.target.attitude_wxyz, math.nan if true_s is None else true_s, momentum
-        )
+        block = block_of(rows)
         for judge in judges:
             judge.feed(block)
         if traces:
@@ -95,11 +107,8 @@ def summarise(
         raise BenchError(
             f"{header.path}: the log cannot be read to its end, so there is no verdict"
         )
-    result, links, timing = contents.result, link_counters(header, contents), statistics.result()
-    counters = {"overruns": timing.overruns} if timing else {}
-    counters["pulses"] = len(contents.pulses)
-    if links:
-        counters |= {name: sum(link[name] for link in links.values()) for name in HEALTH_COUNTERS}
+    result, links, timing = contents.result, _links(header, contents), statistics.result()
+    counters = counters_of(header, contents) | ({"overruns": timing.overruns} if timing else {})
     verdicts = [judge.verdict(contents, counters) for judge in judges]
     summary = Summary(
         scenario=scenario.name,
