@@ -9,15 +9,13 @@ import numpy as np
 from fsw.errors import InputError
 from fsw.maths.tables import Floats
 from fsw.settings import suggest, validate
-from fsw.telemetry import HEALTH_COUNTERS
 from fsw.vocabulary import ALARMS
 from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block
 from hil.checks import Check, Judge
 from hil.log.format import BENCH_EVENTS, STATE, TRUTH
 from hil.log.reader import Contents, Event, Header, Rows, scan
 from hil.scenario import Scenario
-from hil.summary import link_counters
-from hil.timetag import true_timetag_s
+from hil.summary import block_maker, counters_of
 
 _FIELDS = [member.name for member in STATE.members]
 _REPORTED = {*_FIELDS[len(TRUTH.members) :], "estimate_valid", "has_stars"}
@@ -47,15 +45,17 @@ class Evidence:
         self._heard = False
 
     def _scan(self, feed: Callable[[Block], None]) -> Contents:
-        true_s, target = true_timetag_s(self._scenario), self._scenario.target.attitude_wxyz
+        block_of = block_maker(self._scenario)
 
         def take(rows: Rows) -> None:
             self._heard |= any(rows[name].any() for name in _REPORTED.intersection(_FIELDS))
-            feed(Block(rows, target, math.nan if true_s is None else true_s))
+            feed(block_of(rows))
 
         return scan(self._header, take)
 
     def _require_flown(self, to_s: float | None) -> None:
+        if not self._now_s:
+            raise AssertionError("no data: the run has not taken a step")
         if to_s is not None and to_s > self._now_s:
             raise AssertionError(f"no data up to {to_s:g} s: the run is at {self._now_s:g} s")
 
@@ -69,9 +69,7 @@ class Evidence:
         judge = Judge("", check, self._now_s)
         contents = self._scan(judge.feed)
         self._require_telemetry(check.channel, check.when)
-        links = link_counters(self._header, contents).values()
-        totals = {name: sum(link[name] for link in links) for name in HEALTH_COUNTERS if links}
-        verdict = judge.verdict(contents, totals)
+        verdict = judge.verdict(contents, counters_of(self._header, contents))
         if not verdict.passed or verdict.value is None:
             _, _, value, limit, measure = verdict.cells()
             raise AssertionError(f"at {self._now_s:g} s, {measure}: {value}, expected {limit}")
@@ -79,9 +77,10 @@ class Evidence:
 
     def events(self, name: str) -> list[Event]:
         validate(Check, {"event": name, "max": 0}, "events")
+        self._require_flown(None)
         contents = self._scan(lambda _: None)
         found = [event for event in contents.events if is_named(event.name, name)]
-        if not (found or len(contents.health) or (name in BENCH_EVENTS and self._now_s)):
+        if not (found or len(contents.health) or name in BENCH_EVENTS):
             raise AssertionError(f"no data for {name}: the build has sent no telemetry")
         return found
 
