@@ -50,6 +50,14 @@ class Block:
     def of_momentum(self, measure: Callable[[Momentum, NDArray[np.void]], Floats]) -> Floats:
         return measure(self._momentum, self.rows) if self._momentum else self.t_s * np.nan
 
+    @cached_property
+    def reported(self) -> Flags:
+        """Whether the flight software has sent any state. Until then, those fields are zeros."""
+        return np.asarray(self["est_attitude_wxyz"].any(axis=1))
+
+    def of_report(self, values: Floats) -> Floats:
+        return np.where(self.reported, values, np.nan)
+
     def of_timetag(self, values: Floats) -> Floats:
         """NaN where no timetag is estimated, so that a check on it has no data."""
         return np.where(self["est_timetag_sigma_s"] > 0, values, np.nan)
@@ -74,8 +82,8 @@ TRUE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
     "wheel_momentum_n_m_s": lambda b: _length(b["true_wheel_momentum_body_n_m_s"]),
     "momentum_turn_deg": lambda b: b.of_momentum(Momentum.turn_deg),
     "nutation_deg": lambda b: b.of_momentum(Momentum.nutation_deg),
-    "estimate_valid": lambda b: b.valid.astype(np.float64),
-    "has_stars": lambda b: np.minimum(b["stars"], 1),
+    "estimate_valid": lambda b: b.of_report(b.valid.astype(np.float64)),
+    "has_stars": lambda b: b.of_report(np.minimum(b["stars"], 1)),
     "timetag_s": lambda b: b.of_timetag(b["est_timetag_s"]),
     "timetag_sigma_s": lambda b: b.of_timetag(b["est_timetag_sigma_s"]),
     "timetag_error_s": lambda b: b.of_timetag(np.abs(b["est_timetag_s"] - b.true_timetag_s)),
@@ -98,12 +106,12 @@ CHANNELS = TRUE_CHANNELS | ESTIMATE_CHANNELS
 
 
 def _in_mode(mode: Mode) -> Callable[[Block], Flags]:
-    return lambda b: b["mode"] == mode
+    return lambda b: b.reported & (b["mode"] == mode)
 
 
 CONDITIONS: dict[str, Callable[[Block], Flags]] = {
     "stars": lambda b: b["stars"] > 0,
-    "no_stars": lambda b: b["stars"] == 0,
+    "no_stars": lambda b: b.reported & (b["stars"] == 0),
     "gyroless": lambda b: b["gyroless"] > 0,
     "sunlit": lambda b: b["true_sunlit"] >= 0.5,
     "eclipse": lambda b: b["true_sunlit"] < 0.5,

@@ -92,10 +92,11 @@ def test_what_a_wrapper_script_started_ends_with_it(tmp_path):
 
 def test_foreign_telemetry_is_kept_but_ours_must_have_its_length(tmp_path):
     program = [sys.executable, "-c", FOREIGN]
-    summary = fly(tmp_path / "a", SHORT, build=[*program, "0063c0000001abcdef"], link="zmq")
+    blind = {"checks.blind": {"channel": "has_stars", "statistic": "max", "max": 0}}
+    summary = fly(tmp_path / "a", SHORT | blind, build=[*program, "0063c0000001abcdef"], link="zmq")
     verdicts = {check.name: check for check in summary.checks}
     assert summary.ticks == 200 and not summary.passed
-    assert verdicts["clean_links"].value is None and verdicts["no_alarm"].value is None
+    assert not any(verdicts[name].passed for name in ("clean_links", "no_alarm", "blind"))
     with pytest.raises(hil.LinkError, match="APID 1 has 2 bytes, expected"):
         fly(tmp_path / "b", SHORT, build=[*program, "0001c0000001abcd"], link="zmq")
 
