@@ -116,6 +116,36 @@ class Sigma(Settings):
     position_m: Positive | None = None
 
 
+class Correlated(Settings):
+    """The noise of one type of data, at each station."""
+
+    time_s: Positive | None = None
+    """Over which its correlation falls by e."""
+    eigenvalue: Annotated[Number, Field(ge=1)] | None = None
+    """The largest of its correlation matrix."""
+
+    @model_validator(mode="after")
+    def _is_given_once(self) -> Self:
+        if (self.time_s is None) == (self.eigenvalue is None):
+            raise ValueError("give exactly one of time_s and eigenvalue")
+        return self
+
+
+class Correlation(Settings):
+    range: Correlated | None = None
+    range_rate: Correlated | None = None
+    angle: Correlated | None = None
+    position: Correlated | None = None
+
+
+class Fit(Settings):
+    max_iterations: Annotated[int, Field(ge=1, le=1000)] = 40
+    reject_sigmas: Annotated[Number, Field(ge=2)] = 4.0
+    max_residual: Annotated[Number, Field(ge=1)] = 3.0
+    """The RMS in sigmas above which a fit is refused, and a scanned time ruled out."""
+    max_rejected: Annotated[Number, Field(ge=0, le=0.5)] = 0.3
+
+
 class Prior(Settings):
     """The sigmas of the job's own values. One that is left out has no prior."""
 
@@ -180,6 +210,8 @@ class Job(Settings):
     forces: Forces = Forces()
     media: Media = Media()
     sigma: Sigma = Sigma()
+    correlation: Correlation = Correlation()
+    fit: Fit = Fit()
     prior: Prior = Prior()
     solve: Solve = Solve()
     maneuvers: Annotated[list[Burn], Field(max_length=_MAX_MANEUVERS)] = []

@@ -117,16 +117,20 @@ class Problem:
         around = np.isin(rows["kind"], (Kind.AZIMUTH, Kind.RIGHT_ASCENSION))
         return np.asarray(np.where(around, (residuals + math.pi) % math.tau - math.pi, residuals))
 
-    def linearise(self, x: Floats, by: ArrayLike = ()) -> tuple[Floats, Floats]:
-        """The residuals, and the modelled values' partials by those parameters.
+    def linearise(
+        self, x: Floats, by: ArrayLike = (), part: slice = slice(None)
+    ) -> tuple[Floats, Floats]:
+        """The residuals of those rows, and their modelled values' partials by those parameters.
 
         Raises PropagationError.
         """
-        by, trajectory = np.asarray(by, int), self.trajectory(x, by)
-        modelled = self.measurements.model(trajectory)
-        partials = (self.bias_of[:, None] == by) * self.unit[:, None]
+        by, t_s = np.asarray(by, int), self.t_s[part]
+        span_s = (t_s[0] - MAX_LIGHT_TIME_S, t_s[-1]) if len(t_s) else None
+        trajectory = self.trajectory(x, by, span_s)
+        modelled = self.measurements.model(trajectory, part)
+        partials = (self.bias_of[part, None] == by) * self.unit[part, None]
         for start in range(0, len(partials) if len(by) else 0, _BLOCK_ROWS):
-            part = slice(start, start + _BLOCK_ROWS)
-            chain = self.state_partials(trajectory, modelled.t_s[part], by)
-            partials[part] += np.einsum("ni,nij->nj", modelled.by_state[part], chain)
-        return self.misfit(x, modelled.values), partials
+            block = slice(start, start + _BLOCK_ROWS)
+            chain = self.state_partials(trajectory, modelled.t_s[block], by)
+            partials[block] += np.einsum("ni,nij->nj", modelled.by_state[block], chain)
+        return self.misfit(x, modelled.values, part), partials

@@ -9,6 +9,16 @@ from fsw.maths.tables import Floats
 
 
 @dataclass(frozen=True)
+class Scan:
+    """Fits with one maneuver held at each of many times."""
+
+    t_s: Floats
+    residual: Floats
+    """The RMS of the used rows, in sigmas."""
+    dv_rtn_m_s: Floats
+
+
+@dataclass(frozen=True)
 class Solution:
     converged: bool
     iterations: int
@@ -24,3 +34,7 @@ class Solution:
     """Both in GCRF, at the end of the problem's span."""
     notes: list[str] = field(default_factory=list)
     """What a user must know, such as why it did not converge."""
+    faults: list[str] = field(default_factory=list)
+    """Why it must not be trusted, even if it converged."""
+    scans: dict[int, Scan] = field(default_factory=dict)
+    """By the maneuver's place in the job."""
