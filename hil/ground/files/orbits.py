@@ -1,0 +1,50 @@
+"""An orbit as a file gives it, in SI units."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsw.maths.rotation import Vec
+from fsw.maths.tables import Floats
+
+
+class Covariance(NamedTuple):
+    tai_ns: int
+    frame: str
+    """One of earth.FRAMES, or RTN."""
+    matrix: Floats
+
+
+class OrbitManeuver(NamedTuple):
+    tai_ns: int
+    """Of its start."""
+    duration_s: float
+    dv_m_s: Vec
+    frame: str = "RTN"
+    delta_mass_kg: float = 0.0
+    comment: str = ""
+
+
+@dataclass(frozen=True)
+class Ephemeris:
+    """One spacecraft in one frame: an OPM, a segment of an OEM, or a satellite of an SP3."""
+
+    line: int
+    name: str
+    frame: str
+    tai_ns: NDArray[np.int64]
+    states: Floats
+    """A row for each time. A velocity that the file does not give is NaN."""
+    covariances: list[Covariance] = field(default_factory=list)
+    maneuvers: list[OrbitManeuver] = field(default_factory=list)
+    spacecraft: dict[str, float] = field(default_factory=dict)
+    """An OPM's MASS, DRAG_AREA and the like."""
+
+
+@dataclass(frozen=True)
+class OrbitFile:
+    segments: list[Ephemeris]
+    unused: Counter[str]
