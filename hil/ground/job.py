@@ -201,9 +201,18 @@ class Station(Settings):
     declination_bias_deg: Number = 0.0
 
 
+class Files(Settings):
+    """What the tracking files leave open. See docs/ground-files.md."""
+
+    two_way_range: Annotated[str, one_of(("half", "round_trip"))] = "half"
+    objects: list[str] = []
+    """The spacecraft's names in the files. Data of any other is left out."""
+
+
 class Job(Settings):
     format_version: Annotated[int, known_version(FORMAT_VERSION)] = FORMAT_VERSION
     tracking: list[str] = []
+    files: Files = Files()
     exclude: list[Span] = []
     guess: Guess | None = None
     spacecraft: Spacecraft | None = None
