@@ -1,5 +1,7 @@
 """Tracking and orbit files. docs/ground-files.md is the reference."""
 
+from hil.ground.files.orbits import OrbitManeuver
 from hil.ground.files.tracking import read_tracking
+from hil.ground.files.write import write_oem, write_opm, write_tdm
 
-__all__ = ["read_tracking"]
+__all__ = ["OrbitManeuver", "read_tracking", "write_oem", "write_opm", "write_tdm"]
