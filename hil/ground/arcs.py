@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from fsw.maths.tables import Floats
 from hil.ground.descent import Descent, Point
+from hil.ground.propagator import PropagationError
 
 _GROWTH = 3.0
 _LEAST_ROWS = 12
@@ -25,7 +26,7 @@ def grow(
     away_s = np.sort(np.abs(t_s[part][fresh[part]]))
     # Beyond a burn the orbit is in doubt again, so the growth starts anew there.
     burns_s = [abs(one.start_s) for one in problem.maneuvers(x) if one.parameter >= 0]
-    point = None
+    point, first = None, x
     for leg_s in np.split(away_s, np.searchsorted(away_s, sorted(burns_s))):
         count, length_s = 0, descent.period_s / 8
         while count < len(leg_s):
@@ -34,7 +35,11 @@ def grow(
             length_s = (end_s - leg_s[0]) * _GROWTH
             near = rows_within(t_s, -end_s, end_s)
             arc = slice(max(near.start, part.start), min(near.stop, part.stop))
-            point = descent.run(x, by, arc, descent.tolerant(arc, fresh), _ITERATIONS, rough=True)
+            weigh = descent.tolerant(arc, fresh)
+            try:
+                point = descent.run(x, by, arc, weigh, _ITERATIONS, rough=True)
+            except PropagationError:  # a short arc can leave a low perigee underground
+                point = descent.run(first, by, arc, weigh, _ITERATIONS, rough=True)
             x, fresh[arc] = point.x, False
     if point is None or len(point.misfit) < part.stop - part.start:
         point = descent.run(x, by, part, descent.tolerant(part), _ITERATIONS, rough=True)

@@ -11,6 +11,9 @@ from hil.ground.least_squares import UnobservableError, estimated, joint_covaria
 from hil.ground.problem import Problem
 from hil.ground.propagator import PropagationError
 from hil.ground.solution import Solution
+from hil.ground.scan import Search, windows
+from hil.ground.verdict import judge
+from hil.ground.parameters import maneuver_start
 
 
 def fit_batch(problem: Problem) -> Solution:
@@ -18,8 +21,31 @@ def fit_batch(problem: Problem) -> Solution:
     if not len(problem.rows):
         raise InputError("tracking: there are no measurements to fit")
     descent, whole = Descent(problem), slice(0, len(problem.rows))
-    x = grow(descent, problem.nominal, problem.solved, whole).x
-    return _solution(descent, finish(descent, x, problem.solved, whole))
+    search = Search(descent)
+    try:
+        timed = not windows(problem)
+        x = grow(descent, problem.nominal, problem.solved, whole).x if timed else search.start()
+        point = finish(descent, x, problem.solved, whole)
+        solution = _solution(descent, point)
+    except PropagationError as error:
+        return _nothing(descent, f"the fit did not converge: {error}; check the guess")
+    faults, notes = judge(problem, solution)
+    sigma, scans = np.zeros(len(x)), {}
+    sigma[problem.solved] = np.sqrt(np.diag(solution.covariance))
+    if np.isfinite(sigma).all():
+        faults += search.faults(point.x, sigma)
+        scans = {n: search.scan(n, point, sigma[maneuver_start(n) + 3]) for n in windows(problem)}
+    return replace(solution, faults=solution.faults + faults, notes=notes, scans=scans)
+
+
+def _nothing(descent: Descent, fault: str) -> Solution:
+    problem, count = descent.problem, len(descent.problem.solved)
+    return Solution(
+        *(False, descent.iterations, problem.nominal, np.full((count, count), np.nan)),
+        *(np.full(len(problem.rows), np.nan), np.zeros(len(problem.rows), bool)),
+        *(np.full(6, np.nan), np.full((6, 6), np.nan)),
+        faults=[fault],
+    )
 
 
 def _solution(descent: Descent, point: Point) -> Solution:

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fsw.maths.harmonics import EARTH_MU_M3_S2 as MU_M3_S2
 from fsw.maths.tables import Floats
 from hil.ground.least_squares import triangle
 from hil.ground.problem import Problem
 from hil.ground.propagator import PropagationError
 from hil.ground.weights import TYPE_OF_KIND, TYPES, minimax_sigma, spread
 
-MU_M3_S2 = 3.986004415e14
 _CAUCHY = 3.0
 _TRIES = 10
 _REACH = {
@@ -44,7 +44,7 @@ class Descent:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.iterations = problem, 0
         self.sigma, self.types = problem.sigma, TYPE_OF_KIND[problem.rows["kind"]]
-        self._minimax = self.sigma / minimax_sigma(problem)
+        self.minimax = self.sigma / minimax_sigma(problem)
         state = problem.to_gcrf @ problem.nominal[:6]
         radius_m = float(np.linalg.norm(state[:3]))
         axis_m = -MU_M3_S2 / 2 / min(_energy(state), -MU_M3_S2 / 20 / radius_m)
@@ -108,7 +108,7 @@ class Descent:
         weights, settled = weigh(residuals / sigma), False
         for _ in range(limit):
             self.iterations += 1
-            factors = weights * self._minimax[part] / sigma
+            factors = weights * self.minimax[part] / sigma
             design = np.vstack([partials * reach * factors[:, None], prior])
             miss = misses(x, residuals, factors)
             model, cost = _Linear(design, miss, rough), float(miss @ miss)
