@@ -1,6 +1,6 @@
 """Lays out the report. Every piece of text passes through `escape`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
 
@@ -8,26 +8,13 @@ import tomli_w
 
 from fsw.units import SECOND_NS
 from hil.log.reader import Contents, Event, Header
+from hil.report.parts import section, table
 from hil.report.plots import Plots
 from hil.report.traces import Traces
 from hil.scenario import Scenario
 from hil.summary import Summary
 
 _MAX_EVENTS = 300
-_VERDICT_CLASSES = {"PASS": ' class="pass"', "FAIL": ' class="fail"'}
-
-
-def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = ["".join(f"<th>{head}</th>" for head in heads)]
-    for row in rows:
-        cells = map(str, row)
-        lines.append("".join(f"<td{_VERDICT_CLASSES.get(c, '')}>{escape(c)}</td>" for c in cells))
-    return f'<div class="scroll"><table><tr>{"</tr><tr>".join(lines)}</tr></table></div>'
-
-
-def _section(title: str, note: str, *parts: str) -> str:
-    body = "".join(parts)
-    return f'<h2>{title}</h2><p class="note">{escape(note)}</p><div class="scroll">{body}</div>'
 
 
 def _events(events: Iterable[Event]) -> str:
@@ -36,19 +23,19 @@ def _events(events: Iterable[Event]) -> str:
 
 
 def _three_axis_sections(summary: Summary, plots: Plots, end_s: float) -> Iterable[str]:
-    yield _section(
+    yield section(
         "Mode timeline, pointing error and rates",
         "True values. A thick trace spans the least and the most in each slice of time.",
         plots.figure(("modes", "pointing", "rates"), end_s),
     )
     held_s = next((event.t_s for event in summary.events if event.name == "mode_hold"), end_s)
     if held_s < end_s / 3:
-        yield _section(
+        yield section(
             "Acquisition, closer",
             "The same, until the target is reached.",
             plots.figure(("modes", "pointing", "rates"), 1.2 * held_s),
         )
-    yield _section(
+    yield section(
         "Estimate error inside its 3-sigma band",
         "About the body's axes, while valid. The scale is logarithmic beyond 30 arcsec.",
         plots.figure(("error_x", "error_y", "error_z"), end_s),
@@ -65,7 +52,7 @@ def _sections(
     caution = (
         real and f" Real: {real}. The true state here is the simulation's, which they do not see."
     )
-    yield _section(
+    yield section(
         "Checks",
         f"Judged from the log, against the true state. A check with no data fails.{caution}",
         table(
@@ -74,7 +61,7 @@ def _sections(
     )
     if scenario.spinning:
         told = (e for e in summary.events if e.name.startswith("spin_"))
-        yield _section(
+        yield section(
             "Turn of the spin axis",
             "The curves are the true motion. The table is what the flight software made of it.",
             plots.figure(("turn", "nutation"), end_s),
@@ -83,19 +70,19 @@ def _sections(
     else:
         yield from _three_axis_sections(summary, plots, end_s)
     if summary.timetag:
-        yield _section(
+        yield section(
             "Timetag bias",
             f"{summary.timetag.describe()}.",
             plots.figure(("timetag", "timetag_sigma"), end_s),
         )
     on_s = contents.pulses["width_ns"].sum() / SECOND_NS
-    yield _section(
+    yield section(
         "Pulses and propellant",
         f"{len(contents.pulses)} pulses as the valves fired them, {on_s:.2f} s in all.",
         plots.figure(("pulses", "propellant"), end_s),
     )
     troubled = any(counts["frames_bad"] for counts in summary.links.values())
-    yield _section(
+    yield section(
         "Link health",
         "As the flight software's drivers counted it.",
         table(
@@ -113,14 +100,14 @@ def _sections(
         plots.figure(("bad_frames",), end_s) if troubled else "",
     )
     if summary.timing:
-        yield _section(
+        yield section(
             "Real time",
             " ".join([f"{summary.timing.describe()}.", *summary.notes]),
             plots.figure(("lateness",), end_s),
         )
     shown = summary.events[:_MAX_EVENTS]
     more = len(summary.events) - len(shown)
-    yield _section(
+    yield section(
         "Events",
         f"{more} more are in summary.json." if more else "",
         _events(shown),

@@ -1,7 +1,5 @@
 """The report's figures, as inline SVG."""
 
-import io
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,16 +7,16 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fsw.maths.tables import Floats
 from fsw.units import SECOND_NS
 from hil.log.reader import Contents
+from hil.report.parts import BLUE, GREEN, GREY, ORANGE, PLAIN, RED, STYLE, inline_svg
 from hil.report.traces import Traces
 
 _POINTS = 750
 _WIDTH_IN, _LEFT_IN, _RIGHT_IN, _TOP_IN, _BOTTOM_IN = 10.0, 0.95, 0.25, 0.1, 0.45
-_BLUE, _ORANGE, _GREEN, _GREY, _RED = "#0072b2", "#e69f00", "#009e73", "#6b7480", "#c62828"
 _MODE_COLOURS = {
     "standby": "#c3c8cf",
     "detumble": "#f0a07a",
@@ -29,19 +27,6 @@ _MODE_COLOURS = {
     "burn": "#f28b8b",
     "safe": "#e8743b",
 }
-STYLE: Any = {
-    "font.size": 9,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "fsw-hil",
-    "axes.edgecolor": "#b4bac2",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "grid.color": "#e7e9ec",
-    "axes.axisbelow": True,
-    "legend.frameon": False,
-    "text.parse_math": False,
-}
-_PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
 def _spans(t_s: Floats, on: Any, until_s: float) -> list[tuple[float, float]]:
@@ -111,28 +96,28 @@ class Plots:
                 axes.text(start_s + length_s / 2, 2.4, name, ha="center", va="center_baseline")
         for name, stretches in spans.items():
             axes.broken_barh(
-                stretches, (1.6, 1.6), color=_MODE_COLOURS.get(name, _GREY), linewidth=0
+                stretches, (1.6, 1.6), color=_MODE_COLOURS.get(name, GREY), linewidth=0
             )
         t_s, _, stars = self._traces.envelope("stars", until_s, _POINTS)
         axes.broken_barh(
-            _spans(t_s, stars[:, 0] > 0, until_s), (0.85, 0.5), color=_BLUE, linewidth=0
+            _spans(t_s, stars[:, 0] > 0, until_s), (0.85, 0.5), color=BLUE, linewidth=0
         )
         t_s, sunlit, _ = self._traces.envelope("sunlit", until_s, _POINTS)
         axes.broken_barh(
-            _spans(t_s, sunlit[:, 0] < 0.5, until_s), (0.1, 0.5), color=_GREY, linewidth=0
+            _spans(t_s, sunlit[:, 0] < 0.5, until_s), (0.1, 0.5), color=GREY, linewidth=0
         )
         axes.set_yticks([2.4, 1.1, 0.35], ["mode", "stars", "eclipse"])
         axes.set_ylim(0, 3.2)
 
     def _pointing(self, axes: Axes, until_s: float) -> None:
         t_s, least, most = self._traces.envelope("pointing_deg", until_s, _POINTS)
-        _band(axes, t_s, least[:, 0].clip(0.011), most[:, 0].clip(0.011), _BLUE)
+        _band(axes, t_s, least[:, 0].clip(0.011), most[:, 0].clip(0.011), BLUE)
         axes.set(yscale="log", ylim=(0.01, 250), ylabel="pointing error, deg")
-        axes.yaxis.set(major_formatter=_PLAIN, minor_locator=NullLocator())
+        axes.yaxis.set(major_formatter=PLAIN, minor_locator=NullLocator())
 
     def _rates(self, axes: Axes, until_s: float) -> None:
         t_s, least, most = self._traces.envelope("rate_deg_s", until_s, _POINTS)
-        for axis, colour in enumerate((_BLUE, _ORANGE, _GREEN)):
+        for axis, colour in enumerate((BLUE, ORANGE, GREEN)):
             _band(axes, t_s, least[:, axis], most[:, axis], colour, "xyz"[axis])
         low, high = axes.get_ylim()
         axes.set(ylabel="body rate, deg/s", ylim=(min(low, -0.05), max(high, 0.05)))
@@ -142,12 +127,12 @@ class Plots:
         t_s, _, sigma = self._traces.envelope("sigma_arcsec", until_s, _POINTS)
         _, least, most = self._traces.envelope("error_arcsec", until_s, _POINTS)
         _band(axes, t_s, -3 * sigma[:, axis], 3 * sigma[:, axis], "#cfe3f2", "±3 sigma")
-        _band(axes, t_s, least[:, axis], most[:, axis], _BLUE, "error")
+        _band(axes, t_s, least[:, axis], most[:, axis], BLUE, "error")
         axes.set_yscale("symlog", linthresh=30, linscale=1.2)
         axes.set_yticks([-3600, -300, -30, 0, 30, 300, 3600])
         reach = float(np.nanmax(np.abs([3 * sigma, least, most]), initial=300))
         axes.set(ylim=(-1.5 * reach, 1.5 * reach), ylabel=f"about {'xyz'[axis]}, arcsec")
-        axes.yaxis.set(major_formatter=_PLAIN, minor_locator=NullLocator())
+        axes.yaxis.set(major_formatter=PLAIN, minor_locator=NullLocator())
         if axis == 0:
             axes.legend(ncols=2, loc="upper right")
 
@@ -164,24 +149,24 @@ class Plots:
         t_s, least, most = self._traces.envelope("timetag_s", until_s, _POINTS)
         reach = 3 * self._traces.envelope("timetag_sigma_s", until_s, _POINTS)[2]
         _band(axes, t_s, (least - reach)[:, 0], (most + reach)[:, 0], "#cfe3f2", "±3 sigma")
-        _band(axes, t_s, least[:, 0], most[:, 0], _BLUE, "estimate")
+        _band(axes, t_s, least[:, 0], most[:, 0], BLUE, "estimate")
         axes.set_ylabel("timetag bias, s")
         axes.legend(ncols=2, loc="upper right")
 
     def _timetag_sigma(self, axes: Axes, until_s: float) -> None:
         t_s, least, most = self._traces.envelope("timetag_sigma_s", until_s, _POINTS)
-        _band(axes, t_s, least[:, 0].clip(1e-6), most[:, 0].clip(1e-6), _BLUE)
+        _band(axes, t_s, least[:, 0].clip(1e-6), most[:, 0].clip(1e-6), BLUE)
         axes.set(yscale="log", ylim=(1e-4, 3), ylabel="its sigma, s")
-        axes.yaxis.set(major_formatter=_PLAIN, minor_locator=NullLocator())
+        axes.yaxis.set(major_formatter=PLAIN, minor_locator=NullLocator())
 
     def _turn(self, axes: Axes, until_s: float) -> None:
         t_s, least, most = self._traces.envelope("turn_deg", until_s, _POINTS)
-        _band(axes, t_s, least[:, 0], most[:, 0], _BLUE)
+        _band(axes, t_s, least[:, 0], most[:, 0], BLUE)
         axes.set_ylabel("momentum turned, deg")
 
     def _nutation(self, axes: Axes, until_s: float) -> None:
         t_s, least, most = self._traces.envelope("nutation_deg", until_s, _POINTS)
-        _band(axes, t_s, least[:, 0], most[:, 0], _BLUE)
+        _band(axes, t_s, least[:, 0], most[:, 0], BLUE)
         axes.set(ylabel="nutation, deg", ylim=(0, None))
 
     def _pulses(self, axes: Axes, until_s: float) -> None:
@@ -191,29 +176,29 @@ class Plots:
         t_s, thruster = np.unique(np.column_stack([places, pulses["thruster"]]), axis=0).T
         gaps = np.full(len(t_s), np.nan)
         strokes = np.column_stack([thruster - 0.35, thruster + 0.35, gaps]).ravel()
-        axes.plot(np.repeat(t_s, 3), strokes, color=_BLUE, linewidth=0.7)
+        axes.plot(np.repeat(t_s, 3), strokes, color=BLUE, linewidth=0.7)
         axes.set(ylabel="thruster", ylim=(-0.6, thruster.max(initial=1) + 0.6))
         axes.yaxis.set_major_locator(MaxNLocator(9, integer=True))
 
     def _propellant(self, axes: Axes, until_s: float) -> None:
         t_s, _, most = self._traces.envelope("propellant_kg", until_s, _POINTS)
-        axes.plot(t_s, 1000 * most[:, 0], color=_ORANGE)
+        axes.plot(t_s, 1000 * most[:, 0], color=ORANGE)
         axes.set_ylabel("used, g")
         axes.set_ylim(bottom=0)
 
     def _lateness(self, axes: Axes, until_s: float) -> None:
-        for name, colour, label in (("busy_us", _ORANGE, "work"), ("late_us", _BLUE, "lateness")):
+        for name, colour, label in (("busy_us", ORANGE, "work"), ("late_us", BLUE, "lateness")):
             t_s, least, most = self._traces.envelope(name, until_s, _POINTS)
             _band(axes, t_s, least[:, 0].clip(0.1), most[:, 0].clip(0.1), colour, label)
         axes.axhline(
-            self._traces.tick_s * 1e6, color=_RED, linestyle="--", linewidth=1, label="one tick"
+            self._traces.tick_s * 1e6, color=RED, linestyle="--", linewidth=1, label="one tick"
         )
         axes.set(yscale="log", ylabel="each tick, µs", ylim=(0.1, None))
         axes.set_ylim(top=30 * axes.get_ylim()[1])
-        axes.yaxis.set(major_formatter=_PLAIN, minor_locator=NullLocator())
+        axes.yaxis.set(major_formatter=PLAIN, minor_locator=NullLocator())
         axes.legend(ncols=3, loc="upper right")
 
     def _bad_frames(self, axes: Axes, _until_s: float) -> None:
         health = self._contents.health[:: max(1, len(self._contents.health) // _POINTS)]
-        axes.plot(health["t_ns"] / SECOND_NS, health["frames_bad"].sum(axis=1), color=_RED)
+        axes.plot(health["t_ns"] / SECOND_NS, health["frames_bad"].sum(axis=1), color=RED)
         axes.set_ylabel("bad frames")
