@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from fsw.errors import InputError
-from hil.ground.descent import Descent, Point
 from hil.ground.arcs import finish, grow
+from hil.ground.descent import Descent, Point
 from hil.ground.least_squares import UnobservableError, estimated, joint_covariance
+from hil.ground.parameters import maneuver_start
 from hil.ground.problem import Problem
 from hil.ground.propagator import PropagationError
-from hil.ground.solution import Solution
 from hil.ground.scan import Search, windows
+from hil.ground.solution import Solution
 from hil.ground.verdict import judge
-from hil.ground.parameters import maneuver_start
 
 
 def fit_batch(problem: Problem) -> Solution:

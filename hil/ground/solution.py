@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsw.maths.tables import Floats
+from hil.ground.measurements import Orbit
 
 
 @dataclass(frozen=True)
@@ -38,3 +39,5 @@ class Solution:
     """Why it must not be trusted, even if it converged."""
     scans: dict[int, Scan] = field(default_factory=dict)
     """By the maneuver's place in the job."""
+    orbit: Orbit | None = None
+    """The fitted orbit, where process noise makes it other than the trajectory of `x`."""

@@ -1,0 +1,54 @@
+"""A fitted orbit as CCSDS messages, in the frame of the job's guess."""
+
+import os
+from itertools import pairwise
+
+import numpy as np
+
+from hil.ground.files import OrbitManeuver, write_oem, write_opm
+from hil.ground.maneuvers import instant
+from hil.ground.problem import Problem
+from hil.ground.solution import Solution
+
+_STEP_S = 60.0
+_JUST_BEFORE_S = 1e-9
+
+
+def write_parameters(path: str | os.PathLike[str], problem: Problem, solution: Solution) -> None:
+    """An OPM: the state at the epoch, its covariance, and every burn."""
+    craft, x = problem.job.spacecraft, solution.x
+    fitted = {"drag_coefficient": float(x[6]), "reflectivity": float(x[7])}
+    burns = [
+        OrbitManeuver(
+            instant(problem, one.start_s),
+            one.end_s - one.start_s,
+            (one.change_m_s[0], one.change_m_s[1], one.change_m_s[2]),
+            "GCRF" if one.inertial else "RTN",
+        )
+        for one in problem.maneuvers(x)
+    ]
+    write_opm(
+        *(path, problem.guess.frame, problem.guess.epoch, x[:6]),
+        covariance=solution.covariance,
+        spacecraft=craft and craft.model_copy(update=fitted),
+        maneuvers=burns,
+    )
+
+
+def write_ephemeris(path: str | os.PathLike[str], problem: Problem, solution: Solution) -> None:
+    """An OEM from the epoch across all the tracking, with a new segment at each edge of a burn."""
+    start_s, end_s = min(0.0, problem.t_s[0]), problem.span_s[1]
+    edges = {t for one in problem.maneuvers(solution.x) for t in one[:2] if start_s < t < end_s}
+    bounds_s = [start_s, *sorted(edges), end_s]
+    # Even steps, and enough in each segment for a reader to interpolate.
+    segments = [
+        np.linspace(a, b, max(9, int(np.ceil((b - a) / _STEP_S)) + 1))
+        for a, b in pairwise(bounds_s)
+    ]
+    t_s = np.concatenate(segments)
+    read_s, ends = t_s.copy(), np.cumsum([len(one) for one in segments])[:-1] - 1
+    read_s[ends] = np.minimum(t_s[ends] - _JUST_BEFORE_S, np.nextafter(t_s[ends], -np.inf))
+    states = (solution.orbit or problem.trajectory(solution.x)).states(read_s)
+    frame = problem.guess.frame
+    states = np.linalg.solve(problem.earth.to_gcrf(frame, t_s), states[..., None])[..., 0]
+    write_oem(path, frame, [instant(problem, t) for t in t_s], states)
