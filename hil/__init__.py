@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hil.console import talk_to_flight
     from hil.export import export_csv
     from hil.flight_table import table_text
+    from hil.ground.fit import fit_orbit
     from hil.guide_stars import pick_guide_stars
     from hil.probe import probe_device
     from hil.runner import run
@@ -48,6 +49,7 @@ __all__ = [
     "estimate_attitude",
     "export_csv",
     "find_spin_axis",
+    "fit_orbit",
     "identify_stars",
     "list_scenarios",
     "load_scenario",
@@ -73,6 +75,7 @@ _HOMES = {
     "replay_run": "hil.compare.replay",
     "estimate_attitude": "hil.attitude.replay",
     "export_csv": "hil.export",
+    "fit_orbit": "hil.ground.fit",
     "identify_stars": "hil.starid.solver",
     "list_scenarios": "hil.built_in",
     "load_scenario": "hil.scenario_files",

@@ -18,6 +18,7 @@ from hil.cli import (
     guide_stars,
     hardware,
     kernels,
+    orbit,
     runs,
     spin_axis,
     spin_plan,
@@ -68,7 +69,7 @@ for command in (
     *(runs.list_command, runs.new, runs.run, runs.export),
     *(hardware.probe, hardware.serve, hardware.bridge, hardware.table, hardware.console),
     *(starid.starid, guide_stars.guide_stars, spin_axis.spin_axis, calibrate.calibrate),
-    *(attitude.attitude, kernels.kernels),
+    *(attitude.attitude, kernels.kernels, orbit.orbit),
     spin_plan.spin_plan,
     *(compare.diff, compare.replay),
 ):
