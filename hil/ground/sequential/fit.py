@@ -1,0 +1,118 @@
+"""Fits an orbit and its burns with the filter and smoother, relinearising until they settle."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsw.errors import InputError
+from fsw.maths.tables import Floats
+from hil.ground.batch import fit_batch
+from hil.ground.least_squares import estimated, joint_covariance
+from hil.ground.parameters import maneuver_start
+from hil.ground.problem import Problem
+from hil.ground.propagator import PropagationError
+from hil.ground.sequential.reference import Linearised, Reference
+from hil.ground.sequential.square_root import Smoothed, smooth
+from hil.ground.solution import Solution
+from hil.ground.weights import TYPE_OF_KIND, minimax_sigma, spread
+
+_SETTLED_SIGMAS = 0.02
+_ROUNDING = 1e-12
+_FREE_EDITS = 10
+"""After so many passes no row comes back, since one on the edge may flip for ever."""
+_LEAST_FREEDOM = 1e-4
+
+
+class Smoother:
+    """`start` gives the first reference orbit and the first choice of rows, and weighs nothing."""
+
+    def __init__(self, problem: Problem, start: Solution, noisy: bool) -> None:
+        self.problem, self.used, self.passes = problem, start.used, 0
+        self.reference = Reference(problem, start.x, noisy)
+        self.considered = problem.prior_sigma[problem.considered]
+        self._sigma, self._minimax = problem.sigma, minimax_sigma(problem)
+
+    def observed(self, line: Linearised) -> tuple[Floats, Floats]:
+        """The value and the weight of each of the filter's rows."""
+        problem, unseen = self.problem, np.zeros(6)
+        pulls, sigmas = problem.nominal - line.x, problem.prior_sigma
+        return (
+            np.concatenate([line.residuals, pulls[problem.solved], unseen]),
+            np.concatenate([self.used / self._minimax, 1 / sigmas[problem.solved], unseen]),
+        )
+
+    def _edited(self, residuals: Floats, variance: Floats) -> NDArray[np.bool_]:
+        """Judges each row by what all the others say of it: process noise would hide an outlier."""
+        share = variance / self._minimax**2
+        freedom = np.where(self.used, np.maximum(1 - share, _LEAST_FREEDOM), 1 + share)
+        misfit = residuals / self._sigma / np.sqrt(freedom)
+        scale = spread(misfit, TYPE_OF_KIND[self.problem.rows["kind"]])
+        return np.asarray(np.abs(misfit) <= self.problem.job.fit.reject_sigmas * scale)
+
+    def _stray_burn(self, x: Floats) -> str | None:
+        for number, burn in enumerate(self.problem.job.maneuvers):
+            if burn.window:
+                first_s, last_s = self.problem.earth.seconds(burn.window)
+                if not first_s <= x[maneuver_start(number) + 3] <= last_s:
+                    return f"maneuvers[{number}].window: the smoother puts the burn outside it"
+        return None
+
+    def _is_small(self, line: Linearised, found: Smoothed) -> bool:
+        solved = self.problem.solved
+        values = [line.x[solved], line.final_state, self.reference.states.ravel()]
+        steps = [found.fitted[len(self.used) :], found.joins.ravel()]
+        sigmas = [np.linalg.norm(found.root, axis=1), found.join_sigmas.ravel()]
+        room = _SETTLED_SIGMAS * np.concatenate(sigmas) + _ROUNDING * np.abs(np.concatenate(values))
+        return bool((np.abs(np.concatenate(steps)) <= room).all())
+
+    def settle(self, amplitude: float) -> Solution:
+        """Raises PropagationError if even the first reference is no orbit."""
+        problem, reference, count = self.problem, self.reference, len(self.used)
+        line, solved, foreseen = reference.linearise(), len(problem.solved), np.inf
+        for number in range(problem.job.fit.max_iterations + 1):
+            self.passes += 1
+            found = smooth(line.steps, *self.observed(line), amplitude, self.considered, count)
+            residuals, used, x = line.residuals - found.fitted[:count], self.used, line.x.copy()
+            x[problem.solved] += found.fitted[count:-6]
+            final_state = line.final_state + found.fitted[-6:]
+            edited = self._edited(residuals, found.variance[:count])
+            self.used = edited if number < _FREE_EDITS else edited & used
+            # A step that is small beside a wide sigma may still be too long for a straight line.
+            straight = (np.abs(residuals - foreseen) <= _SETTLED_SIGMAS * self._sigma)[used].all()
+            settled = straight and self._is_small(line, found) and (self.used == used).all()
+            if (fault := self._stray_burn(x)) or settled:
+                break
+            reference.x, reference.states, foreseen = x, reference.states + found.joins, residuals
+            try:
+                line = reference.linearise()
+            except PropagationError as error:
+                fault = f"the smoother diverged: {error}"
+                break
+        else:
+            fault = f"the smoother did not converge in {self.passes} passes"
+        joint = found.root @ found.root.T
+        return Solution(
+            *(not fault, self.passes, x, joint[:solved, :solved], residuals, used),
+            *(final_state, joint[solved:, solved:]),
+            faults=[fault] if fault else [],
+        )
+
+
+def starting_point(problem: Problem, start: Solution | None) -> Solution:
+    """By default the batch fit, which can come from a poor guess. Raises UnobservableError."""
+    if not len(problem.rows):
+        raise InputError("tracking: there are no measurements to fit")
+    start = start or fit_batch(problem)
+    # Process noise blurs what the tracking observes, but neither adds to it nor takes any away.
+    joint_covariance(problem, problem.linearise(start.x, estimated(problem))[1])
+    return start
+
+
+def fit_smoother(problem: Problem, start: Solution | None = None) -> Solution:
+    """With the job's `filter`. Trust it only if it `converged` and has no `faults`.
+
+    `start` is a reference orbit, never a prior. The residuals are those of the smoothed orbit,
+    which with process noise is not the trajectory of `x`; the final state is the filter's.
+    Raises InputError, UnobservableError, and PropagationError if the start is no orbit.
+    """
+    amplitude = problem.job.filter.amplitude
+    return Smoother(problem, starting_point(problem, start), amplitude > 0).settle(amplitude)
