@@ -25,6 +25,7 @@ from fsw.settings import (
     validate,
 )
 from hil.ground.earth import FRAMES
+from hil.ground.filter_settings import Filter
 from hil.ground.propagator import FORCE_PARAMETERS, MAX_PARAMETERS
 from hil.ground.times import from_datetime, parse_time
 from hil.scenario_files import overridden
@@ -223,6 +224,7 @@ class Job(Settings):
     fit: Fit = Fit()
     prior: Prior = Prior()
     solve: Solve = Solve()
+    filter: Filter = Filter()
     maneuvers: Annotated[list[Burn], Field(max_length=_MAX_MANEUVERS)] = []
     stations: Annotated[list[Station], Field(max_length=500)] = []
 
