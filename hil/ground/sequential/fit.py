@@ -11,7 +11,7 @@ from hil.ground.parameters import maneuver_start
 from hil.ground.problem import Problem
 from hil.ground.propagator import PropagationError
 from hil.ground.sequential.reference import Linearised, Reference
-from hil.ground.sequential.square_root import Smoothed, smooth
+from hil.ground.sequential.square_root import smooth
 from hil.ground.solution import Solution
 from hil.ground.weights import TYPE_OF_KIND, minimax_sigma, spread
 
@@ -56,18 +56,10 @@ class Smoother:
                     return f"maneuvers[{number}].window: the smoother puts the burn outside it"
         return None
 
-    def _is_small(self, line: Linearised, found: Smoothed) -> bool:
-        solved = self.problem.solved
-        values = [line.x[solved], line.final_state, self.reference.states.ravel()]
-        steps = [found.fitted[len(self.used) :], found.joins.ravel()]
-        sigmas = [np.linalg.norm(found.root, axis=1), found.join_sigmas.ravel()]
-        room = _SETTLED_SIGMAS * np.concatenate(sigmas) + _ROUNDING * np.abs(np.concatenate(values))
-        return bool((np.abs(np.concatenate(steps)) <= room).all())
-
     def settle(self, amplitude: float) -> Solution:
         """Raises PropagationError if even the first reference is no orbit."""
         problem, reference, count = self.problem, self.reference, len(self.used)
-        line, solved, foreseen = reference.linearise(), len(problem.solved), np.inf
+        line, solved, before = reference.linearise(), len(problem.solved), None
         for number in range(problem.job.fit.max_iterations + 1):
             self.passes += 1
             found = smooth(line.steps, *self.observed(line), amplitude, self.considered, count)
@@ -76,12 +68,18 @@ class Smoother:
             final_state = line.final_state + found.fitted[-6:]
             edited = self._edited(residuals, found.variance[:count])
             self.used = edited if number < _FREE_EDITS else edited & used
-            # A step that is small beside a wide sigma may still be too long for a straight line.
-            straight = (np.abs(residuals - foreseen) <= _SETTLED_SIGMAS * self._sigma)[used].all()
-            settled = straight and self._is_small(line, found) and (self.used == used).all()
+            states = reference.states + found.joins
+            # The residuals count too: a step within a wide sigma may be too long to be straight.
+            now = np.concatenate([x[problem.solved], final_state, *states, residuals * used])
+            sigmas = np.concatenate(
+                [np.linalg.norm(found.root, axis=1), *found.join_sigmas, self._sigma]
+            )
+            room = _SETTLED_SIGMAS * sigmas + _ROUNDING * np.abs(now)
+            still = before is not None and (np.abs(now - before) <= room).all()
+            settled = still and np.array_equal(self.used, used)
             if (fault := self._stray_burn(x)) or settled:
                 break
-            reference.x, reference.states, foreseen = x, reference.states + found.joins, residuals
+            reference.x, reference.states, before = x, states, now
             try:
                 line = reference.linearise()
             except PropagationError as error:

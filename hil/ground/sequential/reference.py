@@ -32,6 +32,8 @@ class Linearised(NamedTuple):
     x: Floats
     """The parameters, with the reference's own state at the epoch."""
     final_state: Floats
+    onward: Floats
+    """From the filter's last state to the end of the span."""
 
 
 def _just_before(t_s: Floats | float) -> Floats:
@@ -139,7 +141,7 @@ class Reference:
             join = Join(np.linalg.inv(onward), defect)
             steps += self._steps(arc, trajectory, join, rows, t_s, design, by_tracks)
             onward[:6], reached = self._by_state(at_end), trajectory.states(end_s)
-        return Linearised(steps, residuals, x, reached)
+        return Linearised(steps, residuals, x, reached, onward)
 
     def _steps(
         self,
