@@ -20,6 +20,7 @@ long: .venv/test
 benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.acquire
 	$(BIN)/python -m benchmarks.starid
+	$(BIN)/python -m benchmarks.orbit
 	$(BIN)/python -m benchmarks.attitude
 	$(BIN)/python -m benchmarks.realtime
 

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from hil.export import export_csv
     from hil.flight_table import table_text
     from hil.ground.fit import fit_orbit
+    from hil.ground.planning import analyse_covariance, simulate_tracking
+    from hil.ground.predict import propagate_orbit
     from hil.guide_stars import pick_guide_stars
     from hil.probe import probe_device
     from hil.runner import run
@@ -41,6 +43,7 @@ __all__ = [
     "SteppedRun",
     "UndeterminedError",
     "__version__",
+    "analyse_covariance",
     "bridge_port",
     "build_kernels",
     "calibrate_alignment",
@@ -57,10 +60,12 @@ __all__ = [
     "pick_guide_stars",
     "plan_spin_turn",
     "probe_device",
+    "propagate_orbit",
     "replay_run",
     "run",
     "scenario_text",
     "serve_devices",
+    "simulate_tracking",
     "table_text",
     "talk_to_flight",
     "tune_process_noise",
@@ -89,6 +94,9 @@ _HOMES = {
     "calibrate_magnetometer": "hil.calibration.magnetometer",
     "UndeterminedError": "hil.calibration.alignment_fit",
     "build_kernels": "hil.builds.compiler",
+    "propagate_orbit": "hil.ground.predict",
+    "simulate_tracking": "hil.ground.planning",
+    "analyse_covariance": "hil.ground.planning",
     "run": "hil.runner",
     "scenario_text": "hil.built_in",
     "serve_devices": "hil.serve",

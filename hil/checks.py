@@ -11,6 +11,7 @@ from pydantic import model_validator
 from fsw.settings import KeyedError, Number, Settings, one_of
 from fsw.telemetry import HEALTH_COUNTERS
 from fsw.vocabulary import ALARMS, EVENTS
+from hil.burn_results import BURN_COUNTERS
 from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block
 from hil.log.format import BENCH_EVENTS
 from hil.log.reader import Contents
@@ -22,7 +23,9 @@ class Check(Settings):
     event: Annotated[str, one_of((*EVENTS, *BENCH_EVENTS, "alarm"))] | None = None
     detail: str | None = None
     """What the event's detail must start with."""
-    counter: Annotated[str, one_of((*HEALTH_COUNTERS, "overruns", "pulses"))] | None = None
+    counter: (
+        Annotated[str, one_of((*HEALTH_COUNTERS, "overruns", "pulses", *BURN_COUNTERS))] | None
+    ) = None
     statistic: Literal["max", "min", "mean", "rms", "last", "first", "count"] | None = None
     when: Annotated[str, one_of(CONDITIONS)] | None = None
     from_s: Number | None = None
@@ -104,7 +107,7 @@ class Judge:
             self._most = max(self._most, float(values.max()))
             self._last = float(values[-1])
 
-    def _value(self, contents: Contents, counters: Mapping[str, int]) -> float | None:
+    def _value(self, contents: Contents, counters: Mapping[str, float]) -> float | None:
         check = self._check
         if check.counter:
             return counters.get(check.counter)
@@ -131,7 +134,7 @@ class Judge:
     def _measure(self) -> str:
         check = self._check
         if check.counter:
-            return f"{check.counter} in all"
+            return check.counter if check.counter in BURN_COUNTERS else f"{check.counter} in all"
         if check.event:
             how = "count" if check.statistic == "count" else f"{check.statistic or 'first'} t_s"
             words = [f"{how} of {check.event}", *([f"'{check.detail}'"] if check.detail else [])]
@@ -145,7 +148,7 @@ class Judge:
             words.append(f"to {self._to_s:g} s")
         return " ".join(words)
 
-    def verdict(self, contents: Contents, counters: Mapping[str, int]) -> Verdict:
+    def verdict(self, contents: Contents, counters: Mapping[str, float]) -> Verdict:
         value, most, least = self._value(contents, counters), self._check.max, self._check.min
         if most is not None:
             passed = value is not None and value <= most

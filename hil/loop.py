@@ -71,6 +71,8 @@ class Loop:
         self.rig.stop(self.recorder.ticks * self._tick_ns)
         if reason:
             self.result["reason"] = reason
+        else:
+            self.result.update(self.rig.conclude(self.recorder.ticks * self._tick_ns))
         self.result["complete"] = "reason" not in self.result
 
     def _run(self, last: int, pause: Callable[[], object] | None, stop: list[int]) -> None:

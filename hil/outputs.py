@@ -12,6 +12,7 @@ from fsw.errors import InputError
 from hil.log.format import FILE_NAME
 
 LOG, SUMMARY, REPORT = FILE_NAME, "summary.json", "report.html"
+TRACKING, JOB = "run-tracking.tdm", "run-job.toml"
 DEFAULT_ROOT = Path("runs")
 
 
@@ -39,7 +40,11 @@ def prepare_folder(place: str | os.PathLike[str] | None, name: str, overwrite: b
         if out.exists() and not out.is_dir():
             raise InputError(f"{out}: not a folder")
         out.mkdir(parents=True, exist_ok=True)
-        earlier = [out / file for file in (LOG, SUMMARY, REPORT) if os.path.lexists(out / file)]
+        earlier = [
+            out / file
+            for file in (LOG, SUMMARY, REPORT, TRACKING, JOB)
+            if os.path.lexists(out / file)
+        ]
         if earlier and not overwrite:
             raise InputError(
                 f"{out}: holds an earlier run ({earlier[0].name} exists); "

@@ -1,6 +1,7 @@
 """One tick of the bench: plant, faults, devices, flight software, log."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from firmware_sims import emulate
 from fsw.config import GROUND_LINK
@@ -35,7 +36,12 @@ class Rig:
         self.injector = Injector(scenario, devices, recorder.event, every_line=stepped)
         timeline = [(command.t_s, command.send) for command in scenario.commands]
         self.ground = Ground(timeline, real.get(GROUND_LINK))
-        self._ends: list[End] = [*self.injector.ends, self.ground]
+        self._operator = None
+        if segment := scenario.ground_segment:
+            from hil.ground.operator import Operator  # it needs SciPy, which is slow to import
+
+            self._operator = Operator(scenario, segment, self._plant, self.ground, recorder.event)
+        self._ends: list[End] = [*self.injector.ends, self._operator or self.ground]
         self.unanswered = b""
         """The request during which the flight software failed, for a replay to give again."""
 
@@ -67,6 +73,10 @@ class Rig:
         self._recorder.exchange(STOP, t_ns, [b""] * len(sent), [0] * len(sent), sent)
         self._plant.close_valves(t_ns)
         self._recorder.pulses(self._plant.ended_pulses(t_ns))
+
+    def conclude(self, t_ns: int) -> dict[str, Any]:
+        """What the ground segment makes of the whole run."""
+        return self._operator.conclude(t_ns, self._recorder.folder) if self._operator else {}
 
     def _deliver(self, t_ns: int, sent: list[bytes]) -> None:
         for link, end in enumerate(self._ends):

@@ -39,6 +39,7 @@ from fsw.units import period_ns, to_ns
 from hil import tle
 from hil.checks import Check
 from hil.faults.model import Fault
+from hil.ground.segment import GroundSegment
 
 FORMAT_VERSION = 1
 MAX_DURATION_S = 366 * 86400.0
@@ -163,6 +164,7 @@ class Scenario(Settings):
         dict[Name, Annotated[SerializeAsAny[Simulated], by_protocol(_UNITS)]],
         Field(max_length=MAX_DEVICES),
     ]
+    ground_segment: GroundSegment | None = None
     faults: Annotated[list[Fault], Field(max_length=1000)] = []
     commands: list[TimedCommand] = []
     checks: dict[Name, Check] = {}
@@ -195,6 +197,8 @@ class Scenario(Settings):
             self.spinning.check_against(
                 self.fitted, self.spacecraft.inertia_kg_m2, self.control.enabled
             )
+        if self.ground_segment:
+            self.ground_segment.check_against(self.fitted, self.duration_s)
         for number, fault in enumerate(self.faults):
             fault.check_against(self.fitted, f"faults[{number}]")
         driven = (unit.wheels for unit in self.fitted.values() if isinstance(unit, Wheels))

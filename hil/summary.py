@@ -10,6 +10,7 @@ from fsw.errors import BenchError
 from fsw.maths.rotation import scale
 from fsw.telemetry import HEALTH_COUNTERS
 from fsw.units import period_ns
+from hil.burn_results import burn_counters
 from hil.channels import Block
 from hil.checks import Judge, Verdict
 from hil.log.reader import Contents, Event, Header, Rows, scan
@@ -42,11 +43,13 @@ class Summary:
     notes: list[str]
     timetag: Timetag | None = None
     """None unless the scenario asks for one."""
+    maneuvers: list[dict[str, Any]] | None = None
+    """None unless the scenario has a ground segment."""
 
     def as_json(self) -> dict[str, Any]:
         events = [event._asdict() for event in self.events]
         table = asdict(self) | {"events": events, "out": str(self.out)}
-        for key in ("timing", "timetag"):
+        for key in ("timing", "timetag", "maneuvers"):
             if table[key] is None:
                 del table[key]
         return {"format_version": FORMAT_VERSION} | table
@@ -62,11 +65,11 @@ def _links(header: Header, contents: Contents) -> dict[str, dict[str, int]]:
     return links
 
 
-def counters_of(header: Header, contents: Contents) -> dict[str, int]:
+def counters_of(header: Header, contents: Contents) -> dict[str, float]:
     """What a check's `counter` can name, but for the overruns of real time."""
     links = _links(header, contents).values()
     totals = {name: sum(link[name] for link in links) for name in HEALTH_COUNTERS if links}
-    return totals | {"pulses": len(contents.pulses)}
+    return {**totals, "pulses": len(contents.pulses), **burn_counters(contents.result)}
 
 
 def block_maker(scenario: Scenario) -> Callable[[Rows], Block]:
@@ -126,5 +129,6 @@ def summarise(
         timing=timing,
         notes=result["notes"],
         timetag=timetag,
+        maneuvers=result.get("maneuvers"),
     )
     return summary, contents

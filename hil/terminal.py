@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import click
 
 from hil import outputs
+from hil.burn_results import HEADS, burn_rows
 from hil.summary import Summary
 
 
@@ -35,6 +36,12 @@ def print_summary(summary: Summary) -> None:
     for row in rows:
         name, word, value, limit, measure = map(str.ljust, row, widths)
         click.echo("  ".join([name, _verdict(word), value, limit, measure]).rstrip())
+    if summary.maneuvers:
+        click.echo()
+        burns = [HEADS, *burn_rows(summary.maneuvers)]
+        widths = [max(map(len, column)) for column in zip(*burns, strict=True)]
+        for cells in burns:
+            click.echo("  ".join(map(str.ljust, cells, widths)).rstrip())
     if summary.timetag:
         click.echo(f"\n{summary.timetag.describe()}.")
     if summary.timing:
@@ -47,6 +54,6 @@ def print_summary(summary: Summary) -> None:
         f"checks, {summary.ticks} ticks over {summary.link}, seed {summary.seed}, "
         f"digest {summary.digest[:16]}"
     )
-    for name in (outputs.LOG, outputs.SUMMARY, outputs.REPORT):
+    for name in (outputs.LOG, outputs.SUMMARY, outputs.REPORT, outputs.JOB):
         if (summary.out / name).exists():
             click.echo(f"  {summary.out / name}")

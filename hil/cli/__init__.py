@@ -19,6 +19,7 @@ from hil.cli import (
     hardware,
     kernels,
     orbit,
+    orbit_plans,
     runs,
     spin_axis,
     spin_plan,
@@ -65,6 +66,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+for command in (orbit_plans.propagate, orbit_plans.simulate, orbit_plans.covariance):
+    orbit.orbit.add_command(command)
 for command in (
     *(runs.list_command, runs.new, runs.run, runs.export),
     *(hardware.probe, hardware.serve, hardware.bridge, hardware.table, hardware.console),

@@ -14,8 +14,7 @@ from hil.compare.naming import PULSES
 from hil.compare.overlay import Overlay, Point
 from hil.compare.result import HEADS, Comparison, Difference
 from hil.compare.sizes import COUNTED
-from hil.report.page import table
-from hil.report.plots import STYLE, inline_svg
+from hil.report.parts import STYLE, inline_svg, table
 
 _MAX_PLOTS, _MAX_PARTS, _HUGE = 16, 9, 1e100
 _RED, _GREY = "#c62828", "#6b7480"

@@ -39,7 +39,19 @@ def pose(job: Job, observations: Observations) -> Problem:
         if job.prior.position_m or job.prior.velocity_m_s:
             raise InputError("prior: the sigma of a position or velocity needs a [guess]")
         job = job.model_copy(update={"guess": guess_from_fixes(observations.rows)})
-    return Problem(job, observations)
+    if job.attitude_pulses is None:
+        return Problem(job, observations)
+    from hil.ground.pulses import read_ledger
+
+    assert job.guess
+    ledger, epoch_ns = read_ledger(Path(job.attitude_pulses)), job.guess.epoch
+    edges_ns = [(burn.window or (burn.epoch or 0,) * 2, burn.duration_s) for burn in job.maneuvers]
+    spans_s = [
+        ((a - epoch_ns) / 1e9, (b - epoch_ns) / 1e9 + lasts_s) for (a, b), lasts_s in edges_ns
+    ]
+    blind = {"attitude pulses with no valid attitude": ledger.blind} if ledger.blind else {}
+    observations = replace(observations, unused=observations.unused | blind)
+    return Problem(job, observations, known=ledger.maneuvers(epoch_ns, spans_s))
 
 
 def _require_free(outputs: list[Place], inputs: list[Place]) -> None:

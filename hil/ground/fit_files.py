@@ -5,8 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from fsw.maths.tables import Floats
 from hil.ground.files import OrbitManeuver, write_oem, write_opm
 from hil.ground.maneuvers import instant
+from hil.ground.measurements import Orbit
 from hil.ground.problem import Problem
 from hil.ground.solution import Solution
 
@@ -37,18 +39,32 @@ def write_parameters(path: str | os.PathLike[str], problem: Problem, solution: S
 
 def write_ephemeris(path: str | os.PathLike[str], problem: Problem, solution: Solution) -> None:
     """An OEM from the epoch across all the tracking, with a new segment at each edge of a burn."""
-    start_s, end_s = min(0.0, problem.t_s[0]), problem.span_s[1]
-    edges = {t for one in problem.maneuvers(solution.x) for t in one[:2] if start_s < t < end_s}
+    orbit, span_s = (
+        solution.orbit or problem.trajectory(solution.x),
+        (min(0.0, problem.t_s[0]), problem.span_s[1]),
+    )
+    write_states(path, problem, solution.x, orbit, span_s, _STEP_S)
+
+
+def write_states(
+    path: str | os.PathLike[str],
+    problem: Problem,
+    x: Floats,
+    orbit: Orbit,
+    span_s: tuple[float, float],
+    step_s: float,
+) -> None:
+    start_s, end_s = span_s
+    edges = {t for one in problem.maneuvers(x) for t in one[:2] if start_s < t < end_s}
     bounds_s = [start_s, *sorted(edges), end_s]
     # Even steps, and enough in each segment for a reader to interpolate.
     segments = [
-        np.linspace(a, b, max(9, int(np.ceil((b - a) / _STEP_S)) + 1))
-        for a, b in pairwise(bounds_s)
+        np.linspace(a, b, max(9, int(np.ceil((b - a) / step_s)) + 1)) for a, b in pairwise(bounds_s)
     ]
     t_s = np.concatenate(segments)
     read_s, ends = t_s.copy(), np.cumsum([len(one) for one in segments])[:-1] - 1
     read_s[ends] = np.minimum(t_s[ends] - _JUST_BEFORE_S, np.nextafter(t_s[ends], -np.inf))
-    states = (solution.orbit or problem.trajectory(solution.x)).states(read_s)
+    states = orbit.states(read_s)
     frame = problem.guess.frame
     states = np.linalg.solve(problem.earth.to_gcrf(frame, t_s), states[..., None])[..., 0]
     write_oem(path, frame, [instant(problem, t) for t in t_s], states)

@@ -25,8 +25,11 @@ from fsw.settings import (
     validate,
 )
 from hil.ground.earth import FRAMES
+from hil.ground.elements import Elements
 from hil.ground.filter_settings import Filter
+from hil.ground.gates import Gates
 from hil.ground.propagator import FORCE_PARAMETERS, MAX_PARAMETERS
+from hil.ground.stations import Sigma, Station
 from hil.ground.times import from_datetime, parse_time
 from hil.scenario_files import overridden
 
@@ -73,6 +76,17 @@ class Guess(Settings):
     position_m: Vector
     velocity_m_s: Vector
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_elements(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or "elements" not in table:
+            return table
+        if table.keys() & {"position_m", "velocity_m_s"} or table.get("frame") == "ITRF":
+            raise KeyedError("elements", "they take the place of the state, in an inertial frame")
+        state = Elements.model_validate(table["elements"]).state().tolist()
+        rest = {key: value for key, value in table.items() if key != "elements"}
+        return rest | {"position_m": state[:3], "velocity_m_s": state[3:]}
+
     @model_validator(mode="after")
     def _is_in_orbit(self) -> Self:
         if not 6.4e6 < (radius_m := math.hypot(*self.position_m)) < 3e8:
@@ -106,15 +120,6 @@ class Forces(Settings):
 class Media(Settings):
     troposphere: bool = False
     refraction: bool = False
-
-
-class Sigma(Settings):
-    """Of the measurements."""
-
-    range_m: Positive | None = None
-    range_rate_m_s: Positive | None = None
-    angle_deg: Positive | None = None
-    position_m: Positive | None = None
 
 
 class Correlated(Settings):
@@ -179,27 +184,17 @@ class Burn(Settings):
     duration_s: NonNegative = 0.0
     planned_rtn_m_s: Vector | None = None
     sigma_rtn_m_s: Sigmas | None = None
+    gates: Gates | None = None
+    steering: Annotated[str, one_of(("rtn", "inertial"))] = "rtn"
+    """Whether a finite burn turns with the orbit, or holds the RTN axes of its start."""
 
     @model_validator(mode="after")
     def _has_a_time(self) -> Self:
         if (self.epoch is None) == (self.window is None):
             raise ValueError("give exactly one of epoch and window")
+        if self.gates and (self.sigma_rtn_m_s or not self.planned_rtn_m_s):
+            raise KeyedError("gates", "needs planned_rtn_m_s, and takes the place of sigma_rtn_m_s")
         return self
-
-
-class Station(Settings):
-    name: Annotated[str, Field(min_length=1, max_length=80)]
-    latitude_deg: Annotated[float, Field(ge=-90, le=90)]
-    longitude_deg: Annotated[float, Field(ge=-360, le=360)]
-    height_m: Annotated[float, Field(ge=-500, le=9000)] = 0.0
-    mask_deg: Annotated[float, Field(ge=0, lt=90)] = 5.0
-    """For simulated tracking."""
-    range_bias_m: Number = 0.0
-    range_rate_bias_m_s: Number = 0.0
-    azimuth_bias_deg: Number = 0.0
-    elevation_bias_deg: Number = 0.0
-    right_ascension_bias_deg: Number = 0.0
-    declination_bias_deg: Number = 0.0
 
 
 class Files(Settings):
@@ -214,6 +209,8 @@ class Job(Settings):
     format_version: Annotated[int, known_version(FORMAT_VERSION)] = FORMAT_VERSION
     tracking: list[str] = []
     files: Files = Files()
+    attitude_pulses: str | None = None
+    """A run, whose pulses outside the maneuvers enter the force model."""
     exclude: list[Span] = []
     guess: Guess | None = None
     spacecraft: Spacecraft | None = None
@@ -249,4 +246,9 @@ def load_job(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None
     job = validate(
         Job, overridden(parse_toml(read_text(path), str(path)), overrides or {}), str(path)
     )
-    return job.model_copy(update={"tracking": [str(path.parent / name) for name in job.tracking]})
+    return job.model_copy(
+        update={
+            "tracking": [str(path.parent / name) for name in job.tracking],
+            "attitude_pulses": job.attitude_pulses and str(path.parent / job.attitude_pulses),
+        }
+    )

@@ -44,7 +44,10 @@ def estimated(problem: Problem) -> NDArray[np.int64]:
 
 
 def joint_covariance(
-    problem: Problem, partials: Floats, used: ArrayLike | slice = slice(None)
+    problem: Problem,
+    partials: Floats,
+    used: ArrayLike | slice = slice(None),
+    more_prior: Floats | None = None,
 ) -> Floats:
     """Of the errors in `estimated(problem)`, from every row's partials by them.
 
@@ -53,6 +56,8 @@ def joint_covariance(
     """
     count, by = len(problem.solved), estimated(problem)
     weighted = (partials / minimax_sigma(problem)[:, None])[used]  # type: ignore[index]
+    if more_prior is not None:
+        weighted = np.vstack([weighted, more_prior])
     upper = triangle(np.vstack([weighted, np.diag(1 / problem.prior_sigma[by])[:count]]))[:count]
     _require_observable(upper[:, :count], [problem.parameters[k].name for k in problem.solved])
     doubt = problem.prior_sigma[problem.considered]

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from fsw.maths.tables import Floats
 from hil.ground import media
 from hil.ground.earth import FRAMES, Earth
-from hil.ground.job import Job, Station
+from hil.ground.job import Job
 from hil.ground.observations import Kind, Rows
+from hil.ground.stations import Station
 
 LIGHT_M_S = 299792458.0
 MAX_LIGHT_TIME_S = 2.0

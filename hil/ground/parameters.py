@@ -65,6 +65,8 @@ def dynamic_parameters(job: Job, guess: Guess) -> Iterator[Parameter]:
             yield _grouped(job, f"{key}.{axis}", value, group, key)
     for number, burn in enumerate(job.maneuvers):
         planned, sigmas = burn.planned_rtn_m_s or (0.0,) * 3, burn.sigma_rtn_m_s or (math.inf,) * 3
+        if burn.gates:
+            sigmas = tuple(np.sqrt(np.diag(burn.gates.covariance(planned))).tolist())
         for axis, value, sigma in zip("rtn", planned, sigmas, strict=True):
             yield Parameter(f"maneuvers[{number}].dv_m_s.{axis}", value, sigma, "solved")
         tai_ns = sum(burn.window) // 2 if burn.window else burn.epoch or 0

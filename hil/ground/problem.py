@@ -90,7 +90,8 @@ class Problem:
         for number, burn in enumerate(self.job.maneuvers):
             at = maneuver_start(number)
             *change_m_s, t_s = x[at : at + 4].tolist()
-            found.append(Maneuver(t_s, t_s + burn.duration_s, change_m_s, parameter=at))
+            held = burn.steering == "inertial"
+            found.append(Maneuver(t_s, t_s + burn.duration_s, change_m_s, parameter=at, held=held))
         return found + self._known
 
     def trajectory(

@@ -13,6 +13,14 @@ from hil.ground.measurements import MAX_LIGHT_TIME_S, Measurements, Orbit
 from hil.ground.observations import ROW, Kind, Observations, Rows
 from hil.ground.problem import Problem
 
+MEASUREMENTS = {
+    "range": (Kind.RANGE,),
+    "range_rate": (Kind.RANGE_RATE,),
+    "azel": (Kind.AZIMUTH, Kind.ELEVATION),
+    "radec": (Kind.RIGHT_ASCENSION, Kind.DECLINATION),
+    "position": (Kind.X, Kind.Y, Kind.Z),
+}
+
 
 def visible_rows(
     job: Job, earth: Earth, orbit: Orbit, t_s: ArrayLike, kinds: Sequence[Kind]

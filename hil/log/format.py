@@ -30,7 +30,13 @@ PULSE = Layout(
     Member("int64", "start_ns"), Member("int64", "width_ns"), Member("uint32", "thruster")
 )
 TIMING = Layout(Member("int64", "t_ns"), Member("int64", "late_ns"), Member("int64", "busy_ns"))
-BENCH_EVENTS = ("fault_started", "fault_ended", "port_lost", "port_reopened")
+BENCH_EVENTS = (
+    "fault_started",
+    "fault_ended",
+    "port_lost",
+    "port_reopened",
+    *("orbit_determined", "orbit_not_determined", "calibration_uplinked", "calibration_withheld"),
+)
 EVENT_DEFINITION = "int64 t_ns\nstring name\nstring detail\n"
 WIRE_DEFINITION = "uint8[] exchanges\n"
 

@@ -46,6 +46,7 @@ class Recorder:
             self._file = path.open("xb")
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
+        self.folder = path.parent
         self._container = Container(self._file, f"fsw-hil {__version__}")
         self._container.add_metadata(
             log_format.RUN_RECORD,

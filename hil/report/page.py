@@ -3,10 +3,14 @@
 from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
+from pathlib import Path
+from typing import Any
 
 import tomli_w
 
 from fsw.units import SECOND_NS
+from hil import outputs
+from hil.burn_results import HEADS, burn_rows
 from hil.log.reader import Contents, Event, Header
 from hil.report.parts import section, table
 from hil.report.plots import Plots
@@ -20,6 +24,16 @@ _MAX_EVENTS = 300
 def _events(events: Iterable[Event]) -> str:
     rows = ((f"{event.t_s:.1f}", event.name, event.detail) for event in events)
     return table(("Time, s", "Event", "Detail"), rows)
+
+
+def _burn_sections(burns: list[dict[str, Any]], job: Path) -> Iterable[str]:
+    from hil.ground.fit import fit_orbit
+    from hil.report.orbit import fit_sections
+
+    note = "In the RTN axes of each burn's start. The ground saw the tracking, and not the truth."
+    yield section("Burns", note, table(HEADS, burn_rows(burns)))
+    if job.exists():
+        yield fit_sections(fit_orbit(job))
 
 
 def _three_axis_sections(summary: Summary, plots: Plots, end_s: float) -> Iterable[str]:
@@ -69,6 +83,8 @@ def _sections(
         )
     else:
         yield from _three_axis_sections(summary, plots, end_s)
+    if summary.maneuvers is not None:
+        yield from _burn_sections(summary.maneuvers, summary.out / outputs.JOB)
     if summary.timetag:
         yield section(
             "Timetag bias",

@@ -41,16 +41,6 @@ def _band(
     axes.fill_between(t_s, least, most, color=colour, linewidth=0.9, label=label)
 
 
-def inline_svg(figure: Figure) -> str:
-    text = io.StringIO()
-    figure.savefig(text, format="svg")
-    # The prologue and the metadata name outside addresses, and the page needs neither.
-    svg = re.sub(
-        r"(?s)^.*?(?=<svg)|<metadata>.*?</metadata>| xmlns(:\w+)?=\"[^\"]*\"", "", text.getvalue()
-    )
-    return re.sub(r"(?<=\d\.\d\d)\d{4}(?=[ \n])", "", svg)
-
-
 class Plots:
     def __init__(self, traces: Traces, contents: Contents) -> None:
         self._traces, self._contents = traces, contents

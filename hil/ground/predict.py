@@ -1,0 +1,92 @@
+"""Carries a job's guess forward, with its planned maneuvers."""
+
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fsw.errors import InputError
+from fsw.units import SECOND_NS
+from hil.ground.elements import Elements
+from hil.ground.fit_files import write_states
+from hil.ground.job import Job, load_job
+from hil.ground.problem import MAX_SPAN_S, Problem
+from hil.ground.times import format_time
+
+MAX_SAMPLES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Propagated:
+    epoch: str
+    frame: str
+    position_m: list[float]
+    velocity_m_s: list[float]
+    elements: dict[str, float] | None
+    """Osculating: in that frame, or in GCRF for ITRF. None for an open orbit."""
+    stm: list[list[float]] | None
+    cpu_s: float
+
+
+def planned_job(
+    source: str | os.PathLike[str],
+    overrides: Mapping[str, Any] | None,
+    out: str | os.PathLike[str] | None = None,
+) -> Job:
+    """A job in which the guess and every maneuver are known."""
+    job = load_job(source, overrides)
+    if out is not None and os.path.realpath(out) == os.path.realpath(source):
+        raise InputError(f"{out}: is the job itself; choose another name")
+    if job.guess is None:
+        raise InputError(f"{source}: guess: missing")
+    for number, burn in enumerate(job.maneuvers):
+        if burn.epoch is None or burn.planned_rtn_m_s is None:
+            raise InputError(
+                f"{source}: maneuvers[{number}]: needs epoch and planned_rtn_m_s to be flown"
+            )
+    return job
+
+
+def sample_times_s(seconds: float, step_s: float) -> np.ndarray:
+    """In order, from the epoch to that time, with both ends."""
+    if not abs(seconds) <= MAX_SPAN_S:
+        raise InputError(f"--seconds: expected a number within {MAX_SPAN_S / 86400:g} days")
+    if not (1e-3 <= step_s < np.inf and abs(seconds) / step_s <= MAX_SAMPLES):
+        raise InputError(f"--step: expected at least 0.001 s, and at most {MAX_SAMPLES} steps")
+    inner_s = np.arange(0, abs(seconds) - 1e-3, step_s)
+    return np.unique(np.append(np.copysign(inner_s, seconds), seconds))
+
+
+def propagate_orbit(
+    job: str | os.PathLike[str],
+    seconds: float,
+    *,
+    stm: bool = False,
+    oem: str | os.PathLike[str] | None = None,
+    step_s: float = 60.0,
+    overrides: Mapping[str, Any] | None = None,
+) -> Propagated:
+    """The state so many SI seconds after the guess, or before it, in the guess's frame.
+
+    `oem` gets a state every `step_s`. Raises InputError, or a BenchError if it meets the ground.
+    """
+    t_s, loaded = sample_times_s(seconds, step_s), planned_job(job, overrides, oem)
+    started_s = time.process_time()
+    problem = Problem(loaded, also_s=[seconds])
+    frame, earth, by = problem.guess.frame, problem.earth, range(6 * stm)
+    orbit = problem.trajectory(problem.nominal, by)
+    from_gcrf, in_gcrf = np.linalg.inv(earth.to_gcrf(frame, seconds)), orbit.states(seconds)
+    state = from_gcrf @ in_gcrf
+    matrix = (from_gcrf @ problem.state_partials(orbit, seconds, by)).tolist() if stm else None
+    cpu_s = time.process_time() - started_s
+    if oem is not None:
+        write_states(oem, problem, problem.nominal, orbit, (float(t_s[0]), float(t_s[-1])), step_s)
+    elements = Elements.of(in_gcrf if frame == "ITRF" else state)
+    return Propagated(
+        format_time(earth.epoch_ns + round(seconds * SECOND_NS)),
+        *(frame, state[:3].tolist(), state[3:].tolist()),
+        *(elements.model_dump() if elements else None, matrix, cpu_s),
+    )
