@@ -2,18 +2,20 @@
 
 import os
 import shlex
-import subprocess
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from fsw.errors import InputError, LinkError
+from fsw.errors import InputError
+from fsw.settings import suggest
+from hil.builds import cortex_m
 from hil.builds.interface import describing_source, kernel_files, source_root
+from hil.builds.tools import run_tool
 from hil.outputs import atomic_bytes
 
 FLAGS = ("-std=c11", "-O2", "-ffp-contract=off", "-fno-math-errno")
 """Those of the installed kernels (tools/build_kernels.py), so that one source gives one result."""
-_LAST_OUTPUT = 3000
+TARGETS = ("host", "cortex-m7")
 
 
 def split_flags(flags: str) -> list[str]:
@@ -23,32 +25,34 @@ def split_flags(flags: str) -> list[str]:
         raise InputError(f"--cflags {flags}: {error}") from None
 
 
-def run_compiler(words: Sequence[str | Path]) -> None:
-    try:
-        done = subprocess.run(words, capture_output=True, text=True, errors="replace")
-    except OSError as error:
-        raise LinkError(f"{words[0]}: {error.strerror}; is the compiler installed?") from None
-    if done.returncode:
-        raise LinkError(f"the build failed:\n{done.stderr[:_LAST_OUTPUT].rstrip()}")
+def _build_library(root: Path, folder: Path, flags: Sequence[str]) -> Path:
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    describing, library = folder / "abi.c", folder / "kernels.so"
+    describing.write_text(describing_source(root))
+    # Symbolic binding keeps each call within this build, and a missing function fails here.
+    linking = ("-shared", "-fPIC", "-Wl,-Bsymbolic", "-Wl,-z,defs", "-o", library)
+    sources = (*kernel_files(root, ".c"), describing)
+    run_tool([*compiler, f"-I{root}", *linking, *sources, *flags, "-lm"])
+    return library
 
 
 def build_kernels(
-    source: str | os.PathLike[str], out: str | os.PathLike[str], cflags: str = ""
+    source: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    cflags: str = "",
+    target: str = "host",
 ) -> Path:
-    """Compiles a copy of csrc with $CC. `cflags` come after the usual flags, and so overrule them.
+    """Compiles a copy of csrc with $CC, or for the target "cortex-m7" with arm-none-eabi-gcc.
 
-    Raises InputError, or LinkError with the compiler's messages. `out` is then left as it was.
+    `cflags` come after the usual flags, and so overrule them. Raises InputError, or LinkError with
+    the compiler's messages. `out` is then left as it was.
     """
-    root, compiler = source_root(Path(source)), shlex.split(os.environ.get("CC") or "cc")
+    if target not in TARGETS:
+        raise InputError(f"target '{target}' is not known; {suggest(target, TARGETS)}")
+    root, flags = source_root(Path(source)), [*FLAGS, *split_flags(cflags)]
+    build = _build_library if target == "host" else cortex_m.build_program
     with tempfile.TemporaryDirectory(prefix="hil-") as folder:
-        describing, library = Path(folder, "abi.c"), Path(folder, "kernels.so")
-        describing.write_text(describing_source(root))
-        # Symbolic binding keeps each call within this build, and a missing function fails here.
-        linking = ("-shared", "-fPIC", "-Wl,-Bsymbolic", "-Wl,-z,defs", "-o", library)
-        sources = (*kernel_files(root, ".c"), describing)
-        run_compiler(
-            [*compiler, *FLAGS, f"-I{root}", *linking, *sources, *split_flags(cflags), "-lm"]
-        )
+        built = build(root, Path(folder), flags)
         with atomic_bytes(Path(out)) as file:
-            file.write(library.read_bytes())
+            file.write(built.read_bytes())
     return Path(out)

@@ -30,17 +30,32 @@ def _parameter_type(parameter: str) -> str:
     return named[1] + "*" * bool(named[2]) if named else ""
 
 
-def _signature(result: str, parameters: str) -> str:
+def _declarations(root: Path) -> str:
+    headers = (path.read_text(errors="replace") for path in kernel_files(root, ".h"))
+    return _COMMENT.sub("", "\n".join(headers))
+
+
+def includes(root: Path) -> list[str]:
+    return [f'#include "{path.parent.name}/{path.name}"' for path in kernel_files(root, ".h")]
+
+
+def prototypes(root: Path) -> dict[str, tuple[str, list[str]]]:
+    """Each function's result type and parameter types, by name."""
+    return {
+        name: (result, [*filter(None, map(_parameter_type, parameters.split(",")))])
+        for result, name, parameters in _PROTOTYPE.findall(_declarations(root))
+    }
+
+
+def _signature(result: str, parameters: list[str]) -> str:
     """As cffi spells it."""
-    types = ",".join(map(_parameter_type, parameters.split(",")))
-    return re.sub(r"\bconst\b|\s", "", f"{result}(*)({types})")
+    return re.sub(r"\bconst\b|\s", "", f"{result}(*)({','.join(parameters)})")
 
 
 def interface_facts(root: Path) -> tuple[dict[str, str], list[str]]:
     """Each function's signature by name, and the C expressions whose values matter."""
-    headers = (path.read_text(errors="replace") for path in kernel_files(root, ".h"))
-    text = _COMMENT.sub("", "\n".join(headers))
-    signatures = {name: _signature(result, rest) for result, name, rest in _PROTOTYPE.findall(text)}
+    text = _declarations(root)
+    signatures = {name: _signature(*types) for name, types in prototypes(root).items()}
     members = (re.findall(r"(?:^|,)\s*(\w+)", body) for body in _ENUM.findall(text))
     values = [
         *_MACRO.findall(text),
@@ -53,7 +68,6 @@ def interface_facts(root: Path) -> tuple[dict[str, str], list[str]]:
 def describing_source(root: Path) -> str:
     """C for fsw_abi_describe (fsw/kernel_library.py)."""
     signatures, values = interface_facts(root)
-    includes = (f'#include "{path.parent.name}/{path.name}"' for path in kernel_files(root, ".h"))
     lines = [
         *(f"{name}={kind}" for name, kind in signatures.items()),
         *(f"{v}=%ld" for v in values),
@@ -61,7 +75,7 @@ def describing_source(root: Path) -> str:
     return "\n".join(
         [
             "#include <stdio.h>",
-            *includes,
+            *includes(root),
             "int fsw_abi_describe(char *text, int size);",
             "int fsw_abi_describe(char *text, int size) {",
             "    return snprintf(text, (size_t)size,",

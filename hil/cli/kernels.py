@@ -11,15 +11,22 @@ from hil.cli.options import json_option
 
 @click.group()
 def kernels() -> None:
-    """Build the flight kernels from another source tree, or with other flags."""
+    """Build the flight kernels from another source tree, with other flags or for a Cortex-M7."""
 
 
 @kernels.command()
 @click.argument("source_folder", type=Path)
 @click.option("--out", type=Path, required=True, metavar="LIBRARY", help="For --kernels.")
 @click.option("--cflags", default="", metavar="FLAGS", help="Added to the usual flags.")
+@click.option(
+    "--target",
+    type=click.Choice(["host", "cortex-m7"]),
+    default="host",
+    show_default=True,
+    help="With cortex-m7, LIBRARY is an ELF program, which --kernels runs under QEMU.",
+)
 @json_option
-def build(source_folder: Path, out: Path, cflags: str, as_json: bool) -> None:
+def build(source_folder: Path, out: Path, cflags: str, target: str, as_json: bool) -> None:
     """Compile SOURCE_FOLDER, a copy of csrc/."""
-    library = hil.build_kernels(source_folder, out, cflags)
+    library = hil.build_kernels(source_folder, out, cflags, target)
     click.echo(json.dumps({"library": str(library)}) if as_json else f"built {library}")
