@@ -88,6 +88,8 @@ def opened(
             }
             rig = Rig(scenario, flight, recorder, real, stepped=stepped)
             yield Loop(scenario, rig, recorder, pacer, watch, result), folder
+            if costs := flight.kernel_costs():
+                result["kernels"] = costs
         except BaseException as error:
             result["reason"] = str(error) if isinstance(error, Exception) else "interrupted"
             if rig and rig.unanswered:

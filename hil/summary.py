@@ -45,11 +45,13 @@ class Summary:
     """None unless the scenario asks for one."""
     maneuvers: list[dict[str, Any]] | None = None
     """None unless the scenario has a ground segment."""
+    kernels: dict[str, dict[str, float]] | None = None
+    """Each kernel's costs, by name. None unless they ran on a target."""
 
     def as_json(self) -> dict[str, Any]:
         events = [event._asdict() for event in self.events]
         table = asdict(self) | {"events": events, "out": str(self.out)}
-        for key in ("timing", "timetag", "maneuvers"):
+        for key in ("timing", "timetag", "maneuvers", "kernels"):
             if table[key] is None:
                 del table[key]
         return {"format_version": FORMAT_VERSION} | table
@@ -130,5 +132,6 @@ def summarise(
         notes=result["notes"],
         timetag=timetag,
         maneuvers=result.get("maneuvers"),
+        kernels=result.get("kernels"),
     )
     return summary, contents

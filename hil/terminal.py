@@ -8,6 +8,7 @@ import click
 
 from hil import outputs
 from hil.burn_results import HEADS, burn_rows
+from hil.builds.costs import describe_costs
 from hil.summary import Summary
 
 
@@ -42,6 +43,8 @@ def print_summary(summary: Summary) -> None:
         widths = [max(map(len, column)) for column in zip(*burns, strict=True)]
         for cells in burns:
             click.echo("  ".join(map(str.ljust, cells, widths)).rstrip())
+    if summary.kernels:
+        click.echo(f"\n{describe_costs(summary.kernels)}")
     if summary.timetag:
         click.echo(f"\n{summary.timetag.describe()}.")
     if summary.timing:

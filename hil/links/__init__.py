@@ -1,7 +1,7 @@
 """The three ways to reach the flight software. Each carries exactly the same bytes."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 from fsw.config import FlightConfig
 from fsw.errors import InputError
@@ -16,6 +16,9 @@ from hil.links.zmq import ZmqLink
 class Link(Flight, Protocol):
     def remote_cpu_s(self) -> float:
         """The CPU time that ticks have cost another process."""
+
+    def kernel_costs(self) -> dict[str, Any] | None:
+        """After `stop`, by kernel. None unless they ran on a target."""
 
     def close(self) -> None: ...
 

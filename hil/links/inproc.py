@@ -7,5 +7,8 @@ class InProcessLink(Executive):
     def remote_cpu_s(self) -> float:
         return 0.0
 
+    def kernel_costs(self) -> None:
+        return None
+
     def close(self) -> None:
         """There is nothing to release."""

@@ -1,5 +1,6 @@
 """The flight software as a child process: started, watched and always cleared away."""
 
+import json
 import os
 import re
 import resource
@@ -10,10 +11,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 from fsw.config import FlightConfig
 from fsw.errors import FlightError
 from fsw.links.lockstep import READY, STOP, TICK, Headers
+from fsw.target import COSTS_FD, SILENCE_S, is_arm_program
 from fsw.units import SECOND_NS
 from hil.builds.build import Build
 from hil.flight_table import as_toml
@@ -31,6 +34,9 @@ class ProcessLink(ABC):
         self.names, self._build = config.link_names, build
         self._t_ns: int | None = None
         self.headers = Headers(len(self.names))
+        self._on_target = build.kernels is not None and is_arm_program(build.kernels)
+        if self._on_target:  # its ticks are slow, and it tells a hung kernel itself
+            timeout_s = max(timeout_s, 2 * SILENCE_S)
         self._timeout_s = max(timeout_s, _START_TIMEOUT_S)
         self._silent_ms, self._stopped = 0, False
         # The folder goes as soon as the child is up, so not even a killed bench leaves it behind.
@@ -38,6 +44,7 @@ class ProcessLink(ABC):
             table = Path(folder, "flight.toml")
             table.write_text(as_toml(config), encoding="utf-8")
             self._output = resources.enter_context(tempfile.TemporaryFile())
+            self._costs = resources.enter_context(tempfile.TemporaryFile())
             arguments = self.listen(Path(folder), resources)
             self._start(build.arguments(table, arguments))
             resources.callback(self._end_child)
@@ -48,6 +55,8 @@ class ProcessLink(ABC):
 
     def _start(self, words: list[str]) -> None:
         """In a session of its own it does not get the terminal's Ctrl-C: the bench ends it."""
+        costs = {COSTS_FD: self._costs.fileno()} if self._on_target else {}
+        added = {"HIL_LINKS": ",".join(self.names)} | {k: str(fd) for k, fd in costs.items()}
         try:
             self._child = subprocess.Popen(
                 words,
@@ -55,7 +64,8 @@ class ProcessLink(ABC):
                 stdout=self._output,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
-                env=os.environ | {"HIL_LINKS": ",".join(self.names)},
+                env=os.environ | added,
+                pass_fds=[*costs.values()],
             )
         except OSError as error:
             raise FlightError(f"{words[0]}: {error.strerror}") from None
@@ -134,6 +144,15 @@ class ProcessLink(ABC):
 
     def remote_cpu_s(self) -> float:
         return self._last_cpu_s - self._start_up_cpu_s
+
+    def kernel_costs(self) -> dict[str, Any] | None:
+        if not (self._on_target and self._stopped):
+            return None
+        with suppress(subprocess.TimeoutExpired, ValueError):
+            self._child.wait(self._timeout_s)
+            self._costs.seek(0)
+            return dict(json.load(self._costs))
+        raise self._failure("did not report its kernels' costs")
 
     def _end_child(self) -> None:
         try:
