@@ -10,6 +10,7 @@ from typing import Any
 from fsw.errors import InputError
 from fsw.settings import parse_toml, read_text, suggest, validate
 from hil.built_in import list_scenarios, scenario_table
+from hil.dispersions import Dispersion, Dispersions
 from hil.scenario import Scenario
 
 
@@ -29,9 +30,13 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
+def key_parts(key: str) -> list[str]:
+    return key.replace("[", ".").replace("]", "").split(".")
+
+
 def _assign(table: dict[str, Any], key: str, value: Any) -> None:
     """Sets a dotted key. A number picks an item of a list."""
-    parts = key.replace("[", ".").replace("]", "").split(".")
+    parts = key_parts(key)
     place: Any = table
     for depth, part in enumerate(parts):
         index: str | int = part
@@ -53,13 +58,8 @@ def overridden(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
     return changed
 
 
-def load_scenario(
-    source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
-) -> Scenario:
-    """Reads and validates a built-in scenario or a file. `overrides` maps dotted keys to values.
-
-    A built-in name wins over a file of that name. Raises InputError, naming the key at fault.
-    """
+def read_table(source: str | os.PathLike[str]) -> dict[str, Any]:
+    """A scenario as written, not yet validated."""
     label, path = os.fspath(source), Path(source)
     if isinstance(source, str) and source in list_scenarios():
         written = scenario_table(source)
@@ -68,7 +68,22 @@ def load_scenario(
     else:
         hint = suggest(label, list_scenarios())
         raise InputError(f"{label}: no such file or built-in scenario; {hint}")
-    table = {"name": path.stem, **written}
-    for key, value in (overrides or {}).items():
-        _assign(table, key, deepcopy(value))
-    return validate(Scenario, table, label)
+    return {"name": path.stem, **written}
+
+
+def validate_table(table: Mapping[str, Any], label: str) -> tuple[Scenario, dict[str, Dispersion]]:
+    """Dispersions are kept apart, so that a log records only what was flown."""
+    flown = dict(table)
+    varied = {"dispersions": flown.pop("dispersions", {})}
+    return validate(Scenario, flown, label), validate(Dispersions, varied, label).dispersions
+
+
+def load_scenario(
+    source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Reads and validates a built-in scenario or a file. `overrides` maps dotted keys to values.
+
+    A built-in name wins over a file of that name. Dispersions are not applied.
+    Raises InputError, naming the key at fault.
+    """
+    return validate_table(overridden(read_table(source), overrides or {}), os.fspath(source))[0]
