@@ -1,0 +1,54 @@
+"""A worker's process: flies the jobs that it is sent, and ends when its standard input closes."""
+
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from fsw.errors import BenchError
+from fsw.signals import exit_on_signals
+
+_GRACE_S = 3.0
+
+
+def _end_with_parent() -> None:
+    """The pipe closes however the parent ends, even by SIGKILL."""
+    os.read(0, 1)
+    signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+    time.sleep(_GRACE_S)
+    os._exit(1)
+
+
+def _serve(connection: Connection, scratch: Path) -> None:
+    from hil.campaign.flight import fly
+
+    while True:
+        job = connection.recv()
+        reply: object
+        try:
+            with tempfile.TemporaryDirectory(dir=scratch) as folder:
+                reply = fly(job, Path(folder))
+        except (BenchError, OSError) as error:
+            reply = BenchError(str(error))
+        connection.send(reply)
+
+
+def main() -> None:
+    scratch = Path(sys.argv[2])
+    exit_on_signals(lambda number, _: sys.exit(128 + number))
+    try:
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+        with suppress(EOFError, OSError):
+            _serve(Connection(int(sys.argv[1])), scratch)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""Workers of a dask.distributed cluster. Each of their threads flies in a child process."""
+
+import threading
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from fsw.errors import BenchError, InputError, LinkError
+from hil.campaign.flight import Job, Result
+from hil.campaign.local import Worker
+
+CONNECT_TIMEOUT_S = 10.0
+NO_WORKER_TIMEOUT_S = 60.0
+_POLL_S = 0.1
+_thread = threading.local()
+
+
+def _fly_on_worker(job: Job) -> Result | BenchError:
+    """The child keeps a crash from dask's worker, and lets its threads use a core each."""
+    from distributed import get_worker
+
+    try:
+        if not hasattr(_thread, "worker"):
+            _thread.worker = Worker(Path(get_worker().local_directory))
+        worker: Worker = _thread.worker
+        worker.begin(job)
+        while not (result := worker.collect()):
+            pass
+    except BenchError as error:
+        if stale := vars(_thread).pop("worker", None):
+            stale.close()  # the next one loads whatever is installed by then
+        return error
+    return result
+
+
+def connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs dask.distributed: pip install 'fsw-hil[dask]'"
+        ) from None
+    if not address.strip():  # dask would start a cluster of its own
+        raise InputError("--scheduler: expected an address such as tcp://127.0.0.1:8786")
+    client_of: Any = distributed.Client
+    try:
+        return client_of(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"--scheduler {address}: {error}") from None
+    except (OSError, RuntimeError):
+        raise LinkError(f"{address}: no dask scheduler answers; is it running?") from None
+
+
+def _results(jobs: Iterator[Job], client: Any) -> Iterator[Result]:
+    flying: list[Any] = []
+    staffed_s = time.monotonic()
+    while True:
+        if threads := sum(client.nthreads().values()):
+            staffed_s = time.monotonic()
+        elif time.monotonic() - staffed_s > NO_WORKER_TIMEOUT_S:
+            raise LinkError(f"no worker for {NO_WORKER_TIMEOUT_S:g} s; start `dask worker`")
+        # Only a few are handed over at a time, so the scheduler's memory stays flat too.
+        for job in islice(jobs, max(0, 2 * max(threads, 1) - len(flying))):
+            flying.append(client.submit(_fly_on_worker, job, pure=False))
+        if not flying:
+            return
+        time.sleep(_POLL_S)
+        for future in [future for future in flying if future.done()]:
+            # If its worker died just now, the result is lost, and dask flies the run again.
+            with suppress(TimeoutError):
+                reply = future.result(timeout=CONNECT_TIMEOUT_S)
+                if isinstance(reply, BenchError):
+                    raise reply
+                flying.remove(future)
+                yield reply
+
+
+def fly_on_cluster(jobs: Iterator[Job], client: Any) -> Generator[Result, None, None]:
+    """Results, in the order that they finish. Dask gives a lost worker's runs to another."""
+    address = client.scheduler.address
+    with closing(client):
+        try:
+            yield from _results(jobs, client)
+        except InputError:
+            raise
+        except Exception as error:
+            cause = str(error).strip().partition("\n")[0] or type(error).__name__
+            raise LinkError(
+                f"{address}: {cause}. Finished runs are kept, and the same command resumes"
+            ) from None

@@ -1,0 +1,101 @@
+"""Runs a campaign: hands out the runs that its folder lacks, stores them, and reports."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from typing import Any
+
+from fsw.errors import InputError
+from hil import outputs
+from hil.builds.build import Build
+from hil.campaign.cluster import connect, fly_on_cluster
+from hil.campaign.flight import Job
+from hil.campaign.local import fly_locally, usable_cpus
+from hil.campaign.plan import Plan
+from hil.campaign.results import IN_RANGE, Campaign, Runs, conclude, span
+from hil.campaign.store import SUMMARY, Store, open_store
+
+
+def _jobs(plan: Plan, store: Store, seeds: range, keep_logs: int) -> Iterator[Job]:
+    kernels = plan.build.kernels.read_bytes() if plan.build.kernels else None
+    for seed in seeds:
+        if not store.has(seed):
+            yield Job(
+                scenario_toml=plan.text,
+                seed=seed,
+                assignments=plan.assignments(seed),
+                span_s=plan.scenario.duration_s,
+                command=plan.build.command,
+                kernels=kernels,
+                software=plan.software,
+                keep_log=store.logs_kept() < keep_logs,
+            )
+
+
+def _write(campaign: Campaign, plan: Plan, store: Store) -> None:
+    from hil.campaign.report import render
+
+    with outputs.atomic_text(store.folder / SUMMARY) as file:
+        file.writelines(campaign.json_text())
+    with outputs.atomic_text(store.folder / outputs.REPORT) as file:
+        file.write(render(campaign, plan, store.sql))
+
+
+def run_campaign(
+    scenario: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    runs: int,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    build: str | Sequence[str] | None = None,
+    kernels: str | os.PathLike[str] | None = None,
+    keep_logs: int = 3,
+    progress: Callable[[int, int], None] | None = None,
+) -> Campaign:
+    """Flies a scenario `runs` times with its dispersions, or those times that `out` still lacks.
+
+    `scenario` is a built-in name or a file, and `overrides` are as for `load_scenario`. The seeds
+    count up from the scenario's. Runs go to `jobs` local processes, by default one for each CPU,
+    or to the dask cluster at `scheduler`. `build` and `kernels` are as for `run`. The logs of the
+    first `keep_logs` runs that do not pass are kept. `progress` is called with the number of runs
+    done, and how many of those did not pass. A run that fails, crashes or is drawn invalid is no
+    exception: see `passed`. Raises InputError, or BenchError if the workers cannot go on.
+    """
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError("a campaign takes a name or a file, since it needs the dispersions there")
+    if jobs is not None and scheduler is not None:
+        raise InputError("give --jobs or --scheduler, not both")
+    for option, value, least in (("runs", runs, 1), ("jobs", jobs, 1), ("keep-logs", keep_logs, 0)):
+        if value is not None and value < least:
+            raise InputError(f"--{option}: should be at least {least}, not {value}")
+    plan = Plan(scenario, overrides or {}, Build.of(build, kernels))
+    seeds = range(plan.scenario.seed, plan.scenario.seed + runs)
+    if seeds.stop >= 2**63:
+        raise InputError(f"seed: {runs} runs from {seeds.start} would pass the largest seed")
+
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
+        store = stack.enter_context(open_store(out, plan.identity(), plan.text))
+        resumed, bad = store.sql.execute(
+            f"SELECT count(*), count(nullif(outcome, 'passed')) FROM runs WHERE {IN_RANGE}",
+            span(seeds),
+        ).fetchone()
+        if progress:
+            progress(resumed, bad)
+        lacking = _jobs(plan, store, seeds, keep_logs)
+        results = (
+            fly_on_cluster(lacking, client)
+            if client
+            else fly_locally(lacking, jobs or usable_cpus(), store.scratch)
+        )
+        with closing(results):
+            for done, result in enumerate(results, resumed + 1):
+                store.add(result, keep_logs)
+                bad += result.outcome != "passed"
+                if progress:
+                    progress(done, bad)
+        campaign = conclude(store.sql, plan, Runs(store.folder, seeds), resumed)
+        _write(campaign, plan, store)
+    return campaign

@@ -1,0 +1,127 @@
+"""One run of a campaign. A job and its result hold no path, so workers need not share a disk."""
+
+import tomllib
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from fsw.errors import BenchError, FlightError, InputError, LinkError
+from hil import outputs
+from hil.builds.build import Build
+from hil.campaign.plan import software
+from hil.channels import CHANNELS, ESTIMATE_CHANNELS, Block
+from hil.checks import Verdict
+from hil.log.reader import Rows, read_header, scan
+from hil.runner import run
+from hil.scenario import Scenario
+from hil.scenario_files import overridden, parse_assignments, validate_table
+
+Outcome: TypeAlias = Literal["passed", "failed", "invalid", "crashed", "hung"]
+OUTCOMES: tuple[Outcome, ...] = ("passed", "failed", "invalid", "crashed", "hung")
+CURVES = (
+    *("pointing_error_deg", "rate_deg_s", "knowledge_error_arcsec"),
+    *("propellant_used_kg", "wheel_momentum_n_m_s"),
+)
+SLICES = 240
+_MAX_LOG_BYTES = 200_000_000  # it travels through memory
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario_toml: str
+    seed: int
+    assignments: list[str]
+    span_s: float
+    """Of the curves."""
+    command: tuple[str, ...]
+    kernels: bytes | None
+    software: dict[str, str]
+    keep_log: bool
+    """Should the run not pass."""
+
+
+@dataclass(frozen=True)
+class Result:
+    seed: int
+    outcome: Outcome
+    reason: str = ""
+    digest: str | None = None
+    checks: list[Verdict] = field(default_factory=list)
+    curves: bytes | None = None
+    """For each of CURVES, its largest value in each slice of time, as little-endian float32."""
+    log: bytes | None = None
+
+
+def _curves(scenario: Scenario, folder: Path, span_s: float) -> bytes:
+    largest = np.full((len(CURVES), SLICES), np.nan)
+
+    def feed(rows: Rows) -> None:
+        block = Block(rows, scenario.target.attitude_wxyz)
+        slices = (block.t_s * (SLICES / span_s) + 1e-6).astype(np.int64)
+        for name, row in zip(CURVES, largest, strict=True):
+            chosen = (slices < SLICES) & (block.valid | (name not in ESTIMATE_CHANNELS))
+            np.fmax.at(row, slices[chosen], CHANNELS[name](block)[chosen])
+
+    scan(read_header(folder), feed)
+    return largest.astype("<f4").tobytes()
+
+
+def _build(job: Job, folder: Path) -> Build:
+    kernels = None
+    if job.kernels is not None:
+        kernels = folder / "kernels.so"
+        kernels.write_bytes(job.kernels)
+    try:
+        build = Build.of(job.command or None, kernels)
+    except InputError as error:
+        raise BenchError(f"on a worker, {error}") from None
+    for name, digest in software(build).items():
+        if job.software.get(name) != digest:
+            raise BenchError(f"a worker's {name} differs from the one that began this campaign")
+    return build
+
+
+def _judge(job: Job, build: Build, folder: Path) -> Result:
+    changes = parse_assignments(job.assignments) | {"seed": job.seed}
+    table = overridden(tomllib.loads(job.scenario_toml), changes)
+    scenario, _ = validate_table(table, "as drawn")
+    if scenario.has_real_device:
+        raise InputError("as drawn, a device has a port, and a campaign flies no real device")
+    summary = run(
+        scenario, folder, report=False, build=build.command or None, kernels=build.kernels
+    )
+    failed = ", ".join(check.name for check in summary.checks if not check.passed)
+    return Result(
+        job.seed,
+        "passed" if summary.passed else "failed",
+        f"stopped early: {summary.stopped_early}" if summary.stopped_early else failed,
+        summary.digest,
+        summary.checks,
+        _curves(scenario, folder, job.span_s),
+    )
+
+
+def fly(job: Job, folder: Path) -> Result:
+    """Raises BenchError or OSError for trouble with the machine, which is no verdict on the run."""
+    build = _build(job, folder)
+    try:
+        result = _judge(job, build, folder)
+    except LinkError as error:
+        hung = isinstance(error, FlightError) and error.hung
+        result = Result(job.seed, "hung" if hung else "crashed", str(error))
+    except InputError as error:
+        if str(error).startswith(str(folder)):  # a file could not be written
+            raise BenchError(str(error)) from None
+        return Result(job.seed, "invalid", str(error))
+    except (BenchError, OSError):
+        raise
+    except Exception as error:
+        result = Result(job.seed, "crashed", f"{type(error).__name__}: {error}")
+    with suppress(FileNotFoundError):
+        log = folder / outputs.LOG
+        if job.keep_log and result.outcome != "passed" and log.stat().st_size <= _MAX_LOG_BYTES:
+            return replace(result, log=log.read_bytes())
+    return result

@@ -1,0 +1,184 @@
+"""What a campaign flies: the scenario, each run's draws, and the command that repeats a run."""
+
+import hashlib
+import json
+import os
+import shlex
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+import tomlkit
+
+import firmware_sims
+import hil
+from fsw.errors import InputError
+from fsw.settings import KeyedError, suggest
+from hil.builds.build import Build, versions
+from hil.dispersions import Dispersion
+from hil.flight_table import flight_config
+from hil.scenario_files import key_parts, overridden, read_table, validate_table
+
+_FIXED = ("seed", "format_version", "name", "description")
+
+
+@cache
+def _bench_sha256() -> str:
+    digest = hashlib.sha256()
+    for package in (hil, firmware_sims):
+        for path in sorted(Path(package.__path__[0]).rglob("*")):
+            if path.suffix in (".py", ".so", ".csv"):
+                digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def software(build: Build) -> dict[str, str]:
+    """Digests of all the code that decides a run, and none of its paths."""
+    identity = build.identity()
+    return {
+        "fsw-hil installation": f"{_bench_sha256()} {Build().identity()['sha256']}",
+        "flight build": f"{identity['sha256']} {identity.get('kernels_sha256', '')}",
+    }
+
+
+def _within(key: str, outer: str) -> bool:
+    parts = key_parts(outer)
+    return key_parts(key)[: len(parts)] == parts
+
+
+def _look_up(place: Any, key: str) -> Any:
+    parts = key_parts(key)
+    for depth, part in enumerate(parts):
+        if isinstance(place, dict) and part in place:
+            place = place[part]
+        elif isinstance(place, list | tuple) and part.isdecimal() and int(part) < len(place):
+            place = place[int(part)]
+        else:
+            hint = f"; {suggest(part, place)}" if place and isinstance(place, dict) else ""
+            above = ".".join(parts[:depth]) or "a scenario"
+            raise KeyedError("key", f"{above} has no part named '{part}'{hint}")
+    return place
+
+
+def _sets(key: str, value: Any, target: str) -> bool:
+    """Whether an override gives the target, or a part of it, a value."""
+    if _within(key, target):
+        return True
+    with suppress(KeyedError):
+        if _within(target, key):
+            _look_up(value, ".".join(key_parts(target)[len(key_parts(key)) :]))
+            return True
+    return False
+
+
+def _without_none(value: Any) -> Any:
+    """TOML says None by leaving the key out."""
+    if isinstance(value, dict):
+        return {key: _without_none(part) for key, part in value.items() if part is not None}
+    return [*map(_without_none, value)] if isinstance(value, list | tuple) else value
+
+
+def _as_toml(value: Any) -> str:
+    holder = tomlkit.array()
+    holder.append(value)  # inside an array, tables are written inline
+    return holder.as_string()[1:-1]
+
+
+class Plan:
+    def __init__(
+        self, source: str | os.PathLike[str], overrides: Mapping[str, Any], build: Build
+    ) -> None:
+        self._label, self.build = os.fspath(source), build
+        self._table = _without_none(overridden(read_table(source), overrides))
+        self.scenario, declared = validate_table(self._table, self._label)
+        flight_config(self.scenario)
+        for name, unit in self.scenario.fitted.items():
+            if unit.port:
+                raise InputError(
+                    f"{self._label}: devices.{name}.port: a campaign flies no real device"
+                )
+        self.notes: list[str] = []
+        self.dispersions: dict[str, Dispersion] = {}
+        for name, dispersion in declared.items():
+            # A draw would silently undo the override, unless the user set both with each in mind.
+            pinned = any(_sets(key, value, dispersion.key) for key, value in overrides.items())
+            meant = any(
+                _within(key, f"dispersions.{name}") or key == "dispersions" for key in overrides
+            )
+            if dispersion.enabled and pinned and not meant:
+                self.notes.append(
+                    f"{dispersion.key} is set, so the dispersion '{name}' is left out"
+                )
+                self._table["dispersions"][name]["enabled"] = False
+            elif dispersion.enabled:
+                self.dispersions[name] = dispersion
+        if not self.dispersions:
+            self.notes.append("there are no dispersions, so the runs differ only in their noise")
+        self._nominal = {name: self._checked_nominal(name) for name in self.dispersions}
+        for (first, one), (second, other) in combinations(self.dispersions.items(), 2):
+            if _within(one.key, other.key) or _within(other.key, one.key):
+                raise InputError(
+                    f"{self._label}: dispersions.{second}.key: '{first}' varies {one.key} already"
+                )
+        try:
+            self.text = tomli_w.dumps(self._table)
+        except TypeError as error:
+            raise InputError(f"{self._label}: overrides must be plain values: {error}") from None
+        self.software = software(build)
+
+    def _checked_nominal(self, name: str) -> Any:
+        dispersion, scenario = self.dispersions[name], self.scenario
+        try:
+            if dispersion.key in _FIXED:
+                raise KeyedError("key", f"{dispersion.key} cannot be dispersed")
+            nominal = _look_up(scenario.model_dump() | {"epoch": scenario.start}, dispersion.key)
+            dispersion.check_against(nominal)
+            try:
+                validate_table(overridden(self._table, {dispersion.key: nominal}), self._label)
+            except InputError:
+                if any(part.isdecimal() for part in key_parts(dispersion.key)):
+                    raise KeyedError(
+                        "key", f"write out the list that holds {dispersion.key} in the scenario"
+                    ) from None
+        except KeyedError as error:
+            raise InputError(f"{self._label}: dispersions.{name}.{error.key}: {error}") from None
+        return nominal
+
+    def identity(self) -> dict[str, str]:
+        """Runs may share a folder only if all of this is the same."""
+
+        def digest(value: Any) -> str:
+            return hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()
+
+        varied = sorted((name, one.model_dump()) for name, one in self.dispersions.items())
+        return {
+            "scenario": digest(self.scenario.model_dump()),
+            "set of dispersions": digest(varied),
+            "--build command": self.build.name,
+            **self.software,
+            "set of library versions": digest(versions()),
+        }
+
+    def draws(self, seed: int) -> dict[str, Any]:
+        return {
+            dispersion.key: dispersion.draw(seed, name, self._nominal[name])
+            for name, dispersion in self.dispersions.items()
+        }
+
+    def assignments(self, seed: int) -> list[str]:
+        """Workers get this text too, so they fly just what the printed command does."""
+        return [f"{key}={_as_toml(value)}" for key, value in self.draws(seed).items()]
+
+    def command(self, scenario_file: Path, seed: int) -> str:
+        words = ["hil", "run", str(scenario_file), "--seed", str(seed)]
+        for assignment in self.assignments(seed):
+            words += ["--set", assignment]
+        if self.build.command:
+            words += ["--build", self.build.name]
+        if self.build.kernels:
+            words += ["--kernels", str(self.build.kernels)]
+        return shlex.join(words)

@@ -1,0 +1,89 @@
+"""Lays out a campaign's report. Every piece of text passes through `escape`."""
+
+import sqlite3
+from collections.abc import Iterator
+from html import escape
+from importlib.resources import files
+
+from fsw import __version__
+from hil.campaign import plots
+from hil.campaign.flight import SLICES
+from hil.campaign.plan import Plan
+from hil.campaign.results import HEADS, Campaign, Case
+from hil.report.page import _section, _table
+
+_STYLE = """
+pre { overflow-wrap: anywhere; white-space: pre-wrap; }
+.case { white-space: pre-line; }
+svg { margin-top: 14px; }
+"""
+
+
+def _case(case: Case, why: str) -> str:
+    digest = f"digest <code>{case.digest}</code>" if case.digest else "no digest"
+    log = f" · log <code>{escape(case.log)}</code>" if case.log else ""
+    return (
+        f'<p class="case{"" if case.passed else " fail"}"><b>Seed {case.seed}</b>: {escape(why)}'
+        f'</p><p class="note">{digest}{log}</p><pre>{escape(case.command)}</pre>'
+    )
+
+
+def _sections(campaign: Campaign, plan: Plan, sql: sqlite3.Connection) -> Iterator[str]:
+    scenario = plan.scenario
+    if campaign.checks:
+        yield _section(
+            "Checks",
+            "Over the runs that came to a verdict. A check with no data fails. "
+            "A dashed line is the limit.",
+            _table(
+                [head.capitalize() for head in (*HEADS, "measure")],
+                ((*check.cells(), check.measure) for check in campaign.checks),
+            ),
+            plots.of_checks(campaign.checks),
+        )
+        many = len(campaign.runs) > plots.MAX_CURVES
+        yield _section(
+            "Percentiles over time",
+            f"Across runs, of each run's largest value in each {scenario.duration_s / SLICES:.3g} "
+            "s. The knowledge error counts only while the estimate is valid."
+            + f" The bands are of the first {plots.MAX_CURVES} runs, the largest of all."
+            * many,
+            plots.over_time(
+                plots.bands(sql, campaign.runs.seeds), scenario.duration_s, 1 / scenario.rate_hz
+            ),
+        )
+    more = len(campaign.runs) - campaign.outcomes["passed"] - len(campaign.not_passed)
+    yield _section(
+        "Worst cases",
+        "Each command repeats its run, with a full log and report."
+        + f" {more} more runs that did not pass are in campaign.json." * bool(more),
+        *(_case(*case) for case in campaign.cases()),
+    )
+    rows = []
+    for name, one in plan.dispersions.items():
+        given = one.model_dump(exclude={"key", "kind", "enabled"}, exclude_none=True)
+        rows.append((name, one.key, one.kind, ", ".join(f"{k} {v}" for k, v in given.items())))
+    yield _section(
+        "Dispersions",
+        " ".join(f"Note: {note}." for note in campaign.notes),
+        _table(("Name", "Key", "Kind", "Parameters"), rows) if rows else "",
+    )
+
+
+def render(campaign: Campaign, plan: Plan, sql: sqlite3.Connection) -> str:
+    name, verdict = escape(campaign.scenario), "pass" if campaign.passed else "fail"
+    seeds, kernels = campaign.runs.seeds, plan.build.kernels
+    build = plan.build.name + (f" with {kernels.name}" if kernels else "")
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Campaign of {name}: {verdict.upper()}</title>
+<style>{(files("hil.report") / "style.css").read_text()}{_STYLE}</style></head>
+<body><h1>Campaign of {name} <span class="badge {verdict}">{verdict.upper()}</span></h1>
+<p>{escape(plan.scenario.description)}</p>
+<p><b>{escape(campaign.describe())}.</b></p>
+<p class="note">Seeds {seeds[0]} to {seeds[-1]} · build {escape(build)} · fsw-hil {__version__}</p>
+{"".join(_sections(campaign, plan, sql))}
+<details><summary>The scenario, before any draw</summary><pre>{escape(plan.text)}</pre></details>
+</body></html>
+"""

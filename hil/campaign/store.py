@@ -1,0 +1,132 @@
+"""A campaign's folder. Each run is one SQLite transaction, so a kill loses only runs under way."""
+
+import fcntl
+import os
+import shutil
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from fsw.errors import InputError
+from hil import outputs
+from hil.campaign.flight import Result
+
+FORMAT_VERSION = 1
+DATABASE, SCENARIO, SUMMARY, LOGS = "campaign.sqlite", "scenario.toml", "campaign.json", "logs"
+_SCRATCH = ".scratch"
+_TABLES = (
+    "identity (name TEXT PRIMARY KEY, value TEXT)",
+    "runs (seed INTEGER PRIMARY KEY, outcome TEXT, reason TEXT, digest TEXT, curves BLOB)",
+    "checks (name TEXT, seed INTEGER, passed INTEGER, value REAL, excess REAL, limit_ REAL,"
+    " bound TEXT, measure TEXT, PRIMARY KEY (name, seed))",
+)
+
+
+@contextmanager
+def database(folder: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(sqlite3.connect(folder / DATABASE)) as connection:
+            yield connection
+    except sqlite3.Error as error:
+        raise InputError(f"{folder / DATABASE}: {error}") from None
+
+
+class Store:
+    def __init__(self, folder: Path, connection: sqlite3.Connection) -> None:
+        self.folder, self.scratch, self.sql = folder, folder / _SCRATCH, connection
+
+    def claim(self, identity: Mapping[str, str]) -> None:
+        """Starts a campaign here, or checks that it is this one that was started."""
+        (version,) = self.sql.execute("PRAGMA user_version").fetchone()
+        if not version and not self.sql.execute("SELECT 1 FROM sqlite_master").fetchone():
+            with self.sql:
+                self.sql.execute("BEGIN")
+                for table in _TABLES:
+                    self.sql.execute(f"CREATE TABLE {table}")
+                self.sql.executemany("INSERT INTO identity VALUES (?, ?)", identity.items())
+                self.sql.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        elif version != FORMAT_VERSION:
+            raise InputError(
+                f"{self.folder / DATABASE}: version {version} is not known; "
+                f"this release reads {FORMAT_VERSION}"
+            )
+        stored = dict(self.sql.execute("SELECT name, value FROM identity"))
+        if others := [name for name in identity if stored.get(name) != identity[name]]:
+            raise InputError(
+                f"{self.folder}: holds a different campaign, with another "
+                f"{' and '.join(others)}; choose another folder"
+            )
+
+    def has(self, seed: int) -> bool:
+        return bool(self.sql.execute("SELECT 1 FROM runs WHERE seed = ?", (seed,)).fetchone())
+
+    def logs_kept(self) -> int:
+        return sum(1 for _ in (self.folder / LOGS).glob("*.mcap"))
+
+    def add(self, result: Result, keep_logs: int) -> None:
+        if result.log and self.logs_kept() < keep_logs:
+            draft, path = self.scratch / "log", log_path(self.folder, result.seed)
+            draft.write_bytes(result.log)
+            path.parent.mkdir(exist_ok=True)
+            draft.replace(path)
+        with self.sql:
+            self.sql.execute(
+                "INSERT INTO runs VALUES (?, ?, ?, ?, ?)",
+                (result.seed, result.outcome, result.reason, result.digest, result.curves),
+            )
+            for check in result.checks:
+                sign = 1 if check.bound == "max" else -1
+                excess = None if check.value is None else sign * (check.value - check.limit)
+                verdict = (check.passed, check.value, excess, check.limit, check.bound)
+                self.sql.execute(
+                    "INSERT INTO checks VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                    (check.name, result.seed, *verdict, check.measure),
+                )
+
+
+def log_path(folder: Path, seed: int) -> Path:
+    return folder / LOGS / f"seed-{seed}.mcap"
+
+
+def _lock(folder: Path, stack: ExitStack) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    stack.callback(os.close, descriptor)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"{folder}: another campaign is running in it") from None
+
+
+@contextmanager
+def open_store(
+    out: str | os.PathLike[str], identity: Mapping[str, str], scenario_toml: str
+) -> Iterator[Store]:
+    if out == "":
+        raise InputError("--out: the folder's name is empty")
+    folder = Path(out).absolute()
+    try:
+        with ExitStack() as stack:
+            if folder.exists() and not folder.is_dir():
+                raise InputError(f"{folder}: not a folder")
+            folder.mkdir(parents=True, exist_ok=True)
+            _lock(folder, stack)
+            if not (folder / DATABASE).exists():
+                for name in (SCENARIO, SUMMARY, outputs.REPORT, outputs.LOG, LOGS, _SCRATCH):
+                    if os.path.lexists(folder / name):
+                        raise InputError(
+                            f"{folder}: holds {name}, but no campaign; choose another folder"
+                        )
+            store = Store(folder, stack.enter_context(database(folder)))
+            store.claim(identity)
+            with outputs.atomic_text(folder / SCENARIO) as file:
+                file.write(scenario_toml)
+            # An earlier verdict must not outlive an extension that is interrupted.
+            for name in (SUMMARY, outputs.REPORT):
+                (folder / name).unlink(missing_ok=True)
+            shutil.rmtree(store.scratch, ignore_errors=True)
+            store.scratch.mkdir(exist_ok=True)
+            stack.callback(shutil.rmtree, store.scratch, ignore_errors=True)
+            yield store
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: {error.strerror}") from None
