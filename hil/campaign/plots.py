@@ -29,7 +29,8 @@ def _svg(figure: Figure) -> str:
 
 def bands(sql: sqlite3.Connection, seeds: range) -> Floats:
     """The 5th, 25th, 50th, 75th and 95th percentiles and the largest, by curve and slice."""
-    sample, largest = [], np.full((len(CURVES), SLICES), np.nan)
+    sample: list[Floats] = []
+    largest = np.full((len(CURVES), SLICES), np.nan)
     query = f"SELECT curves FROM runs WHERE {IN_RANGE} AND curves NOT NULL ORDER BY seed"
     for (blob,) in sql.execute(query, span(seeds)):
         curves = np.frombuffer(blob, "<f4").reshape(largest.shape)
