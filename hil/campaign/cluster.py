@@ -1,5 +1,6 @@
 """Workers of a dask.distributed cluster. Each of their threads flies in a child process."""
 
+import re
 import threading
 import time
 from collections.abc import Generator, Iterator
@@ -15,6 +16,7 @@ from hil.campaign.local import Worker
 CONNECT_TIMEOUT_S = 10.0
 NO_WORKER_TIMEOUT_S = 60.0
 _POLL_S = 0.1
+_ADDRESS = re.compile(r"(tcp://|tls://)?[^\s/]+:\d{1,5}")
 _thread = threading.local()
 
 
@@ -37,18 +39,18 @@ def _fly_on_worker(job: Job) -> Result | BenchError:
 
 
 def connect(address: str) -> Any:
+    if not _ADDRESS.fullmatch(address):
+        raise InputError(f"--scheduler {address}: expected an address such as tcp://127.0.0.1:8786")
     try:
         import distributed
     except ImportError:
         raise InputError(
             "--scheduler needs dask.distributed: pip install 'fsw-hil[dask]'"
         ) from None
-    if not address.strip():  # dask would start a cluster of its own
-        raise InputError("--scheduler: expected an address such as tcp://127.0.0.1:8786")
     client_of: Any = distributed.Client
     try:
         return client_of(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-    except ValueError as error:
+    except (TypeError, ValueError) as error:
         raise InputError(f"--scheduler {address}: {error}") from None
     except (OSError, RuntimeError):
         raise LinkError(f"{address}: no dask scheduler answers; is it running?") from None
@@ -88,6 +90,8 @@ def fly_on_cluster(jobs: Iterator[Job], client: Any) -> Generator[Result, None, 
             raise
         except Exception as error:
             cause = str(error).strip().partition("\n")[0] or type(error).__name__
+            if isinstance(error, OSError):
+                cause = "the connection to the scheduler was lost"
             raise LinkError(
                 f"{address}: {cause}. Finished runs are kept, and the same command resumes"
             ) from None

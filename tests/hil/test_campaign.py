@@ -160,6 +160,7 @@ def test_a_run_that_keeps_killing_its_worker_has_crashed(tmp_path, monkeypatch, 
     ("options", "message"),
     [
         ({"runs": 0}, "--runs: should be at least 1"),
+        ({"scheduler": "bogus://"}, "expected an address such as"),
         ({"jobs": 0}, "--jobs: should be at least 1"),
         ({"jobs": 1, "scheduler": "tcp://127.0.0.1:1"}, "not both"),
         ({"scheduler": "tcp://127.0.0.1:1"}, r"pip install 'fsw-hil\[dask\]'"),
