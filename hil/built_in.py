@@ -1,7 +1,8 @@
 """The built-in scenarios. One may be `based_on` another, and then holds only what differs.
 
 Tables merge key by key, and `false` in place of a table takes it out. Users get the merged text,
-so that a scenario of theirs never changes with one of ours.
+so that a scenario of theirs never changes with one of ours. Dispersions are not inherited, since
+they suit one scenario's devices and checks.
 """
 
 import tomllib
@@ -41,6 +42,7 @@ def _text(name: str) -> str:
 def scenario_table(name: str) -> _Table:
     changes = tomllib.loads(_text(name))
     table = scenario_table(changes.pop("based_on")) if "based_on" in changes else {}
+    table.pop("dispersions", None)
     _merge(table, changes)
     return table
 
@@ -53,5 +55,6 @@ def scenario_text(name: str) -> str:
     if "based_on" not in changes:
         return changes.as_string()
     document = tomlkit.parse(scenario_text(str(changes.pop("based_on"))))
+    document.pop("dispersions", None)
     _merge(document, changes)
     return document.as_string()
