@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hil.calibration.process_noise import tune_process_noise
     from hil.compare.diff import diff_runs
     from hil.compare.replay import replay_run
+    from hil.campaign.conduct import run_campaign
     from hil.console import talk_to_flight
     from hil.export import export_csv
     from hil.flight_table import table_text
@@ -63,6 +64,7 @@ __all__ = [
     "propagate_orbit",
     "replay_run",
     "run",
+    "run_campaign",
     "scenario_text",
     "serve_devices",
     "simulate_tracking",
@@ -98,6 +100,7 @@ _HOMES = {
     "simulate_tracking": "hil.ground.planning",
     "analyse_covariance": "hil.ground.planning",
     "run": "hil.runner",
+    "run_campaign": "hil.campaign.conduct",
     "scenario_text": "hil.built_in",
     "serve_devices": "hil.serve",
     "table_text": "hil.flight_table",

@@ -23,6 +23,12 @@ from hil.cli import (
     runs,
     spin_axis,
     spin_plan,
+    campaign,
+    guide_stars,
+    hardware,
+    kernels,
+    runs,
+    spin_axis,
     starid,
 )
 from hil.cli.options import Signalled, say
@@ -75,5 +81,6 @@ for command in (
     *(attitude.attitude, kernels.kernels, orbit.orbit),
     spin_plan.spin_plan,
     *(compare.diff, compare.replay),
+    *(attitude.attitude, kernels.kernels, campaign.campaign),
 ):
     main.add_command(command)
