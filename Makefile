@@ -23,6 +23,7 @@ benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.orbit
 	$(BIN)/python -m benchmarks.attitude
 	$(BIN)/python -m benchmarks.realtime
+	$(BIN)/python -m benchmarks.campaign
 
 lint: .venv/lint c-check
 	$(BIN)/ruff check .
