@@ -15,13 +15,14 @@ SHORT = {
     "duration_s": 10,
     "devices.tracker.output": "solution",  # no star index to build
     "checks": {
-        "slow": {"channel": "rate_deg_s", "statistic": "max", "max": 2},
+        "slow": {"channel": "rate_deg_s", "statistic": "max", "max": 1.2},
         "frames": {"counter": "frames_ok", "min": 1},
     },
 }
 SHORT_OPTIONS = [
     *("--set", "duration_s=10", "--set", "devices.tracker.output=solution", "--set"),
-    'checks={slow={channel="rate_deg_s",statistic="max",max=2},frames={counter="frames_ok",min=1}}',
+    'checks={slow={channel="rate_deg_s",statistic="max",max=1.2},'
+    'frames={counter="frames_ok",min=1}}',
 ]
 
 
