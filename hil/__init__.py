@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from hil.calibration.alignment_fit import UndeterminedError
     from hil.calibration.magnetometer import calibrate_magnetometer
     from hil.calibration.process_noise import tune_process_noise
+    from hil.campaign.conduct import run_campaign
     from hil.compare.diff import diff_runs
     from hil.compare.replay import replay_run
-    from hil.campaign.conduct import run_campaign
     from hil.console import talk_to_flight
     from hil.export import export_csv
     from hil.flight_table import table_text

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import click
 
 from hil import outputs
-from hil.burn_results import HEADS, burn_rows
 from hil.builds.costs import describe_costs
+from hil.burn_results import HEADS, burn_rows
 from hil.summary import Summary
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from fsw.maths.tables import Floats
 from hil.campaign.flight import CURVES, SLICES
 from hil.campaign.results import IN_RANGE, CheckSpread, span
-from hil.report.plots import _BLUE, _GREY, _PLAIN, _RED, _STYLE
+from hil.report.parts import BLUE, GREY, PLAIN, RED, STYLE
 
 MAX_CURVES = 1000
 """The bands come from so many runs, to bound memory. The largest value comes from all."""
@@ -51,18 +51,18 @@ def over_time(levels: Floats, span_s: float, tick_s: float) -> str:
     t_s = (np.arange(SLICES) + 0.5) * span_s / SLICES
     # A run of few ticks leaves slices empty, and those are no gap in its data.
     filled = np.isfinite(levels[-1]).any(axis=0) | (tick_s < span_s / SLICES)
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(STYLE):
         figure = Figure((10, 0.6 + 1.7 * len(shown)), layout="constrained")
         column = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
         for axes, index in zip(column, shown, strict=True):
             at_s, (p5, p25, p50, p75, p95, most) = t_s[filled], levels[:, index][:, filled]
-            axes.fill_between(at_s, p5, p95, color=_BLUE, alpha=0.18, lw=0, label="5% to 95%")
-            axes.fill_between(at_s, p25, p75, color=_BLUE, alpha=0.35, lw=0, label="25% to 75%")
-            axes.plot(at_s, p50, color=_BLUE, lw=1.2, label="median")
-            axes.plot(at_s, most, color=_RED, lw=0.8, label="largest")
+            axes.fill_between(at_s, p5, p95, color=BLUE, alpha=0.18, lw=0, label="5% to 95%")
+            axes.fill_between(at_s, p25, p75, color=BLUE, alpha=0.35, lw=0, label="25% to 75%")
+            axes.plot(at_s, p50, color=BLUE, lw=1.2, label="median")
+            axes.plot(at_s, most, color=RED, lw=0.8, label="largest")
             if np.nanmin(p5, initial=np.inf) > 0 and np.nanmax(most) > 100 * np.nanmin(p5):
                 axes.set_yscale("log")
-                axes.yaxis.set_major_formatter(_PLAIN)
+                axes.yaxis.set_major_formatter(PLAIN)
             axes.set_title(CURVES[index], loc="left", fontsize=9)
             axes.grid()
         column[-1].set(xlim=(0, span_s), xlabel="time, s")
@@ -75,16 +75,16 @@ def of_checks(checks: Sequence[CheckSpread]) -> str:
     if not shown:
         return ""
     rows = -(-len(shown) // _COLUMNS)
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(STYLE):
         figure = Figure((10, 2.1 * rows), layout="constrained")
         for number, check in enumerate(shown, 1):
             axes = figure.add_subplot(rows, _COLUMNS, number)
-            axes.step(range(101), check.percentiles, color=_BLUE)
-            axes.axhline(check.limit, color=_RED, lw=0.9, linestyle="--")
+            axes.step(range(101), check.percentiles, color=BLUE)
+            axes.axhline(check.limit, color=RED, lw=0.9, linestyle="--")
             axes.set_title(check.name, loc="left", fontsize=9)
             if check.no_data:
-                axes.set_title(f"{check.no_data} with no data", loc="right", size=8, color=_RED)
-            axes.set_xlabel("percentile", color=_GREY)
+                axes.set_title(f"{check.no_data} with no data", loc="right", size=8, color=RED)
+            axes.set_xlabel("percentile", color=GREY)
             axes.set_xlim(0, 100)
             axes.grid()
         return _svg(figure)

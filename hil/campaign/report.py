@@ -10,7 +10,7 @@ from hil.campaign import plots
 from hil.campaign.flight import SLICES
 from hil.campaign.plan import Plan
 from hil.campaign.results import HEADS, Campaign, Case
-from hil.report.page import _section, _table
+from hil.report.parts import section, table
 
 _STYLE = """
 pre { overflow-wrap: anywhere; white-space: pre-wrap; }
@@ -31,18 +31,18 @@ def _case(case: Case, why: str) -> str:
 def _sections(campaign: Campaign, plan: Plan, sql: sqlite3.Connection) -> Iterator[str]:
     scenario = plan.scenario
     if campaign.checks:
-        yield _section(
+        yield section(
             "Checks",
             "Over the runs that came to a verdict. A check with no data fails. "
             "A dashed line is the limit.",
-            _table(
+            table(
                 [head.capitalize() for head in (*HEADS, "measure")],
                 ((*check.cells(), check.measure) for check in campaign.checks),
             ),
             plots.of_checks(campaign.checks),
         )
         many = len(campaign.runs) > plots.MAX_CURVES
-        yield _section(
+        yield section(
             "Percentiles over time",
             f"Across runs, of each run's largest value in each {scenario.duration_s / SLICES:.3g} "
             "s. The knowledge error counts only while the estimate is valid."
@@ -53,7 +53,7 @@ def _sections(campaign: Campaign, plan: Plan, sql: sqlite3.Connection) -> Iterat
             ),
         )
     more = len(campaign.runs) - campaign.outcomes["passed"] - len(campaign.not_passed)
-    yield _section(
+    yield section(
         "Worst cases",
         "Each command repeats its run, with a full log and report."
         + f" {more} more runs that did not pass are in campaign.json." * bool(more),
@@ -63,10 +63,10 @@ def _sections(campaign: Campaign, plan: Plan, sql: sqlite3.Connection) -> Iterat
     for name, one in plan.dispersions.items():
         given = one.model_dump(exclude={"key", "kind", "enabled"}, exclude_none=True)
         rows.append((name, one.key, one.kind, ", ".join(f"{k} {v}" for k, v in given.items())))
-    yield _section(
+    yield section(
         "Dispersions",
         " ".join(f"Note: {note}." for note in campaign.notes),
-        _table(("Name", "Key", "Kind", "Parameters"), rows) if rows else "",
+        table(("Name", "Key", "Kind", "Parameters"), rows) if rows else "",
     )
 
 

@@ -14,6 +14,7 @@ from fsw.signals import exit_on_signals
 from hil.cli import (
     attitude,
     calibrate,
+    campaign,
     compare,
     guide_stars,
     hardware,
@@ -23,12 +24,6 @@ from hil.cli import (
     runs,
     spin_axis,
     spin_plan,
-    campaign,
-    guide_stars,
-    hardware,
-    kernels,
-    runs,
-    spin_axis,
     starid,
 )
 from hil.cli.options import Signalled, say
@@ -80,7 +75,6 @@ for command in (
     *(starid.starid, guide_stars.guide_stars, spin_axis.spin_axis, calibrate.calibrate),
     *(attitude.attitude, kernels.kernels, orbit.orbit),
     spin_plan.spin_plan,
-    *(compare.diff, compare.replay),
-    *(attitude.attitude, kernels.kernels, campaign.campaign),
+    *(compare.diff, compare.replay, campaign.campaign),
 ):
     main.add_command(command)
