@@ -1,6 +1,5 @@
 """A campaign's percentile plots, as inline SVG."""
 
-import io
 import sqlite3
 import warnings
 from collections.abc import Sequence
@@ -12,19 +11,11 @@ from matplotlib.figure import Figure
 from fsw.maths.tables import Floats
 from hil.campaign.flight import CURVES, SLICES
 from hil.campaign.results import IN_RANGE, CheckSpread, span
-from hil.report.parts import BLUE, GREY, PLAIN, RED, STYLE
+from hil.report.parts import BLUE, GREY, PLAIN, RED, STYLE, inline_svg
 
 MAX_CURVES = 1000
 """The bands come from so many runs, to bound memory. The largest value comes from all."""
 _COLUMNS = 3
-
-
-def _svg(figure: Figure) -> str:
-    text = io.StringIO()
-    figure.savefig(
-        text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    )
-    return text.getvalue()[text.getvalue().index("<svg") :]
 
 
 def bands(sql: sqlite3.Connection, seeds: range) -> Floats:
@@ -67,7 +58,7 @@ def over_time(levels: Floats, span_s: float, tick_s: float) -> str:
             axes.grid()
         column[-1].set(xlim=(0, span_s), xlabel="time, s")
         figure.legend(*column[0].get_legend_handles_labels(), ncols=4, loc="outside upper right")
-        return _svg(figure)
+        return inline_svg(figure)
 
 
 def of_checks(checks: Sequence[CheckSpread]) -> str:
@@ -87,4 +78,4 @@ def of_checks(checks: Sequence[CheckSpread]) -> str:
             axes.set_xlabel("percentile", color=GREY)
             axes.set_xlim(0, 100)
             axes.grid()
-        return _svg(figure)
+        return inline_svg(figure)
