@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,9 @@ class Table:
     columns: dict[str, Floats]
     lines: list[int]
     """Of each row, in the file."""
+    texts: dict[str, list[str]] = field(default_factory=dict)
+    others: list[str] = field(default_factory=list)
+    """The heads of the columns that were not read."""
 
     def require(self, column: str, low: float, high: float, hint: str = "") -> None:
         values = self.columns[column]
@@ -90,13 +93,14 @@ def _layout(
     names: Mapping[str, Sequence[str]],
     required: Sequence[str],
     headerless: bool,
+    any_of: Sequence[str],
 ) -> tuple[int, str, dict[str, int], int] | None:
     """The first row of data, the delimiter, each known column's place, and the row's width."""
     for row, line in enumerate(lines[:_MAX_TITLE_LINES]):
         for delimiter in _DELIMITERS:
             cells = _cells(line.lstrip("# "), delimiter)
             places = _places(cells, names)
-            if all(name in places for name in required):
+            if places.keys() >= set(required) and (not any_of or places.keys() & any_of):
                 return row + 1, delimiter, places, len(cells)
             numeric = len(cells) >= len(required) and all(
                 _number(c, delimiter) is not None for c in cells
@@ -119,12 +123,16 @@ def read_numbers(
     blank_is_zero: Sequence[str] = (),
     dates: Sequence[str] = (),
     untidy: bool = False,
+    any_of: Sequence[str] = (),
+    texts: Sequence[str] = (),
+    blank_is_nan: Sequence[str] = (),
 ) -> Table:
     """Reads the columns in `names`, each of which lists its other spellings. Others are ignored.
 
     With `headerless`, a bare table holds the required columns in order, and at most one more.
     A column in `dates` may hold dates, which become seconds from 1970. With `untidy`, a cell with
     no value is NaN, and so is what cannot be read, as long as that is in few of the rows.
+    The header must also have one of `any_of`, if given. A column in `texts` is kept as it is.
     """
     text = unicodedata.normalize("NFKC", read_text(path, _MAX_BYTES))
     numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t;,\x1a")]
@@ -132,19 +140,22 @@ def read_numbers(
         raise InputError(f"{path}: the file is empty")
     try:
         lines = [line for _, line in numbered]
-        layout = _layout(lines, names, required, headerless)
+        layout = _layout(lines, names, required, headerless, any_of)
         if layout is None:
             raise InputError(
                 f"{path}: found no header with the columns {', '.join(required)}"
+                + (f" and one of {', '.join(any_of)}" if any_of else "")
                 + _lacking(lines, names, required)
             )
         start, delimiter, places, width = layout
+        heads = _cells(lines[start - 1].lstrip("# "), delimiter) if start else []
         rows = [
             (n, _cells(line, delimiter)) for n, line in numbered[start:] if not _COMMENT.match(line)
         ]
     except csv.Error as error:
         raise InputError(f"{path}: {error}") from None
-    columns = {name: np.full(len(rows), np.nan) for name in places}
+    columns = {name: np.full(len(rows), np.nan) for name in places if name not in texts}
+    words = {name: [""] * len(rows) for name in places if name in texts}
     day_first = {
         name: day_comes_first(cells[place] for _, cells in rows if place < len(cells))
         for name, place in places.items()
@@ -157,6 +168,9 @@ def read_numbers(
             continue
         for name, place in places.items():
             cell = cells[place]
+            if name in words:
+                words[name][row] = cell
+                continue
             value = 0.0 if not cell and name in blank_is_zero else _number(cell, delimiter)
             if value is None and name in dates:
                 try:
@@ -168,11 +182,12 @@ def read_numbers(
                     ) from None
             if value is not None:
                 columns[name][row] = value or 0.0
-            elif not (untidy and cell.lower() in _NO_VALUE):
+            elif not ((untidy or name in blank_is_nan) and cell.lower() in _NO_VALUE):
                 kind = "a number or a date" if name in dates else "a number"
                 garbled.setdefault(line, f": {name} is {cell[:30]!r}, not {kind}")
     if len(garbled) > untidy * _MAX_GARBLED_SHARE * len(rows):
         line, fault = next(iter(garbled.items()))
         count = f" ({len(garbled)} of {len(rows)} rows cannot be read)" if untidy else ""
         raise InputError(f"{path}: line {line}{fault}{count}")
-    return Table(path, columns, [line for line, _ in rows])
+    others = [head for place, head in enumerate(heads) if head and place not in places.values()]
+    return Table(path, columns, [line for line, _ in rows], words, others)
