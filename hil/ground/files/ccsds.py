@@ -23,6 +23,7 @@ COVARIANCE_UNITS = {
     for column in list(STATE_UNITS)[:count]
 }
 """The lower triangle, row by row."""
+_ACCELERATIONS = ("X_DDOT", "Y_DDOT", "Z_DDOT")
 _OBSERVATION_UNITS = {"ANGLE": "deg", "DOPPLER": "km/s"}
 
 
@@ -54,7 +55,7 @@ def _kvn(text: str) -> Iterator[Field]:
 class _Xml:
     def __init__(self, text: str) -> None:
         self.fields: list[Field] = []
-        self._kind, self._unit, self._is_leaf = "", "", False
+        self._kind, self._unit, self._parameter, self._is_leaf = "", "", "", False
         self._starts: list[tuple[int, int]] = []
         self._text: list[str] = []
         self._parser = parser = expat.ParserCreate("utf-8")
@@ -85,6 +86,7 @@ class _Xml:
         elif mark := _XML_MARKS.get(self._kind, {}).get(tag):
             self.fields.append(Field(line, f"{mark}_START", ""))
         self._starts.append((line, len(self.fields)))
+        self._parameter = stated.get("parameter", "")
         self._unit, self._is_leaf = stated.get("units", ""), True
         self._text.clear()
 
@@ -95,11 +97,13 @@ class _Xml:
         elif tag == "OBSERVATION":
             self.fields[first:] = _observation(line, self.fields[first:])
         elif tag == "STATEVECTOR" and self._kind == "OEM":
-            block = block_of(line, self.fields[first:])
+            block = _block(line, self.fields[first:])
             values = (repr(block[key].number(unit)) for key, unit in STATE_UNITS.items())
-            self.fields[first:] = [Field(line, "", " ".join([block["EPOCH"].text, *values]))]
+            more = (repr(block[key].number()) for key in _ACCELERATIONS if key in block)
+            self.fields[first:] = [Field(line, "", " ".join([block["EPOCH"].text, *values, *more]))]
         elif self._is_leaf and tag != "COMMENT" and (text := "".join(self._text).strip()):
-            self.fields.append(Field(line, tag, f"{text} [{self._unit}]" if self._unit else text))
+            key = f"{tag}_{self._parameter.upper()}" if self._parameter else tag
+            self.fields.append(Field(line, key, f"{text} [{self._unit}]" if self._unit else text))
         self._is_leaf = False
 
 
@@ -114,7 +118,7 @@ def _observation(line: int, fields: list[Field]) -> Iterator[Field]:
             yield Field(one.line, one.key, f"{epochs[0]} {value}")
 
 
-def block_of(line: int, fields: list[Field]) -> Block:
+def _block(line: int, fields: list[Field]) -> Block:
     block = Block(line)
     for one in fields:
         block.add(one)

@@ -3,18 +3,26 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from fsw.maths.tables import Floats
 from hil.ground.earth import FRAMES
+from hil.ground.measurements import LIGHT_M_S, MAX_LIGHT_TIME_S
 from hil.ground.observations import ROW, Kind, Rows
 from hil.ground.times import TIME_SYSTEMS, parse_time
 
 MAX_BYTES = 50_000_000
 KM = 1000.0
+_LOWEST_RADIUS_M = 6.3e6
+MAX_RANGE_M = LIGHT_M_S * MAX_LIGHT_TIME_S
+_HIGHEST = np.array([MAX_RANGE_M, 2e4, *[math.tau, math.pi / 2] * 2, *[MAX_RANGE_M] * 3])
+_LOWEST = np.array([1.0, *-_HIGHEST[1:]])
+"""By kind."""
 _FRAME_NAMES = {"ICRF": "GCRF", "GCRS": "GCRF", "J2000": "EME2000", "ITRS": "ITRF"}
 _REALISATION = re.compile(r"(ITRF|ICRF)[-_ ]?\d{1,4}")
 _UNIT = re.compile(r"(.*?)\[([^\[\]]*)\]")
@@ -108,6 +116,16 @@ class Block(dict[str, Field]):
         return self[key].number(unit) if key in self else 0.0
 
 
+class Conventions(NamedTuple):
+    """What a job says, and a file does not."""
+
+    stations: Collection[str] = ()
+    """Their names, case-folded."""
+    round_trip: bool = False
+    transponder_delay_m: float = 0.0
+    range_rate_sigma_m_s: float | None = None
+
+
 class Track(NamedTuple):
     """Measurements of one spacecraft by one station, whose place in the job is not yet set."""
 
@@ -121,6 +139,18 @@ class Track(NamedTuple):
 class Tracking:
     tracks: list[Track] = field(default_factory=list)
     unused: Counter[str] = field(default_factory=Counter)
+
+
+def possible(rows: Rows) -> NDArray[np.bool_]:
+    values, kinds = rows["value"], rows["kind"]
+    return np.asarray((values >= _LOWEST[kinds]) & (values <= _HIGHEST[kinds]))
+
+
+def underground(positions_m: Floats, unused: Counter[str]) -> NDArray[np.bool_]:
+    """Counts them as well. A receiver with no fix gives zeros."""
+    found = np.asarray(np.linalg.norm(positions_m, axis=1) < _LOWEST_RADIUS_M)
+    unused["positions inside the Earth (zeros, or km taken for m?)"] += int(found.sum())
+    return found
 
 
 def position_rows(tai_ns: ArrayLike, positions_m: ArrayLike, frame: str) -> Rows:

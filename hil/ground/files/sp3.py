@@ -1,4 +1,4 @@
-"""Precise orbits in SP3, versions a to d (Hilla, "The Extended Standard Product 3 Orbit Format")."""
+"""Precise orbits in the IGS's SP3 format, versions a to d."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from fsw.units import SECOND_NS
 from hil.ground.files.fields import KM, Field, LineError, instant, number, our_frame
 from hil.ground.files.orbits import Ephemeris, OrbitFile
 
-FIRST_LINE = re.compile(r"^[ \t]*#[a-z ][PV ]\d{4} ", re.I | re.M)
+FIRST_LINE = re.compile(r"^[ \t]*#[a-z ][PV ]\d{4}( +\d\d?){5}\.", re.I | re.M)
 _EARTH_FIXED = re.compile(r"(IG[SBC]|ITR|SLR|DPO?D?|WGS)[A-Z]?\d*")
 _BEHIND_GPS_S = {"GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14, "CCC": 0, "": 0}
 _BAD = 999999.0
@@ -71,16 +71,18 @@ def read_sp3(text: str) -> OrbitFile:
                 if vector and tai_ns in states:
                     states[tai_ns][3:] = vector
             elif vector is None:
-                unused["SP3 positions marked as bad or absent"] += 1
+                unused["positions marked as bad or absent"] += 1
+            elif content[79:80] == "P":
+                unused["positions marked as predicted"] += 1
             elif tai_ns in states:
                 raise LineError(line, f"a second position of {name} at the same epoch")
             else:
                 states[tai_ns] = [*vector, math.nan, math.nan, math.nan]
         elif content[:2] in ("EP", "EV"):
-            unused["SP3 correlation records"] += 1
+            unused["correlation records"] += 1
         elif content[0] not in "#+%/\x1a" and content != "EOF":
             raise LineError(line, f"{content[:30]!r} is no SP3 record here")
-    if not any(content == "EOF" for _, content in lines[-3:]):
+    if not any(content == "EOF" for _, content in lines[-3:]) and head[32:39] != f"{epochs:7}":
         raise LineError(lines[-1][0], "the file ends with no EOF; is it cut short?")
     segments = [
         Ephemeris(first, name, frame, np.array(list(states)), np.array(list(states.values())))
