@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from fsw.errors import InputError
 from fsw.maths.rotation import ZERO
 from fsw.settings import (
     KeyedError,
@@ -240,12 +241,27 @@ class Job(Settings):
         return self
 
 
+def _with_guess_read(table: dict[str, Any], path: Path) -> dict[str, Any]:
+    """`guess = "FILE"` and `guess.file` stand for the first state of an OPM, an OEM or an SP3."""
+    guess = table.get("guess")
+    if isinstance(guess, dict) and "file" in guess:
+        if len(guess) > 1 or not isinstance(guess["file"], str):
+            raise InputError(f"{path}: guess.file: expected a file's name, and no other key")
+        guess = guess["file"]
+    if not isinstance(guess, str):
+        return table
+    from hil.ground.files.reading import read_guess  # which imports this module
+
+    objects = validate(Job, {"files": table.get("files", {})}, str(path)).files.objects
+    state = read_guess(path.parent / guess, objects, has_maneuvers="maneuvers" in table)
+    return table | {"guess": state}
+
+
 def load_job(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Job:
     """`overrides` maps dotted keys to values. Paths come back joined to the job's own folder."""
     path = Path(source)
-    job = validate(
-        Job, overridden(parse_toml(read_text(path), str(path)), overrides or {}), str(path)
-    )
+    table = overridden(parse_toml(read_text(path), str(path)), overrides or {})
+    job = validate(Job, _with_guess_read(table, path), str(path))
     return job.model_copy(
         update={
             "tracking": [str(path.parent / name) for name in job.tracking],
