@@ -14,7 +14,7 @@ from fsw.maths.tables import Floats
 class Covariance(NamedTuple):
     tai_ns: int
     frame: str
-    """One of earth.FRAMES, or RTN."""
+    """One of earth.FRAMES, RTN or TNW."""
     matrix: Floats
 
 

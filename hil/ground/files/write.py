@@ -52,7 +52,7 @@ def _xml(group: _Group, indent: str = "  ") -> Iterator[str]:
 
 def _kvn(group: _Group) -> Iterator[str]:
     if group.mark:
-        yield f"\n{group.mark}_START"
+        yield "\n" * (group.mark == "META") + f"{group.mark}_START"
     yield from group.lines
     for part in () if group.lines else group.parts:
         if isinstance(part, _Group):

@@ -13,6 +13,7 @@ from hil.ground.earth import FRAMES
 from hil.ground.files import inspect_file, read_orbit, read_tracking
 from hil.ground.job import load_job
 from hil.ground.observations import Kind
+from hil.ground.problem import Problem
 from hil.ground.times import parse_time
 from tests.support import ROOT
 
@@ -137,6 +138,19 @@ def test_integrated_doppler_becomes_the_rate_at_the_middle(read, reference):
     assert len(at_s) + sum(found.unused.values()) == len(t_s)
 
 
+def test_differenced_ranges_give_the_range_rate_that_is_modelled(read, tmp_path):
+    job = f'sigma.range_rate_m_s = 0.01\n[guess]\nepoch = {NOON}\nframe = "ITRF"\n'
+    job += "position_m = [7e6, 0.0, 0.0]\nvelocity_m_s = [0.0, 4000.0, 6000.0]\n"
+    times = [f"2020-03-13T12:{t // 60:02}:{t % 60:02}" for t in range(0, 300, 5)]
+    ranges = read(tdm("\n".join(f"RANGE = {time} 1" for time in times)), job=job)
+    problem = Problem(job_read := load_job(tmp_path / "job.toml"), ranges)
+    means_km_s = np.diff(-problem.linearise(problem.nominal)[0]) / 5000
+    data = (f"DOPPLER_INTEGRATED = {t} {v}" for t, v in zip(times, means_km_s, strict=False))
+    rates = read(tdm("\n".join(data), INTEGRATION_INTERVAL="5", INTEGRATION_REF="START"), job=job)
+    assert len(rates.rows) > 55
+    assert np.abs(Problem(job_read, rates).linearise(problem.nominal)[0]).max() < 0.004
+
+
 @pytest.mark.parametrize(
     ("data", "changes", "named"),
     [
@@ -182,6 +196,7 @@ FIX = f"time,frame,x_m,y_m,z_m\n{NOON},"
         (tdm()[:-12], "cut short"),
         (tdm() + tdm(), "second message"),
         (tdm() + segment(PARTICIPANT_2="OTHER"), "2 spacecraft: 'SAT' .*'OTHER'"),
+        ("1 25544U 98067A", "not a TDM, OEM, OPM or SP3"),
         ("CCSDS_OMM_VERS = 2.0", "OMM is not supported"),
         ('<!DOCTYPE tdm [<!ENTITY a "b">]>' + XML + "&a;</tdm>", "DOCTYPE"),
         (XML + "<a>" * 20, "nested more than 16"),
@@ -263,6 +278,15 @@ def test_a_table_as_a_spreadsheet_saves_it(read):
 def test_letter_case_blank_rows_and_encoding_change_nothing(read, text, encoding):
     saved = read("\r\n" + text.lower().replace("\n", " \r\n\r\n"), encoding=encoding)
     assert saved.rows.tobytes() == read(text).rows.tobytes()
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares(read):
+    meta = "<TIME_SYSTEM>UTC</TIME_SYSTEM><PATH>1,2,1</PATH><COMMENT>Troms\xf8</COMMENT>"
+    meta += "<PARTICIPANT_1>Beta</PARTICIPANT_1><PARTICIPANT_2>SAT</PARTICIPANT_2>"
+    data = f"<observation><EPOCH>{NOON}</EPOCH><RANGE>3000</RANGE></observation>"
+    text = f"{XML}<body><segment><metadata>{meta}</metadata><data>{data}</data></segment></body>"
+    found = read(f'<?xml version="1.0" encoding="ISO-8859-1"?>{text}</tdm>', encoding="latin-1")
+    assert found.rows.tobytes() == read(tdm()).rows.tobytes()
 
 
 def test_the_command_says_what_is_held_and_what_is_not_used(tmp_path):
