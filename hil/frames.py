@@ -2,6 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
@@ -18,6 +21,7 @@ from fsw.units import ARCSEC_RAD
 DAY_S = 86400.0
 _MJD_ZERO = 2400000.5
 SPIN_RAD_S = 2 * math.pi * 1.00273781191135448 / DAY_S
+_PINNED: ContextVar[dict[int, Vec | None] | None] = ContextVar("pinned", default=None)
 
 
 def as_vec(array: Floats) -> Vec:
@@ -38,10 +42,25 @@ def _orientation_row(mjd: int) -> tuple[float, float, float] | None:
     return float(row[18:27]), float(row[37:46]), float(row[58:68])
 
 
+@contextmanager
+def pinned_orientation(rows: dict[int, Vec | None]) -> Iterator[None]:
+    """Within it, `rows` by MJD overrule the IERS table. They gain each other row that is read."""
+    token = _PINNED.set(rows)
+    try:
+        yield
+    finally:
+        _PINNED.reset(token)
+
+
+def _row(mjd: int) -> Vec | None:
+    row, pinned = _orientation_row(mjd), _PINNED.get()
+    return row if pinned is None else pinned.setdefault(mjd, row)
+
+
 def _orientation(mjd_utc: float) -> tuple[float, float, float]:
     """Zero outside the table, which is wrong by at most 0.9 s of the Earth's turn."""
     day, share = divmod(mjd_utc, 1)
-    today, tomorrow = _orientation_row(int(day)), _orientation_row(int(day) + 1)
+    today, tomorrow = _row(int(day)), _row(int(day) + 1)
     if today is None or tomorrow is None:
         return (0.0, 0.0, 0.0)
     change = np.subtract(tomorrow, today)
