@@ -1,0 +1,71 @@
+"""The command that flies a suite against its baselines."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import hil
+from hil.cli.options import build_option, json_option, kernels_option, overrides, set_option
+
+if TYPE_CHECKING:
+    from hil.regress.result import Case
+
+
+def _verdict(words: str, passed: bool) -> str:
+    return click.style(words, fg="green" if passed else "red", bold=True)
+
+
+def _show(case: "Case") -> None:
+    click.echo(f"{case.name}: {_verdict(case.words, case.passed)}")
+    for line in "\n".join(case.details()).splitlines():
+        click.echo(f"    {line}")
+
+
+@click.command()
+@click.argument("scenarios", metavar="[SCENARIO]...", nargs=-1)
+@click.option("--baseline", metavar="DIR", required=True, help="The folder of baselines.")
+@click.option("--update", is_flag=True, help="Accept each change, if the requirements are met.")
+@set_option
+@click.option(
+    "--tolerance",
+    "tolerances",
+    metavar="CHANNEL=SIZE",
+    multiple=True,
+    help="Allow this much, in the channel's unit. CHANNEL may hold a *.",
+)
+@click.option(
+    "--rounding",
+    type=click.Choice(["auto", "none", "other"]),
+    default="auto",
+    show_default=True,
+    help="Allow for no rounding at all, or for a build that is known to round differently.",
+)
+@build_option
+@kernels_option
+@click.option("--link", type=click.Choice(["zmq", "serial"]), help="Default: serial for --build.")
+@click.option("--jobs", type=click.IntRange(1), default=1, help="Scenarios to fly at once.")
+@click.option("--junit", metavar="FILE", help="Write JUnit XML.")
+@click.option("--html", metavar="FILE", help="Write a summary. Default: in --out, or by --junit.")
+@click.option("--out", metavar="DIR", help="Keep the logs of failures there.")
+@json_option
+def regress(
+    assignments: tuple[str, ...], tolerances: tuple[str, ...], as_json: bool, **options: Any
+) -> int:
+    """Fly each SCENARIO, and compare it with its baseline. With none, fly all that have one."""
+    from hil.compare.sizes import parse_tolerances
+
+    result = hil.check_regressions(
+        overrides=overrides(assignments),
+        tolerances=parse_tolerances(tolerances),
+        on_case=None if as_json else _show,
+        **options,
+    )
+    if as_json:
+        click.echo(json.dumps(result.as_json()))
+    else:
+        verdict = _verdict("PASSED" if result.passed else "FAILED", result.passed)
+        click.echo(f"\n{verdict}: {result.tally()}")
+        if result.html:
+            click.echo(f"  {result.html}")
+    return result.status

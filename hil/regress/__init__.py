@@ -1,0 +1,1 @@
+"""Flies a suite of scenarios against their baselines. docs/regression.md is the reference."""

@@ -1,0 +1,100 @@
+"""A baseline: how to fly one scenario, and what came of it. It is TOML, and only ever data."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import tomlkit
+from pydantic import Field
+
+from fsw.errors import InputError
+from fsw.settings import Settings, as_tuple, parse_toml, read_text, validate
+from hil.regress.trace import Trace
+from hil.scenario import Scenario
+
+FORMAT_VERSION = 1
+SUFFIX = ".baseline.toml"
+_HEAD = "# Written by `hil regress --update`. A mean or a digest is of one window of the run.\n"
+_Small = Annotated[float, Field(ge=-2, le=2)]
+
+
+class NewerError(InputError):
+    """A later release wrote it, so this one must neither trust nor replace it."""
+
+
+class Baseline(Settings):
+    format_version: int = FORMAT_VERSION
+    scenario: Annotated[str, Field(pattern=r"^[^\x00]+$")]
+    """A built-in name, or a path from the baseline's folder."""
+    set: list[Annotated[tuple[str, Any], as_tuple(2, "items")]]
+    tolerances: dict[str, Annotated[float, Field(ge=0, allow_inf_nan=True)]]
+    arithmetic: str
+    checks: dict[str, float]
+    """For the reader; each run is judged by its scenario's own limits."""
+    sections: dict[str, str]
+    earth_orientation: dict[
+        Annotated[str, Field(pattern=r"^[0-9]{1,6}$")],
+        Annotated[list[_Small], Field(min_length=3, max_length=3)]
+        | Annotated[list[_Small], Field(max_length=0)],
+    ]
+    """The IERS table's rows that the run used, by MJD. Empty for a day outside the table."""
+    run: Trace
+
+
+def path_for(folder: Path, scenario: Scenario) -> Path:
+    return folder / (re.sub(r"[^\w-]+", "_", scenario.name)[:60] + SUFFIX)
+
+
+def sections_of(scenario: Scenario) -> dict[str, str]:
+    """A digest of each table as written. A changed default is the build's change, not this."""
+    written = scenario.model_dump_json(
+        exclude_unset=True, exclude={"description", "link_timeout_s"}
+    )
+    # Quaternions have been normalised by now, which another machine may round differently.
+    table = json.loads(written, parse_float=lambda text: f"{float(text):.11e}")
+    table |= {f"devices.{name}": unit for name, unit in table.pop("devices").items()}
+    return {
+        key: hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:8]
+        for key, value in table.items()
+    }
+
+
+def read(path: Path) -> Baseline:
+    table = parse_toml(read_text(path), str(path))
+    version = table.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise NewerError(
+            f"{path}: baseline format version {version} is newer than this release's "
+            f"{FORMAT_VERSION}"
+        )
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path}: format_version: expected {FORMAT_VERSION}; is it a baseline?")
+    return validate(Baseline, table, str(path))
+
+
+def _inline(value: Any) -> str:
+    holder = tomlkit.array()
+    holder.append(value)
+    return holder.as_string()[1:-1]
+
+
+def _lines(table: dict[str, Any], name: str = "") -> Iterator[str]:
+    """A row to a line, so that a diff shows from which window on a channel changed."""
+    for key, value in table.items():
+        label = tomlkit.key(key).as_string()
+        first = value[0] if isinstance(value, list) and value else None
+        if isinstance(first, list | tuple) and len(first) > 1:
+            yield from (f"{label} = [", *(f"  {_inline(list(row))}," for row in value), "]")
+        elif not isinstance(value, dict):
+            yield f"{label} = {_inline(value)}"
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield f"\n[{name}{key}]"
+            yield from _lines(value, f"{name}{key}.")
+
+
+def as_text(baseline: Baseline) -> str:
+    return _HEAD + "".join(f"{line}\n" for line in _lines(baseline.model_dump()))

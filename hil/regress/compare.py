@@ -1,0 +1,132 @@
+"""Where a run's trace departs from its baseline's."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import zip_longest
+
+from fsw.config import GROUND_LINK
+from hil.compare.naming import PULSES, Channels
+from hil.compare.sizes import Tolerances, size_of
+from hil.regress.result import Difference
+from hil.regress.trace import NUMBERS, SILENCE, STATE_BITS, Trace
+from hil.scenario import Scenario
+
+ROUNDING = 1e-9
+"""Of a channel's largest mean; for an attitude, in rad. A float's last bit is 60 times as much."""
+PARTED = {"true_attitude_wxyz": 0.01, "true_rate_body_rad_s": 1e-3}
+"""All that still holds once rounding has sent a run its own way."""
+_TELEMETRY = f"{GROUND_LINK}.sent"
+_ESTIMATED = {
+    "est_attitude_wxyz": "true_attitude_wxyz",
+    "est_rate_body_rad_s": "true_rate_body_rad_s",
+}
+
+
+def channel_names(scenarios: Iterable[Scenario]) -> list[str]:
+    """Those that can take a tolerance."""
+    fitted = ({name: unit.protocol for name, unit in one.fitted.items()} for one in scenarios)
+    names = (name for protocols in fitted for name in Channels(protocols).names())
+    return [name for name in names if name in NUMBERS or name.startswith((PULSES, "event."))]
+
+
+class Comparison:
+    def __init__(self, old: Trace, new: Trace, tolerances: Tolerances, exact: bool) -> None:
+        self._old, self._new, self._tolerances, self._exact = old, new, tolerances, exact
+        self._ends_s = old.window_ends_s
+        self._comparable = old.window_ends_s == new.window_ends_s
+        names = dict.fromkeys([*old.means, *new.means] if self._comparable else ())
+        self._sizes = {name: self._gaps(name) for name in names}
+
+    def _gaps(self, channel: str) -> list[float]:
+        old, new = self._old.means.get(channel), self._new.means.get(channel)
+        zeros = [[0.0] * len(row) for row in old or new or ()]
+        pairs = zip(old or zeros, new or zeros, strict=True)
+        return [size_of(channel, tuple(a), tuple(b)) for a, b in pairs]
+
+    def _window(self, at: int) -> tuple[float, float]:
+        return self._ends_s[at - 1] if at else 0.0, self._ends_s[at]
+
+    def window_of(self, difference: Difference) -> int:
+        return sum(end_s <= difference.t_s for end_s in self._ends_s[:-1])
+
+    def _tolerance(self, channel: str) -> float:
+        parts = (abs(x) for row in self._old.means.get(channel, ()) for x in row)
+        scale = 1 if channel.endswith("_wxyz") else max(filter(math.isfinite, parts), default=0)
+        return max(self._tolerances.of(channel), 0 if self._exact else ROUNDING * scale)
+
+    def _numbers(self, limits: Mapping[str, float]) -> Iterator[Difference]:
+        for channel, limit in limits.items():
+            sizes = self._sizes.get(channel, [])
+            if over := [at for at, size in enumerate(sizes) if size > limit]:
+                tolerance = max(limit, self._tolerance(channel))
+                yield Difference(channel, *self._window(over[0]), max(sizes), tolerance)
+
+    def _events(self, allow: bool) -> Iterator[Difference]:
+        old, new = self._old.events, self._new.events
+        for name in dict.fromkeys([*old, *new]):
+            limit_s = self._tolerances.of(channel := f"event.{name}")
+            pairs = list(zip_longest(old.get(name, ()), new.get(name, ()), fillvalue=math.inf))
+            if over := [min(a, b) for a, b in pairs if abs(a - b) > (limit_s if allow else 0)]:
+                size_s = max(abs(a - b) for a, b in pairs)
+                yield Difference(channel, over[0], over[0], size_s, limit_s)
+
+    def _bytes(self) -> Iterator[Difference]:
+        old, new = self._old.digests, self._new.digests
+        for channel in dict.fromkeys([*old, *new]):
+            pairs = zip_longest(old.get(channel, ()), new.get(channel, ()), fillvalue=SILENCE)
+            if over := [at for at, (a, b) in enumerate(pairs) if a != b]:
+                yield Difference(channel, *self._window(over[0]), None, None)
+
+    def _estimate_leads(self, at: int) -> bool:
+        """An estimate that only follows a changed motion moves about as far as the truth does."""
+        moved = {name: sizes[at] for name, sizes in self._sizes.items()}
+        if not any(moved.get(true) for true in _ESTIMATED.values()):
+            return True
+        return any(moved.get(est, 0) > 2 * moved.get(true, 0) for est, true in _ESTIMATED.items())
+
+    def _in_order(self, found: Iterable[Difference]) -> list[Difference]:
+        """By window, and within one, the likelier cause first."""
+
+        def rank(one: Difference) -> tuple[int, int]:
+            at, name = self.window_of(one), one.channel
+            tests = (
+                name.startswith("est_") and self._estimate_leads(at),
+                name.endswith(".sent") and name != _TELEMETRY,
+                name.startswith(PULSES),
+                name.startswith("true_"),
+                one.size is not None,
+                name != STATE_BITS,
+                True,
+            )
+            return at, tests.index(True)
+
+        return sorted(found, key=rank)
+
+    def within(self) -> list[Difference]:
+        """Every difference, however small."""
+        if not self._comparable:
+            end_s = min(self._ends_s[-1], self._new.window_ends_s[-1])
+            return [Difference("run.length", end_s, end_s, None, None)]
+        numbers = self._numbers(dict.fromkeys(self._sizes, 0.0))
+        found = self._in_order([*numbers, *self._events(allow=False), *self._bytes()])
+        if not found and self._old.digest != self._new.digest:
+            return [Difference("run.digest", 0.0, self._ends_s[-1], None, None)]
+        return found
+
+    def beyond(self, judge_bytes: bool) -> list[Difference]:
+        """Rounding changes the last bits of the state, and so the telemetry, but no command."""
+        if not self._comparable:
+            return self.within()
+        limits = {channel: self._tolerance(channel) for channel in self._sizes}
+        found = [*self._numbers(limits), *self._events(allow=True)]
+        differing = list(self._bytes()) if judge_bytes else []
+        if not self._exact and any(one.channel == STATE_BITS for one in differing):
+            sent = (one for one in differing if one.channel.endswith(".sent"))
+            differing = [one for one in sent if one.channel != _TELEMETRY]
+        return self._in_order([*found, *differing])
+
+    def beyond_parting(self) -> list[Difference]:
+        if not self._comparable:
+            return self.within()
+        limits = {name: max(limit, self._tolerances.of(name)) for name, limit in PARTED.items()}
+        return self._in_order(self._numbers(limits))

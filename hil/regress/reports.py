@@ -1,0 +1,90 @@
+"""A suite's result as JUnit XML and as a page. All text is escaped."""
+
+import re
+from collections.abc import Iterator
+from html import escape
+from importlib.resources import files
+from xml.etree import ElementTree
+
+from hil.regress.result import STATUSES, Case, Regression
+from hil.report.page import table
+
+# XML has no way to write these, and a crashing program may print anything.
+_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def _writable(text: str) -> str:
+    return _UNWRITABLE.sub("\ufffd", text)
+
+
+def junit(result: Regression) -> str:
+    statuses = [STATUSES[case.outcome] for case in result.scenarios]
+    totals = {
+        "name": "hil regress",
+        "tests": str(len(statuses)),
+        "failures": str(statuses.count(1)),
+        "errors": str(sum(status > 1 for status in statuses)),
+        "time": f"{sum(case.elapsed_s for case in result.scenarios):.3f}",
+    }
+    root = ElementTree.Element("testsuites", totals)
+    suite = ElementTree.SubElement(root, "testsuite", totals, skipped="0")
+    for case, status in zip(result.scenarios, statuses, strict=True):
+        element = ElementTree.SubElement(
+            suite, "testcase", classname="hil.regress", name=case.name, time=f"{case.elapsed_s:.3f}"
+        )
+        text = "\n".join([case.words, *case.details()])
+        if status:
+            message, tag = ": ".join(text.splitlines()[:2]), "error" if status > 1 else "failure"
+            ElementTree.SubElement(element, tag, type=case.outcome, message=message).text = text
+        else:
+            ElementTree.SubElement(element, "system-out").text = text
+    ElementTree.indent(root)
+    body = _writable(ElementTree.tostring(root, "unicode"))
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{body}\n'
+
+
+def _badge(passed: bool, words: str) -> str:
+    return f'<span class="badge {"pass" if passed else "fail"}">{words}</span>'
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:.2g}"
+
+
+def _section(case: Case) -> Iterator[str]:
+    yield f"<h2>{escape(case.name)} {_badge(case.passed, case.words)}</h2>"
+    for line in case.details():
+        yield f"<pre>{escape(line)}</pre>" if "\n" in line else f"<p>{escape(line)}</p>"
+    if case.differences:
+        yield table(
+            ("Channel", "Begins", "Largest difference", "Tolerance"),
+            ((d.channel, d.when, _number(d.size), _number(d.tolerance)) for d in case.differences),
+        )
+    if case.checks:
+        heads = ("Check", "Verdict", "Value", "Limit", "Measure")
+        checks = table(heads, (check.cells() for check in case.checks))
+        opened = "" if all(check.passed for check in case.checks) else " open"
+        yield f"<details{opened}><summary>Requirements</summary>{checks}</details>"
+
+
+def _row(case: Case) -> tuple[str, ...]:
+    first, where = case.first_difference, "" if case.t_s is None else f"at {case.t_s:g} s"
+    where = f"{first.channel}, {first.when}" if first else where
+    return case.name, "PASS" if case.passed else "FAIL", case.words, where
+
+
+def page(result: Regression) -> str:
+    verdict = "PASS" if result.passed else "FAIL"
+    build = " · ".join(f"{key} {value:.200}" for key, value in result.build.items())
+    gravest_first = sorted(result.scenarios, key=lambda case: -STATUSES[case.outcome])
+    return _writable(f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Regression: {verdict}</title>
+<style>{(files("hil.report") / "style.css").read_text()}</style></head>
+<body><h1>Regression {_badge(result.passed, verdict)}</h1>
+<p>{result.tally()}.</p><p class="note"><code>{escape(build)}</code></p>
+{table(("Scenario", "Verdict", "Outcome", "First difference"), map(_row, result.scenarios))}
+{"".join(part for case in gravest_first for part in _section(case))}
+</body></html>
+""")
