@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from hil.ground.predict import propagate_orbit
     from hil.guide_stars import pick_guide_stars
     from hil.probe import probe_device
+    from hil.regress.suite import check_regressions
     from hil.runner import run
     from hil.scenario_files import load_scenario
     from hil.serve import one_device, serve_devices
@@ -50,6 +51,7 @@ __all__ = [
     "calibrate_alignment",
     "calibrate_magnetometer",
     "diff_runs",
+    "check_regressions",
     "estimate_attitude",
     "export_csv",
     "find_spin_axis",
@@ -99,6 +101,7 @@ _HOMES = {
     "propagate_orbit": "hil.ground.predict",
     "simulate_tracking": "hil.ground.planning",
     "analyse_covariance": "hil.ground.planning",
+    "check_regressions": "hil.regress.suite",
     "run": "hil.runner",
     "run_campaign": "hil.campaign.conduct",
     "scenario_text": "hil.built_in",

@@ -27,6 +27,7 @@ from hil.cli import (
     starid,
 )
 from hil.cli.options import Signalled, say
+from hil.cli.regress import regress
 
 
 def _on_signal(number: int, _frame: object) -> NoReturn:
@@ -74,6 +75,7 @@ for command in (
     *(hardware.probe, hardware.serve, hardware.bridge, hardware.table, hardware.console),
     *(starid.starid, guide_stars.guide_stars, spin_axis.spin_axis, calibrate.calibrate),
     *(attitude.attitude, kernels.kernels, orbit.orbit),
+    regress,
     spin_plan.spin_plan,
     *(compare.diff, compare.replay, campaign.campaign),
 ):
