@@ -91,7 +91,10 @@ def resolved_stars(
     leaders = _blend_leaders(directions, RESOLUTION_PX / focal_px)
     np.add.at(light, leaders, directions * 10 ** (-0.4 * magnitudes[:, None]))
     flux = np.linalg.norm(light, axis=1)
-    kept = np.argsort(-flux, kind="stable")[: (flux >= 10 ** (-0.4 * faintest_magnitude)).sum()]
+    # Many stars share a magnitude, and a last bit must not decide their order or the limit.
+    with np.errstate(divide="ignore"):
+        ranks = np.round(-2.5 * np.log10(flux), 8)
+    kept = np.argsort(ranks, kind="stable")[: (ranks <= faintest_magnitude).sum()]
     if not len(kept):
         raise InputError(f"{catalog}: has no star as bright as magnitude {faintest_magnitude:g}")
     return light[kept] / flux[kept, None], -2.5 * np.log10(flux[kept])
