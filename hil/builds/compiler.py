@@ -1,6 +1,7 @@
 """Builds the flight kernels from a source tree, as a library for `--kernels`."""
 
 import os
+import re
 import shlex
 import tempfile
 from collections.abc import Sequence
@@ -16,6 +17,11 @@ from hil.outputs import atomic_bytes
 FLAGS = ("-std=c11", "-O2", "-ffp-contract=off", "-fno-math-errno")
 """Those of the installed kernels (tools/build_kernels.py), so that one source gives one result."""
 TARGETS = ("host", "cortex-m7")
+_LOOSE_FLAGS = re.compile(
+    r"-(ffp-contract=(fast|on)|Ofast|f(fast|unsafe|associative|reciprocal)-math|mfpmath=387)"
+)
+LOOSE_MARK = "fsw-hil: these kernels round in their own way"
+"""A text in each library whose flags let the compiler change how results are rounded."""
 
 
 def split_flags(flags: str) -> list[str]:
@@ -28,7 +34,9 @@ def split_flags(flags: str) -> list[str]:
 def _build_library(root: Path, folder: Path, flags: Sequence[str]) -> Path:
     compiler = shlex.split(os.environ.get("CC") or "cc")
     describing, library = folder / "abi.c", folder / "kernels.so"
-    describing.write_text(describing_source(root))
+    loose = any(map(_LOOSE_FLAGS.search, flags))
+    mark = f'const char fsw_loose[] = "{LOOSE_MARK}";\n' if loose else ""
+    describing.write_text(describing_source(root) + mark)
     # Symbolic binding keeps each call within this build, and a missing function fails here.
     linking = ("-shared", "-fPIC", "-Wl,-Bsymbolic", "-Wl,-z,defs", "-o", library)
     sources = (*kernel_files(root, ".c"), describing)
