@@ -39,7 +39,7 @@ def _show(case: "Case") -> None:
     type=click.Choice(["auto", "none", "other"]),
     default="auto",
     show_default=True,
-    help="Allow for no rounding at all, or for a build that is known to round differently.",
+    help="Allow for rounding: where the arithmetic is not the baseline's, never, or always.",
 )
 @build_option
 @kernels_option

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import platform
 from collections.abc import Iterator
 from functools import cache
 
@@ -10,6 +9,8 @@ import erfa
 import numpy as np
 
 from fsw.maths.rotation import Quat
+from hil.builds.build import Build, versions
+from hil.builds.compiler import LOOSE_MARK
 from hil.scenario import Scenario
 
 NUDGES = (1e-12, 1e-11, 3e-11)
@@ -30,15 +31,22 @@ def _results() -> Iterator[object]:
 
 
 @cache
-def fingerprint() -> str:
-    """From what the libraries answer, not their versions, so most upgrades leave it as it is.
+def _of_machine() -> str:
+    """One library may answer differently on two processors, so its version is not enough.
 
     None of this project's code takes part, so no change to that can pass for another machine.
     """
-    digest = hashlib.sha256()
+    found = {name: text for name, text in versions().items() if name != "astropy_iers_data"}
+    digest = hashlib.sha256(repr(found).encode())
     for result in _results():
         digest.update(np.asarray(result, np.float64).tobytes())
-    return f"{platform.machine()}-{digest.hexdigest()[:12]}"
+    return f"{found['machine']}-{digest.hexdigest()[:12]}"
+
+
+def fingerprint(build: Build) -> str:
+    """Where two are equal, the same source gives the same bits."""
+    loose = build.kernels is not None and LOOSE_MARK.encode() in build.kernels.read_bytes()
+    return _of_machine() + "-loose" * loose
 
 
 def _turned(attitude: Quat, nudge: float) -> Quat:

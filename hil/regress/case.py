@@ -13,12 +13,11 @@ from fsw.errors import BenchError, FlightError, InputError
 from fsw.maths.rotation import Vec
 from hil import outputs
 from hil.builds.build import Build
-from hil.compare.sizes import Tolerances
 from hil.frames import pinned_orientation
 from hil.regress import arithmetic
 from hil.regress import baseline as baselines
 from hil.regress.baseline import Baseline
-from hil.regress.compare import Comparison
+from hil.regress.compare import Comparison, tolerances_of
 from hil.regress.result import Case, Difference
 from hil.regress.trace import Trace, trace_of
 from hil.runner import run
@@ -50,7 +49,7 @@ class Options:
 
 
 class _Trial:
-    def __init__(self, plan: Plan, options: Options, scratch: Path) -> None:
+    def __init__(self, plan: Plan, options: Options, scratch: Path, case: Case) -> None:
         self._plan, self._options, self._scratch = plan, options, scratch
         stored, given = plan.stored, options.tolerances
         kept = {k: v for k, v in (stored.tolerances if stored else {}).items() if k not in given}
@@ -59,7 +58,12 @@ class _Trial:
             int(mjd): (row[0], row[1], row[2]) if row else None
             for mjd, row in (stored.earth_orientation if stored else {}).items()
         }
-        self.case = Case(plan.name)
+        self._arithmetic = arithmetic.fingerprint(options.build)
+        elsewhere = stored is not None and stored.arithmetic != self._arithmetic
+        self._exact = not (
+            options.rounding == "other" or (options.rounding == "auto" and elsewhere)
+        )
+        self.case = case
 
     def _fly(self, scenario: Scenario, folder: str) -> tuple[Summary, Trace]:
         build, out = self._options.build, self._scratch / folder
@@ -68,10 +72,8 @@ class _Trial:
             summary = run(scenario, out, link=self._options.link, report=False, **options)
         return summary, trace_of(summary, scenario.ticks)
 
-    def _compare(self, old: Trace, new: Trace) -> Comparison:
-        # Unchecked, since a pattern may be meant for another scenario of the suite.
-        tolerances = Tolerances(self._allowed, self._allowed)
-        return Comparison(old, new, tolerances, exact=self._options.rounding == "none")
+    def _compare(self, old: Trace, new: Trace, exact: bool = False) -> Comparison:
+        return Comparison(old, new, tolerances_of(self._allowed), exact)
 
     def _beyond(self, comparison: Comparison) -> list[Difference]:
         """Bytes have no size, and any change that a tolerance allows would alter some."""
@@ -86,15 +88,16 @@ class _Trial:
         return False
 
     def _outcome(self, stored: Baseline, trace: Trace, may_pass: bool) -> str:
-        case, comparison = self.case, self._compare(stored.run, trace)
+        case, comparison = self.case, self._compare(stored.run, trace, self._exact)
         beyond = self._beyond(comparison)
         case.differences = beyond or comparison.within()
         if not beyond:
             return "within_tolerance" if case.differences else "identical"
         if case.scenario_changes:
             return "scenario_changed"
-        rounding, elsewhere = self._options.rounding, stored.arithmetic != arithmetic.fingerprint()
-        if not may_pass or not (rounding == "other" or (rounding == "auto" and elsewhere)):
+        if self._exact and not self._beyond(self._compare(stored.run, trace)):
+            case.notes.append("no command changed, and the state by no more than rounding would")
+        if self._exact or not may_pass:
             return "changed"
         if comparison.beyond_parting():
             case.notes.append("rounding differs from the baseline's, but this is too large for it")
@@ -114,7 +117,7 @@ class _Trial:
             scenario=plan.source,
             set=list(plan.overrides.items()),
             tolerances=self._allowed,
-            arithmetic=arithmetic.fingerprint(),
+            arithmetic=self._arithmetic,
             checks={check.name: float(f"{check.value:.4g}") for check in checks},
             sections=sections,
             earth_orientation={str(mjd): list(row or ()) for mjd, row in self._rows.items()},
@@ -158,10 +161,9 @@ def _keep_log(case: Case, log: Path, kept: Path) -> None:
 def judge(plan: Plan, options: Options) -> Case:
     started_s = time.monotonic()
     with tempfile.TemporaryDirectory(prefix="hil-") as folder:
-        trial = _Trial(plan, options, Path(folder))
-        case = trial.case
+        case = Case(plan.name)
         try:
-            trial.conclude()
+            _Trial(plan, options, Path(folder), case).conclude()
         except FlightError as error:
             case.outcome, case.error = "hung" if error.hung else "crashed", str(error)
             case.t_s, case.last_output = error.t_s, error.last_output

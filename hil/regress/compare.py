@@ -8,8 +8,7 @@ from fsw.config import GROUND_LINK
 from hil.compare.naming import PULSES, Channels
 from hil.compare.sizes import Tolerances, size_of
 from hil.regress.result import Difference
-from hil.regress.trace import NUMBERS, SILENCE, STATE_BITS, Trace
-from hil.scenario import Scenario
+from hil.regress.trace import NUMBERS, SILENCE, Trace
 
 ROUNDING = 1e-9
 """Of a channel's largest mean; for an attitude, in rad. A float's last bit is 60 times as much."""
@@ -22,11 +21,10 @@ _ESTIMATED = {
 }
 
 
-def channel_names(scenarios: Iterable[Scenario]) -> list[str]:
-    """Those that can take a tolerance."""
-    fitted = ({name: unit.protocol for name, unit in one.fitted.items()} for one in scenarios)
-    names = (name for protocols in fitted for name in Channels(protocols).names())
-    return [name for name in names if name in NUMBERS or name.startswith((PULSES, "event."))]
+def tolerances_of(patterns: Mapping[str, float]) -> Tolerances:
+    """Raises InputError for a pattern that fits none of a trace's numbers."""
+    others = (name for name in Channels({}).names() if name.startswith((PULSES, "event.")))
+    return Tolerances(patterns, [*NUMBERS, *others])
 
 
 class Comparison:
@@ -95,7 +93,7 @@ class Comparison:
                 name.startswith(PULSES),
                 name.startswith("true_"),
                 one.size is not None,
-                name != STATE_BITS,
+                name == _TELEMETRY,
                 True,
             )
             return at, tests.index(True)
@@ -120,7 +118,7 @@ class Comparison:
         limits = {channel: self._tolerance(channel) for channel in self._sizes}
         found = [*self._numbers(limits), *self._events(allow=True)]
         differing = list(self._bytes()) if judge_bytes else []
-        if not self._exact and any(one.channel == STATE_BITS for one in differing):
+        if not self._exact:
             sent = (one for one in differing if one.channel.endswith(".sent"))
             differing = [one for one in sent if one.channel != _TELEMETRY]
         return self._in_order([*found, *differing])

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from hil.checks import Verdict
 
 FORMAT_VERSION = 1
+_NAMED = 3
 STATUSES = {
     "identical": 0,
     "within_tolerance": 0,
@@ -81,7 +82,8 @@ class Case:
         if first := self.first_difference:
             lines.append(f"first difference {first.when}, in {first.channel}")
             if also := [one.channel for one in self.differences[1:] if one.t_s < first.until_s]:
-                lines.append(f"then also: {', '.join(also)}")
+                more = f" and {len(also) - _NAMED} more" * (len(also) > _NAMED)
+                lines.append(f"also in that window: {', '.join(also[:_NAMED])}{more}")
         return [*lines, *self.notes, *([f"log: {self.log}"] if self.log else [])]
 
     def as_json(self) -> dict[str, Any]:

@@ -11,13 +11,12 @@ from fsw.errors import InputError
 from fsw.settings import suggest
 from hil.builds.build import Build
 from hil.built_in import list_scenarios
-from hil.compare.sizes import Tolerances
 from hil.outputs import atomic_text
 from hil.regress import baseline as baselines
 from hil.regress import reports
 from hil.regress.baseline import SUFFIX, Baseline, NewerError
 from hil.regress.case import Options, Plan, judge
-from hil.regress.compare import channel_names
+from hil.regress.compare import tolerances_of
 from hil.regress.result import Case, Regression
 from hil.scenario import Scenario
 from hil.scenario_files import load_scenario
@@ -132,10 +131,7 @@ def check_regressions(
     flown, folder = Build.of(build, kernels), Path(baseline)
     sources = [scenarios] if isinstance(scenarios, str | os.PathLike) else scenarios
     plans = _plans(sources, folder, overrides or {}, update)
-    if flyable := [plan.scenario for plan in plans if isinstance(plan, Plan)]:
-        Tolerances(
-            tolerances or {}, channel_names(flyable)
-        )  # refuses a misspelt one
+    tolerances_of(tolerances or {})  # a misspelt one is refused before any flight
     if html is None and out:
         html = Path(out, "regression.html")
     elif html is None and junit and Path(junit).suffix == ".xml":

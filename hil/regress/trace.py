@@ -22,8 +22,8 @@ NUMBERS = (
     *(member.name for member in STATE.members[1:]),
     *(f"health.{name}" for name in telemetry.HEALTH_COUNTERS),
 )
-STATE_BITS = "state"
-"""The digest of the true and the estimated state, to the last bit."""
+STATE_BITS = ("true_*", "est_*")
+"""The digests of the true and of the estimated state, to the last bit."""
 # A broken build often shows at once, so the first of the sixteen windows is split further.
 _SHARES = (1 / 128, 1 / 64, 1 / 32, *(n / 16 for n in range(1, 17)))
 _MAX_EVENTS = 50
@@ -67,7 +67,9 @@ class _Window:
         for name, value in numbers:
             self._sums[name] = [*map(add, self._sums.get(name) or [0.0] * len(value), value)]
             self._counts[name] += 1
-        self.hashes[STATE_BITS].update(array("d", [x for _, value in numbers for x in value]))
+        estimate = [x for name, value in numbers if name.startswith("est_") for x in value]
+        for name, bits in zip(STATE_BITS, (tick.truth, array("d", estimate)), strict=True):
+            self.hashes[name].update(bits)
         for _, width_ns, thruster in tick.pulses:
             self._sums.setdefault(f"{PULSES}{thruster}", [0.0])[0] += width_ns / SECOND_NS
         for way, parts in (("sent", tick.sent), ("received", tick.received)):

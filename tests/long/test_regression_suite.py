@@ -1,0 +1,87 @@
+"""The project's own suite catches each broken build, and holds on machines that round otherwise."""
+
+import json
+import platform
+import shutil
+
+import pytest
+
+import hil
+from hil.regress import baseline
+from tests.builds import BASELINES, BROKEN, assert_located, edited_kernels, other_iers, other_libm
+from tests.support import command
+
+pytestmark = pytest.mark.long
+on_x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="needs an x86-64 processor")
+
+
+@pytest.fixture(scope="module")
+def suite(tmp_path_factory):
+    """The committed suite as this machine flies it."""
+    folder = shutil.copytree(BASELINES, tmp_path_factory.mktemp("suite") / "baselines")
+    assert hil.check_regressions(baseline=folder, update=True, jobs=2).passed
+    return folder
+
+
+def flown(suite, monkeypatch, environment, *words):
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    done = command("regress", "--baseline", suite, "--json", *words)
+    cases = json.loads(done.stdout)["scenarios"]
+    for case in cases:
+        print(f"\n{case['name']}: {case['outcome']}", case["first_difference"], *case["notes"])
+    return cases
+
+
+@pytest.mark.parametrize("name", BROKEN)
+def test_a_broken_build_is_caught_and_located(suite, tmp_path, name):
+    broken = BROKEN[name]
+    options = broken.options(tmp_path)
+    (case,) = hil.check_regressions(broken.scenario, baseline=suite, **options).scenarios
+    print(f"\n{name}: {case.words}", case.first_difference or case.t_s)
+    events = baseline.read(suite / f"{broken.scenario}{baseline.SUFFIX}").run.events
+    assert_located(case, broken, events)
+    assert (case.outcome == "hung") == (name == "hang")
+
+
+@pytest.mark.parametrize("name", [n for n in BROKEN if n not in ("hang", "segfault", "exception")])
+def test_a_broken_build_does_not_pass_for_other_rounding(suite, tmp_path, name):
+    broken = BROKEN[name]
+    options = broken.options(tmp_path) | {"rounding": "other"}
+    (case,) = hil.check_regressions(broken.scenario, baseline=suite, **options).scenarios
+    print(f"\n{name}: {case.words}", *case.notes)
+    assert not case.passed
+
+
+@pytest.mark.parametrize("cflags", ["", "-O0"])
+def test_a_rebuild_is_identical(suite, tmp_path, cflags):
+    result = hil.check_regressions(baseline=suite, kernels=edited_kernels(tmp_path, cflags=cflags))
+    assert {case.outcome for case in result.scenarios} == {"identical"}
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_it_holds_with_another_maths_library(suite, tmp_path, monkeypatch, seed):
+    cases = flown(suite, monkeypatch, other_libm(tmp_path, seed))
+    assert {case["outcome"] for case in cases} == {"within_tolerance"}
+
+
+@on_x86
+def test_it_holds_on_an_older_processor(suite, monkeypatch):
+    older = {
+        "GLIBC_TUNABLES": "glibc.cpu.hwcaps=-FMA,-FMA4,-AVX2",
+        "OPENBLAS_CORETYPE": "Nehalem",
+    }
+    assert all(case["passed"] for case in flown(suite, monkeypatch, older))
+
+
+@on_x86
+def test_it_holds_for_kernels_that_fuse_their_multiplications(suite, tmp_path, monkeypatch):
+    kernels = edited_kernels(tmp_path, cflags="-ffp-contract=fast -mfma")
+    cases = flown(suite, monkeypatch, {}, "--kernels", kernels)
+    assert all(case["passed"] for case in cases)
+    assert "within_tolerance" in {case["outcome"] for case in cases}
+
+
+def test_it_is_identical_with_a_later_iers_table(suite, tmp_path, monkeypatch):
+    cases = flown(suite, monkeypatch, other_iers(tmp_path))
+    assert {case["outcome"] for case in cases} == {"identical"}
