@@ -5,13 +5,21 @@ KERNELS := $(wildcard csrc/*/*.c csrc/*/*.h)
 C_WARNINGS := -std=c11 -O2 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion \
 	-Wstrict-prototypes -Wmissing-prototypes -Wvla -Werror
 
-.PHONY: run test long benchmark lint c-check clean
+.PHONY: run test regress baselines long benchmark lint c-check clean
 
 run: .venv/product
 	$(BIN)/hil run acquire
 
 test: .venv/test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+# The flight software against tests/baselines. `make baselines` accepts a change.
+regress: .venv/product
+	$(BIN)/hil regress --baseline tests/baselines --jobs 2 --out build/regress \
+		--junit build/regress/junit.xml
+
+baselines: .venv/product
+	$(BIN)/hil regress --baseline tests/baselines --jobs 2 --update
 
 # Statistical runs that take too long for `make test`.
 long: .venv/test
