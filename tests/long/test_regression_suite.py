@@ -85,3 +85,19 @@ def test_it_holds_for_kernels_that_fuse_their_multiplications(suite, tmp_path, m
 def test_it_is_identical_with_a_later_iers_table(suite, tmp_path, monkeypatch):
     cases = flown(suite, monkeypatch, other_iers(tmp_path))
     assert {case["outcome"] for case in cases} == {"identical"}
+
+
+def test_that_table_does_change_a_plain_run(tmp_path, monkeypatch):
+    words = ("run", "acquire", "--set", "duration_s=5", "--no-report", "--json", "--out")
+    usual = json.loads(command(*words, tmp_path / "a").stdout)
+    monkeypatch.setenv("PYTHONPATH", other_iers(tmp_path)["PYTHONPATH"])
+    assert json.loads(command(*words, tmp_path / "b").stdout)["digest"] != usual["digest"]
+
+
+def test_a_run_that_rounding_sends_its_own_way_passes_with_a_note(tmp_path, monkeypatch):
+    """Wheel commands are floats, whose last bit soon tips in a slew."""
+    suite, unchecked = tmp_path / "suite", {"checks": {"sane": {"counter": "frames_bad", "max": 0}}}
+    overrides = unchecked | {"duration_s": 640}
+    assert hil.check_regressions("wheels", baseline=suite, update=True, overrides=overrides).passed
+    cases = [flown(suite, monkeypatch, other_libm(tmp_path, seed))[0] for seed in (1, 2)]
+    assert all(case["passed"] for case in cases) and any(case["notes"] for case in cases)
