@@ -20,6 +20,7 @@ from hil.cli import (
     hardware,
     kernels,
     orbit,
+    orbit_files,
     orbit_plans,
     runs,
     spin_axis,
@@ -68,7 +69,12 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
-for command in (orbit_plans.propagate, orbit_plans.simulate, orbit_plans.covariance):
+for command in (
+    orbit_files.inspect,
+    orbit_plans.propagate,
+    orbit_plans.simulate,
+    orbit_plans.covariance,
+):
     orbit.orbit.add_command(command)
 for command in (
     *(runs.list_command, runs.new, runs.run, runs.export),
