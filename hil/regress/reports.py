@@ -7,7 +7,7 @@ from importlib.resources import files
 from xml.etree import ElementTree
 
 from hil.regress.result import STATUSES, Case, Regression
-from hil.report.page import table
+from hil.report.parts import table
 
 # XML has no way to write these, and a crashing program may print anything.
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
