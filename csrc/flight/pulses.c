@@ -30,8 +30,8 @@ int64_t fsw_pulses_allowance_ns(const fsw_scheduler *s, int64_t t_ns, int32_t th
     return t_ns < valve->cooled_ns ? 0 : s->limits.longest_burn_ns - heat_ns(&s->limits, valve, t_ns);
 }
 
-/* Among equally cheap thrusters it prefers one that is free and cool, then one that undoes the push
- * of earlier pulses. Twins with opposite forces so take turns, and leave the orbit almost alone. */
+/* Among equally cheap thrusters it prefers one that is free and cool, then one on trial, then one that
+ * undoes the push of earlier pulses. Twins with opposite forces so take turns, and leave the orbit almost alone. */
 static fsw_demand offer(const fsw_scheduler *s, int64_t t_ns, int64_t longest_ns) {
     const fsw_valve_limits *l = &s->limits;
     fsw_demand demand = {.rule = FSW_FORCE_FREE};
@@ -43,7 +43,8 @@ static fsw_demand offer(const fsw_scheduler *s, int64_t t_ns, int64_t longest_ns
         double sizes = stray_n_s * v_norm(force_n);
         double cosine = sizes > 0 ? v_dot(force_n, s->stray_body_n_s) / sizes : 0;
         bool busy = s->valves[i].ready_ns >= t_ns + l->period_ns, hot = allowed_ns < l->longest_burn_ns / 2;
-        demand.surcharge[i] = TIE_BREAK * (cosine + 3 * hot + 6 * busy);
+        bool on_trial = s->on_trial >> i & 1;
+        demand.surcharge[i] = TIE_BREAK * (cosine - 3 * on_trial + 6 * hot + 12 * busy);
     }
     return demand;
 }

@@ -5,7 +5,8 @@
 #define FADE_S 2.0
 #define MAX_GAP_PERIODS 4
 #define MISSING_SHARE 0.6 /* a thruster gathers evidence once it has lost this much of its thrust */
-#define CERTAIN 25.0      /* log-likelihood */
+#define SUSPICIOUS 2.0    /* log-likelihood */
+#define CERTAIN 25.0
 #define CLEAR_LEAD 12.0   /* over the runner-up, which may be a twin that fires in turn with it */
 #define LEAST_SIGNATURE_SIGMAS 0.01
 
@@ -44,24 +45,42 @@ static void look_for_push(fsw_thruster_watch *w, int64_t t_ns, fh_vec unexplaine
     w->window_start_ns = t_ns, w->window_rad_s = v_zero(), w->window_slack_rad_s = 0;
 }
 
+/* The residual's variance along one thruster's signature, from errors of the model. Each thruster
+ * has its own error of thrust. One of inertia acts on their sum, which in a burn is small. */
+static double model_variance(const fsw_thruster_watch *w, int thruster) {
+    fh_vec own = w->signature_rad_s[thruster], others = v_scale(own, -1);
+    double along = 0;
+    for (int i = 0; i < w->thrusters; i++) {
+        along += fh_square(v_dot(w->signature_rad_s[i], own));
+        others = v_add(others, w->signature_rad_s[i]);
+    }
+    return fh_square(w->model_share / 2) * (along / v_dot(own, own) + v_dot(others, others)) +
+           fh_square(w->slack_rad_s / 2);
+}
+
 static void weigh_missing(fsw_thruster_watch *w, double step_s) {
-    /* A model error lasts as long as the residual does, so it does not average out over it. */
-    double variance = fh_square(w->noise_rad_s) + fh_square(w->slack_rad_s) * FADE_S / step_s;
-    double residual = v_norm(w->residual_rad_s), best = 0, second = 0;
+    double best = 0, second = 0;
     int leader = -1;
     for (int i = 0; i < w->thrusters; i++) {
         fh_vec signature = w->signature_rad_s[i];
         double square = v_dot(signature, signature);
         if (square < fh_square(LEAST_SIGNATURE_SIGMAS * w->noise_rad_s)) {
             w->signature_rad_s[i] = v_zero();
-        } else if (residual < 1.5 * sqrt(square) + 5 * w->noise_rad_s + w->slack_rad_s) {
-            /* A residual far larger than the missing pulses would leave has some other cause. */
-            double along = fmin(v_dot(signature, w->residual_rad_s), square + 2 * sqrt(square) * w->noise_rad_s);
-            w->evidence[i] = fmax(0, w->evidence[i] + (along - MISSING_SHARE * square) / variance);
+        } else {
+            /* A model error lasts as long as the residual does, so it does not average out over it. */
+            double model = model_variance(w, i), size = sqrt(square);
+            double variance = fh_square(w->noise_rad_s) + model * FADE_S / step_s;
+            double along = fmin(v_dot(signature, w->residual_rad_s), square + 2 * size * w->noise_rad_s);
+            double gain = (along - MISSING_SHARE * square) / variance;
+            /* A residual unlike the missing pulses has some other cause, such as a push that they fight. */
+            double misfit = v_norm(v_sub(w->residual_rad_s, signature));
+            if (gain < 0 || misfit < (1 - MISSING_SHARE) * size + 4 * w->noise_rad_s + 2 * sqrt(model))
+                w->evidence[i] = fmax(0, w->evidence[i] + gain);
         }
         if (w->evidence[i] > best) second = best, best = w->evidence[i], leader = i;
         else if (w->evidence[i] > second) second = w->evidence[i];
     }
+    w->suspect = best > SUSPICIOUS ? leader : -1;
     w->shut = best > CERTAIN && best > second + CLEAR_LEAD ? leader : -1;
 }
 
@@ -95,18 +114,23 @@ fh_status fsw_watch_sample(fsw_thruster_watch *w, int64_t t_ns, fh_vec rate_sens
     fh_vec unexplained = v_add(v_sub(change, coupled), reaction);
     /* An error of inertia gives a gyroscopic torque even where the model has none. */
     double explained = v_norm(m_apply(inverse, momentum)) * v_norm(mean) * step_s + 5 * v_norm(reaction);
-    double keep = FADE_S / (FADE_S + step_s);
+    double keep = FADE_S / (FADE_S + step_s), squares = 0;
+    fh_vec net = v_zero();
     for (int i = 0; i < w->thrusters; i++) {
-        w->signature_rad_s[i] = v_step(v_scale(w->signature_rad_s[i], keep), w->accel_rad_s2[i], -on_s[i]);
+        w->signature_rad_s[i] = v_scale(w->signature_rad_s[i], keep);
         if (on_s[i] == 0) continue;
-        unexplained = v_step(unexplained, w->accel_rad_s2[i], -on_s[i]);
-        explained += v_norm(w->accel_rad_s2[i]) * on_s[i];
+        fh_vec missing = v_scale(w->accel_rad_s2[i], -on_s[i] * w->thrust_factor);
+        w->signature_rad_s[i] = v_add(w->signature_rad_s[i], missing);
+        net = v_add(net, missing), squares += v_dot(missing, missing);
     }
-    double slack = w->model_sigma * explained + w->other_accel_rad_s2 * step_s;
+    unexplained = v_add(unexplained, net);
+    /* Summing every pulse's size would hide a push behind the thrusters that fight it. */
+    double pulsed = sqrt(v_dot(net, net) + squares / 4);
+    double slack = w->model_share * explained + w->other_accel_rad_s2 * step_s;
     w->residual_rad_s = v_step(unexplained, w->residual_rad_s, keep);
     w->slack_rad_s = keep * w->slack_rad_s + slack;
 
-    look_for_push(w, t_ns, unexplained, 1.5 * slack);
+    look_for_push(w, t_ns, unexplained, 1.5 * (slack + w->model_share * pulsed));
     weigh_missing(w, step_s);
     return w->pushed || w->shut >= 0 ? FH_REJECTED : FH_OK;
 }

@@ -4,7 +4,8 @@
  * A valve stuck open is a steady unexplained push, in several windows running; a step in the gyro
  * fills at most two. One stuck shut hides in the noise of any single pulse, so each thruster keeps
  * a cumulative sum of the log-likelihood that its pulses are missing (Page, "Continuous Inspection
- * Schemes", 1954).
+ * Schemes", 1954). Twins that fire in turn gather it alike, so the caller should give the `suspect`
+ * its twin's work: that soon convicts or clears it.
  */
 #ifndef FSW_THRUSTER_WATCH_H
 #define FSW_THRUSTER_WATCH_H
@@ -24,7 +25,8 @@ typedef struct {
     int32_t thrusters;
     int64_t gyro_period_ns;
     double noise_rad_s;        /* of one sample */
-    double model_sigma;        /* of every explained change, as a share */
+    double thrust_factor;      /* true thrust over that in `accel_rad_s2` */
+    double model_share;        /* the error allowed in every explained change: two sigmas */
     double other_accel_rad_s2; /* the most that torquers and disturbances give */
     int64_t window_ns;
     double push_rad_s; /* the least unexplained change in a window that counts as a push */
@@ -35,13 +37,14 @@ typedef struct {
     int64_t last_ns, window_start_ns;
     fh_vec last_rate_rad_s, last_wheels_n_m_s;
     fh_vec residual_rad_s, signature_rad_s[FSW_MAX_THRUSTERS]; /* both fade */
-    double slack_rad_s;
+    double slack_rad_s; /* for all but the pulses */
     double evidence[FSW_MAX_THRUSTERS];
     fh_vec window_rad_s;
     double window_slack_rad_s;
 
     int32_t pushed, quiet; /* windows in a row with a push one way, and with none */
     fh_vec push_rad_s2;    /* the last push */
+    int32_t suspect;       /* the thruster most likely not to fire, or -1 */
     int32_t shut;          /* a thruster that does not fire, or -1 */
 } fsw_thruster_watch;
 

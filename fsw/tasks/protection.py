@@ -51,7 +51,9 @@ class Protection:
                 self._search, self._modes.safe_locked = None, False
         elif not amiss:
             self._outside_push = self._outside_push and state.quiet < _TRIAL_WINDOWS
-        elif state.pushed >= _OPEN_WINDOWS and not self._outside_push:
+        elif self._outside_push:
+            return  # the thrusters that fight it would seem to be missing
+        elif state.pushed >= _OPEN_WINDOWS and not self._watch.push_is_a_lack():
             self._downlink.event(now_ns, "unexplained_torque", "shutting every latch valve")
             self._make_safe(now_ns, "a thruster may be stuck open")
             self._search, self._modes.safe_locked = self._find_open(self._watch), True

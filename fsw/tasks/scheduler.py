@@ -56,6 +56,7 @@ class Scheduler:
         self._state = ffi.new("fsw_scheduler *", (layout, valve_limits(sheet, period_ns)))
         self.limits = self._state.limits
         self.excluded: frozenset[int] = frozenset()
+        self.on_trial: int | None = None
         self.thrust_factor = config.control.thrust_factor
         self._modulator = ffi.new("fsw_modulator *", {"period_s": period_ns / SECOND_NS})
         self._modulated, self._modulating = ffi.new("fh_vec *"), False
@@ -157,6 +158,11 @@ class Scheduler:
         self._set_levels()
         self._forget()
         return self.lost_axes
+
+    def put_on_trial(self, thruster: int | None) -> None:
+        """It takes the work of any twin, so that the motion shows whether it fires."""
+        self.on_trial = thruster
+        self._state.on_trial = 0 if thruster is None else 1 << thruster
 
     @property
     def lost_axes(self) -> list[str]:

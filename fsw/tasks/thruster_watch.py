@@ -7,13 +7,13 @@ import numpy as np
 from fsw.codecs.valves import Pulse, fire_bytes
 from fsw.config import FlightConfig
 from fsw.kernels import OK, ffi, lib
-from fsw.maths.rotation import Vec, angle_between, vec_of
+from fsw.maths.rotation import Vec, angle_between, scale, vec_of
 from fsw.tasks.actuators import Actuators
 from fsw.tasks.gyro import Gyro
 from fsw.tasks.scheduler import Scheduler
 from fsw.units import MILLISECOND_NS, period_ns, to_ns
 
-_MODEL_SIGMA = 0.2
+_MODEL_SHARE = 0.2
 _PUSH_SIGMAS = 4.5 * math.sqrt(2)
 _LEAST_NOISE_RAD_S = math.radians(1e-3)
 _LEAST_PUSH_SHARE = 0.45  # of the weakest thruster's
@@ -54,18 +54,21 @@ class ThrusterWatch:
                 "thrusters": len(self._accels),
                 "gyro_period_ns": gyro_ns,
                 "noise_rad_s": noise_rad_s,
-                "model_sigma": _MODEL_SIGMA,
+                "thrust_factor": thrusters.thrust_factor,
+                "model_share": _MODEL_SHARE,
                 "other_accel_rad_s2": _DISTURBANCE_RAD_S2
                 + rods_a_m2 * _STRONGEST_FIELD_T / actuators.lightest_kg_m2,
                 "window_ns": self.window_ns,
                 "push_rad_s": weakest_rad_s2 * self.window_ns / 1e9,
+                "suspect": -1,
                 "shut": -1,
             },
         )
-        self._doubted_ns = 0
+        self._thrusters, self._doubted_ns = thrusters, 0
         thrusters.on_pulses = self._note
 
     def _note(self, now_ns: int, pulses: list[Pulse]) -> None:
+        self.state.thrust_factor = self._thrusters.thrust_factor
         for valve, delay_us, width_us in pulses:
             start_ns = now_ns + self._delay_ns + delay_us * 1000
             lib.fsw_watch_pulse(self.state, valve, start_ns, start_ns + width_us * 1000)
@@ -83,12 +86,16 @@ class ThrusterWatch:
                 self.state.started = 0
             wheels_n_m_s = self._actuators.wheel_momentum_body_n_m_s
             amiss = lib.fsw_watch_sample(self.state, t_ns, rate, wheels_n_m_s) != OK
+        suspect = self.state.suspect if self.state.suspect >= 0 else None
+        if suspect != self._thrusters.on_trial:
+            self._thrusters.put_on_trial(suspect)
         return amiss
 
     def forget(self) -> None:
         state = self.state
         state.started = state.pushed = state.quiet = 0
-        state.shut, state.evidence = -1, [0] * lib.FSW_MAX_THRUSTERS
+        state.shut = state.suspect = -1
+        state.evidence = [0] * lib.FSW_MAX_THRUSTERS
 
     def suspects(self) -> set[int]:
         """The thrusters that push roughly as the last push did."""
@@ -96,3 +103,11 @@ class ThrusterWatch:
         return {
             n for n, accel in enumerate(self._accels) if angle_between(accel, push) < math.pi / 4
         }
+
+    def push_is_a_lack(self) -> bool:
+        """Whether one thruster's missing pulses explain the last push, and no open valve does."""
+        lack = scale(vec_of(self.state.push_rad_s2), -1)
+        return not self.suspects() and any(
+            self.state.evidence[n] > 0 and angle_between(accel, lack) < math.pi / 6
+            for n, accel in enumerate(self._accels)
+        )

@@ -171,9 +171,8 @@ def pulses_of(run, thruster):
 
 
 def test_a_thruster_stuck_open_fires_whatever_is_commanded(tmp_path):
-    faulted(
-        tmp_path, "thrusters", "stuck_open", {"control.enabled": False}, thruster=3, duration_s=2
-    )
+    unguarded = {"control.enabled": False, "protection.enabled": False}
+    faulted(tmp_path, "thrusters", "stuck_open", unguarded, thruster=3, duration_s=2)
     assert pulses_of(tmp_path, 3)[["start_ns", "width_ns"]].tolist() == [(20 * 10**9, 2 * 10**9)]
     assert np.linalg.norm(states(tmp_path)["true_rate_body_rad_s"][-1]) > 0.02
 
