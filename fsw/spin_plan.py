@@ -14,6 +14,7 @@ Inertia: TypeAlias = tuple[Vec, Vec, Vec]
 MOST_PULSES = 100_000
 _LEAST_SUN_ANGLE_RAD = math.radians(1)
 _MOST_RATE_CHANGE = 0.02
+_SAME_BURN_S = 1.0  # as in the scheduler: a rest cools a thruster only beyond this
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,20 @@ def along_rhumb(axis: Vec, sun: Vec, heading_rad: float, turn_rad: float) -> Vec
     return rotate(around, rotate(inwards, axis))
 
 
+def _check_valves(valves: datasheets.Thrusters, pulse_s: float, rest_s: float, count: int) -> None:
+    """A train does not pass through the scheduler, so its plan must keep the same limits."""
+    if count > 1 and rest_s < valves.min_off_s:
+        raise ValueError(f"a valve would rest only {rest_s:.3f} s between pulses, under min_off_s")
+    if valves.longest_burn_s and valves.cool_down_s:
+        cooled_s = valves.longest_burn_s * max(0, rest_s - _SAME_BURN_S) / valves.cool_down_s
+        kept_s = 0 if rest_s >= valves.cool_down_s else max(0, pulse_s - cooled_s)
+        if (burn_s := pulse_s + (count - 1) * kept_s) > valves.longest_burn_s:
+            raise ValueError(
+                f"a thruster would burn for {burn_s:.3g} s more than it cools, over "
+                "longest_burn_s; try shorter pulses or a smaller turn"
+            )
+
+
 def plan_train(
     table: Spinning,
     valves: datasheets.Thrusters,
@@ -80,6 +95,8 @@ def plan_train(
     if not 0 < steps <= MOST_PULSES:
         raise ValueError(f"it takes {steps:.3g} pulses, and a train has 1 to {MOST_PULSES}")
     pulses = max(1, math.ceil(steps - 1e-9))
+    rest_s = period_s - pulse_s - table.max_jitter_s
+    _check_valves(valves, pulse_s, rest_s, math.ceil(pulses / table.pulses_per_turn))
 
     change = pulses * pulse_s * abs(sum(z for _, _, z in torques)) / len(torques) / momentum_n_m_s
     if change > _MOST_RATE_CHANGE:

@@ -1,25 +1,44 @@
-"""Sends the scheduler's propellant and cycle count to the ground."""
+"""Sends the propellant and cycle count to the ground."""
 
 from fsw import telemetry
+from fsw.kernels import lib
 from fsw.tasks.scheduler import Scheduler
 from fsw.units import SECOND_NS
 
 _REPEAT_NS = 60 * SECOND_NS
 
 
+class Tally:
+    """The scheduler's count, for pulses that do not pass through it."""
+
+    def __init__(self, flow_kg_s: float, thrust_factor: float) -> None:
+        self._flow_kg_s, self.thrust_factor, self.busy_until_ns = flow_kg_s, thrust_factor, 0
+        self.on_s: list[float] = [0.0] * lib.FSW_MAX_THRUSTERS
+        self.cycles: list[int] = [0] * lib.FSW_MAX_THRUSTERS
+
+    def add(self, thruster: int, width_ns: int, end_ns: int) -> None:
+        self.on_s[thruster] += width_ns / SECOND_NS
+        self.cycles[thruster] += 1
+        self.busy_until_ns = end_ns
+
+    @property
+    def propellant_used_kg(self) -> float:
+        return sum(self.on_s) * self._flow_kg_s * self.thrust_factor
+
+
 class PropellantReport:
-    def __init__(self, scheduler: Scheduler, downlink: telemetry.Downlink) -> None:
-        self._scheduler, self._downlink = scheduler, downlink
+    def __init__(self, count: Scheduler | Tally, downlink: telemetry.Downlink) -> None:
+        self._count, self._downlink = count, downlink
         self._sent: tuple[int, float] | None = None
         self._due_ns = 0
 
     def step(self, now_ns: int) -> None:
         """When the count has changed, and else once a minute."""
-        scheduler = self._scheduler
-        news = scheduler.busy_until_ns, scheduler.thrust_factor
+        count = self._count
+        news = count.busy_until_ns, count.thrust_factor
         if news == self._sent and now_ns < self._due_ns:
             return
         self._sent, self._due_ns = news, now_ns + _REPEAT_NS
-        cycles = (count & 0xFFFFFFFF for count in scheduler.cycles)
-        record = (now_ns, scheduler.propellant_used_kg, *scheduler.on_s, *cycles)
+        cycles = (n & 0xFFFFFFFF for n in count.cycles)
+        record = (now_ns, count.propellant_used_kg, *count.on_s, *cycles)
         self._downlink.send(telemetry.PROPELLANT_APID, telemetry.PROPELLANT.struct.pack(*record))

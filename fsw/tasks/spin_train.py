@@ -8,6 +8,7 @@ from fsw.drivers.base import REPLY_NS
 from fsw.drivers.valves import ValveDriver
 from fsw.spin_plan import SpinPlan
 from fsw.spinning import Spinning
+from fsw.tasks.propellant import Tally
 from fsw.tasks.spin_clock import SunClock
 from fsw.units import NEVER_NS, to_ns
 
@@ -23,9 +24,10 @@ class Train:
         driver: ValveDriver,
         inertia_ratio: float,
         tick_ns: int,
+        tally: Tally,
     ) -> None:
         self._table, self._clock, self._driver, self._ratio = table, clock, driver, inertia_ratio
-        self.plan, self.fired = plan, 0
+        self.plan, self.fired, self._tally = plan, 0, tally
         sheet = driver.sheet
         self._width_ns = table.pulse_ns(sheet)
         frame_bytes = valves.fire_bytes(1)
@@ -86,4 +88,5 @@ class Train:
         spacing_ns = self._clock.period_ns / self._table.pulses_per_turn
         self._not_before_ns = centre_ns + round(spacing_ns / 2)
         self.fired += 1
+        self._tally.add(thruster, self._width_ns, self.end_ns)
         return True

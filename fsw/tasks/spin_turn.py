@@ -13,6 +13,7 @@ from fsw.settings import validate
 from fsw.spin_plan import along_rhumb, inertia_ratio, plan_train
 from fsw.spinning import Spinning
 from fsw.tasks.ephemeris import Ephemeris
+from fsw.tasks.propellant import Tally
 from fsw.tasks.spin_clock import SunClock
 from fsw.tasks.spin_stars import StarCheck
 from fsw.tasks.spin_train import Train
@@ -42,6 +43,7 @@ class SpinTurn:
         self._inertia_kg_m2, self._tick_ns = config.inertia_kg_m2, period_ns(config.rate_hz)
         self._ratio = inertia_ratio(config.inertia_kg_m2)
         self._valves = next(one for one in drivers if isinstance(one, ValveDriver))
+        self.tally = Tally(self._valves.sheet.flow_kg_s, config.control.thrust_factor)
         sun = next(one for one in drivers if isinstance(one, SlitDriver))
         tracker = next((one for one in drivers if isinstance(one, PicketDriver)), None)
         self._clock = SunClock(table, sun, self._ratio)
@@ -119,7 +121,7 @@ class SpinTurn:
             return
         self._event("spin_planned", plan.describe())
         sun = vec_of(self._ephemeris.sun_inertial)
-        train = Train(table, plan, clock, self._valves, self._ratio, self._tick_ns)
+        train = Train(table, plan, clock, self._valves, self._ratio, self._tick_ns, self.tally)
         try:
             yield from self._fire(table, train)
         except _AbortError as error:

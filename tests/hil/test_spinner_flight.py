@@ -5,8 +5,10 @@ import math
 
 import numpy as np
 import pytest
+from mcap.reader import make_reader
 
 import hil
+from fsw import telemetry
 from fsw.spin_plan import along_rhumb
 from hil.frames import Instant
 from hil.log.reader import read_header, scan
@@ -139,6 +141,12 @@ def test_a_train_pauses_without_a_steady_sun_and_keeps_its_envelope(tmp_path, tr
         ({"commands": [{"t_s": 34, "send": "precess 0,0"}]}, "spin_aborted", "by command"),
         ({"commands": [{"t_s": 34, "send": "mode standby"}]}, "spin_aborted", "standby"),
         ({"spinning.turn_deg": 20}, "spin_refused", "Sun line"),
+        ({"devices.thrusters.min_off_s": 3}, "spin_refused", "min_off_s"),
+        (
+            {"devices.thrusters.longest_burn_s": 0.25, "devices.thrusters.cool_down_s": 900},
+            "spin_refused",
+            "longest_burn_s",
+        ),
     ],
 )
 def test_a_train_that_cannot_go_on_stops_and_says_why(tmp_path, changes, name, why):
@@ -146,6 +154,17 @@ def test_a_train_that_cannot_go_on_stops_and_says_why(tmp_path, changes, name, w
     assert why in event.detail
     assert (pulses(tmp_path)["start_ns"] / 1e9 < event.t_s + 0.5).all()
     assert len(pulses(tmp_path)) < 10
+
+
+def test_a_train_that_cools_between_pulses_is_flown_and_counted(tmp_path):
+    limits = {"devices.thrusters.longest_burn_s": 0.25, "devices.thrusters.cool_down_s": 30}
+    fly(tmp_path, SHORT | limits, "spinner")
+    with (tmp_path / "run.mcap").open("rb") as file:
+        *_, (_, _, last) = make_reader(file).iter_messages("/propellant")
+    count = telemetry.PROPELLANT.unpack(last.data[4:])
+    assert count["cycles"][0] == len(pulses(tmp_path)) == 10
+    true_kg = states(tmp_path)["true_propellant_used_kg"][-1]
+    assert count["used_kg"] == pytest.approx(true_kg, rel=0.01)
 
 
 @pytest.mark.parametrize(
