@@ -106,6 +106,7 @@ def assemble(
     protection = Protection(config, actuators, watch, modes, downlink)
     spinning = config.spinning
     spin = SpinTurn(config, spinning, drivers, ephemeris, downlink) if spinning else None
+    count = spin.tally if spin else actuators.thrusters
 
     reporting = Reporting(drivers, navigation, stars, modes, downlink)
     report = fields and FieldReport(fields, actuators, navigation, stars, ephemeris, downlink)
@@ -122,7 +123,7 @@ def assemble(
             *(ephemeris.step, navigation.supervise, protection.step, modes.step, reporting.health),
             *_steps(report, timeline, unloading, magnetics),
             control.aim,
-            *_steps(actuators.thrusters and PropellantReport(actuators.thrusters, downlink)),
+            *_steps(count and PropellantReport(count, downlink)),
         ],
         acting=_steps(actuators.wheels, control),
         aim=control.aim,
