@@ -76,6 +76,8 @@ class Burn:
     def report(self) -> str:
         x, y, z = self._gained_m_s
         doubt = f", with {self._unconfirmed} unconfirmed firings" if self._unconfirmed else ""
+        if self.started and self._scheduler.on_trial in self._plan.thrusters:
+            doubt += f", but thruster {self._scheduler.on_trial} may not have fired"
         return f"predicted {x:.6f},{y:.6f},{z:.6f} m/s{doubt}"
 
     def step(self, now_ns: int, attitude: Quat, torque_body_n_m: Vec, limit_rad: float) -> None:
@@ -93,7 +95,7 @@ class Burn:
             self._begin(now_ns)
         if not self.pushing:
             pulses = scheduler.fire(now_ns, torque_body_n_m)
-        elif now_ns >= self._next_ns and scheduler.all_free(now_ns):
+        elif now_ns >= self._next_ns and scheduler.all_free(now_ns) and not self._awaited_m_s:
             pulses = self._cycle(now_ns, torque_body_n_m)
         else:
             scheduler.coast(now_ns)

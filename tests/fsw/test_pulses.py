@@ -25,7 +25,9 @@ class Rig:
     def __init__(self, modulation="carry", **keys):
         self.sheet, self.pulses = CONFIG.devices["thrusters"].model_copy(update=keys), []
         self.recent, self.now_ns = deque(), 0
-        valves = SimpleNamespace(sheet=self.sheet, fire=self.note)
+        valves = SimpleNamespace(
+            sheet=self.sheet, fire=self.note, fires_dropped=0, unanswered_ns=None
+        )
         self.scheduler = Scheduler(CONFIG, valves, 100 * MS, self.recent)
         self.scheduler.configure(Control(modulation=modulation), steering=True)
 

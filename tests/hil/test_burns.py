@@ -53,6 +53,32 @@ def test_an_attitude_error_aborts_the_burn_with_the_reason(tmp_path):
     assert not events(summary, "burn_done")
 
 
+def line_fault(kind, **keys):
+    fault = {"device": "thrusters", "kind": kind, "start_s": 62}
+    return {"faults": [fault | keys]}
+
+
+def test_a_refused_firing_is_made_up_for(tmp_path):
+    late = line_fault("delay", delay_s=0.2, duration_s=2, direction="to_device")
+    summary = burn_run(tmp_path, 80, [(20, burn(0.5, 60))], LIGHT | late)
+    pulses = fired(tmp_path)
+    assert events(summary, "pulse_dropped")
+    assert "unconfirmed" not in events(summary, "burn_done")[0].detail
+    on_s = pulses["width_ns"][pulses["start_ns"] > 60e9].sum() / 1e9
+    assert on_s * 0.25 * 0.8 / 15 == pytest.approx(0.5, rel=0.03)
+
+
+def test_firings_that_are_lost_are_reported_when_thrusters_take_turns(tmp_path):
+    lossy = line_fault("unplug", duration_s=1) | {"devices.thrusters.max_open": 2}
+    summary = burn_run(tmp_path, 80, [(20, burn(0.2, 60))], LIGHT | lossy)
+    assert "unconfirmed firings" in events(summary, "burn_done")[0].detail
+
+
+def test_a_burn_too_short_to_abort_names_the_thruster_that_did_not_fire(tmp_path):
+    (done,) = events(burn_run(tmp_path, 65, [(20, burn(0.05, 60))], LIGHT | weak(0)), "burn_done")
+    assert done.detail.endswith("thruster 2 may not have fired")
+
+
 def test_a_long_burn_pauses_to_cool_and_its_propellant_is_counted(tmp_path):
     limits = {"longest_burn_s": 15, "cool_down_s": 20, "efficiency": 1}
     overrides = LIGHT | {f"devices.thrusters.{key}": value for key, value in limits.items()}
