@@ -36,13 +36,13 @@ class Control(Settings):
     field_sampling: Literal["between", "subtract"] = "between"
     """Whether to pause the torquers for the magnetometer, or to trust its calibrated coupling."""
     modulation: Literal["carry", "schmitt", "pwpf"] = "carry"
-    schmitt_on: Annotated[float, Field(gt=0, le=1)] = 0.025
-    schmitt_off: NonNegative = 0.0125
+    schmitt_on: Annotated[float, Field(gt=0, le=1)] = 0.045
+    schmitt_off: NonNegative = 0.0225
     """Shares of the torque that one minimum pulse in each control period gives."""
     pwpf_gain: Positive = 20.0
     pwpf_time_s: Positive = 4.0
-    pwpf_on: Positive = 0.45
-    pwpf_off: NonNegative = 0.15
+    pwpf_on: Positive = 0.7
+    pwpf_off: NonNegative = 0.4
     thrust_factor: Annotated[float, Field(ge=0.1, le=10)] = 1.0
     """The calibration: true thrust over the table's."""
     burn_abort_deg: Annotated[float, Field(gt=0, le=90)] | None = None

@@ -13,23 +13,21 @@ HOLDS = {
     "fine valves": {"devices.thrusters.min_pulse_s": 0.005},
     "strong dipole": {"spacecraft.dipole_a_m2": [6, -3, 4.5]},
     "one valve at a time": {"devices.thrusters.max_open": 1, "devices.thrusters.min_off_s": 0.2},
+    "schmitt": {"control.modulation": "schmitt"},
+    "pwpf": {"control.modulation": "pwpf"},
 }
 
 
 @pytest.mark.parametrize("case", HOLDS)
 def test_holding_costs_under_twice_the_ideal(tmp_path, case):
-    assert fly(tmp_path, HOLDS[case]).passed
+    summary = fly(tmp_path, HOLDS[case])
+    assert summary.passed
+    print(next(f"{c.value:.2f} deg" for c in summary.checks if c.name == "final_pointing"))
     used, ideal, disturbance = hold_duties(tmp_path, HOLDS[case])
     print(
         f"{case}: {used * 1e3:.2f} ms/s, ideal {ideal * 1e3:.2f}, outside {disturbance * 1e3:.2f}"
     )
     assert used < 2 * max(ideal, disturbance)
-
-
-@pytest.mark.parametrize("modulation", ["schmitt", "pwpf"])
-def test_the_relays_settle_too(tmp_path, modulation):
-    assert fly(tmp_path, {"control.modulation": modulation, "duration_s": 2500}).passed
-    print(modulation, hold_duties(tmp_path, {}))
 
 
 def test_a_calibrated_burn_of_2_m_s_is_within_half_a_percent(tmp_path):
