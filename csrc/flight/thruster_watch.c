@@ -80,7 +80,9 @@ static void weigh_missing(fsw_thruster_watch *w, double step_s) {
         if (w->evidence[i] > best) second = best, best = w->evidence[i], leader = i;
         else if (w->evidence[i] > second) second = w->evidence[i];
     }
-    w->suspect = best > SUSPICIOUS ? leader : -1;
+    /* In a fast tumble a trial would show nothing, and only keep the work from a sound twin. */
+    bool telling = leader >= 0 && w->slack_rad_s < v_norm(w->signature_rad_s[leader]) + 2 * w->noise_rad_s;
+    w->suspect = best > SUSPICIOUS && telling ? leader : -1;
     w->shut = best > CERTAIN && best > second + CLEAR_LEAD ? leader : -1;
 }
 

@@ -44,7 +44,7 @@ typedef struct {
 
     int32_t pushed, quiet; /* windows in a row with a push one way, and with none */
     fh_vec push_rad_s2;    /* the last push */
-    int32_t suspect;       /* the thruster most likely not to fire, or -1 */
+    int32_t suspect;       /* the thruster that is worth a trial, or -1 */
     int32_t shut;          /* a thruster that does not fire, or -1 */
 } fsw_thruster_watch;
 

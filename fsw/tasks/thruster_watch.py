@@ -7,7 +7,7 @@ import numpy as np
 from fsw.codecs.valves import Pulse, fire_bytes
 from fsw.config import FlightConfig
 from fsw.kernels import OK, ffi, lib
-from fsw.maths.rotation import Vec, angle_between, scale, vec_of
+from fsw.maths.rotation import Vec, angle_between, vec_of
 from fsw.tasks.actuators import Actuators
 from fsw.tasks.gyro import Gyro
 from fsw.tasks.scheduler import Scheduler
@@ -17,6 +17,7 @@ _MODEL_SHARE = 0.2
 _PUSH_SIGMAS = 4.5 * math.sqrt(2)
 _LEAST_NOISE_RAD_S = math.radians(1e-3)
 _LEAST_PUSH_SHARE = 0.45  # of the weakest thruster's
+_CLEARLY_NEARER_RAD = math.radians(5)
 _STRONGEST_FIELD_T = 60e-6
 _DISTURBANCE_RAD_S2 = 2e-5
 _LEAST_WINDOW_NS = 200 * MILLISECOND_NS
@@ -105,9 +106,11 @@ class ThrusterWatch:
         }
 
     def push_is_a_lack(self) -> bool:
-        """Whether one thruster's missing pulses explain the last push, and no open valve does."""
-        lack = scale(vec_of(self.state.push_rad_s2), -1)
-        return not self.suspects() and any(
-            self.state.evidence[n] > 0 and angle_between(accel, lack) < math.pi / 6
-            for n, accel in enumerate(self._accels)
+        """Whether one thruster's missing pulses explain the last push better than an open valve."""
+        push = vec_of(self.state.push_rad_s2)
+        angles = [angle_between(accel, push) for accel in self._accels]
+        within_rad = min(math.pi / 4, min(angles) - _CLEARLY_NEARER_RAD)
+        return any(
+            self.state.evidence[n] > 0 and math.pi - angle < within_rad
+            for n, angle in enumerate(angles)
         )

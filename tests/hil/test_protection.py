@@ -1,11 +1,16 @@
 """Fault protection, judged by the true motion."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
 import hil
+from fsw.tasks.protection import Protection
 from fsw.vocabulary import ALARMS
+from tests.hil.test_valve_deadlines import Loop
 from tests.support import events, fly, rotation, states, worst_sigmas
+from tests.thrusters import burn, burn_run
 
 FAULT_SCENARIOS = ("thruster-stuck", "tracker-blinded", "gyro-spikes", "noisy-line")
 TARGET = hil.load_scenario("acquire").target.attitude_wxyz
@@ -60,6 +65,61 @@ def test_valves_stuck_open_are_told_from_their_twins(tmp_path, stuck, commands):
     assert events(summary, "unexplained_torque")[0].t_s < 41.5
     rate_deg_s = np.degrees(np.linalg.norm(states(tmp_path)["true_rate_body_rad_s"], axis=1))
     assert rate_deg_s[-1] < rate_deg_s.max() - 0.3 < 2.7
+
+
+@pytest.mark.parametrize("stuck", range(8))
+def test_any_valve_stuck_shut_is_found_in_a_slew(tmp_path, stuck):
+    there = {"t_s": 42, "send": "target 0.4735, 0.4222, -0.4436, 0.6331"}
+    summary = hold(tmp_path, [fault("thrusters", "stuck_shut", thruster=stuck)], 100, [there])
+    assert details(summary, "thruster_isolated") == [f"{stuck}: stuck shut"]
+    assert not events(summary, "mode_safe")
+
+
+def test_a_trial_does_not_hold_up_the_damping_of_a_fast_tumble(tmp_path):
+    faults = [fault("thrusters", "stuck_shut", thruster=3, start_s=75)]
+    burn_run(
+        tmp_path, 130, [(20, burn(1, 70))], {"faults": faults, "devices.thrusters.thrust_n": 2}
+    )
+    rate_deg_s = np.degrees(np.linalg.norm(states(tmp_path)["true_rate_body_rad_s"], axis=1))
+    assert rate_deg_s[-1] < rate_deg_s.max() - 1 > 3
+
+
+def test_thrusters_that_fight_an_open_valve_are_not_blamed(tmp_path):
+    agile = {"control.max_accel_deg_s2": 2, "control.slew_rate_deg_s": 2}
+    faults = [fault("thrusters", "stuck_open", thruster=1, start_s=55)]
+    summary = burn_run(tmp_path, 80, [(20, burn(1, 50))], agile | {"faults": faults})
+    assert details(summary, "thruster_isolated") == ["1: stuck open"]
+
+
+def test_the_watch_follows_the_thrust_calibration(tmp_path):
+    weak = {"devices.thrusters.efficiency": 0.3, "control.thrust_factor": 0.3}
+    assert not events(hold(tmp_path, [], 80, [TURN], **weak), "thruster_isolated")
+
+
+def test_a_latch_valve_found_shut_at_start_up_stays_shut():
+    loop, downlink = Loop(), Mock()
+    loop.run(40)
+    loop.driver.isolate(0b100100)
+    loop.run(5)
+    loop.restart_host()
+    thrusters = Mock(valves=loop.driver, ready=False, exclude=Mock(return_value=[]))
+    actuators = Mock(thrusters=thrusters, roles=("thrusters",) * 3)
+    protection = Protection(Mock(), actuators, None, Mock(), downlink)
+    for _ in range(3):
+        protection.step(loop.t_ns)
+        loop.run(40, firing=False)
+        thrusters.ready = loop.driver.ready
+    assert [call.args[2][0] for call in downlink.event.call_args_list] == ["2", "5"]
+    thrusters.exclude.assert_called_with({2, 5})
+    assert loop.driver.latched_mask == 0b100100
+
+
+def test_after_a_long_gap_in_the_gyro_the_attitude_is_found_anew(tmp_path):
+    faults = [fault("gyro", "dropout", duration_s=200), fault("tracker", "blinding")]
+    summary = hold(tmp_path, faults, 400, **{"navigation.gyroless.enabled": False})
+    rows = states(tmp_path)
+    assert any("drifted" in detail for detail in details(summary, "filter_reset"))
+    assert rows["est_valid"][-1] and worst_sigmas(rows[2400:]) < 5
 
 
 def test_a_valve_that_frees_itself_is_not_blamed_on_another(tmp_path):
