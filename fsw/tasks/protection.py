@@ -49,10 +49,12 @@ class Protection:
         if self._search:
             if next(self._search, True):
                 self._search, self._modes.safe_locked = None, False
-        elif not amiss:
-            self._outside_push = self._outside_push and state.quiet < _TRIAL_WINDOWS
         elif self._outside_push:
-            return  # the thrusters that fight it would seem to be missing
+            if state.quiet >= _TRIAL_WINDOWS:
+                self._outside_push = False
+                self._watch.forget()  # the thrusters that fought it may have seemed to be missing
+        elif not amiss:
+            return
         elif state.pushed >= _OPEN_WINDOWS and not self._watch.push_is_a_lack():
             self._downlink.event(now_ns, "unexplained_torque", "shutting every latch valve")
             self._make_safe(now_ns, "a thruster may be stuck open")
