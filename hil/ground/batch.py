@@ -30,12 +30,13 @@ def fit_batch(problem: Problem) -> Solution:
     except PropagationError as error:
         return _nothing(descent, f"the fit did not converge: {error}; check the guess")
     faults, notes = judge(problem, solution)
-    sigma, scans = np.zeros(len(x)), {}
+    sigma, scans, time_faults = np.zeros(len(x)), {}, []
     sigma[problem.solved] = np.sqrt(np.diag(solution.covariance))
     if np.isfinite(sigma).all():
-        faults += search.faults(point.x, sigma)
+        time_faults = search.faults(point.x, sigma)
         scans = {n: search.scan(n, point, sigma[maneuver_start(n) + 3]) for n in windows(problem)}
-    return replace(solution, faults=solution.faults + faults, notes=notes, scans=scans)
+    faults = solution.faults + faults + time_faults
+    return replace(solution, faults=faults, time_faults=time_faults, notes=notes, scans=scans)
 
 
 def _nothing(descent: Descent, fault: str) -> Solution:

@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from fsw.errors import InputError
 from hil.ground.batch import fit_batch
 from hil.ground.files import read_tracking
@@ -16,9 +18,24 @@ from hil.ground.job import Job, load_job
 from hil.ground.observations import Observations
 from hil.ground.problem import Problem
 from hil.ground.result import OrbitFit, summarise
+from hil.ground.sequential import fit_smoother
+from hil.ground.solution import Solution
+from hil.ground.verdict import judge
 
 METHODS = ("batch", "smoother")
 Place: TypeAlias = str | os.PathLike[str]
+
+
+def _smoothed(problem: Problem, start: Solution) -> Solution:
+    """The batch's misfit is no fault here, since process noise may take it up."""
+    found = fit_smoother(problem, start)
+    faults, notes = judge(problem, found)
+    return replace(
+        found,
+        faults=found.faults + faults + start.time_faults,
+        notes=found.notes + notes,
+        scans=start.scans,
+    )
 
 
 def fit_problem(problem: Problem, method: str = "batch") -> OrbitFit:
@@ -27,6 +44,8 @@ def fit_problem(problem: Problem, method: str = "batch") -> OrbitFit:
         raise InputError(f"method: '{method}' is not known; use {' or '.join(METHODS)}")
     start_s = time.process_time()
     solution = fit_batch(problem)
+    if method == "smoother" and np.isfinite(solution.covariance).all():
+        solution = _smoothed(problem, solution)
     return summarise(problem, solution, method, time.process_time() - start_s)
 
 

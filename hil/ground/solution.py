@@ -37,6 +37,8 @@ class Solution:
     """What a user must know, such as why it did not converge."""
     faults: list[str] = field(default_factory=list)
     """Why it must not be trusted, even if it converged."""
+    time_faults: list[str] = field(default_factory=list)
+    """Those of the faults that are in a burn's time, which another estimator would inherit."""
     scans: dict[int, Scan] = field(default_factory=dict)
     """By the maneuver's place in the job."""
     orbit: Orbit | None = None
