@@ -38,6 +38,8 @@ class Point(NamedTuple):
     """In sigmas."""
     weights: Floats
     settled: bool
+    gain: float
+    """The fall in the cost that the last linearisation promised."""
 
 
 class Descent:
@@ -141,7 +143,7 @@ class Descent:
             before, weights = weights, weigh(residuals / sigma)
             if settled := last and (rough or np.array_equal(before, weights)):
                 break
-        return Point(x, residuals / sigma, weights, settled)
+        return Point(x, residuals / sigma, weights, settled, model.gain)
 
     def _moved(self, x: Floats, by: NDArray[np.int64], step: Floats) -> Floats:
         """The energy changes only as the linear model has it: any more would grow along track."""

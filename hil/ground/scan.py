@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -198,6 +199,11 @@ class Search:
             for t_s in x[place] + way * step_s * np.arange(1, _CLOSE_TIMES + 1):
                 if grid[0] <= t_s <= grid[-1]:
                     x = fit(_at(x, place, t_s))
+        # The least radial part is where it changes sign.
+        for (t_s, rms, radial, *_), (next_s, next_rms, next_radial, *_) in pairwise(sorted(rows)):
+            if radial * next_radial < 0 and max(rms, next_rms) <= problem.job.fit.max_residual:
+                if abs(t_s - best.x[place]) <= step_s * _CLOSE_TIMES:
+                    fit(_at(best.x, place, t_s + (next_s - t_s) * radial / (radial - next_radial)))
         table = np.array(sorted(rows))
         return Scan(table[:, 0], table[:, 1], table[:, 2:])
 
