@@ -41,8 +41,9 @@ def fit_batch(problem: Problem) -> Solution:
 
 def _nothing(descent: Descent, fault: str) -> Solution:
     problem, count = descent.problem, len(descent.problem.solved)
+    x = np.append(np.full(6, np.nan), problem.nominal[6:])
     return Solution(
-        *(False, descent.iterations, problem.nominal, np.full((count, count), np.nan)),
+        *(False, descent.iterations, x, np.full((count, count), np.nan)),
         *(np.full(len(problem.rows), np.nan), np.zeros(len(problem.rows), bool)),
         *(np.full(6, np.nan), np.full((6, 6), np.nan)),
         faults=[fault],

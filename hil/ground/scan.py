@@ -201,9 +201,10 @@ class Search:
                     x = fit(_at(x, place, t_s))
         # The least radial part is where it changes sign.
         for (t_s, rms, radial, *_), (next_s, next_rms, next_radial, *_) in pairwise(sorted(rows)):
-            if radial * next_radial < 0 and max(rms, next_rms) <= problem.job.fit.max_residual:
-                if abs(t_s - best.x[place]) <= step_s * _CLOSE_TIMES:
-                    fit(_at(best.x, place, t_s + (next_s - t_s) * radial / (radial - next_radial)))
+            close = abs(t_s - best.x[place]) <= step_s * _CLOSE_TIMES
+            allowed = max(rms, next_rms) <= problem.job.fit.max_residual
+            if close and allowed and radial * next_radial < 0:
+                fit(_at(best.x, place, t_s + (next_s - t_s) * radial / (radial - next_radial)))
         table = np.array(sorted(rows))
         return Scan(table[:, 0], table[:, 1], table[:, 2:])
 

@@ -55,7 +55,7 @@ def _lost_runs(problem: Problem, solution: Solution) -> list[str]:
 
 def judge(problem: Problem, solution: Solution) -> tuple[list[str], list[str]]:
     """The faults that make it no solution, and the notes that a user should read."""
-    faults, notes, limits = [], _lost_runs(problem, solution), problem.job.fit
+    faults, notes, limits = [], [], problem.job.fit
     misfit, types = solution.residuals / problem.sigma, TYPE_OF_KIND[problem.rows["kind"]]
     for number in np.unique(types):
         name, used = TYPES[number].replace("_", " "), solution.used[types == number]
@@ -79,4 +79,4 @@ def judge(problem: Problem, solution: Solution) -> tuple[list[str], list[str]]:
         )
     if solution.used.sum() <= np.isinf(problem.prior_sigma[problem.solved]).sum():
         notes.append("there are no more measurements than unknowns, so nothing checks the fit")
-    return faults, notes
+    return faults, [] if faults else notes + _lost_runs(problem, solution)

@@ -8,6 +8,7 @@ from hil.ground.fit import fit_problem, pose
 from hil.ground.least_squares import estimated, joint_covariance
 from hil.ground.observations import Kind, Observations
 from hil.ground.problem import Problem
+from hil.ground.propagator import PropagationError
 from hil.ground.weights import largest_eigenvalue
 from tests.tracking import (
     FIXES,
@@ -46,7 +47,7 @@ def test_converges_from_100_km_off_across_a_leap_second_and_rejects_the_wild(nam
 def test_a_guess_that_meets_the_ground_still_converges():
     state, observations = tracked("low", hours=6)
     problem = Problem(job(state * np.repeat([1, 0.97], 3)), observations)
-    with pytest.raises(Exception, match="meets the ground"):
+    with pytest.raises(PropagationError, match="meets the ground"):
         problem.trajectory(problem.nominal)
     assert_finds(fit_problem(problem), state)
 

@@ -6,6 +6,7 @@ import pytest
 from fsw.errors import InputError
 from hil.ground.fit import fit_problem
 from hil.ground.maneuvers import against_plan
+from hil.ground.observations import Kind
 from hil.ground.times import parse_time
 from hil.report.orbit import fit_sections
 from tests.tracking import OPTICAL, at, normalised_error, posed, spoiled, tracked
@@ -44,9 +45,10 @@ def test_a_weak_burn_has_an_efficiency_under_one():
 
 
 def test_two_unknown_times_among_outliers():
-    burns = [(17.3 * HOUR_S, (0.3, 2, 0.1)), (40.6 * HOUR_S, (0, -1, 0.5))]
-    state, observations = tracked("navigation", hours=56, burns=burns)
-    windows = [window(12, 22), window(34, 44)]
+    burns = [(7.3 * HOUR_S, (0.3, 2, 0.1)), (16.6 * HOUR_S, (0, -1, 0.5))]
+    kinds = (Kind.RANGE, Kind.RANGE_RATE)
+    state, observations = tracked("navigation", hours=23, kinds=kinds, burns=burns)
+    windows = [window(5, 9), window(14, 18)]
     fit = fit_problem(posed(state, spoiled(observations, 0.05)[0], maneuvers=windows))
     assert fit.converged, fit.faults
     for estimate, burn in zip(fit.maneuvers, burns, strict=True):
@@ -59,6 +61,22 @@ def test_two_unknown_times_among_outliers():
         radial = [abs(one.dv_rtn_m_s[0]) for one in allowed]
         assert abs(picks["least_radial"].dv_rtn_m_s[0]) == min(radial)
     assert "Scan of maneuver 1" in fit_sections(fit)
+
+
+def test_a_time_that_lies_against_a_range_rate_settles():
+    burn = (7 * HOUR_S, (0, 0, 10))
+    state, observations = tracked("navigation", 1, kinds=(Kind.RANGE_RATE,), burns=[burn])
+    fit = fit_problem(posed(state, observations, maneuvers=[window(6, 8)]))
+    assert fit.converged, fit.faults
+    assert_found(fit.maneuvers[0], *burn)
+
+
+def test_a_plan_that_meets_the_ground_gives_no_state():
+    plan = {"epoch": at(HOUR_S), "planned_rtn_m_s": [0, -3000, 0]}
+    fit = fit_problem(posed(*tracked("low", hours=4), maneuvers=[plan]), "smoother")
+    assert not fit.converged
+    assert fit.as_json()["position_m"] == [None] * 3
+    assert "meets the ground" in fit_sections(fit)
 
 
 def test_a_plane_change_in_a_gap_could_be_at_either_node():

@@ -46,7 +46,7 @@ def test_spot5_and_its_ephemeris(tmp_path):
     assert_burns(fit, expected["truth"], (1.5, 0.8, 1.5))
     assert (fit.epoch[:23], fit.frame) == (expected["orekit"]["epoch"], "GCRF")
     assert miss(fit, expected["orekit"], "position_m") < 1
-    assert sum(fit.unused.values()) == 63
+    assert fit.unused["in a span that the job excludes"] == 63
     lines = [line.split() for line in (tmp_path / "fit.oem").read_text().splitlines()]
     burn = fit.maneuvers[0]
     before, after = (np.array(w[1:], float) for w in lines if w and w[0].startswith(burn.epoch))
@@ -104,5 +104,5 @@ def test_an_output_never_replaces_an_input(tmp_path):
     job.write_text('tracking = ["a.tdm"]')
     with pytest.raises(hil.InputError, match="is an input"):
         hil.fit_orbit(job, oem=tmp_path / "a.tdm")
-    with pytest.raises(hil.InputError, match="job.toml: tracking: there are no measurements"):
+    with pytest.raises(hil.InputError, match=r"job\.toml: tracking: there are no measurements"):
         hil.fit_orbit(job, overrides={"tracking": []})
