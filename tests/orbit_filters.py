@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import numpy as np
 
 from fsw.settings import validate
-from hil.ground.batch import fit_batch
 from hil.ground.job import Job
 from hil.ground.observations import Kind, Observations
 from hil.ground.problem import Problem
@@ -164,11 +163,10 @@ def burn_trial(seed, white_m2_s3=0.0):
     problem, truth, orbit = tracked(
         job_of({"filter.white_m2_s3": white_m2_s3}), seed, white_m2_s3=white_m2_s3
     )
-    start = fit_batch(problem)
-    found = fit_smoother(problem, start)
+    found = fit_smoother(problem, start_from(problem, problem.nominal))
     assert found.converged, found.faults
     steps_s = np.arange(0, problem.span_s[1], 120.0)
-    paper = textbook(problem, start.x, found.used, white_noise(white_m2_s3), steps_s)
+    paper = textbook(problem, found.x, found.used, white_noise(white_m2_s3), steps_s)
     error, ours = (found.x - truth)[14:17], block(problem, found, [14, 15, 16])
     return [
         *(normalised(error, one) for one in (ours, paper.printed, paper.uncorrelated)),
@@ -187,6 +185,6 @@ def gap_trial(seed, white_m2_s3=0.0):
     job = job_of({"maneuvers": GAP_BURNS, "filter.white_m2_s3": white_m2_s3})
     offset = dict(zip(GAP_PLACES, sizes, strict=True))
     problem, truth, _ = tracked(job, seed, GAP_T_S, white_m2_s3=white_m2_s3, offset=offset)
-    found = fit_smoother(problem)
+    found = fit_smoother(problem, start_from(problem, problem.nominal))
     assert found.converged, found.faults
     return normalised((found.x - truth)[GAP_PLACES], block(problem, found, GAP_PLACES))

@@ -1,16 +1,18 @@
 """Fits an orbit and its burns with the filter and smoother, relinearising until they settle."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
-from fsw.errors import InputError
 from fsw.maths.tables import Floats
 from hil.ground.batch import fit_batch
-from hil.ground.least_squares import estimated, joint_covariance
+from hil.ground.least_squares import UnobservableError, estimated, joint_covariance
 from hil.ground.parameters import maneuver_start
 from hil.ground.problem import Problem
 from hil.ground.propagator import PropagationError
 from hil.ground.sequential.reference import Linearised, Reference
+from hil.ground.sequential.smoothed_orbit import SmoothedOrbit
 from hil.ground.sequential.square_root import smooth
 from hil.ground.solution import Solution
 from hil.ground.weights import TYPE_OF_KIND, minimax_sigma, spread
@@ -26,6 +28,9 @@ class Smoother:
     """`start` gives the first reference orbit and the first choice of rows, and weighs nothing."""
 
     def __init__(self, problem: Problem, start: Solution, noisy: bool) -> None:
+        """Raises UnobservableError, and PropagationError if the start is no orbit."""
+        # Process noise blurs what the tracking observes, but neither adds to it nor takes any away.
+        joint_covariance(problem, problem.linearise(start.x, estimated(problem))[1])
         self.problem, self.used, self.passes = problem, start.used, 0
         self.reference = Reference(problem, start.x, noisy)
         self.considered = problem.prior_sigma[problem.considered]
@@ -68,7 +73,7 @@ class Smoother:
             final_state = line.final_state + found.fitted[-6:]
             edited = self._edited(residuals, found.variance[:count])
             self.used = edited if number < _FREE_EDITS else edited & used
-            states = reference.states + found.joins
+            states = reference.states + found.states[[arc.steps[0] for arc in line.arcs], :6]
             # The residuals count too: a step within a wide sigma may be too long to be straight.
             now = np.concatenate([x[problem.solved], final_state, *states, residuals * used])
             sigmas = np.concatenate(
@@ -92,17 +97,8 @@ class Smoother:
             *(not fault, self.passes, x, joint[:solved, :solved], residuals, used),
             *(final_state, joint[solved:, solved:]),
             faults=[fault] if fault else [],
+            orbit=SmoothedOrbit(line.arcs, found.states) if amplitude else None,
         )
-
-
-def starting_point(problem: Problem, start: Solution | None) -> Solution:
-    """By default the batch fit, which can come from a poor guess. Raises UnobservableError."""
-    if not len(problem.rows):
-        raise InputError("tracking: there are no measurements to fit")
-    start = start or fit_batch(problem)
-    # Process noise blurs what the tracking observes, but neither adds to it nor takes any away.
-    joint_covariance(problem, problem.linearise(start.x, estimated(problem))[1])
-    return start
 
 
 def fit_smoother(problem: Problem, start: Solution | None = None) -> Solution:
@@ -110,7 +106,14 @@ def fit_smoother(problem: Problem, start: Solution | None = None) -> Solution:
 
     `start` is a reference orbit, never a prior. The residuals are those of the smoothed orbit,
     which with process noise is not the trajectory of `x`; the final state is the filter's.
-    Raises InputError, UnobservableError, and PropagationError if the start is no orbit.
+    Raises InputError.
     """
     amplitude = problem.job.filter.amplitude
-    return Smoother(problem, starting_point(problem, start), amplitude > 0).settle(amplitude)
+    start = start or fit_batch(problem)
+    try:
+        return Smoother(problem, start, amplitude > 0).settle(amplitude)
+    except UnobservableError as error:
+        fault = str(error)
+    except PropagationError as error:
+        fault = f"the smoother has no orbit to start from: {error}; check the guess"
+    return replace(start, converged=False, notes=[], faults=[fault])

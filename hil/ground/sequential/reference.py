@@ -20,6 +20,7 @@ from hil.ground.parameters import maneuver_start
 from hil.ground.problem import Problem
 from hil.ground.propagator import FORCE_PARAMETERS, Trajectory
 from hil.ground.sequential import noise
+from hil.ground.sequential.smoothed_orbit import Arc
 from hil.ground.sequential.square_root import Join, Step
 
 _ARC_RAD = 3.0
@@ -28,6 +29,7 @@ _ARC_RAD = 3.0
 
 class Linearised(NamedTuple):
     steps: list[Step]
+    arcs: list[Arc]
     residuals: Floats
     x: Floats
     """The parameters, with the reference's own state at the epoch."""
@@ -115,7 +117,7 @@ class Reference:
         solved = self._constants[: len(self._constants) - len(problem.considered)]
         priors = np.eye(len(solved), self.size, 6)
         steps = [Step(np.empty((6, 0)), self._row_of(solved), priors)]
-        onward, reached = np.eye(self.size), self.states[0]
+        onward, reached, arcs = np.eye(self.size), self.states[0], []
         for arc, end_s in enumerate(self.edges_s[1:]):
             burns = self._burns(arc)
             trajectory = self._fly(arc, [k for *_, own in burns for k in own])
@@ -139,9 +141,12 @@ class Reference:
 
             defect = np.concatenate([reached - self.states[arc], np.zeros(self.size - 6)])
             join = Join(np.linalg.inv(onward), defect)
-            steps += self._steps(arc, trajectory, join, rows, t_s, design, by_tracks)
+            own, nodes_s = self._steps(arc, trajectory, join, rows, t_s, design, by_tracks)
+            marked = len(steps) + np.flatnonzero([one.noise or bool(one.join) for one in own])
+            arcs.append(Arc(trajectory, nodes_s, marked, np.r_[:6, 6 + self._forces]))
+            steps += own
             onward[:6], reached = self._by_state(at_end), trajectory.states(end_s)
-        return Linearised(steps, residuals, x, reached, onward)
+        return Linearised(steps, arcs, residuals, x, reached, onward)
 
     def _steps(
         self,
@@ -152,8 +157,11 @@ class Reference:
         t_s: Floats,
         design: Floats,
         by_tracks: Floats,
-    ) -> list[Step]:
-        """Deals an arc's rows, which are at `t_s`, among its join, its noise and its burns."""
+    ) -> tuple[list[Step], Floats]:
+        """Deals an arc's rows, which are at `t_s`, among its join, its noise and its burns.
+
+        Also gives the times of the join and the noise.
+        """
         (start_s, end_s), burns = self.edges_s[arc : arc + 2], self._burns(arc)
         noise_s, gains = np.empty(0), np.empty((0, 6, 0))
         if self._noisy:
@@ -162,6 +170,7 @@ class Reference:
             gains_of = noise.white_gains if white else noise.sincarsin_gains
             gains = gains_of(trajectory, self._t_s[first : last + 1])
             noise_s = self._t_s[first + 1 : last + 1].copy()
+        nodes_s = np.append(start_s, noise_s)
         for from_s, to_s, _ in burns:
             # A burn is one step, so the noise of its duration enters at its start.
             noise_s[(noise_s > from_s) & (noise_s <= to_s)] = from_s
@@ -184,4 +193,4 @@ class Reference:
                 early = by_tracks[share, tracks] - by_tracks[share, :6] @ gain
                 both = np.block([[early, design[share]], [np.eye(len(own), len(own) + self.size)]])
                 steps.append(Step(gain, np.concatenate([rows[share], self._row_of(own)]), both))
-        return steps
+        return steps, nodes_s

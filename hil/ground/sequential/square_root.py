@@ -34,7 +34,7 @@ class Step(NamedTuple):
     noise: bool = False
     """The inputs have unit variance. Otherwise only the rows tell of them."""
     join: Join | None = None
-    """Comes before the jump."""
+    """Only for a step without a jump."""
 
 
 class Update(NamedTuple):
@@ -52,9 +52,10 @@ class Smoothed(NamedTuple):
     """Of each row, without what the considered constants add."""
     root: Floats
     """Times its transpose, the covariance of the rows that were kept, with what they add."""
-    joins: Floats
+    states: Floats
+    """After each step."""
     join_sigmas: Floats
-    """The orbit's part of the state just after each join."""
+    """Of the orbit's part of the state, just after each join."""
 
 
 @cache
@@ -136,13 +137,14 @@ def smooth(
     table, width = np.zeros((height, lead + 3 * height)), lead + root.shape[1]
     table[:size, :width] = np.hstack([means, root])
     fitted, variance = np.zeros((2, len(values)))
-    joins = []
+    states, join_sigmas = [], []
     for (gain, rows, design, noise, join), known in zip(steps[::-1], given[::-1], strict=True):
         inputs = gain.shape[1]
         if width + inputs > table.shape[1]:
             table[:, lead : lead + height] = _triangle(table[:, lead:width].T).T
             table[:, lead + height :], width = 0.0, lead + height
         state = table[:size]
+        states.append(state[:, 0].copy())
         found = design[:, inputs:] @ state
         if inputs:
             own = inverse(known[:, :inputs])
@@ -156,7 +158,8 @@ def smooth(
             kept = rows >= first_kept
             table[rows[kept] + (size - first_kept)] = found[kept]
         if join:
-            joins.append([state[:6, 0].copy(), np.linalg.norm(state[:6, lead:], axis=1)])
+            join_sigmas.append(np.linalg.norm(state[:6, lead:], axis=1))
             state[:, 0] -= join.defect
             state[:] = join.back @ state
-    return Smoothed(fitted, variance, table[size:, 1:], *np.swapaxes(joins[::-1], 0, 1))
+    history = (np.array(states[::-1]), np.array(join_sigmas[::-1]))
+    return Smoothed(fitted, variance, table[size:, 1:], *history)

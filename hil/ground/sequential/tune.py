@@ -1,16 +1,21 @@
 """Tunes the process noise by a sweep of its one free ratio (Lee, Yee and Oza)."""
 
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsw.errors import BenchError
+from fsw.errors import BenchError, InputError
 from fsw.maths.tables import Floats
+from hil.ground.batch import fit_batch
+from hil.ground.files import read_tracking
+from hil.ground.fit import pose
+from hil.ground.job import load_job
 from hil.ground.problem import Problem
-from hil.ground.sequential.fit import Smoother, starting_point
+from hil.ground.sequential.fit import Smoother
 from hil.ground.sequential.reference import Linearised
 from hil.ground.sequential.square_root import estimate, run_filter
 
@@ -99,14 +104,14 @@ def _sweep(smoother: Smoother, values: Sequence[float], white: bool) -> list[Lev
 
 
 def tune_filter(problem: Problem) -> Tuning:
-    """Sweeps the job's kind of noise, by default white. Raises InputError and TuningError.
+    """Sweeps the job's kind of noise, by default white. Raises a BenchError if it cannot.
 
     All levels are compared on the same rows and the same reference orbit: those of the best one.
     """
     white = problem.job.filter.sincarsin_m_s2 is None
     key = "filter.white_m2_s3" if white else "filter.sincarsin_m_s2"
     values = _WHITE_M2_S3 if white else _SINCARSIN_M_S2
-    smoother = Smoother(problem, starting_point(problem, None), noisy=True)
+    smoother = Smoother(problem, fit_batch(problem), noisy=True)
     amplitude, tried = problem.job.filter.amplitude, set[float]()
     for _ in range(_ROUNDS):
         solution = smoother.settle(amplitude)
@@ -129,3 +134,18 @@ def tune_filter(problem: Problem) -> Tuning:
         notes.append(f"{rejected} of {len(smoother.used)} values are left out as outliers")
     least = min(levels, key=lambda one: one.error_m or 0.0)
     return Tuning(key, best.value, least.value if least.error_m else None, levels, notes)
+
+
+def tune_orbit_filter(
+    job: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
+) -> Tuning:
+    """Sweeps the process noise on the tracking that the job's file names.
+
+    Raises InputError, or a BenchError of status 1 if the tracking gives no orbit.
+    """
+    settings = load_job(job, overrides)
+    observations = read_tracking(settings)
+    try:
+        return tune_filter(pose(settings, observations))
+    except InputError as error:
+        raise InputError(f"{job}: {error}") from None
