@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from fsw.maths.harmonics import EARTH_MU_M3_S2
 from fsw.maths.tables import Floats
@@ -106,7 +107,7 @@ class Reference:
         found[:, 6 + self._forces] = by_tracks[:, 6 : 6 + len(self._forces)]
         return found
 
-    def _row_of(self, parameters: Floats | list[int]) -> Floats:
+    def _row_of(self, parameters: ArrayLike) -> NDArray[np.intp]:
         return np.asarray(len(self.problem.rows) + np.searchsorted(self.problem.solved, parameters))
 
     def linearise(self) -> Linearised:
@@ -140,7 +141,7 @@ class Reference:
             design[: len(seen), 6:] += biased * problem.unit[part, None]
 
             defect = np.concatenate([reached - self.states[arc], np.zeros(self.size - 6)])
-            join = Join(np.linalg.inv(onward), defect)
+            join = Join(np.asarray(np.linalg.inv(onward), float), defect)
             own, nodes_s = self._steps(arc, trajectory, join, rows, t_s, design, by_tracks)
             marked = len(steps) + np.flatnonzero([one.noise or bool(one.join) for one in own])
             arcs.append(Arc(trajectory, nodes_s, marked, np.r_[:6, 6 + self._forces]))
@@ -153,7 +154,7 @@ class Reference:
         arc: int,
         trajectory: Trajectory,
         join: Join,
-        rows: Floats,
+        rows: NDArray[np.intp],
         t_s: Floats,
         design: Floats,
         by_tracks: Floats,
@@ -188,7 +189,7 @@ class Reference:
             else:
                 own = burns[number - 1 - len(gains)][2]
                 tracks, track = slice(track, track + len(own)), track + len(own)
-                gain = np.linalg.solve(at_end[:, :6], at_end[:, tracks])
+                gain = np.asarray(np.linalg.solve(at_end[:, :6], at_end[:, tracks]), float)
                 # Zero once the burn is over. Before that, it takes back what is still to come.
                 early = by_tracks[share, tracks] - by_tracks[share, :6] @ gain
                 both = np.block([[early, design[share]], [np.eye(len(own), len(own) + self.size)]])
