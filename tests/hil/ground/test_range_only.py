@@ -8,7 +8,7 @@ from hil.ground.batch import fit_batch
 from hil.ground.sequential import fit_smoother
 from hil.ground.sequential.noise import step_times
 from tests.orbit_filters import normalised, rtn_axes, sigmas, start_from, textbook
-from tests.sincarsin import GUESS, SIGMA_M_S2, TRUE, ranged, table_6
+from tests.sincarsin import GUESS, TRUE, ranged, table_6
 
 
 def filtered(problem):
@@ -60,12 +60,13 @@ def test_two_spans_leave_the_orbit_as_unknown_as_the_covariance_says():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("spans", "sigma_m_s2"), [(2, SIGMA_M_S2), (14, 0.0)])
-def test_truths_drawn_from_the_prior_follow_chi_square(spans, sigma_m_s2):
+@pytest.mark.parametrize("spans", [2, 14])
+def test_truths_drawn_from_the_prior_follow_chi_square(spans):
+    """The truth has no process noise, so neither has the filter."""
     squares, rng = [], np.random.default_rng(0)
-    for seed in range(50):
+    for seed in range(200):
         state = rng.normal(GUESS, np.repeat([13e6**0.5, 6e-2**0.5], 3))
-        problem, _ = ranged(spans, seed, sigma_m_s2, state)
+        problem, _ = ranged(spans, seed, 0.0, state)
         found = filtered(problem)
         squares.append(normalised(found.x[:6] - state, found.covariance))
     chance = kstest(squares, chi2(6).cdf).pvalue
