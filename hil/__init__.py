@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from hil.ground.fit import fit_orbit
     from hil.ground.planning import analyse_covariance, simulate_tracking
     from hil.ground.predict import propagate_orbit
+    from hil.ground.sequential.tune import tune_orbit_filter
     from hil.guide_stars import pick_guide_stars
     from hil.probe import probe_device
     from hil.regress.suite import check_regressions
@@ -72,6 +73,7 @@ __all__ = [
     "simulate_tracking",
     "table_text",
     "talk_to_flight",
+    "tune_orbit_filter",
     "tune_process_noise",
 ]
 
@@ -102,6 +104,7 @@ _HOMES = {
     "simulate_tracking": "hil.ground.planning",
     "analyse_covariance": "hil.ground.planning",
     "check_regressions": "hil.regress.suite",
+    "tune_orbit_filter": "hil.ground.sequential.tune",
     "run": "hil.runner",
     "run_campaign": "hil.campaign.conduct",
     "scenario_text": "hil.built_in",

@@ -53,6 +53,7 @@ class Burn:
         self._gained_m_s, self._next_ns = ZERO, start_ns
         self._awaited_m_s: Vec | None = None
         """What the last FIRE should give, until the valve driver has answered for it."""
+        self._taken_m_s = ZERO
         self._dropped = self._unconfirmed = 0
         self.started = self.pushing = self.done = False
         self.settled = False
@@ -117,6 +118,11 @@ class Burn:
         self._unconfirmed += 1
         if self._unconfirmed > _MOST_UNCONFIRMED:
             raise BurnAbortedError("the valve driver does not confirm its firings")
+
+    def take_change_m_s(self) -> Vec:
+        """What it predicts to have gained since the last call, in GCRF."""
+        change_m_s, self._taken_m_s = subtract(self._gained_m_s, self._taken_m_s), self._gained_m_s
+        return change_m_s
 
     def _replan(self, attitude: Quat) -> None:
         scheduler = self._scheduler

@@ -141,6 +141,8 @@ class Control:
             modes.end_burn(now_ns, str(reason))
             if thrusters := self._actuators.thrusters:
                 thrusters.coast(now_ns)
+        onboard = self._ephemeris
+        onboard.velocity_m_s = add(vec_of(onboard.velocity_m_s), burn.take_change_m_s())
         if burn.done:
             modes.end_burn(now_ns)
         if modes.burn:

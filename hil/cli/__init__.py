@@ -22,6 +22,7 @@ from hil.cli import (
     orbit,
     orbit_files,
     orbit_plans,
+    orbit_tune,
     runs,
     spin_axis,
     spin_plan,
@@ -74,6 +75,7 @@ for command in (
     orbit_plans.propagate,
     orbit_plans.simulate,
     orbit_plans.covariance,
+    orbit_tune.tune,
 ):
     orbit.orbit.add_command(command)
 for command in (
