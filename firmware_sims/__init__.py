@@ -15,21 +15,25 @@ from firmware_sims.valves import ValveEmulator
 from firmware_sims.vn100 import Vn100Emulator
 from firmware_sims.wheel import WheelEmulator
 from firmware_sims.world import World
+from fsw.plugins import Registry
 
-EMULATORS: dict[str, type[Emulator[Any]]] = {
-    "sagitta": SagittaEmulator,
-    "st16": St16Emulator,
-    "nos3-tracker": Nos3Emulator,
-    "nsp-guide": GuideEmulator,
-    "hmr2300": Hmr2300Emulator,
-    "vn100": Vn100Emulator,
-    "nsp-sun": SunEmulator,
-    "nsp-slit": SunSlitEmulator,
-    "nsp-picket": PicketEmulator,
-    "nsp-valves": ValveEmulator,
-    "nsp-wheel": WheelEmulator,
-    "nsp-torquers": TorquerEmulator,
-}
+EMULATORS: Registry[type[Emulator[Any]]] = Registry(
+    "protocol",
+    {
+        "sagitta": SagittaEmulator,
+        "st16": St16Emulator,
+        "nos3-tracker": Nos3Emulator,
+        "nsp-guide": GuideEmulator,
+        "hmr2300": Hmr2300Emulator,
+        "vn100": Vn100Emulator,
+        "nsp-sun": SunEmulator,
+        "nsp-slit": SunSlitEmulator,
+        "nsp-picket": PicketEmulator,
+        "nsp-valves": ValveEmulator,
+        "nsp-wheel": WheelEmulator,
+        "nsp-torquers": TorquerEmulator,
+    },
+)
 
 
 def emulate(name: str, unit: Simulated, world: World, seed: int) -> Emulator[Any]:

@@ -1,16 +1,27 @@
 """What all emulators share: a sample timer, a paced serial line and named noise streams."""
 
 import hashlib
+import math
 import struct
 from abc import ABC, abstractmethod
 from collections import deque
-from typing import ClassVar, Generic, TypeVar
+from random import Random
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from firmware_sims.kernels import Struct, ffi
 from firmware_sims.symptoms import FaultSize, Symptoms
 from firmware_sims.world import World
 from fsw import datasheets
-from fsw.maths.rotation import ZERO, Quat, Vec, from_rotation_vector, multiply, scale
+from fsw.maths.rotation import (
+    ZERO,
+    Quat,
+    Vec,
+    from_rotation_vector,
+    multiply,
+    quat_of,
+    scale,
+    vec_of,
+)
 from fsw.settings import Vector
 from fsw.units import ARCSEC_RAD, NEVER_NS, SECOND_NS, period_ns, to_ns
 
@@ -31,6 +42,21 @@ class Simulated(datasheets.Device):
         return multiply(self.mount_wxyz, error)
 
 
+class Truth(NamedTuple):
+    """Positions and velocities are in GCRF."""
+
+    attitude_wxyz: Quat
+    rate_body_rad_s: Vec
+    position_m: Vec
+    velocity_m_s: Vec
+    field_body_t: Vec
+    sun_inertial: Vec
+    sunlit: float
+    earth_wxyz: Quat
+    """From ITRF to GCRF."""
+    earth_spin_rad_s: Vec
+
+
 def gain_matrix(scale_error: Vec, skew: Vec = ZERO) -> tuple[Vec, Vec, Vec]:
     (x, y, z), (yz, zx, xy) = scale_error, skew
     return (1 + x, xy, zx), (xy, 1 + y, yz), (zx, yz, 1 + z)
@@ -43,9 +69,9 @@ class Emulator(ABC, Generic[Unit]):
     """Call `power_on` before any other method."""
 
     settings: ClassVar[type[Simulated]]
-    faults: ClassVar[frozenset[str]]
+    faults: ClassVar[frozenset[str]] = frozenset({"dropout", "reset"})
     """The kinds of device fault that it can show."""
-    fault_size: ClassVar[FaultSize | None] = None
+    fault_size: ClassVar[FaultSize] = FaultSize("size", 1, 1)
     acts_on_the_world: ClassVar[bool] = False
 
     def __init__(self, name: str, unit: Unit, world: World, seed: int) -> None:
@@ -78,7 +104,6 @@ class Emulator(ABC, Generic[Unit]):
     def show(self, t_ns: int, symptoms: Symptoms | None) -> None:
         self.symptoms = symptoms
 
-    @abstractmethod
     def on_bytes(self, t_ns: int, data: bytes) -> None:
         """The firmware reads any stretch of the host's stream."""
 
@@ -89,6 +114,31 @@ class Emulator(ABC, Generic[Unit]):
         """A stream keyed by seed, device and source, so that no other source disturbs it."""
         key = hashlib.blake2b(f"{self._seed}/{self.name}/{source}".encode(), digest_size=32)
         return ffi.new("sim_random *", {"state": struct.unpack("<4Q", key.digest())})
+
+    def random(self, source: str) -> Random:
+        """The same, as Python's own generator."""
+        return Random(f"{self._seed}/{self.name}/{source}")
+
+    def truth(self, t_ns: int) -> Truth:
+        """At the time that `on_sample` or `on_bytes` was given."""
+        moment = self.world.at(t_ns)
+        truth, motion = moment.truth, moment.truth.motion
+        vectors = (
+            motion.rate_body_rad_s,
+            motion.position_m,
+            motion.velocity_m_s,
+            truth.field_body_t,
+            moment.here.sun_inertial,
+        )
+        rate, position, velocity, field, sun = map(vec_of, vectors)
+        earth = self.world.earth_rotation(t_ns)
+        return Truth(
+            quat_of(motion.attitude), rate, position, velocity, field, sun, truth.sunlit, *earth
+        )
+
+    def distorted(self, reading: Vec) -> Vec:
+        """With the faults that are injected just now."""
+        return self.symptoms.distort(reading, math.inf) if self.symptoms else reading
 
     def send(self, ready_ns: int, frame: bytes) -> None:
         """Queues a frame behind those already on the line. An overloaded line drops it."""

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Protocol
 
 from firmware_sims.kernels import Struct
-from fsw.maths.rotation import Vec
+from fsw.maths.rotation import Quat, Vec
 
 
 class World(Protocol):
@@ -39,3 +39,12 @@ class World(Protocol):
 
     def drive_torquers(self, start_ns: int, end_ns: int, dipole_body_a_m2: Vec) -> bool:
         """Takes over from any earlier command. False if too many are waiting."""
+
+    def earth_rotation(self, t_ns: int) -> tuple[Quat, Vec]:
+        """From ITRF to GCRF, and the Earth's spin in GCRF."""
+
+    def set_dipole(self, source: str, dipole_body_a_m2: Vec) -> None:
+        """A magnet of this name's own, from now on. It does not disturb the magnetometers."""
+
+    def set_load(self, source: str, force_body_n: Vec, torque_body_n_m: Vec) -> None:
+        """A force and a torque of this name's own, from now on."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from fsw import datasheets
 from fsw.config import FlightConfig
-from fsw.drivers.base import Driver, TrackerDriver, VectorDriver
+from fsw.drivers.base import Driver, SampleDriver, TrackerDriver, VectorDriver
 from fsw.drivers.guide import GuideDriver
 from fsw.tasks.acquisition import Acquisition
 from fsw.tasks.actuators import Actuators
@@ -13,12 +13,14 @@ from fsw.tasks.control import Control
 from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.field import field_tasks
 from fsw.tasks.field_report import FieldReport
+from fsw.tasks.flight import Added, Core
 from fsw.tasks.guide_search import GuideSearch
 from fsw.tasks.gyro import Gyro
 from fsw.tasks.gyro_screen import GyroScreen
 from fsw.tasks.magnetics import Magnetics
 from fsw.tasks.modes import Modes
 from fsw.tasks.navigation import Navigation
+from fsw.tasks.orbit_target import OrbitTarget
 from fsw.tasks.propellant import PropellantReport
 from fsw.tasks.protection import Protection
 from fsw.tasks.reporting import Reporting, StarTask
@@ -30,6 +32,7 @@ from fsw.tasks.timeline import Timeline
 from fsw.tasks.unloading import Unloading
 from fsw.tasks.uplink import Uplink
 from fsw.telemetry import Downlink
+from fsw.units import period_ns
 
 Task: TypeAlias = Callable[[int], None]
 
@@ -42,6 +45,8 @@ class Tasks(NamedTuple):
     """Runs after a command as well."""
     uplink: Uplink
     reporting: Reporting
+    added: list[tuple[int, Task]]
+    """The period and step of each task from a plug-in."""
 
 
 def _steps(*tasks: Any) -> list[Task]:
@@ -82,7 +87,7 @@ def assemble(
     actuators = Actuators(config, drivers, control_ns)
     fields = field_tasks(config, drivers, actuators)
     gyro = _gyro(config, drivers, actuators, downlink)
-    sensors = [one for one in drivers if isinstance(one, VectorDriver | TrackerDriver)]
+    sensors = [one for one in drivers if isinstance(one, SampleDriver)]
     watches = [SensorWatch(one, downlink) for one in sensors if config.protection.enabled]
     navigation = Navigation(config, drivers, gyro, actuators, ephemeris, downlink)
     monitor = SunFieldMonitor(config, drivers, ephemeris, downlink)
@@ -107,6 +112,9 @@ def assemble(
     spinning = config.spinning
     spin = SpinTurn(config, spinning, drivers, ephemeris, downlink) if spinning else None
     count = spin.tally if spin else actuators.thrusters
+    turning = OrbitTarget(modes, ephemeris) if config.target.frame == "orbit" else None
+    core = Core(config, drivers, ephemeris, navigation, modes, actuators, downlink)
+    added = Added(core, period_ns(config.rate_hz))
 
     reporting = Reporting(drivers, navigation, stars, modes, downlink)
     report = fields and FieldReport(fields, actuators, navigation, stars, ephemeris, downlink)
@@ -114,6 +122,7 @@ def assemble(
         sensing=[
             *_steps(*watches, gyro, *fields, monitor),
             *([protection.look] if watch else []),
+            *added.sensing,
             navigation.take_samples,
             *_steps(*stars, spin),
             navigation.publish,
@@ -125,10 +134,11 @@ def assemble(
             control.aim,
             *_steps(count and PropellantReport(count, downlink)),
         ],
-        acting=_steps(actuators.wheels, control),
+        acting=[*_steps(actuators.wheels, turning, control), *added.acting],
         aim=control.aim,
         uplink=Uplink(
             config, modes, navigation, actuators.thrusters, magnetics, protection, downlink, spin
         ),
         reporting=reporting,
+        added=added.groups,
     )

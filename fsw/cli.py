@@ -10,6 +10,7 @@ from pathlib import Path
 
 from fsw import DEFAULT_GROUND, __version__
 from fsw.errors import BenchError, InputError
+from fsw.plugins import load_named
 from fsw.signals import exit_on_signals
 
 
@@ -29,6 +30,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--priority", type=int, metavar="N", help="real-time priority, 1 to 99")
     add("--cpu", type=int, metavar="N", help="pin the loop to this CPU")
     add("--kernels", type=Path, metavar="LIBRARY", help="fly these, from `hil kernels build`")
+    add("--plugin", action="append", default=[], metavar="FILE", help="a .py file or a module")
     lockstep = parser.add_argument_group("in lockstep with a bench, which passes these itself")
     link = lockstep.add_mutually_exclusive_group()
     link.add_argument("--zmq", metavar="ENDPOINT", help="where the bench listens")
@@ -107,6 +109,8 @@ def main() -> None:
             from fsw.kernel_library import use_kernels
 
             use_kernels(arguments.kernels)
+        for source in arguments.plugin:
+            load_named(source)
         (_follow_bench if arguments.zmq or arguments.ticks else _fly_alone)(arguments)
     except BenchError as error:
         _say(error)

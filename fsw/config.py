@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, AwareDatetime, Field, SerializeAsAny, model_validator
@@ -34,6 +34,7 @@ from fsw.settings import (
     validate,
 )
 from fsw.spinning import Spinning
+from fsw.tasks.added import TaskTables, has_controller
 from fsw.tuning import Navigation
 
 FORMAT_VERSION = 1
@@ -48,7 +49,6 @@ _ONE_EACH = {
     datasheets.Wheels: "line of wheels",
     datasheets.Torquers: "torquer driver",
 }
-_MODELS = {protocol: driver.datasheet for protocol, driver in DRIVERS.items()}
 
 
 def _invertible(rows: tuple[Vec, Vec, Vec]) -> tuple[Vec, Vec, Vec]:
@@ -60,6 +60,7 @@ def _invertible(rows: tuple[Vec, Vec, Vec]) -> tuple[Vec, Vec, Vec]:
 
 class Target(Settings):
     attitude_wxyz: Quaternion = IDENTITY
+    frame: Literal["inertial", "orbit"] = "inertial"
 
 
 class Orbit(Settings):
@@ -127,10 +128,11 @@ class FlightConfig(Settings):
     control: Control = Control()
     navigation: Navigation = Navigation()
     protection: Protection = Protection()
+    tasks: TaskTables = {}
     guiding: Guiding | None = None
     spinning: Spinning | None = None
     devices: Annotated[
-        dict[Name, Annotated[SerializeAsAny[datasheets.Device], by_protocol(_MODELS)]],
+        dict[Name, Annotated[SerializeAsAny[datasheets.Device], by_protocol(DRIVERS, "datasheet")]],
         Field(max_length=MAX_DEVICES),
     ]
 
@@ -142,8 +144,16 @@ class FlightConfig(Settings):
     @model_validator(mode="after")
     def _usable_devices(self) -> Self:
         check_devices(self.devices)
-        check_control(self.devices, self.control, self.rate_hz, self.navigation.gyroless.enabled)
+        check_control(
+            self.devices,
+            self.control,
+            self.rate_hz,
+            self.navigation.gyroless.enabled,
+            has_controller(self.tasks),
+        )
         check_navigation(self.devices, self.navigation)
+        if self.guiding and self.target.frame != "inertial":
+            raise KeyedError("target.frame", "guide stars need an inertial target")
         if self.guiding:
             self.guiding.check_against(self.devices)
         if self.spinning:

@@ -107,14 +107,18 @@ def _check_layouts(devices: Mapping[str, datasheets.Device]) -> None:
 
 
 def check_control(
-    devices: Mapping[str, datasheets.Device], control: Control, tick_hz: float, gyroless: bool
+    devices: Mapping[str, datasheets.Device],
+    control: Control,
+    tick_hz: float,
+    gyroless: bool,
+    by_task: bool,
 ) -> None:
     """Refuses control that these devices cannot give."""
     if control.enabled:
         _check_layouts(devices)
     jobs, sheets = roles(devices, control), devices.values()
     field_hz = max((s.rate_hz for s in sheets if isinstance(s, datasheets.Magnetometer)), default=0)
-    if not control.enabled:
+    if by_task or not control.enabled:
         return
     advice = "or set control.enabled = false"
     if not jobs.damping:

@@ -44,6 +44,7 @@ class Executive:
         self._groups = [
             RateGroup(tick_ns, tasks.sensing),
             RateGroup(slow_ns, tasks.deciding),
+            *(RateGroup(period, [step]) for period, step in tasks.added),
             RateGroup(control_ns, tasks.acting),
         ]
 

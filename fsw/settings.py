@@ -4,7 +4,7 @@ import codecs
 import difflib
 import math
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -19,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from fsw import plugins
 from fsw.errors import InputError
 from fsw.maths.rotation import Quat, Vec
 
@@ -29,7 +30,10 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     """The nearest choice as a question, or else all of them."""
     known = sorted(choices)
     close = difflib.get_close_matches(word.lower(), known, n=1)
-    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(known)}"
+    hint = f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(known) or 'none'}"
+    if isinstance(choices, plugins.Registry):
+        hint += plugins.failures() or ("" if close else "; or load its plug-in with --plugin")
+    return hint
 
 
 class KeyedError(ValueError):
@@ -99,9 +103,9 @@ Inertia = Annotated[Matrix, AfterValidator(_physical_inertia)]
 Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}$")]
 
 
-def one_of(choices: Iterable[str]) -> AfterValidator:
+def one_of(choices: Iterable[str], besides: Container[str] = ()) -> AfterValidator:
     def check(word: str) -> str:
-        if word not in choices:
+        if word not in besides and word not in choices:
             raise ValueError(f"'{word}' is not known; {suggest(word, choices)}")
         return word
 
@@ -117,8 +121,8 @@ def known_version(newest: int) -> AfterValidator:
     return AfterValidator(check)
 
 
-def by_protocol(models: Mapping[str, type[Settings]]) -> BeforeValidator:
-    """Validates a device's table with the model that its protocol names."""
+def by_protocol(models: Mapping[str, Any], attribute: str) -> BeforeValidator:
+    """Validates a device's table with the model in that attribute of what its protocol names."""
 
     def choose(table: Any) -> Any:
         if not isinstance(table, dict):
@@ -127,14 +131,14 @@ def by_protocol(models: Mapping[str, type[Settings]]) -> BeforeValidator:
         if not isinstance(protocol, str) or protocol not in models:
             problem = "missing" if protocol is None else f"unknown protocol {protocol!r}"
             raise KeyedError("protocol", f"{problem}; {suggest(str(protocol), models)}")
-        return models[protocol].model_validate(table)
+        return getattr(models[protocol], attribute).model_validate(table)
 
     return BeforeValidator(choose)
 
 
-def _describe(problem: Mapping[str, Any]) -> str:
+def _located(problem: Mapping[str, Any], *above: str) -> tuple[str, str]:
     cause = problem.get("ctx", {}).get("error")
-    path = [*problem["loc"], *([cause.key] if isinstance(cause, KeyedError) else [])]
+    path = [*above, *problem["loc"], *([cause.key] if isinstance(cause, KeyedError) else [])]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
     if cause is not None:
         message = str(cause)
@@ -146,7 +150,7 @@ def _describe(problem: Mapping[str, Any]) -> str:
         message = (
             f"{problem['msg'].replace('Input should', 'should')}, not {problem['input']!r:.60}"
         )
-    return f"{key}: {message}" if key else message
+    return key, message
 
 
 Model = TypeVar("Model", bound=Settings)
@@ -156,8 +160,18 @@ def validate(model: type[Model], table: Mapping[str, Any], source: str) -> Model
     try:
         return model.model_validate(table)
     except ValidationError as error:
-        problems = [f"{source}: {_describe(problem)}" for problem in error.errors()]
+        problems = [
+            ": ".join(filter(None, (source, *_located(problem)))) for problem in error.errors()
+        ]
         raise InputError("\n".join(problems[:10])) from None
+
+
+def validate_below(key: str, model: type[Model], table: Any) -> Model:
+    """Within a validator, for a table under that key."""
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        raise KeyedError(*_located(error.errors()[0], key)) from None
 
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:

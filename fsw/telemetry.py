@@ -3,6 +3,7 @@
 import struct
 
 from fsw.codecs import space_packet
+from fsw.errors import InputError
 from fsw.layout import Layout, Member
 from fsw.vocabulary import EVENTS
 
@@ -95,7 +96,8 @@ class Downlink:
         self._counts[apid] += 1
 
     def event(self, t_ns: int, name: str, detail: str = "") -> None:
-        assert name in EVENTS
+        if name not in EVENTS:
+            raise InputError(f"the event '{name}' is not among any plug-in's events")
         self.send(EVENT_APID, _TIME.pack(t_ns) + f"{name}\n{detail}".encode()[:_MAX_EVENT_BYTES])
 
     def take(self) -> bytes:

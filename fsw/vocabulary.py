@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from fsw.plugins import Registry
+
 
 class Mode(IntEnum):
     STANDBY = 0
@@ -12,6 +14,7 @@ class Mode(IntEnum):
     HOLD = 5
     BURN = 6
     SAFE = 7
+    TASK = 8
 
 
 DAMPING_MODES = (Mode.DETUMBLE, Mode.SAFE)
@@ -28,7 +31,7 @@ ALARMS = (
 )
 """The events that a healthy spacecraft never raises."""
 
-EVENTS = (
+_OWN_EVENTS = (
     *(f"mode_{mode.name.lower()}" for mode in Mode),
     *("coarse_attitude", "attitude_valid", "attitude_lost"),
     *("stars_acquired", "stars_lost", "stars_mirrored", "star_search_timeout"),
@@ -45,4 +48,5 @@ EVENTS = (
     *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),
     *("burn_paused", "burn_resumed"),
 )
+EVENTS = Registry("event", dict.fromkeys(_OWN_EVENTS))
 """Listed so that a check on a misspelt event is refused, and cannot pass by counting none."""

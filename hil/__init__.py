@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from hil.ground.predict import propagate_orbit
     from hil.ground.sequential.tune import tune_orbit_filter
     from hil.guide_stars import pick_guide_stars
+    from hil.plugin_list import list_plugins
     from hil.probe import probe_device
     from hil.regress.suite import check_regressions
     from hil.runner import run
@@ -58,6 +59,7 @@ __all__ = [
     "find_spin_axis",
     "fit_orbit",
     "identify_stars",
+    "list_plugins",
     "list_scenarios",
     "load_scenario",
     "one_device",
@@ -105,6 +107,7 @@ _HOMES = {
     "analyse_covariance": "hil.ground.planning",
     "check_regressions": "hil.regress.suite",
     "tune_orbit_filter": "hil.ground.sequential.tune",
+    "list_plugins": "hil.plugin_list",
     "run": "hil.runner",
     "run_campaign": "hil.campaign.conduct",
     "scenario_text": "hil.built_in",

@@ -1,15 +1,16 @@
 """The quantities that checks and plots judge, worked out from a block of the log's rows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fsw.maths.rotation import Quat
+from fsw.maths.rotation import Quat, Vec
 from fsw.maths.tables import Floats
+from fsw.plugins import Registry
 from fsw.units import ARCSEC_RAD, SECOND_NS
 from fsw.vocabulary import Mode
 from hil.momentum import Momentum
@@ -38,7 +39,12 @@ class Block:
         target_wxyz: Quat,
         true_timetag_s: float = math.nan,
         momentum: Momentum | None = None,
+        *,
+        in_orbit_frame: bool = False,
+        events: Sequence[tuple[float, str, str]] = (),
     ) -> None:
+        """`events` are all of the run's, at least up to these rows."""
+        self._in_orbit_frame, self._events = in_orbit_frame, events
         self.true_timetag_s, self._momentum = true_timetag_s, momentum
         self.rows, self._target = rows, np.array(target_wxyz)
         self.t_s: Floats = self["t_ns"] / SECOND_NS
@@ -62,9 +68,40 @@ class Block:
         """NaN where no timetag is estimated, so that a check on it has no data."""
         return np.where(self["est_timetag_sigma_s"] > 0, values, np.nan)
 
+    def between(self, starts: str, ends: str) -> Flags:
+        """From each event of one name until the next of the other."""
+        edges = sorted(
+            ((t_s, name == starts) for t_s, name, _ in self._events if name in (starts, ends)),
+            key=lambda edge: edge[0],
+        )
+        passed = np.searchsorted([t_s for t_s, _ in edges], self.t_s, "right")
+        return np.asarray(np.array([False, *(on for _, on in edges)])[passed])
+
+    def to_inertial(self, vector_body: Vec | Floats) -> Floats:
+        """One body vector, or one for each row, by the true attitude."""
+        q = self["true_attitude_wxyz"]
+        twice = 2 * np.cross(q[:, 1:], vector_body)
+        return np.asarray(np.asarray(vector_body) + q[:, :1] * twice + np.cross(q[:, 1:], twice))
+
+    @cached_property
+    def framed_attitude_wxyz(self) -> Floats:
+        """The true attitude in the target's frame: GCRF, or the orbit's."""
+        if not self._in_orbit_frame:
+            return self["true_attitude_wxyz"]
+        from scipy.spatial.transform import Rotation
+
+        nadir, south = (
+            -self["true_position_m"],
+            np.cross(self["true_velocity_m_s"], self["true_position_m"]),
+        )
+        axes = np.stack([np.cross(south, nadir), south, nadir], axis=2)
+        frame = Rotation.from_matrix(axes / np.linalg.norm(axes, axis=1, keepdims=True))
+        body = Rotation.from_quat(self["true_attitude_wxyz"], scalar_first=True)
+        return np.asarray((frame.inv() * body).as_quat(scalar_first=True))
+
     @cached_property
     def pointing_error_rad(self) -> Floats:
-        return turn_between_rad(self._target, self["true_attitude_wxyz"])
+        return turn_between_rad(self._target, self.framed_attitude_wxyz)
 
     @cached_property
     def knowledge_error_rad(self) -> Floats:
@@ -102,17 +139,21 @@ ESTIMATE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
 }
 """These exist only while the flight software calls its estimate valid."""
 
-CHANNELS = TRUE_CHANNELS | ESTIMATE_CHANNELS
+CHANNELS = Registry("channel", TRUE_CHANNELS | ESTIMATE_CHANNELS)
 
 
 def _in_mode(mode: Mode) -> Callable[[Block], Flags]:
     return lambda b: b.reported & (b["mode"] == mode)
 
 
-CONDITIONS: dict[str, Callable[[Block], Flags]] = {
-    "stars": lambda b: b["stars"] > 0,
-    "no_stars": lambda b: b.reported & (b["stars"] == 0),
-    "gyroless": lambda b: b["gyroless"] > 0,
-    "sunlit": lambda b: b["true_sunlit"] >= 0.5,
-    "eclipse": lambda b: b["true_sunlit"] < 0.5,
-} | {mode.name.lower(): _in_mode(mode) for mode in Mode}
+CONDITIONS: Registry[Callable[[Block], Flags]] = Registry(
+    "condition",
+    {
+        "stars": lambda b: b["stars"] > 0,
+        "no_stars": lambda b: b.reported & (b["stars"] == 0),
+        "gyroless": lambda b: b["gyroless"] > 0,
+        "sunlit": lambda b: b["true_sunlit"] >= 0.5,
+        "eclipse": lambda b: b["true_sunlit"] < 0.5,
+    }
+    | {mode.name.lower(): _in_mode(mode) for mode in Mode},
+)

@@ -20,7 +20,7 @@ from hil.log.reader import Contents
 class Check(Settings):
     enabled: bool = True
     channel: Annotated[str, one_of(CHANNELS)] | None = None
-    event: Annotated[str, one_of((*EVENTS, *BENCH_EVENTS, "alarm"))] | None = None
+    event: Annotated[str, one_of(EVENTS, (*BENCH_EVENTS, "alarm"))] | None = None
     detail: str | None = None
     """What the event's detail must start with."""
     counter: (

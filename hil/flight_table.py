@@ -34,6 +34,7 @@ def flight_config(scenario: Scenario) -> FlightConfig:
         "control": scenario.control,
         "navigation": scenario.navigation,
         "protection": scenario.protection,
+        "tasks": scenario.tasks,
         "guiding": scenario.guiding,
         "spinning": scenario.spinning,
         "devices": {

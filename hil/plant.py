@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
+from functools import reduce
 
 from firmware_sims.kernels import OK, Struct, ffi, lib
 from fsw.errors import BenchError
 from fsw.maths import harmonics
-from fsw.maths.rotation import ZERO, Vec, scale
+from fsw.maths.rotation import ZERO, Quat, Vec, add, quat_of, scale, vec_of
 from fsw.units import SECOND_NS
 from hil import tle
 from hil.air import air_table
@@ -57,6 +58,8 @@ class Plant:
                 "initial_propellant_kg": craft.propellant_kg,
             },
         )
+        self._dipoles = {"": vec_of(self._plant.body.dipole_body_a_m2)}
+        self._loads: dict[str, tuple[Vec, Vec]] = {}
         self._refresh(0)
         rate_rad_s = scale(scenario.initial.rate_deg_s, math.radians(1))
         orbit = tle.state_at(scenario.orbit.tle, self.epoch)
@@ -130,6 +133,20 @@ class Plant:
         return bool(
             lib.sim_torquers_drive(self._torquers, start_ns, end_ns, dipole_body_a_m2) == OK
         )
+
+    def earth_rotation(self, t_ns: int) -> tuple[Quat, Vec]:
+        earth = ffi.addressof(self._plant, "environment", "earth")
+        return quat_of(lib.fh_earth_orientation(earth, t_ns, 0)), vec_of(earth.spin_inertial_rad_s)
+
+    def set_dipole(self, source: str, dipole_body_a_m2: Vec) -> None:
+        self._dipoles[source] = dipole_body_a_m2
+        self._plant.body.dipole_body_a_m2 = reduce(add, self._dipoles.values())
+
+    def set_load(self, source: str, force_body_n: Vec, torque_body_n_m: Vec) -> None:
+        self._loads[source] = (force_body_n, torque_body_n_m)
+        self._plant.body.added = [
+            reduce(add, part) for part in zip(*self._loads.values(), strict=True)
+        ]
 
     def close_valves(self, t_ns: int) -> None:
         for thruster in range(self._propulsion.thruster_count):

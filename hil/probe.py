@@ -10,7 +10,7 @@ from typing import Any
 from fsw import datasheets
 from fsw.codecs import space_packet
 from fsw.drivers import DRIVERS
-from fsw.drivers.base import Context, Driver, TrackerDriver, VectorDriver
+from fsw.drivers.base import Context, Driver, SampleDriver, TrackerDriver
 from fsw.drivers.guide import GuideDriver
 from fsw.drivers.spinner import PicketDriver, SlitDriver
 from fsw.drivers.torquers import TorquerDriver
@@ -48,14 +48,23 @@ def least_table(protocol: str) -> dict[str, Any]:
     return {"protocol": protocol}
 
 
+def _plain(value: Any) -> Any:
+    """As JSON can hold it."""
+    if hasattr(value, "_asdict"):
+        return {key: _plain(part) for key, part in value._asdict().items()}
+    if isinstance(value, tuple | list):
+        return [_plain(part) for part in value] or None
+    return value if value is None or isinstance(value, int | float | str) else str(value)
+
+
 def _take_samples(driver: Driver[Any], since_ns: int) -> list[dict[str, Any]]:
     found: list[tuple[int, dict[str, Any]]] = []
-    if isinstance(driver, TrackerDriver | VectorDriver):
+    if isinstance(driver, SampleDriver):
         key = "q_wxyz" if isinstance(driver, TrackerDriver) else driver.quantity
         if isinstance(driver, TrackerDriver) and driver.sheet.sends_centroids:
             key = "centroids_xy"
         for t_ns, value in driver.samples:
-            found.append((t_ns, {"valid": bool(value), key: list(value) if value else None}))
+            found.append((t_ns, {"valid": value is not None and value != (), key: _plain(value)}))
         driver.samples.clear()
     elif isinstance(driver, GuideDriver):
         for t_ns, tracks in driver.samples:

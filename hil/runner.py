@@ -14,6 +14,7 @@ from fsw.realtime import Pacer, RealTime
 from fsw.units import period_ns
 from hil import outputs
 from hil.builds.build import Build
+from hil.channels import ESTIMATE_CHANNELS, TRUE_CHANNELS
 from hil.ends import RealEnd, open_real_ports
 from hil.flight_table import flight_config
 from hil.links import open_link
@@ -29,7 +30,9 @@ from hil.summary import Summary, summarise
 
 
 def conclude(scenario: Scenario, folder: Path, report: bool) -> Summary:
-    header, traces = read_header(folder), Traces(scenario.duration_s, scenario.ticks)
+    checked = {check.channel for check in scenario.checks.values() if check.channel}
+    added = sorted(checked - TRUE_CHANNELS.keys() - ESTIMATE_CHANNELS.keys())
+    header, traces = read_header(folder), Traces(scenario.duration_s, scenario.ticks, added)
     summary, contents = summarise(scenario, header, traces if report else None)
     with outputs.atomic_text(folder / outputs.SUMMARY) as file:
         file.write(json.dumps(summary.as_json(), indent=2) + "\n")

@@ -34,6 +34,7 @@ from fsw.settings import (
     known_version,
 )
 from fsw.spinning import Spinning
+from fsw.tasks.added import TaskTables, has_controller
 from fsw.tuning import Navigation
 from fsw.units import period_ns, to_ns
 from hil import tle
@@ -47,7 +48,6 @@ MAX_RATE_DEG_S = 120.0
 MIN_ALTITUDE_M = 100e3
 _MAX_WHEELS = 8
 
-_UNITS = {protocol: emulator.settings for protocol, emulator in EMULATORS.items()}
 _Factor = Annotated[float, Field(ge=0.01, le=100)]
 _PositiveVector = Annotated[tuple[Positive, Positive, Positive], as_tuple(3)]
 
@@ -158,10 +158,11 @@ class Scenario(Settings):
     control: Control = Control()
     navigation: Navigation = Navigation()
     protection: Protection = Protection()
+    tasks: TaskTables = {}
     guiding: Guiding | None = None
     spinning: Spinning | None = None
     devices: Annotated[
-        dict[Name, Annotated[SerializeAsAny[Simulated], by_protocol(_UNITS)]],
+        dict[Name, Annotated[SerializeAsAny[Simulated], by_protocol(EMULATORS, "settings")]],
         Field(max_length=MAX_DEVICES),
     ]
     ground_segment: GroundSegment | None = None
@@ -189,8 +190,16 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _can_be_flown(self) -> Self:
         check_devices(self.fitted)
-        check_control(self.fitted, self.control, self.rate_hz, self.navigation.gyroless.enabled)
+        check_control(
+            self.fitted,
+            self.control,
+            self.rate_hz,
+            self.navigation.gyroless.enabled,
+            has_controller(self.tasks),
+        )
         check_navigation(self.fitted, self.navigation)
+        if self.guiding and self.target.frame != "inertial":
+            raise KeyedError("target.frame", "guide stars need an inertial target")
         if self.guiding:
             self.guiding.check_against(self.fitted)
         if self.spinning:

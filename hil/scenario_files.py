@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fsw.errors import InputError
+from fsw.plugins import load_named
 from fsw.settings import parse_toml, read_text, suggest, validate
 from hil.built_in import list_scenarios, scenario_table
 from hil.dispersions import Dispersion, Dispersions
@@ -65,6 +66,11 @@ def read_table(source: str | os.PathLike[str]) -> dict[str, Any]:
         written = scenario_table(source)
     elif os.path.lexists(path):
         written = parse_toml(read_text(path), label)
+        if isinstance(named := written.get("plugins"), list):
+            written["plugins"] = [
+                str(path.absolute().parent / one) if str(one).endswith(".py") else one
+                for one in named
+            ]
     else:
         hint = suggest(label, list_scenarios())
         raise InputError(f"{label}: no such file or built-in scenario; {hint}")
@@ -72,8 +78,13 @@ def read_table(source: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def validate_table(table: Mapping[str, Any], label: str) -> tuple[Scenario, dict[str, Dispersion]]:
-    """Dispersions are kept apart, so that a log records only what was flown."""
+    """Dispersions and plug-ins are kept apart: a log records what was flown, and names no code."""
     flown = dict(table)
+    named = flown.pop("plugins", [])
+    if not isinstance(named, list) or not all(isinstance(one, str) for one in named):
+        raise InputError(f"{label}: plugins: expected a list of files that end in .py, or modules")
+    for source in named:
+        load_named(source)
     varied = {"dispersions": flown.pop("dispersions", {})}
     return validate(Scenario, flown, label), validate(Dispersions, varied, label).dispersions
 

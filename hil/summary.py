@@ -1,7 +1,7 @@
 """The verdict on a run, worked out from its log."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -74,13 +74,20 @@ def counters_of(header: Header, contents: Contents) -> dict[str, float]:
     return {**totals, "pulses": len(contents.pulses), **burn_counters(contents.result)}
 
 
-def block_maker(scenario: Scenario) -> Callable[[Rows], Block]:
+def block_maker(scenario: Scenario, events: Sequence[Event] = ()) -> Callable[[Rows], Block]:
     """Joins rows to what their channels need of the scenario."""
     craft, initial, true_s = scenario.spacecraft, scenario.initial, true_timetag_s(scenario)
     wheels = [scale(one.axis, one.momentum_n_m_s) for one in craft.wheels]
     momentum = Momentum(craft.inertia_kg_m2, initial.attitude_wxyz, initial.rate_deg_s, wheels)
     timetag_s = math.nan if true_s is None else true_s
-    return lambda rows: Block(rows, scenario.target.attitude_wxyz, timetag_s, momentum)
+    return lambda rows: Block(
+        rows,
+        scenario.target.attitude_wxyz,
+        timetag_s,
+        momentum,
+        in_orbit_frame=scenario.target.frame == "orbit",
+        events=events,
+    )
 
 
 def summarise(
@@ -90,7 +97,8 @@ def summarise(
     checks = scenario.checks.items()
     judges = [Judge(name, check, scenario.duration_s) for name, check in checks if check.enabled]
 
-    block_of, timetag = block_maker(scenario), None
+    events: list[Event] = []
+    block_of, timetag = block_maker(scenario, events), None
 
     def feed(rows: Rows) -> None:
         nonlocal timetag
@@ -107,7 +115,7 @@ def summarise(
             traces.feed_timing(rows)
 
     statistics = TimingStatistics(period_ns(scenario.rate_hz))
-    contents = scan(header, feed, feed_timing)
+    contents = scan(header, feed, feed_timing, events=events)
     if not contents.result:
         raise BenchError(
             f"{header.path}: the log cannot be read to its end, so there is no verdict"

@@ -49,5 +49,6 @@ fh_status fsw_control_point(const fsw_control *c, fh_quat attitude, fh_quat targ
     double angle_rad = v_norm(to_go_rad);
     /* The root is the rate from which half the allowed acceleration still stops in time. */
     double rate = fmin(fmin(c->max_rate_rad_s, c->gain_per_s * angle_rad), sqrt(c->max_accel_rad_s2 * angle_rad));
-    return fsw_control_turn(c, v_scale(to_go_rad, angle_rad > 0 ? rate / angle_rad : 0), torque_body_n_m);
+    fh_vec following = q_unrotate(attitude, c->target_rate_inertial_rad_s);
+    return fsw_control_turn(c, v_step(following, to_go_rad, angle_rad > 0 ? rate / angle_rad : 0), torque_body_n_m);
 }

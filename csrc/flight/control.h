@@ -18,6 +18,7 @@ typedef struct {
     double smoothing_s;     /* time constant of the rate observer */
     int32_t decoupling;     /* whether the torque also cancels the gyroscopic one */
     fh_vec wheel_momentum_body_n_m_s;
+    fh_vec target_rate_inertial_rad_s; /* of a target that turns */
 
     int32_t observing; /* zero restarts the observer */
     fh_vec rate_body_rad_s;

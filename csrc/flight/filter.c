@@ -179,16 +179,17 @@ static fh_status update(fsw_filter *f, int64_t t_ns, fh_mat to_inertial, fh_vec 
 fh_status fsw_filter_vector(fsw_filter *f, const fsw_vector_sensor *sensor, int64_t t_ns,
                             fh_vec measured_sensor, fh_vec reference_inertial) {
     if (!v_finite(measured_sensor) || !v_finite(reference_inertial)) return FH_BAD_INPUT;
-    if (sensor->bias != FSW_FIELD_BIAS && sensor->bias != FSW_SUN_BIAS) return FH_BAD_INPUT;
+    bool biased = sensor->bias == FSW_FIELD_BIAS || sensor->bias == FSW_SUN_BIAS;
+    if (!biased && sensor->bias != FSW_ATTITUDE) return FH_BAD_INPUT;
     fh_quat attitude;
     fh_status status = fsw_filter_attitude(f, t_ns, &attitude);
     if (status != FH_OK) return status;
 
     fh_mat to_inertial = q_matrix(attitude);
-    fh_vec measured_body = v_sub(q_rotate(sensor->mount, measured_sensor), f->bias[sensor->bias]);
+    fh_vec measured_body = v_sub(q_rotate(sensor->mount, measured_sensor), biased ? f->bias[sensor->bias] : v_zero());
     fh_vec residual = v_sub(m_apply(to_inertial, measured_body), reference_inertial);
     fh_mat sensitivity[FSW_BLOCKS] = {[FSW_ATTITUDE] = m_cross(reference_inertial)};
-    sensitivity[sensor->bias] = to_inertial;
+    if (biased) sensitivity[sensor->bias] = to_inertial;
     /* A large attitude error adds a second-order residual that the linear model cannot explain. */
     double total_rad2 = m_trace(f->covariance[FSW_ATTITUDE][FSW_ATTITUDE]);
     double across = m_trace(m_mul_t(m_mul(sensitivity[FSW_ATTITUDE], f->covariance[FSW_ATTITUDE][FSW_ATTITUDE]),

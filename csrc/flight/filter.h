@@ -36,7 +36,7 @@ typedef struct {
 typedef struct {
     fh_quat mount; /* sensor to body */
     double sigma;  /* white noise on each axis */
-    fsw_block bias;
+    fsw_block bias; /* FSW_ATTITUDE for none */
 } fsw_vector_sensor;
 
 /* Zeroed memory is a tracker with no states of its own. */

@@ -24,5 +24,6 @@ sim_load sim_disturbances(const sim_body *body, const sim_surroundings *here, fh
     double gradient = 3 * body->gradient_mu_m3_s2 / (fh_square(radius_squared) * sqrt(radius_squared));
     fh_vec torque = v_add(v_cross(body->pressure_centre_body_m, force),
                           v_cross(body->dipole_body_a_m2, field));
-    return (sim_load){force, v_step(torque, v_cross(up, m_apply(body->inertia_kg_m2, up)), gradient)};
+    torque = v_step(torque, v_cross(up, m_apply(body->inertia_kg_m2, up)), gradient);
+    return (sim_load){v_add(force, body->added.force_body_n), v_add(torque, body->added.torque_body_n_m)};
 }

@@ -75,6 +75,7 @@ static void record(sim_plant *plant, int64_t t_ns) {
     now->earth_velocity_m_s = plant->environment.earth_velocity_m_s;
     now->truth.field_body_t = q_unrotate(now->truth.motion.attitude, now->here.field_inertial_t);
     now->truth.wheel_momentum_body_n_m_s = wheel_momentum(plant);
+    now->truth.sun_inertial = now->here.sun_inertial;
     now->truth.sunlit = now->here.sunlit;
     plant->history[plant->steps++ % SIM_HISTORY] = *now;
 }

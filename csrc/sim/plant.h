@@ -23,6 +23,7 @@ typedef struct {
     fh_vec wheel_momentum_body_n_m_s;
     fh_vec torquer_dipole_body_a_m2; /* over the step that ends here */
     fh_vec thrust_change_inertial_m_s; /* all that the thrusters have given so far */
+    fh_vec sun_inertial;
     double sunlit;
     double propellant_used_kg;
 } sim_truth;

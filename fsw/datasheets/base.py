@@ -39,8 +39,8 @@ class Device(Settings):
 
     @property
     def sample_bytes(self) -> int:
-        """What one sample puts on the line, in its busier direction."""
-        raise NotImplementedError
+        """What one sample puts on the line, in its busier direction. Zero skips the check."""
+        return 0
 
     def require_on_real_port(self, key: str, choices: Any) -> None:
         """For what no source confirms: an emulator may pick a value, but a real unit may not."""

@@ -14,18 +14,22 @@ from fsw.drivers.torquers import TorquerDriver
 from fsw.drivers.valves import ValveDriver
 from fsw.drivers.vn100 import Vn100Driver
 from fsw.drivers.wheel import WheelDriver
+from fsw.plugins import Registry
 
-DRIVERS: dict[str, type[Driver[Any]]] = {
-    "sagitta": SagittaDriver,
-    "st16": St16Driver,
-    "nos3-tracker": Nos3Driver,
-    "nsp-guide": GuideDriver,
-    "hmr2300": Hmr2300Driver,
-    "vn100": Vn100Driver,
-    "nsp-sun": SunDriver,
-    "nsp-slit": SlitDriver,
-    "nsp-picket": PicketDriver,
-    "nsp-valves": ValveDriver,
-    "nsp-wheel": WheelDriver,
-    "nsp-torquers": TorquerDriver,
-}
+DRIVERS: Registry[type[Driver[Any]]] = Registry(
+    "protocol",
+    {
+        "sagitta": SagittaDriver,
+        "st16": St16Driver,
+        "nos3-tracker": Nos3Driver,
+        "nsp-guide": GuideDriver,
+        "hmr2300": Hmr2300Driver,
+        "vn100": Vn100Driver,
+        "nsp-sun": SunDriver,
+        "nsp-slit": SlitDriver,
+        "nsp-picket": PicketDriver,
+        "nsp-valves": ValveDriver,
+        "nsp-wheel": WheelDriver,
+        "nsp-torquers": TorquerDriver,
+    },
+)

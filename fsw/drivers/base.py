@@ -4,11 +4,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from datetime import datetime
-from typing import ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 from fsw import datasheets
 from fsw.codecs.errors import FrameError
-from fsw.maths.rotation import Quat, Vec
+from fsw.maths.rotation import Quat
 from fsw.telemetry import Downlink
 from fsw.units import MILLISECOND_NS, NEVER_NS, SECOND_NS, period_ns, to_ns
 
@@ -125,25 +125,46 @@ class Driver(ABC, Generic[Sheet]):
             silent = True
 
 
-class VectorDriver(Driver[Sheet]):
-    """A sensor of one vector, in its own frame and SI units."""
+class SampleDriver(Driver[Sheet]):
+    """A sensor, whose samples tasks can listen to."""
 
-    quantity: ClassVar[str]
+    quantity: ClassVar[str] = "value"
+    """What `hil probe` calls a sample."""
+    built_in: ClassVar[bool] = False
+    """Whether one of the core's tasks takes the samples, and clears the list."""
 
     def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
         super().__init__(name, sheet, context)
-        self.samples: list[tuple[int, Vec | None]] = []
-        """Time of measurement and value, oldest first. Whoever uses them clears the list."""
+        self.samples: list[tuple[int, Any]] = []
+        """Time of measurement and value, oldest first. The value is None if it saw nothing."""
+
+    def accept(self, arrived_ns: int, wire_bytes: int, value: Any) -> None:
+        """Counts a good frame that has just arrived, and dates its sample."""
+        self.samples.append((self.measured_ns(arrived_ns, wire_bytes), value))
+        self.frames_ok += 1
+        self.heard_ns = arrived_ns
 
 
-class TrackerDriver(Driver[TrackerSheet]):
-    def __init__(self, name: str, sheet: TrackerSheet, context: Context) -> None:
-        super().__init__(name, sheet, context)
-        self.samples: list[tuple[int, tuple[float, ...] | None]] = []
-        """Time of measurement and what was seen, oldest first. Whoever uses them clears the list.
+class VectorDriver(SampleDriver[Sheet]):
+    """A gyro, a magnetometer or a Sun sensor: one vector, in its own frame and SI units."""
 
-        That is x and y of each centroid, or else a unit sensor-to-inertial quaternion.
-        """
+    built_in = True
+
+
+class TrackerDriver(SampleDriver[TrackerSheet]):
+    """A sample is x and y of each centroid, or else a unit sensor-to-inertial quaternion."""
+
+    built_in = True
+
+
+class PassiveDriver(Driver[Sheet]):
+    """For hardware with no wire."""
+
+    def start(self) -> Script:
+        yield NEVER_NS
+
+    def receive(self, arrived_ns: int, data: bytes) -> None:
+        """Nothing is expected."""
 
 
 def checked_attitude(numbers: Quat) -> Quat:

@@ -5,7 +5,7 @@ import math
 from fsw import datasheets
 from fsw.config import FlightConfig
 from fsw.kernels import ffi, lib
-from fsw.maths.rotation import ZERO, add, quat_of, scale, subtract, vec_of
+from fsw.maths.rotation import ZERO, Vec, add, quat_of, scale, subtract, vec_of
 from fsw.tasks import guidance
 from fsw.tasks.actuators import Actuators, Steering
 from fsw.tasks.burn import Burn, BurnAbortedError
@@ -91,6 +91,7 @@ class Control:
         actuators = self._actuators
         by_mode = {
             Mode.STANDBY: None,
+            Mode.TASK: None,
             **dict.fromkeys(DAMPING_MODES, actuators.damping),
             Mode.BURN: actuators.thrusters,
         }
@@ -107,6 +108,8 @@ class Control:
 
     def step(self, now_ns: int) -> None:
         mode, navigation, state = self._modes.mode, self._navigation, self._state
+        if mode == Mode.TASK:
+            return
         # Validity is checked here too, since the mode machine looks only once a second.
         if not ((steering := self._steering) and steering.ready and navigation.rate_valid):
             self._rest()
@@ -124,6 +127,8 @@ class Control:
         elif mode in DAMPING_MODES or not navigation.attitude_valid:
             lib.fsw_control_turn(state, ZERO, self._torque)
         else:
+            if turning := self._modes.target_rate_inertial_rad_s:
+                self._follow(mode, turning)
             lib.fsw_control_point(state, estimate.attitude, self._goal[0], self._torque)
         burn = self._modes.burn
         if burn and navigation.attitude_valid:
@@ -132,6 +137,12 @@ class Control:
             steering.fire(now_ns, subtract(vec_of(self._torque), unloading.act(now_ns)))
         else:
             steering.fire(now_ns, self._torque[0])
+
+    def _follow(self, mode: Mode, rate_inertial_rad_s: Vec) -> None:
+        following = mode in (Mode.SLEW, Mode.HOLD)
+        self._state.target_rate_inertial_rad_s = rate_inertial_rad_s if following else ZERO
+        if following:
+            self._goal[0] = self._modes.target
 
     def _burn(self, now_ns: int, burn: Burn) -> None:
         modes, attitude = self._modes, quat_of(self._navigation.estimate.attitude)

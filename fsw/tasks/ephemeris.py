@@ -6,6 +6,7 @@ from fsw.config import FlightConfig
 from fsw.errors import InputError
 from fsw.kernels import OK, ffi, lib
 from fsw.maths import harmonics
+from fsw.maths.rotation import Vec, add, scale, subtract, vec_of
 from fsw.units import SECOND_NS
 
 _J2000 = datetime(2000, 1, 1, 11, 58, 56, tzinfo=UTC)
@@ -35,3 +36,25 @@ class Ephemeris:
         state, status = self.state, OK
         while status == OK and state.t_ns < now_ns:
             status = lib.fsw_ephemeris_advance(state, min(now_ns, state.t_ns + _MAX_STEP_NS))
+
+    def at(self, t_ns: int) -> tuple[Vec, Vec]:
+        """Position and velocity, within a few seconds of the last step."""
+        state = self.state
+        lead_s, velocity_m_s = (t_ns - state.t_ns) / SECOND_NS, vec_of(state.velocity_m_s)
+        gained_m_s = scale(vec_of(state.gravity_here_m_s2), lead_s)
+        moved_m = scale(add(velocity_m_s, scale(gained_m_s, 0.5)), lead_s)
+        return add(vec_of(state.position_m), moved_m), add(velocity_m_s, gained_m_s)
+
+    def correct(self, t_ns: int, position_m: Vec, velocity_m_s: Vec) -> bool:
+        """Moves the orbit onto this recent state, unless that is no orbit."""
+        state, (was_m, was_m_s) = self.state, self.at(t_ns)
+        before = vec_of(state.position_m), vec_of(state.velocity_m_s)
+        faster_m_s = subtract(velocity_m_s, was_m_s)
+        further_m = add(
+            subtract(position_m, was_m), scale(faster_m_s, (state.t_ns - t_ns) / SECOND_NS)
+        )
+        state.position_m, state.velocity_m_s = add(before[0], further_m), add(before[1], faster_m_s)
+        if lib.fsw_ephemeris_advance(state, state.t_ns) == OK:
+            return True
+        state.position_m, state.velocity_m_s = before
+        return False

@@ -8,7 +8,7 @@ from fsw import datasheets
 from fsw.config import FlightConfig
 from fsw.drivers.base import Driver, VectorDriver
 from fsw.kernels import OK, Struct, ffi, lib
-from fsw.maths.rotation import quat_of, vec_of
+from fsw.maths.rotation import IDENTITY, Vec, quat_of, vec_of
 from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.filter_setup import VectorSensor, new_filter, star_sensors, vector_sensor
 from fsw.tasks.sensor_watch import Spikes, stale_ns
@@ -56,6 +56,7 @@ class Fine:
         # Fixes go to the ground only where there is another tracker to compare them with.
         reported = self._trackers if len(self._trackers) > 1 else {}
         self._links = {name: config.link_names.index(name) for name in reported}
+        self._direction = ffi.new("fsw_vector_sensor *", (IDENTITY, 0, lib.FSW_ATTITUDE))
         self._record = ffi.new("fsw_fix_record *")
         self._timed = config.navigation.timetag_tracker
         self._observed_sigma_s = config.navigation.timetag_tolerance_s / 3
@@ -104,6 +105,13 @@ class Fine:
             self._disagreed_ns = t_ns
         elif status == OK and sensor.is_field:
             self._agreed_ns = t_ns
+
+    def take_direction(
+        self, t_ns: int, measured_body: Vec, reference: Vec, sigma_rad: float
+    ) -> bool:
+        self._direction.sigma = sigma_rad
+        status = lib.fsw_filter_vector(self.filter, self._direction, t_ns, measured_body, reference)
+        return bool(status == OK)
 
     def _count(self, t_ns: int, sensor: str, status: int) -> None:
         """A sample that is refused between good ones was a spike."""

@@ -117,6 +117,13 @@ class Gyroless:
                         kernel, t_ns, body, self._ephemeris.sun_inertial, sigma_rad
                     )
 
+    def take_direction(
+        self, t_ns: int, measured_body: Vec, reference: Vec, sigma_rad: float
+    ) -> bool:
+        return bool(
+            lib.fsw_gyroless_sun(self._kernel, t_ns, measured_body, reference, sigma_rad) == OK
+        )
+
     def take_fix(self, t_ns: int, fix: Struct) -> bool:
         return bool(lib.fsw_gyroless_fix(self._kernel, t_ns, fix) == OK)
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from fsw.config import FlightConfig
 from fsw.controlling import Control
-from fsw.maths.rotation import Quat, quat_of, separation_rad
+from fsw.maths.rotation import Quat, Vec, quat_of, separation_rad
 from fsw.tasks.acquisition import Acquisition
 from fsw.tasks.actuators import Actuators
+from fsw.tasks.added import has_controller
 from fsw.tasks.burn import Burn
 from fsw.tasks.navigation import Navigation
 from fsw.telemetry import Downlink
@@ -35,7 +36,10 @@ class Modes:
         self._entered_ns = 0
         self._enabled = config.control.enabled
         self.mode = Mode.STANDBY
-        self.target = config.target.attitude_wxyz
+        self.target = self.commanded = config.target.attitude_wxyz
+        """The first is in GCRF, and the second in the target's own frame."""
+        self.target_rate_inertial_rad_s: Vec | None = None
+        self._by_task = has_controller(config.tasks)
         self.safe_locked = False
         """While the latch valves are being tried, no command may start control."""
         self.burn: Burn | None = None
@@ -66,8 +70,14 @@ class Modes:
             raise ValueError("a burn is started by the command burn")
         if self.safe_locked and mode not in (Mode.STANDBY, Mode.SAFE):
             raise ValueError("the latch valves are being tried")
+        if mode not in (Mode.STANDBY, Mode.SAFE) and self._by_task != (mode == Mode.TASK):
+            raise ValueError(
+                "a task controls, in the mode task" if self._by_task else "no task controls"
+            )
         able = self._actuators.can_damp if mode == Mode.DETUMBLE else self._actuators.can_point
-        if mode not in (Mode.STANDBY, Mode.SAFE) and not able(self._navigation.rate_valid):
+        if mode not in (Mode.STANDBY, Mode.SAFE, Mode.TASK) and not able(
+            self._navigation.rate_valid
+        ):
             raise ValueError("control needs a known rate, and an actuator that answers")
         if mode in (Mode.STAR_SEARCH, Mode.SLEW, Mode.HOLD) and not self._navigation.attitude_valid:
             raise ValueError("there is no valid attitude")
@@ -87,7 +97,7 @@ class Modes:
         self._enter(now_ns, Mode.DETUMBLE)
 
     def retarget(self, now_ns: int, target: Quat) -> None:
-        self.target = target
+        self.target = self.commanded = target
         if self.mode == Mode.HOLD:
             self._enter(now_ns, Mode.SLEW)
 
@@ -124,6 +134,8 @@ class Modes:
             return Mode.STANDBY
         if self.mode == Mode.SAFE:
             return Mode.SAFE
+        if self._by_task:
+            return Mode.TASK
         if not self._actuators.can_point(rate_valid):
             return Mode.DETUMBLE if self._actuators.can_damp(rate_valid) else Mode.STANDBY
         rate_rad_s = self._navigation.rate_rad_s

@@ -1,14 +1,14 @@
 """The estimate that all other tasks use: the gyro's estimator's, or else the gyroless one's."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from fsw import datasheets
 from fsw.config import FlightConfig
 from fsw.drivers.base import Driver
 from fsw.kernels import Struct
-from fsw.maths.rotation import vec_of
+from fsw.maths.rotation import Vec, vec_of
 from fsw.tasks.actuators import Actuators
 from fsw.tasks.contingency import Contingency
 from fsw.tasks.ephemeris import Ephemeris
@@ -45,6 +45,8 @@ class Navigation:
         """The spare, while it is in charge."""
         self._healthy = self._saturated = False
         self._changed_ns = 0
+        self.substitute: Callable[[int, Struct], bool] | None = None
+        """An added task that fills in the estimate, and says whether it is valid."""
 
         self.estimate = self._main.estimate
         self.attitude_valid = self.rate_valid = self._rate_known = False
@@ -77,6 +79,14 @@ class Navigation:
             and not self._saturated
             and self._main.take_fix(t_ns, fix, tracker)
         )
+
+    def take_direction(
+        self, t_ns: int, measured_body: Vec, reference_inertial: Vec, sigma_rad: float
+    ) -> bool:
+        source = self._gyroless or self._main
+        if isinstance(source, Contingency) or not 0 < sigma_rad < 1:
+            return False
+        return source.take_direction(t_ns, measured_body, reference_inertial, sigma_rad)
 
     def trust_gyro(self, now_ns: int) -> None:
         if self._gyro and self._gyro.screen:
@@ -123,6 +133,8 @@ class Navigation:
             self.rate_valid, self._rate_known = False, self._main.rate_fresh
         if self._gyroless:
             valid = self._publish_gyroless(now_ns, self._gyroless)
+        if self.substitute:
+            valid = self.rate_valid = self._rate_known = self.substitute(now_ns, estimate)
         if valid != self.attitude_valid:
             self.attitude_valid = valid
             self._downlink.event(now_ns, "attitude_valid" if valid else "attitude_lost")

@@ -5,7 +5,7 @@ from typing import Any
 
 from fsw import datasheets
 from fsw.codecs import hmr2300, sun
-from fsw.drivers.base import TrackerDriver, VectorDriver
+from fsw.drivers.base import SampleDriver, TrackerDriver
 from fsw.telemetry import Downlink
 from fsw.units import NEVER_NS, SECOND_NS, to_ns
 
@@ -59,7 +59,7 @@ class Spikes:
 
 
 class SensorWatch:
-    def __init__(self, driver: VectorDriver[Any] | TrackerDriver[Any], downlink: Downlink) -> None:
+    def __init__(self, driver: SampleDriver[Any], downlink: Downlink) -> None:
         self._name, self._downlink = driver.name, downlink
         self._samples: list[tuple[int, Any]] = driver.samples
         self._stale_ns = max(SECOND_NS, stale_ns(driver.sheet), _STALE_PERIODS * driver.period_ns)
@@ -74,7 +74,7 @@ class SensorWatch:
         if not (samples := self._samples):
             return
         for sample in samples:
-            repeated = sample[1] == self._newest[1] and sample[1]
+            repeated = self._limit < math.inf and sample[1] == self._newest[1] and sample[1]
             self._repeats, self._newest = self._repeats + 1 if repeated else 0, sample
         if self._repeats > self._kept_repeats:
             samples.clear()

@@ -46,7 +46,12 @@ class Unloading:
         excess = add(subtract(wheels.momentum_body_n_m_s, wheels.nominal_body_n_m_s), turning)
         size_n_m_s = math.hypot(*excess)
         start_n_m_s = max(self._modes.settings.unload_above, _LEAST_START) * wheels.capacity_n_m_s
-        allowed = self._role and self._modes.mode not in (Mode.STANDBY, *DAMPING_MODES, Mode.BURN)
+        allowed = self._role and self._modes.mode not in (
+            Mode.STANDBY,
+            *DAMPING_MODES,
+            Mode.BURN,
+            Mode.TASK,
+        )
         active = bool(allowed) and size_n_m_s > start_n_m_s * (_DONE_SHARE if self._active else 1)
         if active != self._active:
             name = "unloading_started" if active else "unloading_ended"

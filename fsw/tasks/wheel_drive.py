@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -70,6 +71,14 @@ class WheelDrive:
         momenta = state.momentum_n_m_s[0 : self._count]
         self._driver.drive([momentum / self._inertia_kg_m2 for momentum in momenta])
         self.momentum_body_n_m_s = vec_of(lib.fsw_wheels_momentum(state))
+
+    def speeds_rad_s(self, now_ns: int) -> list[float] | None:
+        answers = now_ns - self._driver.heard_ns < self._driver.silence_ns
+        return [speed for _, speed in self._driver.readings.values()] if answers else None
+
+    def set_speeds(self, speeds_rad_s: Sequence[float]) -> None:
+        most = self._driver.sheet.max_speed_rad_s
+        self._driver.drive(max(-most, min(most, speed)) for speed in speeds_rad_s)
 
     def rest(self) -> None:
         self._state.impulse_body_n_m_s = ZERO

@@ -23,6 +23,7 @@ from hil.cli import (
     orbit_files,
     orbit_plans,
     orbit_tune,
+    plugins,
     runs,
     spin_axis,
     spin_plan,
@@ -60,7 +61,10 @@ class _Commands(click.Group):
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(hil.__version__, prog_name="fsw-hil")
-def main() -> None:
+@click.option(
+    "--plugin", multiple=True, metavar="FILE", help="Load this plug-in: a .py file or a module."
+)
+def main(plugin: tuple[str, ...]) -> None:
     """A hardware-in-the-loop bench for spacecraft attitude control.
 
     Start with `hil run acquire`. Exit status: 0 passed, 1 a check failed, 2 bad input,
@@ -68,6 +72,8 @@ def main() -> None:
     """
     # The matrices are tiny, and a pool of spinning threads would only compete with the loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if plugin:
+        hil.list_plugins(plugin)
 
 
 for command in (
@@ -84,7 +90,7 @@ for command in (
     *(starid.starid, guide_stars.guide_stars, spin_axis.spin_axis, calibrate.calibrate),
     *(attitude.attitude, kernels.kernels, orbit.orbit),
     regress,
-    spin_plan.spin_plan,
+    *(spin_plan.spin_plan, plugins.plugins),
     *(compare.diff, compare.replay, campaign.campaign),
 ):
     main.add_command(command)

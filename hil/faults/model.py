@@ -12,7 +12,7 @@ from fsw.maths.rotation import Vec, scale
 from fsw.settings import KeyedError, Settings, Vector, one_of, suggest
 from fsw.units import NEVER_NS, to_ns
 
-_SIZES = ("size_nt", "size_deg", "size_deg_s", "size_rad_s")
+_SIZES = ("size", "size_nt", "size_deg", "size_deg_s", "size_rad_s")
 DEVICE_KINDS = {
     "dropout": (),
     "stuck": (),
@@ -53,6 +53,7 @@ class Fault(Settings):
     kind: Annotated[str, one_of(KINDS)]
     start_s: _Time = 0.0
     duration_s: _Time | None = None
+    size: _Size | None = None
     size_nt: _Size | None = None
     size_deg: _Size | None = None
     size_deg_s: _Size | None = None
@@ -90,7 +91,6 @@ class Fault(Settings):
 
     def size_si(self, protocol: str) -> Vec:
         size = EMULATORS[protocol].fault_size
-        assert size is not None
         return scale(getattr(self, size.key) or (size.default,) * 3, size.to_si)
 
     def check_against(self, devices: Mapping[str, Simulated], key: str) -> None:
@@ -104,7 +104,7 @@ class Fault(Settings):
             what = "a real device" if unit.port else unit.protocol
             raise KeyedError(f"{key}.kind", f"{what} can have only {', '.join(sorted(possible))}")
         for size in _SIZES:
-            if getattr(self, size) and emulator.fault_size and size != emulator.fault_size.key:
+            if getattr(self, size) and size != emulator.fault_size.key:
                 raise KeyedError(
                     f"{key}.{size}", f"{unit.protocol} takes {emulator.fault_size.key}"
                 )

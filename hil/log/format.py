@@ -22,6 +22,7 @@ TRUTH = Layout(
     Member("float64", "true_wheel_momentum_body_n_m_s", 3),
     Member("float64", "true_torquer_dipole_body_a_m2", 3),
     Member("float64", "true_thrust_change_inertial_m_s", 3),
+    Member("float64", "true_sun_inertial", 3),
     Member("float64", "true_sunlit"),
     Member("float64", "true_propellant_used_kg"),
 )

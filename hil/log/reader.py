@@ -191,12 +191,16 @@ def scan(
     on_timing: Callable[[Rows], None] = _ignore,
     on_fixes: Callable[[Rows], None] = _ignore,
     on_fields: Callable[[Rows], None] = _ignore,
+    events: list[Event] | None = None,
 ) -> Contents:
-    """Hands over the rows of the long topics, a block at a time, and returns the rest."""
+    """Hands over the rows of the long topics, a block at a time, and returns the rest.
+
+    `events` is filled as they are read, and so is ahead of the rows.
+    """
     streamed = {"/state": on_states, "/timing": on_timing, "/fix": on_fixes, "/field": on_fields}
     layouts = _layouts(header)
     tables = {t: _Table(header.path, layouts[t]) for t in (*streamed, "/pulse", "/health")}
-    events = []
+    events = [] if events is None else events
     result: dict[str, Any] = {}
     for topic, data in messages(header, result):
         if table := tables.get(topic):

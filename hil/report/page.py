@@ -73,6 +73,9 @@ def _sections(
             ("Check", "Verdict", "Value", "Limit", "Measure"), (c.cells() for c in summary.checks)
         ),
     )
+    if traces.added:
+        note = "Those that the checks use, over the whole run."
+        yield section("Channels from plug-ins", note, plots.figure(traces.added, end_s))
     if scenario.spinning:
         told = (e for e in summary.events if e.name.startswith("spin_"))
         yield section(

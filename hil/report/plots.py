@@ -25,6 +25,7 @@ _MODE_COLOURS = {
     "slew": "#8ec6ea",
     "hold": "#8fd3b6",
     "burn": "#f28b8b",
+    "task": "#a9d18e",
     "safe": "#e8743b",
 }
 
@@ -69,7 +70,10 @@ class Plots:
             )[:, 0]
             for axes, panel in zip(column, panels, strict=True):
                 axes.grid(panel != "modes")
-                getattr(self, f"_{panel}")(axes, until_s)
+                if panel in self._traces.added:
+                    self._added(axes, until_s, panel)
+                else:
+                    getattr(self, f"_{panel}")(axes, until_s)
                 axes.yaxis.set_label_coords(-0.075, 0.5)
             column[-1].set(xlim=(0, until_s), xlabel="time, s")
             return inline_svg(figure)
@@ -98,6 +102,11 @@ class Plots:
         )
         axes.set_yticks([2.4, 1.1, 0.35], ["mode", "stars", "eclipse"])
         axes.set_ylim(0, 3.2)
+
+    def _added(self, axes: Axes, until_s: float, channel: str) -> None:
+        t_s, least, most = self._traces.envelope(channel, until_s, _POINTS)
+        _band(axes, t_s, least[:, 0], most[:, 0], BLUE)
+        axes.set_ylabel(channel)
 
     def _pointing(self, axes: Axes, until_s: float) -> None:
         t_s, least, most = self._traces.envelope("pointing_deg", until_s, _POINTS)

@@ -1,6 +1,6 @@
 """A run thinned for plotting: the least and the most in each slice of time, so no spike is lost."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -31,14 +31,16 @@ def _series(block: Block) -> dict[str, Floats]:
 
 
 class Traces:
-    def __init__(self, duration_s: float, ticks: int) -> None:
+    def __init__(self, duration_s: float, ticks: int, added: Sequence[str] = ()) -> None:
+        self.added = added
+        """The channels from plug-ins that the checks use."""
         self.duration_s, self.tick_s = duration_s, duration_s / ticks
         self._slices = min(ticks, _MAX_SLICES)
         self._least: dict[str, Floats] = {}
         self._most: dict[str, Floats] = {}
 
     def feed(self, block: Block) -> None:
-        self._keep(block.t_s, _series(block))
+        self._keep(block.t_s, _series(block) | {n: CHANNELS[n](block) for n in self.added})
 
     def feed_timing(self, rows: Rows) -> None:
         series = {"late_us": rows["late_ns"] / 1000, "busy_us": rows["busy_ns"] / 1000}

@@ -45,13 +45,14 @@ class Evidence:
         self._heard = False
 
     def _scan(self, feed: Callable[[Block], None]) -> Contents:
-        block_of = block_maker(self._scenario)
+        events: list[Event] = []
+        block_of = block_maker(self._scenario, events)
 
         def take(rows: Rows) -> None:
             self._heard |= any(rows[name].any() for name in _REPORTED.intersection(_FIELDS))
             feed(block_of(rows))
 
-        return scan(self._header, take)
+        return scan(self._header, take, events=events)
 
     def _require_flown(self, to_s: float | None) -> None:
         if not self._now_s:

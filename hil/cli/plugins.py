@@ -1,0 +1,23 @@
+"""The command that lists plug-ins."""
+
+import json
+
+import click
+
+import hil
+from hil.cli.options import json_option
+
+
+@click.command()
+@json_option
+def plugins(as_json: bool) -> int:
+    """Name each plug-in and what it adds. The status is 2 if one failed to load."""
+    found = hil.list_plugins()
+    if as_json:
+        click.echo(json.dumps({"plugins": found}))
+    for one in () if as_json else found:
+        click.echo(one["source"])
+        for key, value in one.items():
+            if key != "source" and value:
+                click.echo(f"  {key}: {value if key == 'error' else ', '.join(value)}")
+    return 2 * any("error" in one for one in found)

@@ -1,0 +1,1 @@
+"""The built-in plug-ins. Each module here is one, and needs no entry anywhere else."""

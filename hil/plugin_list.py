@@ -1,0 +1,25 @@
+"""What plug-ins there are."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+from fsw import plugins
+
+
+def list_plugins(named: Iterable[str] = ()) -> list[dict[str, Any]]:
+    """Loads these files or modules too, for the rest of the process. Raises InputError.
+
+    Each entry has `source`, and either `error` or the names that it adds.
+    """
+    for source in named:
+        plugins.load_named(source)
+    plugins.discover()
+    return [
+        *(
+            {"source": source}
+            | {part.name: list(getattr(plugin, part.name)) for part in fields(plugin)}
+            for source, plugin in plugins.loaded.items()
+        ),
+        *({"source": source, "error": cause} for source, cause in plugins.failed.items()),
+    ]
