@@ -6,22 +6,55 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from firmware_sims import EMULATORS
-from firmware_sims.base import Emulator, Simulated
+from firmware_sims.base import Emulator, Simulated, Truth
+from firmware_sims.nsp import NspEmulator
+from firmware_sims.symptoms import SENSOR_FAULTS
+from fsw.codecs import nsp
+from fsw.codecs.errors import FrameError
 from fsw.datasheets import Device
 from fsw.drivers import DRIVERS
-from fsw.drivers.base import Driver
+from fsw.drivers.base import Context, Driver, PassiveDriver, SampleDriver, Script
+from fsw.drivers.nsp import NspDriver
 from fsw.errors import InputError
+from fsw.maths import rotation
 from fsw.maths.tables import Floats
 from fsw.plugins import Registry
+from fsw.settings import Direction, NonNegative, Number, Positive, Quaternion, Settings, Vector
 from fsw.tasks.added import TASKS, Task, TaskSettings
+from fsw.tasks.flight import Estimate, Flight
 from fsw.vocabulary import EVENTS
 from hil.channels import CHANNELS, CONDITIONS, Block, Flags
 
 __all__ = [
-    *("SENSOR_FAULTS", "Block", "Context", "Device", "Direction", "Driver", "Emulator", "Estimate"),
-    *("Flight", "FrameError", "InputError", "NonNegative", "NspDriver", "NspEmulator", "Number"),
-    *("PassiveDriver", "Plugin", "Positive", "Quaternion", "SampleDriver", "Script", "Settings"),
-    *("Simulated", "Task", "TaskSettings", "Truth", "Vector", "nsp", "rotation"),
+    "SENSOR_FAULTS",
+    "Block",
+    "Context",
+    "Device",
+    "Direction",
+    "Driver",
+    "Emulator",
+    "Estimate",
+    "Flight",
+    "FrameError",
+    "InputError",
+    "NonNegative",
+    "NspDriver",
+    "NspEmulator",
+    "Number",
+    "PassiveDriver",
+    "Plugin",
+    "Positive",
+    "Quaternion",
+    "SampleDriver",
+    "Script",
+    "Settings",
+    "Simulated",
+    "Task",
+    "TaskSettings",
+    "Truth",
+    "Vector",
+    "nsp",
+    "rotation",
 ]
 
 _NAME = re.compile(r"[a-z][a-z0-9_-]{0,39}")
