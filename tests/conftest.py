@@ -12,6 +12,7 @@ OPEN_PTYS = {
     "stepping",
     "drivers",
     "links",
+    "plugins",
     "ports",
     "real_devices",
     "realtime",
