@@ -116,14 +116,10 @@ def check_armed(devices: Mapping[str, datasheets.Device], armed: bool) -> None:
         )
 
 
-class FlightConfig(Settings):
-    format_version: Annotated[int, known_version(FORMAT_VERSION)] = FORMAT_VERSION
-    rate_hz: TickRate
-    mass_kg: Positive
-    inertia_kg_m2: Annotated[Matrix, AfterValidator(_invertible)]
-    wheel_momentum_n_m_s: Vector = ZERO
-    """In the body, of wheels that the flight software does not drive."""
-    orbit: Orbit
+class FlightTables(Settings):
+    """What a scenario hands on to the flight table as it is."""
+
+    rate_hz: TickRate = 10.0
     target: Target = Target()
     control: Control = Control()
     navigation: Navigation = Navigation()
@@ -131,6 +127,29 @@ class FlightConfig(Settings):
     tasks: TaskTables = {}
     guiding: Guiding | None = None
     spinning: Spinning | None = None
+
+    def check_against(
+        self, devices: Mapping[str, datasheets.Device], inertia_kg_m2: tuple[Vec, Vec, Vec]
+    ) -> None:
+        check_devices(devices)
+        gyroless, by_task = self.navigation.gyroless.enabled, has_controller(self.tasks)
+        check_control(devices, self.control, self.rate_hz, gyroless, by_task)
+        check_navigation(devices, self.navigation)
+        if self.guiding and self.target.frame != "inertial":
+            raise KeyedError("target.frame", "guide stars need an inertial target")
+        if self.guiding:
+            self.guiding.check_against(devices)
+        if self.spinning:
+            self.spinning.check_against(devices, inertia_kg_m2, self.control.enabled)
+
+
+class FlightConfig(FlightTables):
+    format_version: Annotated[int, known_version(FORMAT_VERSION)] = FORMAT_VERSION
+    mass_kg: Positive
+    inertia_kg_m2: Annotated[Matrix, AfterValidator(_invertible)]
+    wheel_momentum_n_m_s: Vector = ZERO
+    """In the body, of wheels that the flight software does not drive."""
+    orbit: Orbit
     devices: Annotated[
         dict[Name, Annotated[SerializeAsAny[datasheets.Device], by_protocol(DRIVERS, "datasheet")]],
         Field(max_length=MAX_DEVICES),
@@ -143,21 +162,7 @@ class FlightConfig(Settings):
 
     @model_validator(mode="after")
     def _usable_devices(self) -> Self:
-        check_devices(self.devices)
-        check_control(
-            self.devices,
-            self.control,
-            self.rate_hz,
-            self.navigation.gyroless.enabled,
-            has_controller(self.tasks),
-        )
-        check_navigation(self.devices, self.navigation)
-        if self.guiding and self.target.frame != "inertial":
-            raise KeyedError("target.frame", "guide stars need an inertial target")
-        if self.guiding:
-            self.guiding.check_against(self.devices)
-        if self.spinning:
-            self.spinning.check_against(self.devices, self.inertia_kg_m2, self.control.enabled)
+        self.check_against(self.devices, self.inertia_kg_m2)
         return self
 
 

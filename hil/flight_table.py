@@ -3,7 +3,7 @@
 import numpy as np
 import tomli_w
 
-from fsw.config import FlightConfig
+from fsw.config import FlightConfig, FlightTables
 from fsw.drivers import DRIVERS
 from fsw.settings import validate
 from hil import tle
@@ -19,7 +19,7 @@ def flight_config(scenario: Scenario) -> FlightConfig:
     stretch = np.sqrt(np.outer(knowledge.inertia_scale, knowledge.inertia_scale))
     held = (np.multiply(one.axis, one.momentum_n_m_s) for one in scenario.spacecraft.wheels)
     table = {
-        "rate_hz": scenario.rate_hz,
+        **{key: getattr(scenario, key) for key in FlightTables.model_fields},
         "mass_kg": scenario.spacecraft.mass_kg,
         "inertia_kg_m2": (stretch * scenario.spacecraft.inertia_kg_m2).tolist(),
         "wheel_momentum_n_m_s": sum(held, np.zeros(3)).tolist(),
@@ -30,13 +30,6 @@ def flight_config(scenario: Scenario) -> FlightConfig:
             "earth_orientation_wxyz": orientation,
             "earth_spin_rad_s": spin_rad_s,
         },
-        "target": scenario.target,
-        "control": scenario.control,
-        "navigation": scenario.navigation,
-        "protection": scenario.protection,
-        "tasks": scenario.tasks,
-        "guiding": scenario.guiding,
-        "spinning": scenario.spinning,
         "devices": {
             name: unit.model_dump(include=set(DRIVERS[unit.protocol].datasheet.model_fields))
             for name, unit in scenario.fitted.items()

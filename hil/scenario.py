@@ -10,14 +10,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, mod
 from firmware_sims import EMULATORS
 from firmware_sims.base import Simulated
 from fsw import commands
-from fsw.config import MAX_DEVICES, Target, TickRate, check_devices, check_navigation
-from fsw.controlling import Control, check_control
+from fsw.config import MAX_DEVICES, FlightTables
 from fsw.datasheets import Wheels
 from fsw.errors import InputError
-from fsw.guiding import Guiding
 from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, ZERO
-from fsw.protecting import Protection
 from fsw.settings import (
     Direction,
     Inertia,
@@ -33,9 +30,6 @@ from fsw.settings import (
     by_protocol,
     known_version,
 )
-from fsw.spinning import Spinning
-from fsw.tasks.added import TaskTables, has_controller
-from fsw.tuning import Navigation
 from fsw.units import period_ns, to_ns
 from hil import tle
 from hil.checks import Check
@@ -140,27 +134,19 @@ class TimedCommand(Settings):
     send: Annotated[str, AfterValidator(_is_command)]
 
 
-class Scenario(Settings):
+class Scenario(FlightTables):
     format_version: Annotated[int, known_version(FORMAT_VERSION)] = FORMAT_VERSION
     name: Annotated[str, Field(max_length=200)] = "scenario"
     description: Annotated[str, Field(max_length=2000)] = ""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     epoch: Annotated[datetime | None, BeforeValidator(_utc)] = None
     duration_s: Annotated[float, Field(gt=0, le=MAX_DURATION_S)]
-    rate_hz: TickRate = 10.0
     link_timeout_s: Positive = 5.0
     orbit: Orbit
     initial: Initial = Initial()
-    target: Target = Target()
     spacecraft: Spacecraft
     environment: Environment = Environment()
     knowledge: Knowledge = Knowledge()
-    control: Control = Control()
-    navigation: Navigation = Navigation()
-    protection: Protection = Protection()
-    tasks: TaskTables = {}
-    guiding: Guiding | None = None
-    spinning: Spinning | None = None
     devices: Annotated[
         dict[Name, Annotated[SerializeAsAny[Simulated], by_protocol(EMULATORS, "settings")]],
         Field(max_length=MAX_DEVICES),
@@ -189,23 +175,7 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _can_be_flown(self) -> Self:
-        check_devices(self.fitted)
-        check_control(
-            self.fitted,
-            self.control,
-            self.rate_hz,
-            self.navigation.gyroless.enabled,
-            has_controller(self.tasks),
-        )
-        check_navigation(self.fitted, self.navigation)
-        if self.guiding and self.target.frame != "inertial":
-            raise KeyedError("target.frame", "guide stars need an inertial target")
-        if self.guiding:
-            self.guiding.check_against(self.fitted)
-        if self.spinning:
-            self.spinning.check_against(
-                self.fitted, self.spacecraft.inertia_kg_m2, self.control.enabled
-            )
+        self.check_against(self.fitted, self.spacecraft.inertia_kg_m2)
         if self.ground_segment:
             self.ground_segment.check_against(self.fitted, self.duration_s)
         for number, fault in enumerate(self.faults):

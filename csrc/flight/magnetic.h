@@ -1,8 +1,6 @@
 /* Control laws for magnetic torquers. Body frame; the field is in tesla, and is the measured one.
  *
- * B-dot's gain is that of Avanzini and Giulietti, "Magnetic Detumbling of a Rigid Spacecraft":
- * twice the orbit's rate, times the least moment of inertia, times one plus the sine of the orbit's
- * tilt to the magnetic equator. Neither law limits its dipole: the driver does.
+ * Neither law limits its dipole: the driver does.
  */
 #ifndef FSW_MAGNETIC_H
 #define FSW_MAGNETIC_H

@@ -3,8 +3,8 @@
  *
  * A valve stuck open is a steady unexplained push, in several windows running; a step in the gyro
  * fills at most two. One stuck shut hides in the noise of any single pulse, so each thruster keeps
- * a cumulative sum of the log-likelihood that its pulses are missing (Page, "Continuous Inspection
- * Schemes", 1954). Twins that fire in turn gather it alike, so the caller should give the `suspect`
+ * a cumulative sum of the log-likelihood that its pulses are missing, as in a CUSUM
+ * test. Twins that fire in turn gather it alike, so the caller should give the `suspect`
  * its twin's work: that soon convicts or clears it.
  */
 #ifndef FSW_THRUSTER_WATCH_H

@@ -1,6 +1,6 @@
 """The Earth's orientation, the Sun and the Moon over a span of time, from ERFA and the IERS.
 
-IAU 2006/2000A with the observed pole, polar motion and UT1 (IERS Conventions 2010, chapter 5),
+IAU 2006/2000A with the observed pole, polar motion and UT1,
 and no sub-daily terms. Times are seconds from an epoch, as arrays.
 """
 

@@ -1,4 +1,4 @@
-"""A burn's errors (Gates, "A Simplified Model of Midcourse Maneuver Execution Errors")."""
+"""A burn's execution errors: Gates's model, as Magness and McGuire give it."""
 
 import math
 
