@@ -6,7 +6,7 @@ import math
 import tomllib
 from collections.abc import Callable, Container, Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -21,6 +21,7 @@ from pydantic import (
 
 from fsw import plugins
 from fsw.errors import InputError
+from fsw.maths import euler
 from fsw.maths.rotation import Quat, Vec
 
 MAX_FILE_BYTES = 1_000_000
@@ -97,10 +98,60 @@ NonNegative = Annotated[float, Field(ge=0, le=1e12)]
 Pair = Annotated[tuple[Number, Number], as_tuple(2)]
 Vector = Annotated[tuple[Number, Number, Number], as_tuple(3)]
 Direction = Annotated[Vector, AfterValidator(_normalised("direction"))]
-Quaternion = Annotated[Quat, as_tuple(4), AfterValidator(_normalised("attitude quaternion"))]
 Matrix = Annotated[tuple[Vector, Vector, Vector], as_tuple(3, "rows")]
 Inertia = Annotated[Matrix, AfterValidator(_physical_inertia)]
 Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}$")]
+
+
+def euler_name(name: Any) -> str:
+    """A number will do, since that is what `--set KEY=321` gives."""
+    if str(name) not in euler.SEQUENCES:
+        raise ValueError(
+            f"{name!r:.60} is no Euler sequence; with 1 for x, 2 for y and 3 for z, "
+            f"choose from {', '.join(euler.SEQUENCES)}"
+        )
+    return str(name)
+
+
+EulerAxes = Annotated[
+    tuple[Direction, Direction, Direction], as_tuple(3, "axes"), AfterValidator(euler.squared)
+]
+EulerSequence = Annotated[
+    EulerAxes,
+    BeforeValidator(lambda v: v if isinstance(v, list | tuple) else euler.SEQUENCES[euler_name(v)]),
+]
+"""The axes, given as they are or by name."""
+
+
+class _EulerAngles(Settings):
+    euler: Annotated[str, BeforeValidator(euler_name)] | None = None
+    axes: EulerAxes | None = None
+    angles_deg: Vector
+
+    @model_validator(mode="after")
+    def _has_one_sequence(self) -> Self:
+        if (self.euler is None) == (self.axes is None):
+            raise KeyedError("euler", 'give exactly one of euler, such as "321", and axes')
+        return self
+
+
+def _from_euler(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    try:
+        given = _EulerAngles.model_validate(value)
+    except ValidationError as error:
+        raise KeyedError(*_located(error.errors()[0])) from None
+    axes = given.axes or euler.SEQUENCES[str(given.euler)]
+    return euler.attitude_wxyz(axes, [math.radians(angle) for angle in given.angles_deg])
+
+
+Quaternion = Annotated[
+    Quat,
+    as_tuple(4, "numbers, or a table of Euler angles"),
+    BeforeValidator(_from_euler),
+    AfterValidator(_normalised("attitude quaternion")),
+]
 
 
 def one_of(choices: Iterable[str], besides: Container[str] = ()) -> AfterValidator:

@@ -1,14 +1,20 @@
 """A run's log as CSV."""
 
+import json
 import os
-from contextlib import ExitStack
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from fsw.errors import InputError
+from fsw.maths.euler import Axes, angles_rad, name_of
+from fsw.maths.rotation import IDENTITY
+from fsw.settings import EulerSequence, Settings, validate
 from fsw.units import SECOND_NS
+from hil.channels import Block
 from hil.log.reader import Header, Rows, read_header, scan
 from hil.outputs import REPORT, SUMMARY, atomic_text
 
@@ -38,11 +44,26 @@ class Exported(NamedTuple):
     """False if the run stopped early or its log was cut short."""
 
 
-def _write_states(file: TextIO, header: Header, rows: Rows) -> None:
+class _Options(Settings):
+    euler: EulerSequence | None
+
+
+def _euler_axes(sequence: object) -> Axes | None:
+    if isinstance(sequence, str) and sequence.lstrip().startswith("["):
+        with suppress(ValueError, RecursionError):
+            sequence = json.loads(sequence)
+    return validate(_Options, {"euler": sequence}, "export").euler
+
+
+def _write_states(file: TextIO, header: Header, rows: Rows, axes: Axes | None) -> None:
     modes = [header.modes.get(code, str(code)) for code in rows["mode"].tolist()]
     columns = [(rows["t_ns"] / SECOND_NS).tolist(), modes]
     for member in _COLUMNS:
         columns += rows[member].reshape(len(rows), -1).T.tolist()
+    if axes:
+        in_orbit_frame = header.scenario.get("target", {}).get("frame") == "orbit"
+        attitudes = Block(rows, IDENTITY, in_orbit_frame=in_orbit_frame).framed_attitude_wxyz
+        columns += np.degrees(angles_rad(axes, attitudes)).T.tolist()
     file.writelines(",".join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
 
 
@@ -57,11 +78,17 @@ def export_csv(
     run: str | os.PathLike[str],
     csv: str | os.PathLike[str] | None = None,
     pulses: str | os.PathLike[str] | None = None,
+    *,
+    euler: str | Sequence[Sequence[float]] | None = None,
 ) -> Exported:
     """Writes one row a tick to `csv`, and one row a valve pulse to `pulses`.
 
-    `run` is a run's folder or its log. Raises InputError.
+    `run` is a run's folder or its log. `euler`, a name such as "321" or three axes, adds the true
+    attitude's angles in the target's frame. Raises InputError.
     """
+    axes = _euler_axes(euler)
+    if axes and csv is None:
+        raise InputError("--euler adds columns to --csv FILE, which is not given")
     header = read_header(run)
     kept = {header.path, *(header.path.with_name(name) for name in (SUMMARY, REPORT))}
     paths = [os.path.realpath(path) for path in (*kept, csv, pulses) if path is not None]
@@ -78,10 +105,12 @@ def export_csv(
             nonlocal count
             count += len(rows)
             if state_file:
-                _write_states(state_file, header, rows)
+                _write_states(state_file, header, rows, axes)
 
         if state_file:
-            names = (name for names in _COLUMNS.values() for name in names)
+            names = [name for names in _COLUMNS.values() for name in names]
+            if axes:
+                names += [f"true_euler{name_of(axes)}_{turn}_deg" for turn in (1, 2, 3)]
             state_file.write(",".join(["t_s", "mode", *names]) + "\n")
         contents = scan(header, write)
         if pulse_file:

@@ -8,12 +8,13 @@ from typing import Any
 
 import tomli_w
 
+from fsw.maths import euler
 from fsw.units import SECOND_NS
 from hil import outputs
 from hil.burn_results import HEADS, burn_rows
 from hil.log.reader import Contents, Event, Header
 from hil.report.parts import section, table
-from hil.report.plots import Plots
+from hil.report.plots import EULER_PANELS, Plots
 from hil.report.traces import Traces
 from hil.scenario import Scenario
 from hil.summary import Summary
@@ -56,6 +57,18 @@ def _three_axis_sections(summary: Summary, plots: Plots, end_s: float) -> Iterab
     )
 
 
+def _euler_section(axes: euler.Axes, frame: str, figure: str) -> str:
+    name = euler.name_of(axes)
+    words = ["xyz"[int(digit) - 1] for digit in name] or [
+        "({:.4g}, {:.4g}, {:.4g})".format(*axis) for axis in axes
+    ]
+    note = (
+        f"The true attitude: from the {frame} frame, turns about the body's {words[0]}, then "
+        f"{words[1]}, then {words[2]}. The first and third wrap at 180 deg."
+    )
+    return section(f"Euler angles {name}".strip(), note, figure)
+
+
 def _sections(
     scenario: Scenario, summary: Summary, contents: Contents, traces: Traces
 ) -> Iterable[str]:
@@ -76,6 +89,8 @@ def _sections(
     if traces.added:
         note = "Those that the checks use, over the whole run."
         yield section("Channels from plug-ins", note, plots.figure(traces.added, end_s))
+    if axes := traces.euler_axes:
+        yield _euler_section(axes, scenario.target.frame, plots.figure(EULER_PANELS, end_s))
     if scenario.spinning:
         told = (e for e in summary.events if e.name.startswith("spin_"))
         yield section(

@@ -15,6 +15,7 @@ from hil.log.reader import Contents
 from hil.report.parts import BLUE, GREEN, GREY, ORANGE, PLAIN, RED, STYLE, inline_svg
 from hil.report.traces import Traces
 
+EULER_PANELS = ("first", "second", "third")
 _POINTS = 750
 _WIDTH_IN, _LEFT_IN, _RIGHT_IN, _TOP_IN, _BOTTOM_IN = 10.0, 0.95, 0.25, 0.1, 0.45
 _MODE_COLOURS = {
@@ -72,6 +73,8 @@ class Plots:
                 axes.grid(panel != "modes")
                 if panel in self._traces.added:
                     self._added(axes, until_s, panel)
+                elif panel in EULER_PANELS:
+                    self._euler(axes, until_s, EULER_PANELS.index(panel))
                 else:
                     getattr(self, f"_{panel}")(axes, until_s)
                 axes.yaxis.set_label_coords(-0.075, 0.5)
@@ -107,6 +110,11 @@ class Plots:
         t_s, least, most = self._traces.envelope(channel, until_s, _POINTS)
         _band(axes, t_s, least[:, 0], most[:, 0], BLUE)
         axes.set_ylabel(channel)
+
+    def _euler(self, axes: Axes, until_s: float, turn: int) -> None:
+        t_s, least, most = self._traces.envelope("euler_deg", until_s, _POINTS)
+        _band(axes, t_s, least[:, turn], most[:, turn], (BLUE, ORANGE, GREEN)[turn])
+        axes.set_ylabel(f"{EULER_PANELS[turn]} angle, deg")
 
     def _pointing(self, axes: Axes, until_s: float) -> None:
         t_s, least, most = self._traces.envelope("pointing_deg", until_s, _POINTS)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from fsw.maths import euler
 from fsw.maths.tables import Floats
 from fsw.units import ARCSEC_RAD, SECOND_NS
 from hil.channels import CHANNELS, Block
@@ -31,7 +32,14 @@ def _series(block: Block) -> dict[str, Floats]:
 
 
 class Traces:
-    def __init__(self, duration_s: float, ticks: int, added: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        duration_s: float,
+        ticks: int,
+        added: Sequence[str] = (),
+        euler_axes: euler.Axes | None = None,
+    ) -> None:
+        self.euler_axes = euler_axes
         self.added = added
         """The channels from plug-ins that the checks use."""
         self.duration_s, self.tick_s = duration_s, duration_s / ticks
@@ -41,6 +49,9 @@ class Traces:
 
     def feed(self, block: Block) -> None:
         self._keep(block.t_s, _series(block) | {n: CHANNELS[n](block) for n in self.added})
+        if self.euler_axes:
+            angles_rad = euler.angles_rad(self.euler_axes, block.framed_attitude_wxyz)
+            self._keep(block.t_s, {"euler_deg": np.degrees(angles_rad)})
 
     def feed_timing(self, rows: Rows) -> None:
         series = {"late_us": rows["late_ns"] / 1000, "busy_us": rows["busy_ns"] / 1000}
