@@ -32,7 +32,8 @@ from hil.summary import Summary, summarise
 def conclude(scenario: Scenario, folder: Path, report: bool) -> Summary:
     checked = {check.channel for check in scenario.checks.values() if check.channel}
     added = sorted(checked - TRUE_CHANNELS.keys() - ESTIMATE_CHANNELS.keys())
-    header, traces = read_header(folder), Traces(scenario.duration_s, scenario.ticks, added)
+    header = read_header(folder)
+    traces = Traces(scenario.duration_s, scenario.ticks, added, scenario.report.euler)
     summary, contents = summarise(scenario, header, traces if report else None)
     with outputs.atomic_text(folder / outputs.SUMMARY) as file:
         file.write(json.dumps(summary.as_json(), indent=2) + "\n")

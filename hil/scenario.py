@@ -17,6 +17,7 @@ from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, ZERO
 from fsw.settings import (
     Direction,
+    EulerSequence,
     Inertia,
     KeyedError,
     Name,
@@ -121,6 +122,10 @@ class Knowledge(Settings):
     velocity_error_m_s: Vector = ZERO
 
 
+class Report(Settings):
+    euler: EulerSequence | None = None
+
+
 def _is_command(text: str) -> str:
     try:
         commands.parse(text)
@@ -155,6 +160,7 @@ class Scenario(FlightTables):
     faults: Annotated[list[Fault], Field(max_length=1000)] = []
     commands: list[TimedCommand] = []
     checks: dict[Name, Check] = {}
+    report: Report = Report()
 
     @property
     def start(self) -> datetime:

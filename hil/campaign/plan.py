@@ -64,6 +64,18 @@ def _look_up(place: Any, key: str) -> Any:
     return place
 
 
+def _with_euler_tables(flown: Any, written: Any, key: str) -> Any:
+    """Validation makes Euler angles a quaternion. For a key below one, it is put back."""
+    above, below = ".".join(key_parts(key)).partition("_wxyz.")[::2]
+    with suppress(KeyedError):
+        if below and isinstance(table := _look_up(written, f"{above}_wxyz"), dict):
+            # Whole numbers would be drawn as whole numbers.
+            table = table | {"angles_deg": [float(angle) for angle in table["angles_deg"]]}
+            place, _, name = f"{above}_wxyz".rpartition(".")
+            _look_up(flown, place)[name] = table
+    return flown
+
+
 def _sets(key: str, value: Any, target: str) -> bool:
     """Whether an override gives the target, or a part of it, a value."""
     if _within(key, target):
@@ -135,7 +147,9 @@ class Plan:
         try:
             if dispersion.key in _FIXED:
                 raise KeyedError("key", f"{dispersion.key} cannot be dispersed")
-            nominal = _look_up(scenario.model_dump() | {"epoch": scenario.start}, dispersion.key)
+            flown = scenario.model_dump() | {"epoch": scenario.start}
+            flown = _with_euler_tables(flown, self._table, dispersion.key)
+            nominal = _look_up(flown, dispersion.key)
             dispersion.check_against(nominal)
             try:
                 validate_table(overridden(self._table, {dispersion.key: nominal}), self._label)

@@ -105,12 +105,15 @@ def run(
 @click.argument("run", type=Path)
 @click.option("--csv", type=Path, metavar="FILE", help="Write one row a tick.")
 @click.option("--pulses", type=Path, metavar="FILE", help="Write one row a valve pulse.")
+@click.option("--euler", metavar="SEQUENCE", help="Add true Euler angles to --csv, such as 321.")
 @json_option
-def export(run: Path, csv: Path | None, pulses: Path | None, as_json: bool) -> None:
+def export(
+    run: Path, csv: Path | None, pulses: Path | None, euler: str | None, as_json: bool
+) -> None:
     """Write RUN, a run's folder or its log, as CSV."""
     if csv is None and pulses is None:
         raise InputError("nothing to write: give --csv FILE, --pulses FILE or both")
-    exported = hil.export_csv(run, csv, pulses)
+    exported = hil.export_csv(run, csv, pulses, euler=euler)
     if not exported.complete:
         say(f"{run}: the run is incomplete; it has {exported.rows} ticks")
     if as_json:

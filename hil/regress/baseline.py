@@ -51,7 +51,7 @@ def path_for(folder: Path, scenario: Scenario) -> Path:
 def sections_of(scenario: Scenario) -> dict[str, str]:
     """A digest of each table as written. A changed default is the build's change, not this."""
     written = scenario.model_dump_json(
-        exclude_unset=True, exclude={"description", "link_timeout_s"}
+        exclude_unset=True, exclude={"description", "link_timeout_s", "report"}
     )
     # Quaternions have been normalised by now, which another machine may round differently.
     table = json.loads(written, parse_float=lambda text: f"{float(text):.11e}")
