@@ -10,6 +10,7 @@ from fsw.maths.rotation import Quat, Vec
 
 class World(Protocol):
     epoch: datetime
+    tick_ns: int
 
     def at(self, t_ns: int) -> Struct:
         """The sim_moment at a time within the last tick. The next call overwrites it."""

@@ -1,13 +1,14 @@
 """The quantities that checks and plots judge, worked out from a block of the log's rows."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_sims.base import Simulated
 from fsw.maths.rotation import Quat, Vec
 from fsw.maths.tables import Floats
 from fsw.plugins import Registry
@@ -42,9 +43,11 @@ class Block:
         *,
         in_orbit_frame: bool = False,
         events: Sequence[tuple[float, str, str]] = (),
+        devices: Mapping[str, Simulated] | None = None,
     ) -> None:
         """`events` are all of the run's, at least up to these rows."""
         self._in_orbit_frame, self._events = in_orbit_frame, events
+        self.devices = devices or {}
         self.true_timetag_s, self._momentum = true_timetag_s, momentum
         self.rows, self._target = rows, np.array(target_wxyz)
         self.t_s: Floats = self["t_ns"] / SECOND_NS

@@ -9,7 +9,7 @@ from firmware_sims.kernels import OK, Struct, ffi, lib
 from fsw.errors import BenchError
 from fsw.maths import harmonics
 from fsw.maths.rotation import ZERO, Quat, Vec, add, quat_of, scale, vec_of
-from fsw.units import SECOND_NS
+from fsw.units import SECOND_NS, period_ns
 from hil import tle
 from hil.air import air_table
 from hil.frames import Instant
@@ -42,6 +42,7 @@ def _body(scenario: Scenario) -> dict[str, object]:
 class Plant:
     def __init__(self, scenario: Scenario) -> None:
         craft, self.epoch = scenario.spacecraft, scenario.start
+        self.tick_ns = period_ns(scenario.rate_hz)
         self._gravity = harmonics.gravity_m_s2(scenario.environment.gravity_degree)
         self._field_degree = scenario.environment.field_degree
         self._plant = ffi.new(

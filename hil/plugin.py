@@ -35,6 +35,7 @@ __all__ = [
     "Emulator",
     "Estimate",
     "Flight",
+    "Floats",
     "FrameError",
     "InputError",
     "NonNegative",

@@ -87,6 +87,7 @@ def block_maker(scenario: Scenario, events: Sequence[Event] = ()) -> Callable[[R
         momentum,
         in_orbit_frame=scenario.target.frame == "orbit",
         events=events,
+        devices=scenario.fitted,
     )
 
 
