@@ -11,7 +11,7 @@ from pydantic import AfterValidator, AwareDatetime, Field, SerializeAsAny, model
 from fsw import datasheets
 from fsw.contingency_tuning import check_contingency
 from fsw.controlling import Control, check_control
-from fsw.drivers import DRIVERS
+from fsw.drivers import DRIVERS, has_wire
 from fsw.errors import InputError
 from fsw.guiding import Guiding
 from fsw.kernels import lib
@@ -96,6 +96,8 @@ def check_devices(devices: Mapping[str, datasheets.Device]) -> None:
         raise KeyedError(f"devices.{GROUND_LINK}", "that name belongs to the telemetry link")
     ports = [device.port for device in devices.values() if device.port]
     for name, device in devices.items():
+        if device.port and not has_wire(device.protocol):
+            raise KeyedError(f"devices.{name}.port", f"{device.protocol} has no wire")
         if device.port and ports.count(device.port) > 1:
             raise KeyedError(f"devices.{name}.port", "each device needs a port of its own")
     for kind, noun in _ONE_EACH.items():

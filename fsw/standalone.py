@@ -4,13 +4,26 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from fsw.config import FlightConfig, check_armed
+from fsw.drivers import has_wire
 from fsw.errors import InputError
 from fsw.executive import Executive
 from fsw.ports import open_port
+from fsw.ports.base import Port
 from fsw.ports.zmq import ZmqPort
 from fsw.realtime import Pacer, RealTime
 from fsw.signals import deferred_signals
 from fsw.units import NEVER_NS, period_ns, to_ns
+
+
+class _NoWire(Port):
+    def read(self, until_ns: int) -> tuple[bytes, int]:
+        return b"", until_ns
+
+    def write(self, data: bytes) -> None:
+        """There is nowhere to write."""
+
+    def close(self) -> None:
+        """Nothing was opened."""
 
 
 def fly(
@@ -27,7 +40,7 @@ def fly(
     A tick whose time has passed is skipped, since only fresh commands should reach real hardware.
     """
     for name, device in config.devices.items():
-        if device.port is None:
+        if device.port is None and has_wire(device.protocol):
             raise InputError(f"devices.{name}.port: missing; with no bench, every device needs one")
     check_armed(config.devices, arm)
     executive, tick_ns = Executive(config), period_ns(config.rate_hz)
@@ -35,8 +48,10 @@ def fly(
     t_ns = ticks = skipped = 0
     with deferred_signals(armed=arm) as stop, ExitStack() as stack:
         ports = [
-            stack.enter_context(closing(open_port(str(device.port), device.baud)))
-            for device in config.devices.values()
+            stack.enter_context(closing(open_port(one.port, one.baud)))
+            if one.port
+            else _NoWire(name)
+            for name, one in config.devices.items()
         ]
         ports.append(stack.enter_context(closing(ZmqPort(ground, listen=True))))
 

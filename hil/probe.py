@@ -9,7 +9,7 @@ from typing import Any
 
 from fsw import datasheets
 from fsw.codecs import space_packet
-from fsw.drivers import DRIVERS
+from fsw.drivers import DRIVERS, has_wire
 from fsw.drivers.base import Context, Driver, SampleDriver, TrackerDriver
 from fsw.drivers.guide import GuideDriver
 from fsw.drivers.spinner import PicketDriver, SlitDriver
@@ -105,6 +105,8 @@ def probe_device(
     if count < 1 or not 0 < timeout_s < 1e6:
         raise InputError("--count and --timeout must be positive")
     table = least_table(protocol) | dict(settings or {}) | {"protocol": protocol, "port": port}
+    if not has_wire(protocol):
+        raise InputError(f"{protocol} has no wire, so there is nothing to probe")
     sheet = validate(DRIVERS[protocol].datasheet, table, f"{protocol} (--set KEY=VALUE)")
     if isinstance(sheet, datasheets.Wheels) and any(one.speed_rad_s for one in sheet.wheels):
         raise InputError("wheels: a probe never moves a wheel; leave out speed_rad_s")

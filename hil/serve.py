@@ -9,6 +9,7 @@ from typing import Any
 
 from firmware_sims import EMULATORS, emulate
 from fsw import datasheets
+from fsw.drivers import has_wire
 from fsw.errors import InputError
 from fsw.maths.rotation import IDENTITY, ZERO
 from fsw.ports import open_port
@@ -127,6 +128,10 @@ def serve_devices(
     for name in (*ports, *ptys):
         if name not in scenario.fitted:
             raise InputError(f"{scenario.name}: has no device '{name}'")
+        if not has_wire(protocol := scenario.fitted[name].protocol):
+            raise InputError(
+                f"{protocol} has no wire to serve; `serve all` lets it act on the spacecraft"
+            )
     for address in ports.values():
         require_local(address, allow_remote)
     emulators = {n: emulate(n, unit, plant, scenario.seed) for n, unit in scenario.fitted.items()}

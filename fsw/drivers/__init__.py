@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fsw.drivers.base import Driver
+from fsw.drivers.base import Driver, PassiveDriver
 from fsw.drivers.guide import GuideDriver
 from fsw.drivers.hmr2300 import Hmr2300Driver
 from fsw.drivers.nos3 import Nos3Driver
@@ -33,3 +33,7 @@ DRIVERS: Registry[type[Driver[Any]]] = Registry(
         "nsp-torquers": TorquerDriver,
     },
 )
+
+
+def has_wire(protocol: str) -> bool:
+    return not issubclass(DRIVERS[protocol], PassiveDriver)

@@ -100,13 +100,18 @@ def serve(
     """
     settings = overrides(assignments, baud=baud)
     if protocol == "all":
+        from fsw.drivers import has_wire  # the drivers are slow to import
+
         if attitude or baud or not (ports or pty):
             raise InputError(
                 "`serve all` takes --pty FOLDER or --port NAME=PORT, and no --attitude or --baud"
             )
         loaded = hil.load_scenario(scenario or "acquire", settings)
         addresses = dict(text.partition("=")[::2] for text in ports)
-        links = {n: str(Path(pty, n)) for n in loaded.fitted if n not in addresses} if pty else {}
+        wired = [name for name, unit in loaded.fitted.items() if has_wire(unit.protocol)]
+        if not wired:
+            raise InputError(f"{loaded.name}: has no device with a wire to serve")
+        links = {n: str(Path(pty, n)) for n in wired if n not in addresses} if pty else {}
         with suppress(OSError):  # making the first link reports it
             Path(pty or ".").mkdir(parents=True, exist_ok=True)
     else:
@@ -152,7 +157,10 @@ def table(scenario: str, ports: Path | None, assignments: tuple[str, ...], as_js
     """Print what the flight software is told in SCENARIO, for running `fsw` alone."""
     keys = overrides(assignments)
     if ports:
-        names = hil.load_scenario(scenario, keys).fitted
+        from fsw.drivers import has_wire
+
+        fitted = hil.load_scenario(scenario, keys).fitted
+        names = [name for name, unit in fitted.items() if has_wire(unit.protocol)]
         keys = (
             {f"devices.{name}.port": str(ports.absolute() / name) for name in names}
             | keys

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from firmware_sims import EMULATORS
 from firmware_sims.base import Simulated
 from fsw import datasheets
+from fsw.drivers import has_wire
 from fsw.maths.rotation import Vec, scale
 from fsw.settings import KeyedError, Settings, Vector, one_of, suggest
 from fsw.units import NEVER_NS, to_ns
@@ -100,6 +101,10 @@ class Fault(Settings):
         unit = devices[self.device]
         emulator = EMULATORS[unit.protocol]
         possible = LINE_KINDS.keys() | (set() if unit.port else emulator.faults)
+        if not has_wire(unit.protocol):
+            possible -= LINE_KINDS.keys()
+        if not possible:
+            raise KeyedError(f"{key}.device", f"{unit.protocol} has no wire, and can have no fault")
         if self.kind not in possible:
             what = "a real device" if unit.port else unit.protocol
             raise KeyedError(f"{key}.kind", f"{what} can have only {', '.join(sorted(possible))}")
