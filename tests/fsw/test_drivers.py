@@ -173,7 +173,7 @@ def well_framed(protocol, head, body):
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.integers(0, 255), st.binary(max_size=90), st.booleans()), max_size=6))
 def test_no_bytes_break_a_driver_or_give_a_sample_that_is_not_finite(protocol, parts):
-    driver = started_driver(protocol, **CASES[protocol][0])
+    driver = started_driver(protocol, **CASES.get(protocol, [{}])[0])
     for head, body, framed in parts:
         driver.receive(10**9, well_framed(protocol, head, body) if framed else body)
     assert all(np.isfinite(value).all() for _, value in getattr(driver, "samples", []) if value)
