@@ -3,14 +3,13 @@
 import sqlite3
 from collections.abc import Iterator
 from html import escape
-from importlib.resources import files
 
 from fsw import __version__
 from hil.campaign import plots
 from hil.campaign.flight import SLICES
 from hil.campaign.plan import Plan
 from hil.campaign.results import HEADS, Campaign, Case
-from hil.report.parts import section, table
+from hil.report.parts import document, section, table
 
 _STYLE = """
 pre { overflow-wrap: anywhere; white-space: pre-wrap; }
@@ -71,19 +70,12 @@ def _sections(campaign: Campaign, plan: Plan, sql: sqlite3.Connection) -> Iterat
 
 
 def render(campaign: Campaign, plan: Plan, sql: sqlite3.Connection) -> str:
-    name, verdict = escape(campaign.scenario), "pass" if campaign.passed else "fail"
     seeds, kernels = campaign.runs.seeds, plan.build.kernels
     build = plan.build.name + (f" with {kernels.name}" if kernels else "")
-    return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Campaign of {name}: {verdict.upper()}</title>
-<style>{(files("hil.report") / "style.css").read_text()}{_STYLE}</style></head>
-<body><h1>Campaign of {name} <span class="badge {verdict}">{verdict.upper()}</span></h1>
-<p>{escape(plan.scenario.description)}</p>
+    body = f"""<p>{escape(plan.scenario.description)}</p>
 <p><b>{escape(campaign.describe())}.</b></p>
 <p class="note">Seeds {seeds[0]} to {seeds[-1]} · build {escape(build)} · fsw-hil {__version__}</p>
 {"".join(_sections(campaign, plan, sql))}
 <details><summary>The scenario, before any draw</summary><pre>{escape(plan.text)}</pre></details>
-</body></html>
 """
+    return document(f"Campaign of {campaign.scenario}", campaign.passed, body, style=_STYLE)

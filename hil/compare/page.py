@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from html import escape
-from importlib.resources import files
 
 import matplotlib as mpl
 import numpy as np
@@ -14,11 +13,11 @@ from hil.compare.naming import PULSES
 from hil.compare.overlay import Overlay, Point
 from hil.compare.result import HEADS, Comparison, Difference
 from hil.compare.sizes import COUNTED
-from hil.report.parts import STYLE, inline_svg, table
+from hil.report.parts import BLUE, GREEN, GREY, ORANGE, RED, STYLE, document, inline_svg, table
 
 _MAX_PLOTS, _MAX_PARTS, _HUGE = 16, 9, 1e100
-_RED, _GREY = "#c62828", "#6b7480"
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")
+_COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7")
+_STYLE = "h3 { font-size: 15px; margin: 14px 0 0; }"
 
 
 def _sides(channel: str, points: Sequence[Point]) -> Floats:
@@ -46,11 +45,11 @@ def _overlay(axes: Axes, channel: str, points: Sequence[Point]) -> None:
 def _sizes(axes: Axes, found: Difference, points: Sequence[Point]) -> None:
     t_s, sizes = np.array([point[:2] for point in points if point.size]).T
     finite = sizes < _HUGE
-    axes.plot(t_s[finite], sizes[finite].clip(1 / _HUGE), ".", color=_RED, markersize=3)
+    axes.plot(t_s[finite], sizes[finite].clip(1 / _HUGE), ".", color=RED, markersize=3)
     top = axes.get_xaxis_transform()
-    axes.plot(t_s[~finite], np.full((~finite).sum(), 0.96), "x", color=_RED, transform=top)
+    axes.plot(t_s[~finite], np.full((~finite).sum(), 0.96), "x", color=RED, transform=top)
     if 0 < found.tolerance < _HUGE:
-        axes.axhline(found.tolerance, color=_GREY, linestyle="--", linewidth=1)
+        axes.axhline(found.tolerance, color=GREY, linestyle="--", linewidth=1)
     if finite.any():
         low, high = sizes[finite].clip(1 / _HUGE).min(), sizes[finite].max()
         high = max(high, low, found.tolerance if found.tolerance < _HUGE else 0)
@@ -72,7 +71,7 @@ def _figure(found: Difference, overlay: Overlay) -> str:
         _sizes(right, found, points)
         for axes in (left, right):
             axes.grid()
-            axes.axvline(found.first.t_s, color=_GREY, linewidth=0.8)
+            axes.axvline(found.first.t_s, color=GREY, linewidth=0.8)
             end_s = overlay.end_s or 1
             axes.set(xlim=(-0.01 * end_s, 1.01 * end_s), xlabel="time, s")
         return inline_svg(figure)
@@ -88,7 +87,7 @@ def _strips(counted: Sequence[Difference], overlay: Overlay) -> str:
             t_s = [point.t_s for point in overlay.points[found.channel].values() if point.size]
             # One path for a row keeps the page small.
             strokes = np.tile([row - 0.35, row + 0.35, np.nan], len(t_s))
-            axes.plot(np.repeat(t_s, 3), strokes, color=_RED, linewidth=1.2)
+            axes.plot(np.repeat(t_s, 3), strokes, color=RED, linewidth=1.2)
         axes.set_yticks(range(len(counted)), [found.channel for found in counted])
         axes.set(xlim=(-0.01 * end_s, 1.01 * end_s), xlabel="time, s")
         axes.set_ylim(len(counted) - 0.5, -0.5)
@@ -116,7 +115,6 @@ def _plots(comparison: Comparison, overlay: Overlay) -> str:
 
 
 def render(comparison: Comparison, overlay: Overlay) -> str:
-    badge = "pass" if comparison.within_tolerance else "fail"
     parts = [f'<p class="note">{escape(note)}.</p>' for note in comparison.notes]
     for title, place in comparison.places():
         parts.append(
@@ -126,14 +124,6 @@ def render(comparison: Comparison, overlay: Overlay) -> str:
     if comparison.differences:
         parts.append(table(HEADS, (found.cells() for found in comparison.differences)))
     a, b = map(escape, comparison.sides)
-    return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{comparison.verdict}: {a} and {b}</title>
-<style>{(files("hil.report") / "style.css").read_text()}
-h3 {{ font-size: 15px; margin: 14px 0 0; }}</style></head>
-<body><h1>Comparison <span class="badge {badge}">{comparison.verdict}</span></h1>
-<p>A: <code>{a}</code><br>B: <code>{b}</code><br>{comparison.ticks} ticks compared</p>
-{"".join(parts)}{_plots(comparison, overlay)}
-</body></html>
-"""
+    body = f"""<p>A: <code>{a}</code><br>B: <code>{b}</code><br>{comparison.ticks} ticks compared</p>
+{"".join(parts)}{_plots(comparison, overlay)}"""
+    return document("Comparison", comparison.within_tolerance, body, comparison.verdict, _STYLE)

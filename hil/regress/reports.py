@@ -3,11 +3,10 @@
 import re
 from collections.abc import Iterator
 from html import escape
-from importlib.resources import files
 from xml.etree import ElementTree
 
 from hil.regress.result import STATUSES, Case, Regression
-from hil.report.parts import table
+from hil.report.parts import badge, document, table
 
 # XML has no way to write these, and a crashing program may print anything.
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -43,16 +42,12 @@ def junit(result: Regression) -> str:
     return f'<?xml version="1.0" encoding="utf-8"?>\n{body}\n'
 
 
-def _badge(passed: bool, words: str) -> str:
-    return f'<span class="badge {"pass" if passed else "fail"}">{words}</span>'
-
-
 def _number(value: float | None) -> str:
     return "" if value is None else f"{value:.2g}"
 
 
 def _section(case: Case) -> Iterator[str]:
-    yield f"<h2>{escape(case.name)} {_badge(case.passed, case.words)}</h2>"
+    yield f"<h2>{escape(case.name)} {badge(case.passed, case.words)}</h2>"
     for line in case.details():
         yield f"<pre>{escape(line)}</pre>" if "\n" in line else f"<p>{escape(line)}</p>"
     if case.differences:
@@ -74,17 +69,9 @@ def _row(case: Case) -> tuple[str, ...]:
 
 
 def page(result: Regression) -> str:
-    verdict = "PASS" if result.passed else "FAIL"
     build = " · ".join(f"{key} {value:.200}" for key, value in result.build.items())
     gravest_first = sorted(result.scenarios, key=lambda case: -STATUSES[case.outcome])
-    return _writable(f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Regression: {verdict}</title>
-<style>{(files("hil.report") / "style.css").read_text()}</style></head>
-<body><h1>Regression {_badge(result.passed, verdict)}</h1>
-<p>{result.tally()}.</p><p class="note"><code>{escape(build)}</code></p>
+    body = f"""<p>{result.tally()}.</p><p class="note"><code>{escape(build)}</code></p>
 {table(("Scenario", "Verdict", "Outcome", "First difference"), map(_row, result.scenarios))}
-{"".join(part for case in gravest_first for part in _section(case))}
-</body></html>
-""")
+{"".join(part for case in gravest_first for part in _section(case))}"""
+    return _writable(document("Regression", result.passed, body))

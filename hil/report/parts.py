@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 from html import escape
+from importlib.resources import files
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -24,6 +25,24 @@ STYLE: Any = {
 }
 PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 _VERDICT_CLASSES = {"PASS": ' class="pass"', "FAIL": ' class="fail"'}
+
+
+def badge(passed: bool, words: str) -> str:
+    return f'<span class="badge {"pass" if passed else "fail"}">{escape(words)}</span>'
+
+
+def document(title: str, passed: bool, body: str, verdict: str = "", style: str = "") -> str:
+    """A whole page that needs no other file. `body` is HTML, and `style` is more CSS."""
+    verdict = verdict or ("PASS" if passed else "FAIL")
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escape(title)}: {escape(verdict)}</title>
+<style>{(files("hil.report") / "style.css").read_text()}{style}</style></head>
+<body><h1>{escape(title)} {badge(passed, verdict)}</h1>
+{body}
+</body></html>
+"""
 
 
 def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
