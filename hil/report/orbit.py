@@ -1,7 +1,6 @@
 """An orbit fit's report, as a page of its own or as sections of a run's."""
 
 from html import escape
-from importlib.resources import files
 from pathlib import Path
 
 from fsw import __version__
@@ -9,7 +8,7 @@ from hil.ground.fit_text import headline, maneuver_rows, state_rows
 from hil.ground.result import OrbitFit
 from hil.outputs import atomic_text
 from hil.report.orbit_plots import residual_figure, scan_figure
-from hil.report.parts import section, table
+from hil.report.parts import document, section, table
 
 
 def _figure(value: float | None) -> str:
@@ -61,16 +60,9 @@ def fit_sections(fit: OrbitFit) -> str:
 
 
 def write_report(path: Path, title: str, fit: OrbitFit) -> None:
-    verdict, word = ("pass", "CONVERGED") if fit.converged else ("fail", "NO SOLUTION")
-    page = f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{escape(title)}: {word}</title>
-<style>{(files("hil.report") / "style.css").read_text()}</style></head>
-<body><h1>Orbit fit <span class="badge {verdict}">{word}</span></h1>
+    verdict = "CONVERGED" if fit.converged else "NO SOLUTION"
+    body = f"""
 <p class="note"><code>{escape(title)}</code><br>{headline(fit)} · fsw-hil {__version__}</p>
-{fit_sections(fit)}
-</body></html>
-"""
+{fit_sections(fit)}"""
     with atomic_text(path) as file:
-        file.write(page)
+        file.write(document("Orbit fit", fit.converged, body, verdict))

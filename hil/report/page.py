@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from html import escape
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,8 @@ from fsw.units import SECOND_NS
 from hil import outputs
 from hil.burn_results import HEADS, burn_rows
 from hil.log.reader import Contents, Event, Header
-from hil.report.parts import section, table
 from hil.report.plots import EULER_PANELS, Plots
+from hil.report.parts import document, section, table
 from hil.report.traces import Traces
 from hil.scenario import Scenario
 from hil.summary import Summary
@@ -151,21 +150,13 @@ def _sections(
 def render(
     scenario: Scenario, header: Header, summary: Summary, contents: Contents, traces: Traces
 ) -> str:
-    name, verdict = escape(scenario.name), "pass" if summary.passed else "fail"
     stopped = summary.stopped_early
-    return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{name}: {verdict.upper()}</title>
-<style>{(files("hil.report") / "style.css").read_text()}</style></head>
-<body><h1>{name} <span class="badge {verdict}">{verdict.upper()}</span></h1>
-<p>{escape(scenario.description)}</p>
+    body = f"""<p>{escape(scenario.description)}</p>
 {f'<p class="fail">Stopped early: {escape(stopped)}.</p>' if stopped else ""}
 <p class="note">{summary.ticks} ticks at {scenario.rate_hz:g} Hz from
 {scenario.start:%Y-%m-%d %H:%M:%S} UTC · seed {summary.seed} · link {escape(summary.link)} ·
 fsw-hil {escape(header.version)}<br>digest <code>{summary.digest}</code></p>
 {"".join(_sections(scenario, summary, contents, traces))}
 <details><summary>The scenario as flown, defaults included</summary>
-<pre>{escape(tomli_w.dumps(header.scenario))}</pre></details>
-</body></html>
-"""
+<pre>{escape(tomli_w.dumps(header.scenario))}</pre></details>"""
+    return document(scenario.name, summary.passed, body)
