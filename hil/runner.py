@@ -92,7 +92,8 @@ def opened(
             }
             rig = Rig(scenario, flight, recorder, real, stepped=stepped)
             yield Loop(scenario, rig, recorder, pacer, watch, result), folder
-            if costs := flight.kernel_costs():
+            hardware.close()  # before any wait for the build to exit
+            if costs := flight.finish():
                 result["kernels"] = costs
         except BaseException as error:
             result["reason"] = str(error) if isinstance(error, Exception) else "interrupted"

@@ -121,6 +121,14 @@ def assert_located(case, broken, events=None):
     assert first.t_s - 2 <= t_s <= first.until_s + 1 and first.channel.startswith(broken.shows_in)
 
 
+def detumbler(folder):
+    """The C example, as a program."""
+    program, source = folder / "detumbler", ROOT / "examples/detumbler/detumbler.c"
+    words = ["-O2", "-Wall", "-Wextra", "-Werror", source, "-o", program, "-lm"]
+    subprocess.run([os.environ.get("CC", "cc"), *words], check=True)
+    return str(program)
+
+
 def other_libm(folder, seed):
     """An environment in which plant and flight software alike get results that are an ulp off."""
     library, source = folder / "other_libm.so", ROOT / "tests/other_libm.c"

@@ -124,6 +124,7 @@ def render(comparison: Comparison, overlay: Overlay) -> str:
     if comparison.differences:
         parts.append(table(HEADS, (found.cells() for found in comparison.differences)))
     a, b = map(escape, comparison.sides)
-    body = f"""<p>A: <code>{a}</code><br>B: <code>{b}</code><br>{comparison.ticks} ticks compared</p>
+    body = f"""<p>A: <code>{a}</code><br>B: <code>{b}</code><br>
+{comparison.ticks} ticks compared</p>
 {"".join(parts)}{_plots(comparison, overlay)}"""
     return document("Comparison", comparison.within_tolerance, body, comparison.verdict, _STYLE)

@@ -84,6 +84,7 @@ def replay_run(
             raise InputError(f"{header.path}: the log holds no tick to replay")
         elif stop:
             comparer.feed(stop, stop._replace(sent=flight.stop(stop.t_ns)))
+            flight.finish()
     if comparer.differs:
         notes += _explanations(header, flown)
     replayer = flown.name + (f" with {flown.kernels.name}" if flown.kernels else "")

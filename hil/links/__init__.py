@@ -17,8 +17,11 @@ class Link(Flight, Protocol):
     def remote_cpu_s(self) -> float:
         """The CPU time that ticks have cost another process."""
 
-    def kernel_costs(self) -> dict[str, Any] | None:
-        """After `stop`, by kernel. None unless they ran on a target."""
+    def finish(self) -> dict[str, Any] | None:
+        """After `stop`, raises FlightError unless the build ends well.
+
+        Returns each kernel's costs, if they ran on a target.
+        """
 
     def close(self) -> None: ...
 

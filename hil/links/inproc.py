@@ -7,7 +7,7 @@ class InProcessLink(Executive):
     def remote_cpu_s(self) -> float:
         return 0.0
 
-    def kernel_costs(self) -> None:
+    def finish(self) -> None:
         return None
 
     def close(self) -> None:

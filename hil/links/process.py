@@ -25,8 +25,15 @@ SLICE_MS = 100
 """The longest that any wait goes without a look at the child."""
 _START_TIMEOUT_S = 30.0
 _EXIT_TIMEOUT_S = 2.0
+_FINISH_TIMEOUT_S = 10.0
 _LAST_OUTPUT_BYTES = 4000
 _NOT_OF_USE = re.compile(r"^Extension modules: .*", re.MULTILINE)
+
+
+def _ending(status: int) -> str:
+    if status < 0:
+        return f"was killed by signal {-status} ({signal.strsignal(-status)})"
+    return f"exited with status {status}"
 
 
 class ProcessLink(ABC):
@@ -103,12 +110,7 @@ class ProcessLink(ABC):
         status = self._child.poll()
         # One more slice lets the last reply of a child that ended properly come through.
         if status is not None and self._silent_ms > SLICE_MS:
-            killed = (
-                f"was killed by signal {-status} ({signal.strsignal(-status)})"
-                if status < 0
-                else ""
-            )
-            raise self._failure(killed or f"exited with status {status}")
+            raise self._failure(_ending(status))
         if self._silent_ms >= self._timeout_s * 1000:
             if not self._build.command:
                 self._ask_where_it_is()
@@ -145,11 +147,21 @@ class ProcessLink(ABC):
     def remote_cpu_s(self) -> float:
         return self._last_cpu_s - self._start_up_cpu_s
 
-    def kernel_costs(self) -> dict[str, Any] | None:
-        if not (self._on_target and self._stopped):
+    def finish(self) -> dict[str, Any] | None:
+        """A sanitiser, or a heap that was overwritten, may tell only in the exit status."""
+        if not self._stopped:
             return None
-        with suppress(subprocess.TimeoutExpired, ValueError):
-            self._child.wait(self._timeout_s)
+        timeout_s = max(self._timeout_s, _FINISH_TIMEOUT_S)
+        try:
+            status = self._child.wait(timeout_s)
+        except subprocess.TimeoutExpired:
+            what = f"did not exit within {timeout_s:g} s of its last reply"
+            raise self._failure(what, hung=True) from None
+        if status:
+            raise self._failure(f"{_ending(status)} after its last reply")
+        if not self._on_target:
+            return None
+        with suppress(ValueError):
             self._costs.seek(0)
             return dict(json.load(self._costs))
         raise self._failure("did not report its kernels' costs")

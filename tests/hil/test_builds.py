@@ -1,17 +1,16 @@
-import os
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
 import hil
+from hil.cli import main
 from hil.log.reader import read_header
-from tests.builds import edited_kernels
-from tests.support import ROOT, command, fly, wait_for
+from tests.builds import BROKEN, detumbler, edited_kernels
+from tests.support import ROOT, fly, wait_for
 
 SHORT = {"duration_s": 20}
+BRIEF = {"duration_s": 4, "checks.final_rate.max": 10, "checks.final_rate.from_s": -1}
 FOREIGN = """
 import os, struct, sys
 from fsw.links.lockstep import follow
@@ -28,8 +27,20 @@ bench.close()
 """
 
 
-def test_a_rebuild_and_another_fsw_give_the_installed_digest_and_are_named_in_the_log(tmp_path):
-    library = edited_kernels(tmp_path, cflags="-O0")
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    """A rebuild but for B-dot's sign, which only a scenario with torquers uses."""
+    return edited_kernels(tmp_path_factory.mktemp("kernels"), BROKEN["flipped_sign"].edit)
+
+
+@pytest.fixture(scope="module")
+def program(tmp_path_factory):
+    return detumbler(tmp_path_factory.mktemp("program"))
+
+
+def test_a_rebuild_and_another_fsw_give_the_installed_digest_and_are_named_in_the_log(
+    library, tmp_path
+):
     builds = {
         "own": {},
         "kernels": {"kernels": library},
@@ -42,18 +53,20 @@ def test_a_rebuild_and_another_fsw_give_the_installed_digest_and_are_named_in_th
     assert len(kernels.build["kernels_sha256"]) == 64 and "numpy" in own.versions
 
 
-def test_kernels_that_do_not_fit_are_refused_with_the_differences(tmp_path):
-    edits = [
-        ("flight/magnetic.h", "double max_gap_s;", "double max_gap_s, spare;"),
-        *(
-            (f"flight/magnetic.{end}", "int64_t t_ns, fh_vec f", "int32_t t_ns, fh_vec f")
-            for end in "ch"
-        ),
-    ]
+def test_changed_kernels_are_flown_and_a_replay_locates_the_change(library, tmp_path):
+    found = hil.replay_run(fly(tmp_path, BRIEF, "detumble").out, kernels=library)
+    assert found.first_difference.channel == "torquers.sent.drive"
+    assert 1 <= found.first_difference.t_s <= 2
+
+
+def test_kernels_that_do_not_fit_are_refused_with_the_differences(library, tmp_path):
+    other, data = tmp_path / "other.so", library.read_bytes()
+    data = data.replace(b"sizeof(fsw_bdot)=%ld", b"sizeof(fsw_bdot)=%lo")
+    other.write_bytes(data.replace(b"(fsw_bdot*,int64_t", b"(fsw_bdot*,int32_t"))
     with pytest.raises(
-        hil.LinkError, match=r"sizeof\(fsw_bdot\) is 56, expected 48; fsw_bdot_step is"
+        hil.LinkError, match=r"sizeof\(fsw_bdot\) is \d+, expected \d+; fsw_bdot_step is .*int32_t"
     ):
-        fly(tmp_path / "run", SHORT, kernels=edited_kernels(tmp_path, *edits))
+        fly(tmp_path / "run", SHORT, kernels=other)
     assert not (tmp_path / "run").exists()
 
 
@@ -76,9 +89,14 @@ def test_kernels_that_do_not_fit_are_refused_with_the_differences(tmp_path):
         ),
     ],
 )
-def test_a_build_that_cannot_fly_is_named_and_leaves_nothing(tmp_path, words, status, message):
-    done = command(*words, cwd=tmp_path)
-    assert done.returncode == status and message in done.stderr
+def test_a_build_that_cannot_fly_is_named_and_leaves_nothing(
+    tmp_path, monkeypatch, capsys, words, status, message
+):
+    monkeypatch.setattr("hil.cli.exit_on_signals", lambda _: None)
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit, match=str(status)):
+        main([*map(str, words)])
+    assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
 
 
@@ -101,14 +119,29 @@ def test_foreign_telemetry_is_kept_but_ours_must_have_its_length(tmp_path):
         fly(tmp_path / "b", SHORT, build=[*program, "0001c0000001abcd"], link="zmq")
 
 
-def test_the_c_example_and_our_own_software_both_detumble(tmp_path):
-    program = tmp_path / "detumbler"
-    source = ROOT / "examples/detumbler/detumbler.c"
-    compiler = shutil.which(os.environ.get("CC", "cc"))
-    subprocess.run(
-        [compiler, "-O2", "-Wall", "-Wextra", "-Werror", source, "-o", program, "-lm"], check=True
-    )
-    summary = fly(tmp_path / "c", scenario="detumble", build=str(program))
+def test_the_c_example_detumbles_and_replays(program, tmp_path):
+    summary = fly(tmp_path / "whole", scenario="detumble", build=program)
     assert summary.passed and summary.link == "serial"
-    assert fly(tmp_path / "ours", scenario="detumble").passed
-    assert not fly(tmp_path / "none", {"control.enabled": False}, "detumble").passed
+    brief = fly(tmp_path / "brief", BRIEF, "detumble", build=program).out
+    assert hil.replay_run(brief, build=program).identical
+    assert not hil.replay_run(brief, link="inproc").within_tolerance
+
+
+@pytest.mark.parametrize(
+    ("then", "message"),
+    [("exit 23", "status 23 after"), ("kill -ABRT $$", "signal 6"), ("sleep 60", "did not exit")],
+)
+def test_a_build_that_ends_badly_after_its_last_reply_does_not_pass(
+    program, tmp_path, monkeypatch, then, message
+):
+    good = fly(tmp_path / "good", BRIEF | {"link_timeout_s": 1}, "detumble", build=program)
+    build = ["sh", "-c", f'"$0" "$@"; echo leaked; {then}', program]
+    if hangs := "sleep" in then:
+        monkeypatch.setattr("hil.links.process._FINISH_TIMEOUT_S", 0)
+        monkeypatch.setattr("hil.links.process._EXIT_TIMEOUT_S", 0)
+    else:
+        with pytest.raises(hil.FlightError, match=message):
+            fly(tmp_path / "bad", BRIEF, "detumble", build=build)
+    with pytest.raises(hil.FlightError, match=message) as caught:
+        hil.replay_run(good.out, build=build)
+    assert good.passed and (caught.value.hung, caught.value.last_output) == (hangs, "leaked")
