@@ -79,13 +79,20 @@ class _Trial:
         """Bytes have no size, and any change that a tolerance allows would alter some."""
         return comparison.beyond(judge_bytes=not any(self._allowed.values()))
 
-    def _twin_parts_by(self, trace: Trace, window: int) -> bool:
+    def _unlike_rounding(self, trace: Trace, change: Comparison, first: Difference) -> str:
+        """Why rounding cannot have made this change. Empty if twins show that it can."""
+        if change.beyond_parting():
+            return "this is too large for it"
+        early, cadences = True, change.cadences()
         for number, nudge in enumerate(reversed(arithmetic.NUDGES)):
             _, twin = self._fly(arithmetic.twin(self._plan.scenario, nudge), f"twin-{number}")
-            comparison = self._compare(trace, twin)
-            if (found := self._beyond(comparison)) and comparison.window_of(found[0]) <= window:
-                return True
-        return False
+            nudged = self._compare(trace, twin)
+            if found := self._beyond(nudged):
+                early &= nudged.window_of(found[0]) > change.window_of(first)
+            cadences -= nudged.cadences()
+            if not early and not cadences:
+                return ""
+        return "this is too early for it" if early else f"it does not change {min(cadences)}"
 
     def _outcome(self, stored: Baseline, trace: Trace, may_pass: bool) -> str:
         case, comparison = self.case, self._compare(stored.run, trace, self._exact)
@@ -99,17 +106,14 @@ class _Trial:
             case.notes.append("no command changed, and the state by no more than rounding would")
         if self._exact or not may_pass:
             return "changed"
-        if comparison.beyond_parting():
-            case.notes.append("rounding differs from the baseline's, but this is too large for it")
-            return "changed"
-        if not self._twin_parts_by(trace, comparison.window_of(beyond[0])):
-            case.notes.append("rounding differs from the baseline's, but this is too early for it")
+        if reason := self._unlike_rounding(trace, comparison, beyond[0]):
+            case.notes.append(f"rounding differs from the baseline's, but {reason}")
             return "changed"
         case.notes.append(
-            "rounding differs from the baseline's, and can do this: from there on, only the true "
-            "attitude and rate and the requirements were judged"
+            "rounding differs from the baseline's, and can do this. A small real change from there "
+            "on would pass too; baselines made on this machine would tell"
         )
-        return "within_tolerance"
+        return "parted"
 
     def _store(self, summary: Summary, trace: Trace, sections: dict[str, str]) -> None:
         plan, checks = self._plan, [check for check in summary.checks if check.value is not None]

@@ -8,7 +8,7 @@ from fsw.config import GROUND_LINK
 from hil.compare.naming import PULSES, Channels
 from hil.compare.sizes import Tolerances, size_of
 from hil.regress.result import Difference
-from hil.regress.trace import NUMBERS, SILENCE, Trace
+from hil.regress.trace import CADENCE, NUMBERS, SILENCE, Trace
 
 ROUNDING = 1e-9
 """Of a channel's largest mean; for an attitude, in rad. A float's last bit is 60 times as much."""
@@ -112,16 +112,21 @@ class Comparison:
         return found
 
     def beyond(self, judge_bytes: bool) -> list[Difference]:
-        """Rounding changes the last bits of the state, and so the telemetry, but no command."""
-        if not self._comparable:
+        """Rounding changes the last bits of the state, and so the telemetry, but no command.
+
+        `judge_bytes` is for a comparison in which the user allows nothing.
+        """
+        if not self._comparable or (self._exact and judge_bytes):
             return self.within()
         limits = {channel: self._tolerance(channel) for channel in self._sizes}
         found = [*self._numbers(limits), *self._events(allow=True)]
-        differing = list(self._bytes()) if judge_bytes else []
-        if not self._exact:
-            sent = (one for one in differing if one.channel.endswith(".sent"))
-            differing = [one for one in sent if one.channel != _TELEMETRY]
+        sent = (one for one in self._bytes() if judge_bytes and one.channel.endswith(".sent"))
+        differing = [one for one in sent if one.channel != _TELEMETRY]
         return self._in_order([*found, *differing])
+
+    def cadences(self) -> set[str]:
+        """The channels that show a command lost, added or moved to another tick."""
+        return {one.channel for one in self._bytes() if one.channel.endswith(CADENCE)}
 
     def beyond_parting(self) -> list[Difference]:
         if not self._comparable:

@@ -12,6 +12,7 @@ _NAMED = 3
 STATUSES = {
     "identical": 0,
     "within_tolerance": 0,
+    "parted": 0,
     "updated": 0,
     "changed": 1,
     "scenario_changed": 1,

@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -78,14 +78,21 @@ def _plans(
     return plans
 
 
+def _awaited(plan: Plan, flight: Future[Case]) -> Case:
+    try:
+        return flight.result()
+    except BrokenExecutor:
+        return Case(plan.name, "crashed", "one of the bench's own processes was killed")
+
+
 def _cases(plans: list[Plan | Case], options: Options, jobs: int) -> Iterator[Case]:
     if jobs == 1:
         yield from (one if isinstance(one, Case) else judge(one, options) for one in plans)
         return
     pool = ProcessPoolExecutor(min(jobs, len(plans)), multiprocessing.get_context("spawn"))
     try:
-        started = [p if isinstance(p, Case) else pool.submit(judge, p, options) for p in plans]
-        yield from (one if isinstance(one, Case) else one.result() for one in started)
+        flights = {p.name: pool.submit(judge, p, options) for p in plans if isinstance(p, Plan)}
+        yield from (p if isinstance(p, Case) else _awaited(p, flights[p.name]) for p in plans)
     finally:
         pool.shutdown(cancel_futures=True)
 

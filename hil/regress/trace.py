@@ -24,6 +24,8 @@ NUMBERS = (
 )
 STATE_BITS = ("true_*", "est_*")
 """The digests of the true and of the estimated state, to the last bit."""
+CADENCE = ".sent_ticks"
+"""Ends the name of a digest of the ticks in which a device was sent anything."""
 # A broken build often shows at once, so the first of the sixteen windows is split further.
 _SHARES = (1 / 128, 1 / 64, 1 / 32, *(n / 16 for n in range(1, 17)))
 _MAX_EVENTS = 50
@@ -76,6 +78,8 @@ class _Window:
             for link, data in zip(self._links, parts, strict=True):
                 if data:
                     self.hashes[f"{link}.{way}"].update(stamp + data)
+                    if way == "sent" and link != GROUND_LINK:
+                        self.hashes[link + CADENCE].update(stamp)
 
     def means(self) -> dict[str, list[float]]:
         return {

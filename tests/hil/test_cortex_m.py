@@ -14,7 +14,9 @@ from fsw.errors import LinkError
 from fsw.kernel_library import function_types, open_target
 from fsw.kernels import ffi, lib
 from fsw.target.board import TargetError
+from hil.builds.build import Build
 from hil.builds.costs import describe_costs
+from hil.regress.arithmetic import fingerprint
 from tests.cortex_m import TOLERANCE, called, fly_both, largest_difference, needs_tools
 from tests.support import ROOT, child_of, command, fly, wait_for
 
@@ -36,7 +38,9 @@ INSERTED = {
 @pytest.fixture(scope="module")
 def program(tmp_path_factory):
     out = tmp_path_factory.mktemp("m7") / "m7.elf"
-    done = command("kernels", "build", ROOT / "csrc", "--target", "cortex-m7", "--out", out)
+    # It builds in half the time. tests/long flies the usual flags.
+    words = ("--target", "cortex-m7", "--cflags=-O0", "--out", out)
+    done = command("kernels", "build", ROOT / "csrc", *words)
     assert done.returncode == 0, done.stderr
     return out
 
@@ -91,6 +95,10 @@ def test_a_closed_loop_run_matches_the_host(program, tmp_path):
     text = describe_costs(costs)
     assert "not cycles" in text
     assert re.search(rf"^fsw_filter_estimate +{summary.ticks} ", text, re.MULTILINE)
+
+
+def test_regress_allows_for_the_targets_own_maths_library(program):
+    assert fingerprint(Build(kernels=program)) != fingerprint(Build())
 
 
 def test_the_comparison_sees_a_small_change_on_the_target(broken, tmp_path):

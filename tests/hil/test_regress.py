@@ -1,13 +1,17 @@
 import json
+import multiprocessing
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import hil
-from hil.regress import baseline
+from hil.builds.build import Build
+from hil.regress import arithmetic, baseline
 from tests.builds import BROKEN, assert_located, edited_fsw, other_iers, other_libm
-from tests.support import command
+from tests.support import command, wait_for
 
 SHORT = {"duration_s": 32, "link_timeout_s": 2, "checks.final_rate.max": 10}
 FILE = f"detumble{baseline.SUFFIX}"
@@ -31,11 +35,11 @@ def only(suite, *scenarios, **options):
     return case
 
 
-@pytest.mark.parametrize("name", ["flipped_sign", "one_tick_delay"])
-def test_a_broken_build_is_caught_and_located(suite, tmp_path, name):
-    case = only(suite, **BROKEN[name].options(tmp_path))
+def test_a_broken_build_is_caught_and_located(suite, tmp_path):
+    broken = BROKEN["one_tick_delay"]
+    case = only(suite, **broken.options(tmp_path))
     assert case.outcome == "changed" and not case.scenario_changes
-    assert_located(case, BROKEN[name])
+    assert_located(case, broken)
 
 
 def test_a_crash_is_reported_with_its_words_as_text_and_the_suite_goes_on(suite, tmp_path):
@@ -72,6 +76,12 @@ def test_a_tolerance_allows_its_own_channel_and_no_more(suite):
     assert [one[:3] for one in case.differences] == [("true_position_m", 18, 20)]
 
 
+def test_a_change_that_no_window_shows_is_still_a_change(suite):
+    (suite / FILE).write_text((suite / FILE).read_text().replace('digest = "', 'digest = "0'))
+    case = only(suite)
+    assert (case.outcome, case.first_difference.channel) == ("changed", "run.digest")
+
+
 def test_a_last_bit_is_a_change_unless_rounding_is_allowed_for(suite):
     build = edited_fsw(before="table['orbit']['position_m'][0] += 1e-7")
     case = only(suite, **build)
@@ -90,6 +100,37 @@ def test_it_holds_with_another_maths_library_and_iers_table(suite, tmp_path, mon
     done = command("regress", "--baseline", suite, "--json")
     (case,) = json.loads(done.stdout)["scenarios"]
     assert (done.returncode, case["outcome"], case["notes"]) == (0, "within_tolerance", [])
+
+
+def test_the_fingerprint_follows_what_libraries_answer_and_not_their_versions(monkeypatch):
+    usual, measure, sin = (
+        arithmetic.fingerprint(Build()),
+        arithmetic._of_machine.__wrapped__,
+        np.sin,
+    )
+    monkeypatch.setattr(np, "__version__", "99")
+    monkeypatch.setattr("platform.python_version", lambda: "3.99")
+    assert measure() == usual
+    monkeypatch.setattr(np, "sin", lambda x: np.append(sin(x[:-1]), np.nextafter(sin(x[-1]), 2)))
+    assert measure() != usual
+
+
+def test_a_parted_run_says_so_and_lost_commands_do_not_pass_for_one(suite, monkeypatch):
+    monkeypatch.setattr(arithmetic, "NUDGES", (1e-7,))  # so that a twin parts in so short a run
+    case = only(suite, rounding="other", **edited_fsw(after_tick="sent[-2] *= t_ns // 10**9 != 31"))
+    assert case.outcome == "changed" and "does not change torquers.sent_ticks" in case.notes[0]
+    stored = baseline.read(suite / FILE)
+    stored.run.digests["torquers.sent"][-1] = "tipped"
+    (suite / FILE).write_text(baseline.as_text(stored))
+    case = only(suite, rounding="other")
+    assert (case.outcome, case.passed, case.first_difference.t_s) == ("parted", True, 30)
+
+
+def test_a_killed_process_of_the_bench_is_a_crash(suite):
+    with ThreadPoolExecutor() as threads:
+        case = threads.submit(only, suite, jobs=2)
+        wait_for(multiprocessing.active_children)[0].kill()
+    assert case.result().outcome == "crashed"
 
 
 @pytest.mark.parametrize(

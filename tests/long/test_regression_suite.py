@@ -50,8 +50,6 @@ def test_a_broken_build_does_not_pass_for_other_rounding(suite, tmp_path, name):
     options = broken.options(tmp_path) | {"rounding": "other"}
     (case,) = hil.check_regressions(broken.scenario, baseline=suite, **options).scenarios
     print(f"\n{name}: {case.words}", *case.notes)
-    if name == "commands_lost_for_a_second" and case.passed and case.notes:
-        pytest.xfail("a small change after the twins have parted; see docs/regression.md")
     assert not case.passed
 
 
@@ -64,7 +62,9 @@ def test_a_rebuild_is_identical(suite, tmp_path, cflags):
 @pytest.mark.parametrize("seed", range(1, 7))
 def test_it_holds_with_another_maths_library(suite, tmp_path, monkeypatch, seed):
     cases = flown(suite, monkeypatch, other_libm(tmp_path, seed))
-    assert {case["outcome"] for case in cases} == {"within_tolerance"}
+    outcomes = {case["name"]: case["outcome"] for case in cases}
+    assert outcomes.pop("wheels") in ("within_tolerance", "parted")  # its commands are floats
+    assert set(outcomes.values()) == {"within_tolerance"}
 
 
 @on_x86
@@ -96,10 +96,10 @@ def test_that_table_does_change_a_plain_run(tmp_path, monkeypatch):
     assert json.loads(command(*words, tmp_path / "b").stdout)["digest"] != usual["digest"]
 
 
-def test_a_run_that_rounding_sends_its_own_way_passes_with_a_note(tmp_path, monkeypatch):
+def test_a_run_that_rounding_sends_its_own_way_passes_as_parted(tmp_path, monkeypatch):
     """Wheel commands are floats, whose last bit soon tips in a slew."""
     suite, unchecked = tmp_path / "suite", {"checks": {"sane": {"counter": "frames_bad", "max": 0}}}
     overrides = unchecked | {"duration_s": 640}
     assert hil.check_regressions("wheels", baseline=suite, update=True, overrides=overrides).passed
     cases = [flown(suite, monkeypatch, other_libm(tmp_path, seed))[0] for seed in (1, 2)]
-    assert all(case["passed"] for case in cases) and any(case["notes"] for case in cases)
+    assert all(case["passed"] for case in cases) and "parted" in {c["outcome"] for c in cases}
