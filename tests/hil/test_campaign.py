@@ -17,7 +17,7 @@ from hil.campaign.flight import CURVES
 from hil.campaign.results import pass_interval
 from hil.campaign.store import database
 from hil.cli import main
-from tests.campaigns import SHORT_OPTIONS, is_alive, short_campaign, until, workers_of
+from tests.campaigns import SHORT_OPTIONS, dask_cluster, is_alive, short_campaign, until, workers_of
 from tests.support import HIL, command
 
 RUNS = 8
@@ -79,6 +79,12 @@ def test_two_workers_give_the_same_runs_though_one_is_killed(reference, tmp_path
     found = short_campaign(tmp_path, RUNS, jobs=2, progress=kill_both)
     assert list(found.runs) == list(reference.runs)
     assert len(seen) == 4 and not any(map(is_alive, seen))
+
+
+def test_a_dask_cluster_gives_the_same_runs(reference, tmp_path, no_report):
+    with dask_cluster(tmp_path, 1) as (address, _):
+        found = short_campaign(tmp_path / "out", 3, scheduler=address)
+    assert list(found.runs) == list(reference.runs)[:3]
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -125,7 +126,8 @@ def test_a_failure_of_the_flight_software_closes_the_log(tmp_path, monkeypatch):
 
 def run_pytest(tmp_path, *words):
     words = [*PYTEST, f"--basetemp={tmp_path / 'runs'}", *words]
-    return subprocess.run(words, capture_output=True, text=True, cwd=ROOT, timeout=120)
+    alone = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}  # the others are slow to load
+    return subprocess.run(words, capture_output=True, text=True, cwd=ROOT, timeout=120, env=alone)
 
 
 def test_the_example_passes(tmp_path):
