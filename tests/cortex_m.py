@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fsw.kernel_library import open_target
 from tests.support import fly, rotation, states
 
 TOLERANCE = 1e-9
@@ -26,6 +27,13 @@ needs_tools = pytest.mark.skipif(
     bool(_MISSING := _missing()),
     reason=f"no {' and no '.join(_MISSING)}; docs/cortex-m.md says how to install them",
 )
+
+
+def started(request, program):
+    """The target and its kernels, until the test ends."""
+    target, kernels = open_target(program)
+    request.addfinalizer(target.board.close)
+    return target, kernels
 
 
 def largest_difference(one, other):

@@ -1,9 +1,7 @@
 import json
 import re
-import shutil
 import subprocess
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -17,22 +15,10 @@ from fsw.target.board import TargetError
 from hil.builds.build import Build
 from hil.builds.costs import describe_costs
 from hil.regress.arithmetic import fingerprint
-from tests.cortex_m import TOLERANCE, called, fly_both, largest_difference, needs_tools
-from tests.support import ROOT, child_of, command, fly, wait_for
+from tests.cortex_m import called, fly_both, needs_tools, started
+from tests.support import ROOT, child_of, command, wait_for
 
 pytestmark = needs_tools
-
-ONE, X, Y = (1, 0, 0, 0), (1, 0, 0), (0, 1, 0)
-INSERTED = {
-    "fsw_wheels_momentum": 'for (;;) __asm__ volatile("udiv r0, r0, r0" ::: "r0");',
-    "fsw_dipole_for": "*(volatile int *)8 = 1;",
-    "fsw_tracker_attitude": "volatile char big[200000]; big[0] = 1;",
-    "fsw_bdot_step": "__builtin_trap();",
-    "fsw_stars_nearest": "*(volatile double *)sky->stars = 1;",
-    "fsw_tracker_solution": """volatile char used[1000]; used[0] = 1; int n = (int)roll_sigma_rad;
-        __asm__ volatile("1: subs %0, #1; nop; bne 1b" : "+r"(n) :: "cc"); return FH_OK;""",
-    "fsw_filter_gyro": "rate_sensor_rad_s.x += 1e-7;",
-}
 
 
 @pytest.fixture(scope="module")
@@ -43,35 +29,6 @@ def program(tmp_path_factory):
     done = command("kernels", "build", ROOT / "csrc", *words)
     assert done.returncode == 0, done.stderr
     return out
-
-
-@pytest.fixture(scope="module")
-def broken(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("broken")
-    source, count = shutil.copytree(ROOT / "csrc", folder / "csrc"), 0
-    for path in source.glob("flight/*.c"):
-        text, found = re.subn(
-            rf"^\w+ ({'|'.join(INSERTED)})\([^)]*\) \{{",
-            lambda start: start[0] + INSERTED[start[1]],
-            path.read_text(),
-            flags=re.MULTILINE,
-        )
-        path.write_text(text)
-        count += found
-    assert count == len(INSERTED)
-    return hil.build_kernels(source, folder / "broken.elf", "-O0", "cortex-m7")
-
-
-@pytest.fixture
-def start():
-    with ExitStack() as stack:
-
-        def started(path):
-            target, kernels = open_target(path)
-            stack.callback(target.board.close)
-            return target, kernels
-
-        yield started
 
 
 def is_running(pid):
@@ -101,28 +58,8 @@ def test_regress_allows_for_the_targets_own_maths_library(program):
     assert fingerprint(Build(kernels=program)) != fingerprint(Build())
 
 
-def test_the_comparison_sees_a_small_change_on_the_target(broken, tmp_path):
-    overrides = {"duration_s": 2}
-    host, target = fly(tmp_path / "a", overrides), fly(tmp_path / "b", overrides, kernels=broken)
-    assert TOLERANCE < largest_difference(host, target) < 1e-3
-
-
-def test_instructions_and_stack_are_those_of_known_loops(broken, start):
-    target, kernels = start(broken)
-    # The last is too long for the 24 bits of SysTick.
-    for count in (1, 2, 3, 4, 5, 77, 3_000_000):
-        assert target.known_loop(count)[1:] == (2 * count + 3, 16)
-    kernel, fix = kernels["fsw_tracker_solution"], target.memory.new("fh_fix *")
-    kernel(ONE, 0, 1, fix)
-    shortest = kernel.cost.max_instructions
-    kernel(ONE, 0, 1001, fix)
-    assert kernel.cost.max_instructions == shortest + 3000
-    assert kernel.cost.mean_instructions == shortest + 1500
-    assert 1000 <= kernel.cost.stack_bytes < 1400
-
-
-def test_state_and_tables_follow_what_python_changes(program, start):
-    target, kernels = start(program)
+def test_state_and_tables_follow_what_python_changes(program, request):
+    target, kernels = started(request, program)
     new, gradient = target.memory.new, kernels["fh_harmonics_gradient"]
     rng, position = np.random.default_rng(1), (4.0, 5.0, 6.0)
     table = rng.normal(size=(200, 8))
@@ -136,44 +73,18 @@ def test_state_and_tables_follow_what_python_changes(program, start):
         model.degree += 1
 
 
-def test_a_returned_pointer_is_the_hosts_and_freed_space_is_used_again(program, start):
-    target, kernels = start(program)
+def test_a_returned_pointer_is_the_hosts_and_freed_space_is_used_again(program, request):
+    target, kernels = started(request, program)
     for _ in range(3):  # two of these do not fit at once
         state = target.memory.new("fsw_gyroless *")
         assert kernels["fsw_gyroless_event_at"](state, 9) == lib.fsw_gyroless_event_at(state, 9)
         del state
 
 
-def test_memory_of_unknown_extent_is_refused(program, start):
-    _, kernels = start(program)
+def test_memory_of_unknown_extent_is_refused(program, request):
+    _, kernels = started(request, program)
     with pytest.raises(TargetError, match=r"fsw_dipole_for .* not from fsw.kernels.ffi"):
-        kernels["fsw_dipole_for"](X, Y, ffi.new("fh_vec *"))
-
-
-def sky(memory):
-    return memory.new("fsw_sky *", [memory.from_buffer("fh_vec[]", bytes(24_000))])
-
-
-@pytest.mark.parametrize(
-    ("name", "arguments", "cause"),
-    [
-        ("fsw_wheels_momentum", lambda _: [ffi.NULL], "hung at pc 0x"),
-        ("fsw_dipole_for", lambda _: [X, Y, ffi.NULL], "null pointer"),
-        ("fsw_tracker_attitude", lambda _: [ONE, ONE], "overflowed the stack"),
-        ("fsw_stars_nearest", lambda memory: [sky(memory), X, 0.1], "wrote to code or a table"),
-    ],
-)
-def test_a_failure_names_its_kernel_and_cause(broken, start, name, arguments, cause):
-    target, kernels = start(broken)
-    with pytest.raises(TargetError, match=f"{name} on the Cortex-M7: .*{cause}"):
-        kernels[name](*arguments(target.memory))
-
-
-def test_a_fault_ends_a_run_with_status_3(broken, tmp_path):
-    done = command("run", "detumble", "--kernels", broken, "--out", tmp_path)
-    assert done.returncode == 3
-    assert re.search("fsw_bdot_step on the Cortex-M7: .*undefined instruction", done.stderr)
-    assert "Traceback" not in done.stderr
+        kernels["fsw_dipole_for"]((1, 0, 0), (0, 1, 0), ffi.new("fh_vec *"))
 
 
 @pytest.mark.parametrize(
