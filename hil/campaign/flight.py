@@ -12,12 +12,13 @@ from fsw.errors import BenchError, FlightError, InputError, LinkError
 from hil import outputs
 from hil.builds.build import Build
 from hil.campaign.plan import software
-from hil.channels import CHANNELS, ESTIMATE_CHANNELS, Block
+from hil.channels import CHANNELS, ESTIMATE_CHANNELS
 from hil.checks import Verdict
 from hil.log.reader import Rows, read_header, scan
 from hil.runner import run
 from hil.scenario import Scenario
 from hil.scenario_files import overridden, parse_assignments, validate_table
+from hil.summary import block_maker
 
 Outcome: TypeAlias = Literal["passed", "failed", "invalid", "crashed", "hung"]
 OUTCOMES: tuple[Outcome, ...] = ("passed", "failed", "invalid", "crashed", "hung")
@@ -57,9 +58,10 @@ class Result:
 
 def _curves(scenario: Scenario, folder: Path, span_s: float) -> bytes:
     largest = np.full((len(CURVES), SLICES), np.nan)
+    block_of = block_maker(scenario)
 
     def feed(rows: Rows) -> None:
-        block = Block(rows, scenario.target.attitude_wxyz)
+        block = block_of(rows)
         slices = (block.t_s * (SLICES / span_s) + 1e-6).astype(np.int64)
         for name, row in zip(CURVES, largest, strict=True):
             chosen = (slices < SLICES) & (block.valid | (name not in ESTIMATE_CHANNELS))

@@ -12,8 +12,8 @@ from fsw.units import SECOND_NS
 from hil import outputs
 from hil.burn_results import HEADS, burn_rows
 from hil.log.reader import Contents, Event, Header
-from hil.report.plots import EULER_PANELS, Plots
 from hil.report.parts import document, section, table
+from hil.report.plots import EULER_PANELS, Plots
 from hil.report.traces import Traces
 from hil.scenario import Scenario
 from hil.summary import Summary
