@@ -12,9 +12,9 @@ from fsw.maths.tables import read_table
 @cache
 def air_table() -> dict[str, Any]:
     """Those fields of a sim_environment."""
-    altitudes_km, densities = read_table("density.csv", "hil").T
+    table = read_table("density.csv", "hil")
     return {
-        "log_density": ffi.from_buffer("double[]", np.log(densities)),
-        "density_count": len(densities),
-        "density_step_m": 1000 * altitudes_km[1],
+        "log_density": ffi.from_buffer("double[]", np.ascontiguousarray(table[:, 1:])),
+        "density_count": len(table),
+        "density_step_m": 1000 * table[1, 0],
     }

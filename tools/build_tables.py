@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from importlib.resources import files
 from pathlib import Path
 
+import erfa
 import numpy as np
 import pymsis
 
@@ -36,16 +37,33 @@ def gravity() -> Iterator[str]:
 
 
 def density() -> Iterator[str]:
-    yield "NRLMSISE-00 averaged over the globe and the year, F10.7 150, Ap 15: km, kg/m^3."
-    altitudes_km = np.arange(0, 2001, 10)
-    dates = np.arange("2020-01-15", "2021-01-01", 30, dtype="datetime64[D]")
-    latitudes = np.degrees(np.arcsin(np.linspace(-0.95, 0.95, 20)))  # equal areas
+    """Least squares over the globe and the year. The terms are those of csrc/sim/environment.h."""
+    yield "NRLMSISE-00 at F10.7 150, Ap 15: km, then the terms of ln(kg/m^3) in sim/environment.h."
+    altitudes_km, longitudes = np.arange(0, 2001, 10), np.arange(0, 360, 30)
+    # Steps of 15.25 days turn the Earth beneath the Sun, which averages out the longitude.
+    hours = np.arange(24) * 366
+    dates = np.datetime64("2020-01-01T00") + hours
+    heights = np.linspace(-0.95, 0.95, 20)  # equal areas
     flux, ap = np.full(len(dates), 150), np.full((len(dates), 7), 15)
     grid = pymsis.calculate(
-        dates, np.arange(0, 360, 30), latitudes, altitudes_km, flux, flux, ap, version=0
+        dates, longitudes, np.degrees(np.arcsin(heights)), altitudes_km, flux, flux, ap, version=0
     )
-    for altitude, value in zip(altitudes_km, grid[..., 0].mean(axis=(0, 1, 2)), strict=True):
-        yield f"{altitude},{value:.4e}"
+    day = erfa.cal2jd(2020, 1, 1)[1] + hours / 24
+    right_ascension, declination = erfa.c2s(-erfa.epv00(erfa.DJM0, day)[0]["p"])
+    at_greenwich = erfa.era00(erfa.DJM0, day) - right_ascension
+    hour_angle = at_greenwich[:, None, None] + np.radians(longitudes)[:, None]
+    across = np.cos(declination)[:, None, None] * np.sqrt(1 - heights**2)
+    noon, dusk = across * np.cos(hour_angle), across * np.sin(hour_angle)
+    summer = np.sin(declination)[:, None, None] * heights
+    terms = np.broadcast_arrays(
+        *(1, noon, dusk, summer, heights**2),
+        *(noon**2 - dusk**2, noon * dusk, noon * summer, dusk * summer),
+    )
+    fitted = np.linalg.lstsq(
+        np.reshape(terms, (len(terms), -1)).T, np.log(grid[..., 0]).reshape(-1, len(altitudes_km))
+    )[0]
+    for altitude, row in zip(altitudes_km, fitted.T, strict=True):
+        yield ",".join([str(altitude), *(f"{value:z.4f}" for value in row)])
 
 
 def stars(catalogue: Path) -> Iterator[str]:

@@ -4,6 +4,7 @@
 
 #define EARTH_RADIUS_M 6378137.0
 #define EARTH_FLATTENING (1 / 298.257223563)
+#define AIR_TERMS 9
 #define SUN_RADIUS_M 6.957e8
 #define LIGHT_PRESSURE_AT_1_AU_PA (1361.0 / FH_LIGHT_M_S)
 
@@ -21,21 +22,38 @@ double sim_sunlit_share(fh_vec position_m, fh_vec to_sun_m) {
     return 0.5 + (asin(height) + height * sqrt(1 - height * height)) / FH_PI;
 }
 
-double sim_density_kg_m3(const sim_environment *environment, double altitude_m) {
-    double place = fmax(0, altitude_m / environment->density_step_m);
-    if (!(place < environment->density_count - 1)) return 0;
-    int row = (int)place;
-    const double *table = environment->log_density + row;
-    return exp(table[0] + (place - row) * (table[1] - table[0]));
-}
-
 double sim_light_pressure_pa(fh_vec to_sun_m) {
     return LIGHT_PRESSURE_AT_1_AU_PA * FH_AU_M * FH_AU_M / v_dot(to_sun_m, to_sun_m);
 }
 
-double sim_altitude_m(fh_vec position_m, fh_vec pole) {
-    double radius_m = v_norm(position_m), sine_latitude = v_dot(position_m, v_unit(pole)) / radius_m;
+static double over_ellipsoid_m(double radius_m, double sine_latitude) {
     return radius_m - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * fh_square(sine_latitude));
+}
+
+double sim_altitude_m(fh_vec position_m, fh_vec pole) {
+    return over_ellipsoid_m(v_norm(position_m), v_dot(v_unit(position_m), v_unit(pole)));
+}
+
+sim_air sim_air_at(const sim_environment *environment, fh_vec position_m, fh_vec pole, fh_vec sun) {
+    double radius_m = v_norm(position_m);
+    fh_vec up = v_scale(position_m, 1 / radius_m), north = v_unit(pole);
+    double sine_latitude = v_dot(up, north), polar = fh_square(sine_latitude);
+    double altitude_m = over_ellipsoid_m(radius_m, sine_latitude);
+    double place = fmax(0, altitude_m / environment->density_step_m);
+    if (!(place < environment->density_count - 1)) return (sim_air){altitude_m, 0};
+
+    double summer = sine_latitude * v_dot(sun, north);
+    double noon = v_dot(up, sun) - summer, dusk = v_dot(up, v_cross(north, sun));
+    const double terms[AIR_TERMS] = {
+        1, noon, dusk, summer, polar, noon * noon - dusk * dusk, noon * dusk, noon * summer, dusk * summer};
+    int row = (int)place;
+    const double *table = environment->log_density + row * AIR_TERMS;
+    double below = 0, above = 0;
+    for (int k = 0; k < AIR_TERMS; k++) {
+        below += terms[k] * table[k];
+        above += terms[k] * table[AIR_TERMS + k];
+    }
+    return (sim_air){altitude_m, exp(below + (place - row) * (above - below))};
 }
 
 sim_surroundings sim_environment_at(const sim_environment *environment, int64_t t_ns,
@@ -51,7 +69,8 @@ sim_surroundings sim_environment_at(const sim_environment *environment, int64_t 
     here.sun_inertial = v_unit(to_sun_m);
     here.sunlit = sim_sunlit_share(position_m, to_sun_m);
     here.light_pressure_pa = here.sunlit * sim_light_pressure_pa(to_sun_m);
-    here.altitude_m = sim_altitude_m(position_m, earth->spin_inertial_rad_s);
-    here.density_kg_m3 = sim_density_kg_m3(environment, here.altitude_m);
+    sim_air air = sim_air_at(environment, position_m, earth->spin_inertial_rad_s, here.sun_inertial);
+    here.altitude_m = air.altitude_m;
+    here.density_kg_m3 = air.density_kg_m3;
     return here;
 }

@@ -8,7 +8,7 @@ typedef struct {
     fh_harmonics gravity_m_s2, field_t;
     fh_vec sun_position_m;     /* geocentric, at earth.t_ns */
     fh_vec earth_velocity_m_s; /* barycentric; it also carries the Sun's position forward */
-    const double *log_density; /* ln(kg/m^3), at even steps of altitude from the ground up */
+    const double *log_density; /* rows of terms, at even steps of altitude from the ground up */
     int32_t density_count;
     double density_step_m;
 } sim_environment;
@@ -30,7 +30,16 @@ sim_surroundings sim_environment_at(const sim_environment *environment, int64_t 
 double sim_sunlit_share(fh_vec position_m, fh_vec to_sun_m);
 double sim_light_pressure_pa(fh_vec to_sun_m);
 double sim_altitude_m(fh_vec position_m, fh_vec pole);
-double sim_density_kg_m3(const sim_environment *environment, double altitude_m);
+
+typedef struct {
+    double altitude_m, density_kg_m3;
+} sim_air;
+
+/* `sun` is a unit vector. With the latitude b, and the Sun's declination d and local hour angle h, let
+ *     noon = cos b cos d cos h,  dusk = cos b cos d sin h,  summer = sin b sin d.
+ * Then ln(kg/m^3) is the sum of a row of `log_density` times
+ *     1, noon, dusk, summer, sin^2 b, noon^2 - dusk^2, noon dusk, noon summer, dusk summer. */
+sim_air sim_air_at(const sim_environment *environment, fh_vec position_m, fh_vec pole, fh_vec sun);
 
 /* Half the angle that the Earth fills, taken as a sphere of the equatorial radius. */
 double sim_earth_radius_rad(fh_vec position_m);

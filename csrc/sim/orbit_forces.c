@@ -32,7 +32,7 @@ fh_mat sim_rtn_axes(sim_state state) {
 
 fh_vec sim_unit_drag(const sim_forces *f, const sim_sky *sky, sim_state state) {
     if (!f->drag) return v_zero();
-    double density = sim_density_kg_m3(&f->environment, sim_altitude_m(state.position_m, sky->spin_rad_s));
+    double density = sim_air_at(&f->environment, state.position_m, sky->spin_rad_s, v_unit(sky->sun_m)).density_kg_m3;
     fh_vec air = v_sub(state.velocity_m_s, v_cross(sky->spin_rad_s, state.position_m));
     return v_scale(air, -0.5 * density * f->area_per_mass_m2_kg * v_norm(air));
 }

@@ -101,7 +101,7 @@ class Propagator:
         angle = np.linalg.norm(vectors, axis=1, keepdims=True)
         bodies = (
             earth.sun_and_moon()
-            if forces.sun_moon or forces.radiation
+            if forces.sun_moon or forces.drag or forces.radiation
             else (np.ones((len(turn), 12)),)
         )
         nodes = np.hstack(

@@ -207,7 +207,7 @@ def test_each_disturbance_gives_its_textbook_torque(effect):
     )
     faces, arm = np.array([0.42, 0.56, 0.48]), [0.02, -0.015, 0.03]
     assert here.sunlit == 1
-    assert 3e-12 < here.density_kg_m3 < 6e-12
+    assert 2e-12 < here.density_kg_m3 < 8e-12  # from night to day
     expected = {
         "gravity_gradient": 3 * 3.986e14 / np.linalg.norm(r) ** 5 * np.cross(r, INERTIA @ r),
         "magnetic_torque": np.cross([0.2, -0.1, 0.15], row["true_field_body_t"]),

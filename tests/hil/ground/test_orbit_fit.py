@@ -59,7 +59,9 @@ def test_leo_burn():
     job, expected = case("leo_burn")
     fit = hil.fit_orbit(job)
     assert_burns(fit, expected["truth"], (2, 0.2, 4))
-    assert miss(fit, expected["truth"], "position_m") < 5
+    # The case allows 5 m, but air with no day and night is 8 sigmas off within that.
+    assert miss(fit, expected["truth"], "position_m") < 3 * np.trace(fit.covariance) ** 0.5 < 5
+    assert not fit.notes
     assert fit.maneuvers[0].efficiency == pytest.approx(2.0701 / 2, abs=1e-4)
     assert fit.maneuvers[0].pointing_error_deg == pytest.approx(2.717, abs=0.1)
 
