@@ -36,6 +36,6 @@ def burn_rows(burns: list[dict[str, Any]]) -> Iterator[tuple[str, ...]]:
     for number, burn in enumerate(burns):
         keys = ("planned_rtn_m_s", "true_rtn_m_s", "dv_rtn_m_s", "sigma_rtn_m_s")
         vectors = (
-            ", ".join(f"{part:.4f}" for part in burn.get(key, ())) or "no solution" for key in keys
+            ", ".join(f"{part:.5f}" for part in burn.get(key, ())) or "no solution" for key in keys
         )
-        yield (str(number), *vectors, f"{burn['efficiency']:.4f}" if "efficiency" in burn else "")
+        yield (str(number), *vectors, f"{burn['efficiency']:.5f}" if "efficiency" in burn else "")

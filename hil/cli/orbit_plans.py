@@ -56,6 +56,8 @@ def propagate(job: Path, assignments: tuple[str, ...], as_json: bool, **options:
         click.echo(f"{name:18} {value:.10g}")
     for row in end.stm or ():
         click.echo(_numbers(row, "16.8e"))
+    for why, count in end.unused.items():
+        click.echo(f"unused: {why} ({count})")
 
 
 @click.command()

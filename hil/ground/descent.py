@@ -82,7 +82,8 @@ class Descent:
 
         def weigh(misfit: Floats) -> Floats:
             if len(kept) < 10:
-                kept.append(1.0 * (np.abs(misfit) <= limit * spread(misfit, self.types[part])))
+                within = np.abs(misfit) <= limit * spread(misfit, self.types[part])
+                kept.append(within.astype(float))
             return kept[-1]
 
         return weigh
@@ -152,7 +153,7 @@ class Descent:
         old, new = to_gcrf @ x[:6], to_gcrf @ moved[:6]
         slope = np.append(MU_M3_S2 * old[:3] / np.linalg.norm(old[:3]) ** 3, old[3:])
         excess = _energy(new) - _energy(old) - slope @ (new - old)
-        new[3:] *= math.sqrt(max(0.25, 1 - 2 * excess / (new[3:] @ new[3:])))
+        new[3:] *= math.sqrt(max(0.25, float(1 - 2 * excess / (new[3:] @ new[3:]))))
         moved[:6] = np.linalg.solve(to_gcrf, new)
         return moved
 

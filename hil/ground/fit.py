@@ -1,11 +1,10 @@
 """Determines an orbit, and what its burns did, from a job."""
 
-import os
 import time
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -15,15 +14,16 @@ from hil.ground.files import read_tracking
 from hil.ground.first_orbit import guess_from_fixes
 from hil.ground.fit_files import write_ephemeris, write_parameters
 from hil.ground.job import Job, load_job
+from hil.ground.job_outputs import Place
 from hil.ground.observations import Observations
 from hil.ground.problem import Problem
+from hil.ground.pulses import with_pulses
 from hil.ground.result import OrbitFit, summarise
 from hil.ground.sequential import fit_smoother
 from hil.ground.solution import Solution
 from hil.ground.verdict import judge
 
 METHODS = ("batch", "smoother")
-Place: TypeAlias = str | os.PathLike[str]
 
 
 def _smoothed(problem: Problem, start: Solution) -> Solution:
@@ -58,29 +58,7 @@ def pose(job: Job, observations: Observations) -> Problem:
         if job.prior.position_m or job.prior.velocity_m_s:
             raise InputError("prior: the sigma of a position or velocity needs a [guess]")
         job = job.model_copy(update={"guess": guess_from_fixes(observations.rows)})
-    if job.attitude_pulses is None:
-        return Problem(job, observations)
-    from hil.ground.pulses import read_ledger
-
-    assert job.guess
-    ledger, epoch_ns = read_ledger(Path(job.attitude_pulses)), job.guess.epoch
-    edges_ns = [(burn.window or (burn.epoch or 0,) * 2, burn.duration_s) for burn in job.maneuvers]
-    spans_s = [
-        ((a - epoch_ns) / 1e9, (b - epoch_ns) / 1e9 + lasts_s) for (a, b), lasts_s in edges_ns
-    ]
-    blind = {"attitude pulses with no valid attitude": ledger.blind} if ledger.blind else {}
-    observations = replace(observations, unused=observations.unused | blind)
-    return Problem(job, observations, known=ledger.maneuvers(epoch_ns, spans_s))
-
-
-def _require_free(outputs: list[Place], inputs: list[Place]) -> None:
-    taken = {os.path.realpath(place) for place in inputs}
-    for place in outputs:
-        if (real := os.path.realpath(place)) in taken:
-            raise InputError(f"{place}: is an input or another output; choose another name")
-        if not Path(real).parent.is_dir() or Path(real).is_dir():
-            raise InputError(f"{place}: not a file in a folder that exists")
-        taken.add(real)
+    return with_pulses(job, observations)
 
 
 def fit_orbit(
@@ -97,8 +75,7 @@ def fit_orbit(
     Check `converged`: a failed fit is returned with its `faults`, and gets its report, but no OPM
     or OEM. Raises InputError.
     """
-    settings = load_job(job, overrides)
-    _require_free([one for one in (opm, oem, report) if one is not None], [job, *settings.tracking])
+    settings = load_job(job, overrides, (opm, oem, report))
     observations = read_tracking(settings)
     try:
         found = fit_problem(pose(settings, observations), method)

@@ -6,29 +6,37 @@ from itertools import pairwise
 import numpy as np
 
 from fsw.maths.tables import Floats
+from hil.ground.elements import rtn_axes
 from hil.ground.files import OrbitManeuver, write_oem, write_opm
 from hil.ground.maneuvers import instant
 from hil.ground.measurements import Orbit
 from hil.ground.problem import Problem
+from hil.ground.propagator import Maneuver
 from hil.ground.solution import Solution
 
 _STEP_S = 60.0
 _JUST_BEFORE_S = 1e-9
 
 
+def _listed(problem: Problem, orbit: Orbit, burn: Maneuver) -> OrbitManeuver:
+    """A reader turns a finite burn in RTN with the orbit, so one that was held is given in GCRF."""
+    change_m_s, frame, comment = np.array(burn.change_m_s), "GCRF" if burn.inertial else "RTN", ""
+    if burn.held and burn.end_s > burn.start_s:
+        if problem.span_s[0] <= burn.start_s <= problem.span_s[1]:
+            change_m_s, frame = rtn_axes(orbit.states(burn.start_s)) @ change_m_s, "GCRF"
+        else:
+            comment = "Held in the RTN axes of its start."
+    x, y, z = change_m_s.tolist()
+    start_ns, duration_s = instant(problem, burn.start_s), burn.end_s - burn.start_s
+    return OrbitManeuver(start_ns, duration_s, (x, y, z), frame, comment=comment)
+
+
 def write_parameters(path: str | os.PathLike[str], problem: Problem, solution: Solution) -> None:
     """An OPM: the state at the epoch, its covariance, and every burn."""
     craft, x = problem.job.spacecraft, solution.x
     fitted = {"drag_coefficient": float(x[6]), "reflectivity": float(x[7])}
-    burns = [
-        OrbitManeuver(
-            instant(problem, one.start_s),
-            one.end_s - one.start_s,
-            (one.change_m_s[0], one.change_m_s[1], one.change_m_s[2]),
-            "GCRF" if one.inertial else "RTN",
-        )
-        for one in problem.maneuvers(x)
-    ]
+    orbit = solution.orbit or problem.trajectory(x)
+    burns = [_listed(problem, orbit, one) for one in problem.maneuvers(x)]
     write_opm(
         *(path, problem.guess.frame, problem.guess.epoch, x[:6]),
         covariance=solution.covariance,
@@ -58,13 +66,14 @@ def write_states(
     edges = {t for one in problem.maneuvers(x) for t in one[:2] if start_s < t < end_s}
     bounds_s = [start_s, *sorted(edges), end_s]
     # Even steps, and enough in each segment for a reader to interpolate.
+    least = 9 if end_s > start_s else 1
     segments = [
-        np.linspace(a, b, max(9, int(np.ceil((b - a) / step_s)) + 1)) for a, b in pairwise(bounds_s)
+        np.linspace(a, b, max(least, int(np.ceil((b - a) / step_s)) + 1))
+        for a, b in pairwise(bounds_s)
     ]
     t_s = np.concatenate(segments)
     read_s, ends = t_s.copy(), np.cumsum([len(one) for one in segments])[:-1] - 1
     read_s[ends] = np.minimum(t_s[ends] - _JUST_BEFORE_S, np.nextafter(t_s[ends], -np.inf))
-    states = orbit.states(read_s)
-    frame = problem.guess.frame
-    states = np.linalg.solve(problem.earth.to_gcrf(frame, t_s), states[..., None])[..., 0]
+    frame, in_gcrf = problem.guess.frame, orbit.states(read_s)
+    states = np.linalg.solve(problem.earth.to_gcrf(frame, t_s), in_gcrf[..., None])[..., 0]
     write_oem(path, frame, [instant(problem, t) for t in t_s], states)

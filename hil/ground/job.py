@@ -1,9 +1,9 @@
 """What an orbit job may say. docs/ground.md is the reference."""
 
 import math
-import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -29,9 +29,11 @@ from hil.ground.earth import FRAMES
 from hil.ground.elements import Elements
 from hil.ground.filter_settings import Filter
 from hil.ground.gates import Gates
+from hil.ground.job_outputs import Place, is_simulated, require_free
 from hil.ground.propagator import FORCE_PARAMETERS, MAX_PARAMETERS
 from hil.ground.stations import Sigma, Station
 from hil.ground.times import from_datetime, parse_time
+from hil.outputs import LOG
 from hil.scenario_files import overridden
 
 FORMAT_VERSION = 1
@@ -71,6 +73,12 @@ Sigmas = Annotated[tuple[Positive, Positive, Positive], as_tuple(3)]
 _Groups = list[Annotated[str, one_of(GROUPS)]]
 
 
+class _Osculating(Settings):
+    """So that an error's key has `elements` in it."""
+
+    elements: Elements
+
+
 class Guess(Settings):
     epoch: Time
     frame: Annotated[str, one_of(FRAMES)] = "GCRF"
@@ -84,7 +92,9 @@ class Guess(Settings):
             return table
         if table.keys() & {"position_m", "velocity_m_s"} or table.get("frame") == "ITRF":
             raise KeyedError("elements", "they take the place of the state, in an inertial frame")
-        state = Elements.model_validate(table["elements"]).state().tolist()
+        state = (
+            _Osculating.model_validate({"elements": table["elements"]}).elements.state().tolist()
+        )
         rest = {key: value for key, value in table.items() if key != "elements"}
         return rest | {"position_m": state[:3], "velocity_m_s": state[3:]}
 
@@ -96,6 +106,8 @@ class Guess(Settings):
                 "position_m",
                 f"{radius_m:.0f} m from the Earth's centre is outside 6.4e6 to 3e8{hint}",
             )
+        if self.frame != "ITRF" and (speed_m_s := math.hypot(*self.velocity_m_s)) < 12:
+            raise KeyedError("velocity_m_s", f"{speed_m_s:.3g} m/s is no orbit; is it in km/s?")
         return self
 
 
@@ -234,6 +246,14 @@ class Job(Settings):
                 raise KeyedError(f"forces.{force}", "needs spacecraft.mass_kg and area_m2")
             if not on and group in (*self.solve.parameters, *self.solve.consider):
                 raise KeyedError("solve", f"{group} does nothing unless forces.{force} is true")
+        timed = sorted(
+            (burn.epoch, burn.duration_s, number)
+            for number, burn in enumerate(self.maneuvers)
+            if burn.epoch is not None
+        )
+        for (start_ns, duration_s, first), (next_ns, _, second) in pairwise(timed):
+            if (next_ns - start_ns) / 1e9 < duration_s:
+                raise KeyedError(f"maneuvers[{second}].epoch", f"lies within maneuvers[{first}]")
         names = [station.name.casefold() for station in self.stations]
         for number, name in enumerate(names):
             if names.index(name) != number:
@@ -241,30 +261,41 @@ class Job(Settings):
         return self
 
 
-def _with_guess_read(table: dict[str, Any], path: Path) -> dict[str, Any]:
+def _guess_file(table: dict[str, Any], path: Path) -> Path | None:
     """`guess = "FILE"` and `guess.file` stand for the first state of an OPM, an OEM or an SP3."""
     guess = table.get("guess")
     if isinstance(guess, dict) and "file" in guess:
         if len(guess) > 1 or not isinstance(guess["file"], str):
             raise InputError(f"{path}: guess.file: expected a file's name, and no other key")
         guess = guess["file"]
-    if not isinstance(guess, str):
-        return table
-    from hil.ground.files.reading import read_guess  # which imports this module
-
-    objects = validate(Job, {"files": table.get("files", {})}, str(path)).files.objects
-    state = read_guess(path.parent / guess, objects, has_maneuvers="maneuvers" in table)
-    return table | {"guess": state}
+    return path.parent / guess if isinstance(guess, str) else None
 
 
-def load_job(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Job:
-    """`overrides` maps dotted keys to values. Paths come back joined to the job's own folder."""
+def load_job(
+    source: Place,
+    overrides: Mapping[str, Any] | None = None,
+    outputs: Iterable[Place | None] = (),
+    *,
+    simulating: bool = False,
+) -> Job:
+    """`overrides` maps dotted keys to values. Paths come back joined to the job's own folder.
+
+    None of `outputs` may be an input, unless it is simulated tracking that is simulated anew.
+    """
     path = Path(source)
-    table = overridden(parse_toml(read_text(path), str(path)), overrides or {})
-    job = validate(Job, _with_guess_read(table, path), str(path))
+    table, inputs = overridden(parse_toml(read_text(path), str(path)), overrides or {}), [path]
+    if guess := _guess_file(table, path):
+        from hil.ground.files.reading import read_guess  # which imports this module
+
+        objects = validate(Job, {"files": table.get("files", {})}, str(path)).files.objects
+        table = table | {"guess": read_guess(guess, objects, has_maneuvers="maneuvers" in table)}
+        inputs.append(guess)
+    job = validate(Job, table, str(path))
+    tracking = [path.parent / name for name in job.tracking]
+    inputs += [one for one in tracking if not (simulating and is_simulated(one))]
+    if run := job.attitude_pulses and path.parent / job.attitude_pulses:
+        inputs += [run, run / LOG]
+    require_free(outputs, inputs)
     return job.model_copy(
-        update={
-            "tracking": [str(path.parent / name) for name in job.tracking],
-            "attitude_pulses": job.attitude_pulses and str(path.parent / job.attitude_pulses),
-        }
+        update={"tracking": list(map(str, tracking)), "attitude_pulses": str(run) if run else None}
     )

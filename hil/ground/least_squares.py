@@ -21,7 +21,8 @@ def triangle(rows: Floats) -> Floats:
     """The square R of a QR factorisation, a block at a time so as to stay in the cache."""
     upper = np.zeros((rows.shape[1],) * 2)
     for start in range(0, len(rows), _BLOCK_ROWS):
-        upper = np.linalg.qr(np.vstack([upper, rows[start : start + _BLOCK_ROWS]]), "r")
+        stacked = np.vstack([upper, rows[start : start + _BLOCK_ROWS]])
+        upper = np.asarray(np.linalg.qr(stacked, "r"), float)
     return upper
 
 

@@ -98,8 +98,9 @@ class Operator:
             burn.end_s, burn.whole = t_s, name == "burn_done"
 
     def _ended(self) -> list[tuple[_Flown, float, float]]:
+        """Each with the start and end of the steady burn that stands for it."""
         return [
-            (b, b.start_s, b.end_s)
+            (b, b.start_s, b.start_s + self._ledger.steady_duration_s(b.start_s, b.end_s))
             for b in self._flown
             if b.start_s is not None and b.end_s is not None
         ]
@@ -210,7 +211,9 @@ class Operator:
             {
                 "planned_rtn_m_s": list(burn.plan.rtn_m_s),
                 **estimate,
-                "true_rtn_m_s": self._net.true_rtn_m_s(start_s, end_s),
+                "true_rtn_m_s": self._net.true_rtn_m_s(
+                    start_s, self._ledger.left_to_burn_s(start_s, end_s)
+                ),
             }
             for (burn, start_s, end_s), estimate in zip(ended, estimates, strict=True)
         ]

@@ -17,8 +17,9 @@ from hil.ground.least_squares import estimated, joint_covariance
 from hil.ground.maneuvers import instant
 from hil.ground.observations import SIGMA_KEYS, Kind, Observations
 from hil.ground.parameters import maneuver_start
-from hil.ground.predict import planned_job, sample_times_s
+from hil.ground.predict import planned_job, require_span, sample_times_s
 from hil.ground.problem import Problem
+from hil.ground.pulses import with_pulses
 from hil.ground.simulate import MEASUREMENTS, simulate
 from hil.ground.times import format_time
 
@@ -50,6 +51,8 @@ def _tracking(
             raise InputError(f"--measure: '{name}' is not known; {suggest(name, MEASUREMENTS)}")
     stated = (n for n, kinds in MEASUREMENTS.items() if getattr(job.sigma, SIGMA_KEYS[kinds[0]]))
     names = list(dict.fromkeys(names)) or [name for name in stated if name != "radec"]
+    if not names:
+        raise InputError("sigma: missing, so nothing would be measured")
     kinds: list[Kind] = [kind for name in names for kind in MEASUREMENTS[name]]
     rng = None if seed is None else np.random.default_rng(seed)
     return simulate(job, sample_times_s(seconds, step_s), kinds, rng)
@@ -69,7 +72,7 @@ def simulate_tracking(
 
     By default it measures what has a sigma in the job. A seed of None adds no noise.
     """
-    settings = planned_job(job, overrides, out)
+    settings = planned_job(job, overrides, out, simulating=True)
     observations = _tracking(settings, seconds, step_s, measure, seed)
     write_tdm(out, settings, observations)
     return len(observations.rows)
@@ -103,13 +106,15 @@ def analyse_covariance(
     Raises InputError, or a BenchError that names what would be unobservable.
     """
     settings, end_s = planned_job(job, overrides), seconds if until_s is None else until_s
-    problem = Problem(
+    if until_s is not None:
+        require_span("--until", until_s)
+    problem = with_pulses(
         settings, _tracking(settings, seconds, step_s, measure, None), also_s=[seconds, end_s]
     )
     by, x = estimated(problem), problem.nominal
     joint = joint_covariance(problem, problem.linearise(x, by)[1], more_prior=_gates_root(problem))
     moments = {"epoch": 0.0}
-    for number, burn in enumerate(problem.maneuvers(x)):
+    for number, burn in enumerate(problem.maneuvers(x)[: len(settings.maneuvers)]):
         if problem.span_s[0] < burn.start_s and burn.end_s <= problem.span_s[1]:
             moments |= {
                 f"before burn {number}": burn.start_s - 1e-6,

@@ -13,7 +13,8 @@ from fsw.units import SECOND_NS
 from hil.ground.elements import Elements
 from hil.ground.fit_files import write_states
 from hil.ground.job import Job, load_job
-from hil.ground.problem import MAX_SPAN_S, Problem
+from hil.ground.problem import MAX_SPAN_S
+from hil.ground.pulses import with_pulses
 from hil.ground.times import format_time
 
 MAX_SAMPLES = 2_000_000
@@ -28,6 +29,8 @@ class Propagated:
     elements: dict[str, float] | None
     """Osculating: in that frame, or in GCRF for ITRF. None for an open orbit."""
     stm: list[list[float]] | None
+    unused: dict[str, int]
+    """Counts of the attitude pulses that were left out, by reason."""
     cpu_s: float
 
 
@@ -35,11 +38,11 @@ def planned_job(
     source: str | os.PathLike[str],
     overrides: Mapping[str, Any] | None,
     out: str | os.PathLike[str] | None = None,
+    *,
+    simulating: bool = False,
 ) -> Job:
     """A job in which the guess and every maneuver are known."""
-    job = load_job(source, overrides)
-    if out is not None and os.path.realpath(out) == os.path.realpath(source):
-        raise InputError(f"{out}: is the job itself; choose another name")
+    job = load_job(source, overrides, [out], simulating=simulating)
     if job.guess is None:
         raise InputError(f"{source}: guess: missing")
     for number, burn in enumerate(job.maneuvers):
@@ -50,10 +53,14 @@ def planned_job(
     return job
 
 
+def require_span(option: str, seconds: float) -> None:
+    if not abs(seconds) <= MAX_SPAN_S:
+        raise InputError(f"{option}: expected a number within {MAX_SPAN_S / 86400:g} days")
+
+
 def sample_times_s(seconds: float, step_s: float) -> np.ndarray:
     """In order, from the epoch to that time, with both ends."""
-    if not abs(seconds) <= MAX_SPAN_S:
-        raise InputError(f"--seconds: expected a number within {MAX_SPAN_S / 86400:g} days")
+    require_span("--seconds", seconds)
     if not (1e-3 <= step_s < np.inf and abs(seconds) / step_s <= MAX_SAMPLES):
         raise InputError(f"--step: expected at least 0.001 s, and at most {MAX_SAMPLES} steps")
     inner_s = np.arange(0, abs(seconds) - 1e-3, step_s)
@@ -75,7 +82,7 @@ def propagate_orbit(
     """
     t_s, loaded = sample_times_s(seconds, step_s), planned_job(job, overrides, oem)
     started_s = time.process_time()
-    problem = Problem(loaded, also_s=[seconds])
+    problem = with_pulses(loaded, also_s=[seconds])
     frame, earth, by = problem.guess.frame, problem.earth, range(6 * stm)
     orbit = problem.trajectory(problem.nominal, by)
     from_gcrf, in_gcrf = np.linalg.inv(earth.to_gcrf(frame, seconds)), orbit.states(seconds)
@@ -88,5 +95,6 @@ def propagate_orbit(
     return Propagated(
         format_time(earth.epoch_ns + round(seconds * SECOND_NS)),
         *(frame, state[:3].tolist(), state[3:].tolist()),
-        *(elements.model_dump() if elements else None, matrix, cpu_s),
+        *(elements.model_dump() if elements else None, matrix),
+        *(problem.observations.unused, cpu_s),
     )

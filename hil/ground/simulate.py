@@ -12,6 +12,7 @@ from hil.ground.job import Job
 from hil.ground.measurements import MAX_LIGHT_TIME_S, Measurements, Orbit
 from hil.ground.observations import ROW, Kind, Observations, Rows
 from hil.ground.problem import Problem
+from hil.ground.pulses import with_pulses
 
 MEASUREMENTS = {
     "range": (Kind.RANGE,),
@@ -59,7 +60,7 @@ def simulate(
 ) -> Observations:
     """Takes the job's guess, planned maneuvers and biases for the truth."""
     span_s = (float(np.min(t_s)) - MAX_LIGHT_TIME_S, float(np.max(t_s)))
-    truth = Problem(job, also_s=span_s)
+    truth = with_pulses(job, also_s=span_s)
     orbit = truth.trajectory(truth.nominal)
     rows = visible_rows(job, truth.earth, orbit, t_s, kinds)
     return measured(Problem(job, Observations(rows)), orbit, rng)

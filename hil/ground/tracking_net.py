@@ -61,10 +61,10 @@ class TrackingNet:
             self._observations = Observations.joined([self._observations, new])
         return self._observations
 
-    def true_rtn_m_s(self, start_s: float, end_s: float) -> list[float]:
-        """What the thrusters gave in that span, in the RTN axes of its start."""
+    def true_rtn_m_s(self, start_s: float, span_s: tuple[float, float]) -> list[float]:
+        """What the thrusters gave in that span, in the RTN axes at `start_s`."""
         table = self._table()
-        before, after = (
-            np.array([np.interp(t, table[:, 0], c) for c in table.T]) for t in (start_s, end_s)
+        start, before, after = (
+            np.array([np.interp(t, table[:, 0], c) for c in table.T]) for t in (start_s, *span_s)
         )
-        return list(((after - before)[7:] @ rtn_axes(before[1:7])).tolist())
+        return list(((after - before)[7:] @ rtn_axes(start[1:7])).tolist())

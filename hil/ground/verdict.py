@@ -3,6 +3,7 @@
 import numpy as np
 
 from hil.ground.observations import Kind
+from hil.ground.parameters import maneuver_start
 from hil.ground.problem import Problem
 from hil.ground.solution import Solution
 from hil.ground.times import format_time
@@ -11,6 +12,9 @@ from hil.ground.weights import TYPE_OF_KIND, TYPES
 _CAUSES = "a burn or force that the job lacks, a bias, or a sigma that is too small"
 _NOTED_RESIDUAL = 1.5
 _NOTED_RUN = 5
+_NOTED_PULL = 5.0
+_UNTOUCHED = 0.9
+"""The share of a prior's variance that is left if the tracking says next to nothing."""
 _MOST_POSITION_SIGMA = 0.02
 """Of the orbit's radius. Beyond it a linear covariance means little."""
 
@@ -53,6 +57,29 @@ def _lost_runs(problem: Problem, solution: Solution) -> list[str]:
     return notes
 
 
+def _of_priors(problem: Problem, solution: Solution) -> list[str]:
+    """A prior that the tracking contradicts, and a burn that is nothing but its prior."""
+    solved, notes = problem.solved, []
+    prior, left = problem.prior_sigma[solved], np.ones(len(problem.nominal))
+    left[solved] = np.diag(solution.covariance) / prior**2
+    # An estimate strays from a true prior by just the variance that the tracking took from it.
+    taken = np.sqrt(np.maximum(1 - left[solved], 1e-4))
+    pulls = np.abs(solution.x - problem.nominal)[solved] / prior / taken
+    if pulls.max() > _NOTED_PULL:
+        notes.append(
+            f"the tracking puts {problem.parameters[solved[pulls.argmax()]].name} "
+            f"{pulls.max():.0f} sigmas from its prior, which may bias the result: "
+            "check its value, or widen its sigma"
+        )
+    for number in range(len(problem.job.maneuvers)):
+        if left[maneuver_start(number) :][:3].min() > _UNTOUCHED:
+            notes.append(
+                f"maneuvers[{number}]: the tracking says next to nothing of it, "
+                "so its figures are only its plan and its prior"
+            )
+    return notes
+
+
 def judge(problem: Problem, solution: Solution) -> tuple[list[str], list[str]]:
     """The faults that make it no solution, and the notes that a user should read."""
     faults, notes, limits = [], [], problem.job.fit
@@ -79,4 +106,6 @@ def judge(problem: Problem, solution: Solution) -> tuple[list[str], list[str]]:
         )
     if solution.used.sum() <= np.isinf(problem.prior_sigma[problem.solved]).sum():
         notes.append("there are no more measurements than unknowns, so nothing checks the fit")
-    return faults, [] if faults else notes + _lost_runs(problem, solution)
+    if faults:
+        return faults, []
+    return [], notes + _lost_runs(problem, solution) + _of_priors(problem, solution)

@@ -17,6 +17,7 @@ from hil.ground.files.ccsds import COVARIANCE_UNITS, STATE_UNITS
 from hil.ground.files.fields import KM
 from hil.ground.files.orbits import OrbitManeuver
 from hil.ground.job import Job, Spacecraft
+from hil.ground.job_outputs import ORIGINATOR
 from hil.ground.observations import Kind, Observations, Rows
 from hil.ground.times import format_time
 from hil.outputs import atomic_text
@@ -65,7 +66,7 @@ def _kvn(group: _Group) -> Iterator[str]:
 
 def _write(path: str | os.PathLike[str], kind: str, segments: Iterable[_Group]) -> None:
     now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S")
-    header = _Group("header", [("CREATION_DATE", now), ("ORIGINATOR", "FSW-HIL")])
+    header = _Group("header", [("CREATION_DATE", now), ("ORIGINATOR", ORIGINATOR)])
     message, tag = _Group("", [header, _Group("body", segments)]), kind.lower()
     if Path(path).suffix.lower() == ".xml":
         head = f'<{tag} id="CCSDS_{kind}_VERS" version="2.0">'

@@ -5,13 +5,20 @@ import re
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import hil
+from fsw import telemetry
+from hil.cli import main
+from hil.flight_table import flight_config
+from hil.ground.elements import rtn_axes
 from hil.ground.files import read_orbit
 from hil.ground.gates import Gates
-from tests.support import ROOT, command, events, fly
+from hil.ground.pulses import PulseLedger
+from tests.support import ROOT, events, fly
 
 CASE = ROOT.parent / "shared/cases/orbit/propagate"
+AT = "2026-04-13T10:00:00"
 QUICK_LOOP = {
     "duration_s": 3900,
     "rate_hz": 2,
@@ -35,17 +42,22 @@ QUICK_LOOP = {
 }
 
 
+def orbit_command(*words):
+    return CliRunner().invoke(main, ["orbit", *map(str, words)])
+
+
 @pytest.fixture
 def job(tmp_path):
     """The manual's own example."""
     path = tmp_path / "job.toml"
-    path.write_text(re.search(r"```toml\n(.*?)```", (ROOT / "docs/ground.md").read_text(), re.S)[1])
+    text = re.search(r"```toml\n(.*?)```", (ROOT / "docs/ground.md").read_text(), re.S)[1]
+    path.write_text(text + "[forces]\ngravity_degree = 4  # for speed\n")
     return path
 
 
 @pytest.mark.skipif(not CASE.exists(), reason="the outside orbit cases are not here")
 def test_a_day_agrees_with_orekit():
-    done = command("orbit", "propagate", CASE / "job.toml", "--seconds", 86400, "--stm", "--json")
+    done = orbit_command("propagate", CASE / "job.toml", "--seconds", 86400, "--stm", "--json")
     found, truth = (
         json.loads(done.stdout),
         json.loads((CASE / "expected.json").read_text())["truth"],
@@ -79,7 +91,7 @@ def test_there_and_back_through_a_burn_in_any_frame(job, frame):
 
 
 def test_the_covariance_with_no_data_is_the_scatter_of_fits(job):
-    fixed = {"maneuvers.0": {"epoch": "2026-04-13T10:00:00", "planned_rtn_m_s": [0, 2, 0]}}
+    fixed = {"maneuvers.0": {"epoch": AT, "planned_rtn_m_s": [0, 2, 0]}}
     expected = hil.analyse_covariance(job, 14000, overrides=fixed)
     truth, errors = hil.propagate_orbit(job, 0), []
     for seed in range(16):
@@ -131,13 +143,76 @@ def test_an_untracked_burn_adds_its_gates_covariance(job):
             "meets the ground",
         ),
         (["covariance", "--seconds", "9000"], 1, "unobservable"),
-        (["simulate", "--seconds", "9000", "--out", "job.toml"], 2, "is the job itself"),
+        (["covariance", "--seconds", "9000", "--until", "nan"], 2, "--until: expected"),
+        (["covariance", "--seconds", "9000", "--set", "sigma={}"], 2, "sigma: missing"),
+        (["simulate", "--seconds", "9000", "--out", "job.toml"], 2, "is an input"),
     ],
 )
-def test_what_cannot_be_done_is_named(job, words, status, message):
+def test_what_cannot_be_done_is_named(job, monkeypatch, words, status, message):
+    monkeypatch.chdir(job.parent)
     extra = ["--set", "maneuvers.0={epoch='2026-04-13T14:00:00', planned_rtn_m_s=[0,2,0]}"]
-    done = command("orbit", words[0], "job.toml", *words[1:], *extra, cwd=job.parent)
-    assert done.returncode == status and message in done.stderr
+    done = orbit_command(words[0], "job.toml", *words[1:], *extra)
+    assert done.exit_code == status and message in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"guess.elements.eccentricity": 1.2}, r"guess\.elements\.eccentricity: "),
+        (
+            {"guess": {"epoch": AT, "position_m": [7e6, 0, 0], "velocity_m_s": [0, 7.5, 0]}},
+            r"guess\.velocity_m_s: .* km/s",
+        ),
+        (
+            {"maneuvers": [{"epoch": f"{AT}.5"}, {"epoch": AT, "duration_s": 1}]},
+            r"maneuvers\[0\]\.epoch: lies within maneuvers\[1\]",
+        ),
+    ],
+)
+def test_a_slip_in_the_job_is_named_by_its_key(job, keys, message):
+    with pytest.raises(hil.InputError, match=message):
+        hil.fit_orbit(job, overrides=keys)
+
+
+def test_no_output_replaces_real_tracking_or_the_guess(job):
+    tracking, guess = job.with_name("passes.tdm"), job.with_name("guess.oem")
+    hil.simulate_tracking(job, 600, tracking)
+    real = tracking.read_text().replace("FSW-HIL", "ESOC")
+    tracking.write_text(real)
+    hil.propagate_orbit(job, 0, oem=guess)
+    assert len(read_orbit(guess).segments) == 1
+    for attempt in (
+        lambda: hil.simulate_tracking(job, 600, tracking),
+        lambda: hil.propagate_orbit(job, 600, oem=tracking),
+        lambda: hil.propagate_orbit(job, 600, oem=guess, overrides={"guess": guess.name}),
+        lambda: hil.fit_orbit(job, oem=guess, overrides={"guess": guess.name}),
+    ):
+        with pytest.raises(hil.InputError, match="is an input"):
+            attempt()
+    assert tracking.read_text() == real
+
+
+@pytest.mark.parametrize("method", ["batch", "smoother"])
+def test_a_burn_that_is_untracked_or_far_from_its_prior_gets_a_note(job, method):
+    early = {"maneuvers.0.epoch": AT}
+    hil.simulate_tracking(job, 16000, job.with_name("passes.tdm"), overrides=early)
+    assert not hil.fit_orbit(job, method, early).notes
+    [note] = hil.fit_orbit(job, method, early | {"maneuvers.0.planned_rtn_m_s": [0, 1, 0]}).notes
+    assert "maneuvers[0].dv_m_s.t 20 sigmas from its prior" in note
+    hil.simulate_tracking(job, 16000, job.with_name("passes.tdm"))
+    [note] = hil.fit_orbit(job, method).notes
+    assert "only its plan" in note
+
+
+def test_an_opm_gives_a_held_burn_on_inertial_axes(job):
+    held = {f"maneuvers.0.{k}": v for k, v in (("epoch", AT), ("duration_s", 300))}
+    held["maneuvers.0.steering"] = "inertial"
+    hil.simulate_tracking(job, 16000, job.with_name("passes.tdm"), seed=None, overrides=held)
+    hil.fit_orbit(job, overrides=held, opm=job.with_suffix(".opm"))
+    [burn] = read_orbit(job.with_suffix(".opm")).segments[0].maneuvers
+    start = hil.propagate_orbit(job, 7200)
+    along = rtn_axes(np.array([*start.position_m, *start.velocity_m_s]))[:, 1]
+    assert burn.frame == "GCRF" and burn.dv_m_s == pytest.approx(2 * along, abs=1e-4)
 
 
 def test_the_ground_calibrates_weak_thrusters_and_its_job_can_be_fitted_again(tmp_path):
@@ -151,6 +226,14 @@ def test_the_ground_calibrates_weak_thrusters_and_its_job_can_be_fitted_again(tm
     again = hil.fit_orbit(tmp_path / "run-job.toml")
     assert again.converged
     assert again.maneuvers[1].dv_rtn_m_s == pytest.approx(second["dv_rtn_m_s"], abs=1e-5)
+    for burn in (first, second):
+        error = np.subtract(burn["dv_rtn_m_s"], burn["true_rtn_m_s"]) / burn["sigma_rtn_m_s"]
+        assert np.abs(error).max() < 4
+    ends = [
+        hil.propagate_orbit(tmp_path / "run-job.toml", 3900, overrides=keys).position_m
+        for keys in ({}, {"attitude_pulses": None})
+    ]
+    assert 0.1 < np.linalg.norm(np.subtract(*ends)) < 10
 
 
 def test_with_no_tracking_nothing_is_uplinked_and_the_run_fails(tmp_path):
@@ -161,3 +244,14 @@ def test_with_no_tracking_nothing_is_uplinked_and_the_run_fails(tmp_path):
     assert not summary.passed and len(events(summary, "orbit_not_determined")) == 3
     assert not events(summary, "calibration_uplinked")
     assert "dv_rtn_m_s" not in summary.maneuvers[0]
+
+
+@pytest.mark.parametrize("last_s", [0.1, 0.5, 1.0])
+def test_a_burns_last_part_of_a_second_shortens_it(last_s):
+    config = flight_config(hil.load_scenario("burn"))
+    ledger, layout = PulseLedger(config), telemetry.PROPELLANT.struct
+    zeros = layout.unpack(bytes(layout.size))
+    for t_s in range(101, 301):
+        on_s = min(t_s - 100, 199 + last_s)
+        ledger.count(layout.pack(t_s * 10**9, 1e-6, on_s, *zeros[3:]), (1, 0, 0, 0))
+    assert ledger.steady_duration_s(100, 300) == pytest.approx(199 + last_s, abs=0.01)
