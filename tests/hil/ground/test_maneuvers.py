@@ -44,6 +44,7 @@ def test_a_weak_burn_has_an_efficiency_under_one():
     assert found["pointing_error_deg"] == pytest.approx(45)
 
 
+@pytest.mark.long
 def test_two_unknown_times_among_outliers():
     burns = [(7.3 * HOUR_S, (0.3, 2, 0.1)), (16.6 * HOUR_S, (0, -1, 0.5))]
     kinds = (Kind.RANGE, Kind.RANGE_RATE)

@@ -4,8 +4,10 @@ import json
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import hil
+from hil.cli import main
 from hil.ground.times import parse_time
 from tests.support import ROOT, command
 
@@ -93,9 +95,9 @@ def test_the_command_prints_json_and_writes_its_files(tmp_path):
 
 
 def test_a_fit_that_does_not_converge_has_status_1_and_writes_no_orbit(tmp_path):
-    changes = ("--set", "fit.max_iterations=1", "--opm", "a.opm")
-    done = command("orbit", "fit", case("w3b")[0], *changes, cwd=tmp_path)
-    assert done.returncode == 1
+    changes = ("--set", "fit.max_iterations=1", "--opm", str(tmp_path / "a.opm"))
+    done = CliRunner().invoke(main, ["orbit", "fit", str(case("w3b")[0]), *changes])
+    assert done.exit_code == 1
     assert done.stdout.startswith("NO SOLUTION")
     assert "did not converge" in done.stderr
     assert not list(tmp_path.iterdir())
