@@ -43,7 +43,7 @@ def _three_axis_sections(summary: Summary, plots: Plots, end_s: float) -> Iterab
         plots.figure(("modes", "pointing", "rates"), end_s),
     )
     held_s = next((event.t_s for event in summary.events if event.name == "mode_hold"), end_s)
-    if held_s < end_s / 3:
+    if end_s / 100 < held_s < end_s / 3:
         yield section(
             "Acquisition, closer",
             "The same, until the target is reached.",
