@@ -146,6 +146,8 @@ class Flight:
             and abs(math.hypot(*estimate[0]) - 1) < 1e-6
         )
         self._reported = (self._now_ns, estimate if sound else None)
+        navigation = self._core.navigation
+        navigation.settle(self._now_ns, navigation.attitude_valid)
 
     @property
     def in_control(self) -> bool:

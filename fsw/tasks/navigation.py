@@ -133,8 +133,12 @@ class Navigation:
             self.rate_valid, self._rate_known = False, self._main.rate_fresh
         if self._gyroless:
             valid = self._publish_gyroless(now_ns, self._gyroless)
+        self.settle(now_ns, valid)
+
+    def settle(self, now_ns: int, valid: bool) -> None:
+        """An added task's estimate has the last word."""
         if self.substitute:
-            valid = self.rate_valid = self._rate_known = self.substitute(now_ns, estimate)
+            valid = self.rate_valid = self._rate_known = self.substitute(now_ns, self.estimate)
         if valid != self.attitude_valid:
             self.attitude_valid = valid
             self._downlink.event(now_ns, "attitude_valid" if valid else "attitude_lost")
