@@ -78,6 +78,10 @@ class Flight:
         sheet: datasheets.Device = self._driver(device).sheet
         return sheet
 
+    def sample_period_s(self, device: str) -> float:
+        """A polled device is asked at most once a tick, whatever its datasheet's rate."""
+        return self._driver(device).period_ns / SECOND_NS
+
     def listen(self, device: str) -> deque[tuple[int, Any]]:
         """Call it once. Each sample's time and value, in the sensor's frame, will be appended."""
         if not isinstance(driver := self._driver(device), SampleDriver):
