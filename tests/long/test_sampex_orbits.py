@@ -14,7 +14,8 @@ def test_the_ram_angle_holds_and_the_estimate_is_honest(tmp_path, number, node_h
     rows, ram_deg, coasts = flown(fly(tmp_path, keys, "sampex"))
     steering = ~coasts.any(axis=0)
     sun_deg = angle_deg(rows, [0, 1, 0], "true_sun_inertial").max()
-    valid = rows["est_valid"][steering].mean()
+    # A run that starts in eclipse has no estimate until sunrise.
+    valid = rows["est_valid"][steering & (rows["true_sunlit"].cumsum() > 0)].mean()
     print(node_h, len(coasts), ram_deg[steering].min(), sun_deg, valid, worst_sigmas(rows))
     assert ram_deg[steering].min() > 80
     assert sun_deg < 5

@@ -35,5 +35,5 @@ class Table(plugin.TaskSettings):
     field_sigma_nt: plugin.NonNegative = 150.0
     sun_sigma_deg: plugin.NonNegative = 0.1
     """Both are what is not noise: bias, misalignment and the model's error."""
-    disturbance_n_m: plugin.NonNegative = 1e-5
+    disturbance_n_m: plugin.NonNegative = 2e-5
     valid_sigma_deg: plugin.Positive = 10.0

@@ -91,22 +91,23 @@ def test_a_coast_that_begins_in_a_slew(tmp_path, noon, coast_wheel, turn_deg):
     summary = sampex(tmp_path, run_s, keys, weak_field_nt=weak_nt, coast_wheel=coast_wheel)
     rows, _, coasts = flown(summary)
     pitch_deg_s = np.degrees(rows["true_rate_body_rad_s"][coasts[-1], 1])
-    print("SLEW", pitch_deg_s[0], pitch_deg_s.sum(), len(pitch_deg_s), weak_nt)
     assert abs(pitch_deg_s[0]) > 0.8
     assert turn_deg[0] < abs(pitch_deg_s.sum()) < turn_deg[1]
     passed = next(check.passed for check in summary.checks if check.name == "no_runaway")
     assert passed == (coast_wheel == "bias")
 
 
-def test_the_torquers_work_in_a_sunlit_coast_but_not_in_eclipse(tmp_path, noon):
+@pytest.mark.parametrize("sunlit", [True, False])
+def test_the_torquers_work_in_a_coast_only_in_sunlight(tmp_path, noon, sunlit):
     """At 2 Hz, since at 1 Hz each pulse falls between the log's rows."""
-    sunset_s = noon[1]["true_sunlit"].argmin()
-    keys = joining(noon[1], sunset_s - 120) | {"rate_hz": 2, "devices.magnetometer.rate_hz": 10}
-    rows, _, coasts = flown(sampex(tmp_path, 200, keys, sunlit_coast_deg=60))
+    _, rows, _, coasts = noon
+    start = next(one.argmax() for one in coasts if (rows["true_sunlit"][one].min() == 1) == sunlit)
+    keys = joining(rows, start - 60) | {"rate_hz": 2, "devices.magnetometer.rate_hz": 10}
+    rows, _, (coast,) = flown(sampex(tmp_path, 90, keys))
     driven = rows["true_torquer_dipole_body_a_m2"].any(axis=1)
-    assert driven[coasts.any(axis=0) & (rows["true_sunlit"] == 1)].mean() > 0.3
-    assert not driven[rows["true_sunlit"] == 0][4:].any()  # a pulse may outlast the Sun
-    assert (rows["true_sunlit"] == 0).sum() > 100
+    assert driven[~coast].mean() > 0.3
+    late = driven[coast][10:]  # a pulse may outlast the Sun
+    assert late.mean() > 0.3 if sunlit else late.max() == 0
 
 
 @pytest.mark.parametrize(
