@@ -38,10 +38,11 @@ class NspDriver(Driver[Sheet]):
                 # A shared line also carries other units' traffic, and the echo of our own.
                 if reply.source not in self._units or reply.destination != self._host:
                     continue
+                before = self.frames_ok  # `accept` counts too
                 if reply.control & nsp.ACK:
                     self.on_reply(arrived_ns, reply)
                 else:
                     self.on_refusal(reply)
-                self.frames_ok += 1
+                self.frames_ok = before + 1
             except FrameError as error:
                 self.reject(arrived_ns, error)
