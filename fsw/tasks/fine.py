@@ -106,6 +106,10 @@ class Fine:
         elif status == OK and sensor.is_field:
             self._agreed_ns = t_ns
 
+    @property
+    def covariance_inertial_rad2(self) -> Struct:
+        return self.filter.covariance[lib.FSW_ATTITUDE][lib.FSW_ATTITUDE]
+
     def take_direction(
         self, t_ns: int, measured_body: Vec, reference: Vec, sigma_rad: float
     ) -> bool:

@@ -135,11 +135,19 @@ class Flight:
         return vec_of(self._core.ephemeris.state.sun_inertial)
 
     def observe(
-        self, t_ns: int, measured_body: Vec, reference_inertial: Vec, sigma_rad: float
+        self,
+        t_ns: int,
+        measured_body: Vec,
+        reference_inertial: Vec,
+        sigma_rad: float,
+        bias_rad: float = 0.0,
     ) -> bool:
-        """Gives the estimator one unit vector, with white noise. Returns whether it was used."""
+        """Gives the estimator one unit vector, and returns whether it was used.
+
+        `sigma_rad` is its white noise, and `bias_rad` the sigma of what does not average out.
+        """
         return self._core.navigation.take_direction(
-            t_ns, measured_body, reference_inertial, sigma_rad
+            t_ns, measured_body, reference_inertial, sigma_rad, bias_rad
         )
 
     def report(self, estimate: Estimate | None) -> None:

@@ -117,6 +117,10 @@ class Gyroless:
                         kernel, t_ns, body, self._ephemeris.sun_inertial, sigma_rad
                     )
 
+    @property
+    def covariance_inertial_rad2(self) -> Struct:
+        return self.state.covariance_inertial_rad2
+
     def take_direction(
         self, t_ns: int, measured_body: Vec, reference: Vec, sigma_rad: float
     ) -> bool:

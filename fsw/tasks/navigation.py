@@ -10,6 +10,7 @@ from fsw.drivers.base import Driver
 from fsw.kernels import Struct
 from fsw.maths.rotation import Vec, vec_of
 from fsw.tasks.actuators import Actuators
+from fsw.tasks.biased import biased_sigma_rad
 from fsw.tasks.contingency import Contingency
 from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.fine import Fine
@@ -81,12 +82,15 @@ class Navigation:
         )
 
     def take_direction(
-        self, t_ns: int, measured_body: Vec, reference_inertial: Vec, sigma_rad: float
+        self, t_ns: int, measured_body: Vec, reference: Vec, sigma_rad: float, bias_rad: float
     ) -> bool:
         source = self._gyroless or self._main
-        if isinstance(source, Contingency) or not 0 < sigma_rad < 1:
+        if isinstance(source, Contingency) or not (0 < sigma_rad < 1 and 0 <= bias_rad < 1):
             return False
-        return source.take_direction(t_ns, measured_body, reference_inertial, sigma_rad)
+        if bias_rad:
+            covariance = source.covariance_inertial_rad2
+            sigma_rad = biased_sigma_rad(covariance, reference, sigma_rad, bias_rad)
+        return sigma_rad < 1 and source.take_direction(t_ns, measured_body, reference, sigma_rad)
 
     def trust_gyro(self, now_ns: int) -> None:
         if self._gyro and self._gyro.screen:
