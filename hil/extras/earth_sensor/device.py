@@ -1,0 +1,155 @@
+"""The Earth sensor's datasheet, driver and emulator. It measures when it is asked."""
+
+import math
+import struct
+from enum import IntEnum
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+
+from hil import plugin
+from hil.extras._shared import EQUATOR_M, FLATTENING, REPLY_NS, Address, Rate, Spell, Vec, Z
+from hil.extras.earth_sensor.horizon import SIDES, ray
+from hil.plugin import nsp, rotation
+
+ANGLES_FILE = b"\x01"
+DETECTOR = struct.Struct("<Bi")
+COUNT_RAD = math.radians(1e-5)
+_DATA_BYTES = 1 + len(SIDES) * DETECTOR.size
+_Small = Annotated[float, Field(ge=0, le=10)]
+
+
+class State(IntEnum):
+    GOOD = 0
+    NO_HORIZON = 1
+    SUN = 2
+    FAILED = 3
+
+
+class Horizon(NamedTuple):
+    detector: int
+    penetration_rad: float
+
+
+class Datasheet(plugin.Device):
+    rate_hz: Rate = 1.0
+    address: Address = 0x42
+    host_address: Address = nsp.HOST
+    cone_deg: Annotated[float, Field(ge=5, le=85)] = 64.0
+    half_field_deg: Annotated[float, Field(gt=0, le=20)] = 10.0
+    sun_exclusion_deg: Annotated[float, Field(ge=0, le=90)] = 12.0
+    horizon_height_km: Annotated[float, Field(ge=0, le=100)] = 40.0
+    horizon_sigma_km: Annotated[float, Field(ge=0, le=100)] = 2.0
+    noise_deg: _Small = 0.02
+    bias_sigma_deg: _Small = 0.01
+    alignment_sigma_deg: _Small = 0.005
+
+    @property
+    def sample_bytes(self) -> int:
+        return _DATA_BYTES + nsp.OVERHEAD_BYTES
+
+
+class Outage(Spell):
+    detector: Annotated[int, Field(ge=1, le=4)]
+
+
+class Unit(Datasheet, plugin.Simulated):
+    bias_deg: Annotated[list[plugin.Number], Field(min_length=4, max_length=4)] = [0.0] * 4
+    horizon_error_km: Annotated[float, Field(ge=-100, le=100)] = 0.0
+    outages: list[Outage] = Field(default_factory=list)
+
+
+class Driver(plugin.NspDriver[Datasheet], plugin.SampleDriver[Datasheet]):
+    datasheet = Datasheet
+    quantity = "horizons"
+
+    def addresses(self) -> tuple[int, list[int]]:
+        return self.sheet.host_address, [self.sheet.address]
+
+    def start(self) -> plugin.Script:
+        self.command(self.sheet.address, nsp.PING)
+        yield REPLY_NS
+
+    def poll(self) -> None:
+        self.command(self.sheet.address, nsp.READ_FILE, ANGLES_FILE)
+
+    def on_reply(self, arrived_ns: int, reply: nsp.Message) -> None:
+        if reply.command != nsp.READ_FILE:
+            return
+        if len(reply.data) != _DATA_BYTES or reply.data[:1] != ANGLES_FILE:
+            raise plugin.FrameError(f"{len(reply.data)} bytes are not the file of horizon angles")
+        seen = tuple(
+            Horizon(detector, counts * COUNT_RAD)
+            for detector, (state, counts) in enumerate(DETECTOR.iter_unpack(reply.data[1:]), 1)
+            if state == State.GOOD
+        )
+        field_rad = math.radians(self.sheet.half_field_deg) + COUNT_RAD
+        if any(abs(one.penetration_rad) > field_rad for one in seen):
+            raise plugin.FrameError("a horizon lies outside half_field_deg")
+        self.accept(arrived_ns, self.sheet.sample_bytes, seen or None)
+
+
+def tangent_rad(position_m: Vec, pole: Vec, equator_m: float, side: Vec) -> float | None:
+    """How far from +z towards `side` a ray grazes the ellipsoid. None if +z misses the Earth.
+
+    It shares nothing with the flight software's model: stretched along the pole, the Earth is a
+    sphere, and tangency is a quadratic form in the ray.
+    """
+    stretch = 1 / (1 - FLATTENING) - 1
+    p, z, e = (
+        rotation.add(v, rotation.scale(pole, stretch * rotation.dot(v, pole)))
+        for v in (position_m, Z, side)
+    )
+    dot, clear = rotation.dot, rotation.dot(p, p) - equator_m**2
+    zz, ze, ee = (dot(p, u) * dot(p, v) - dot(u, v) * clear for u, v in ((z, z), (z, e), (e, e)))
+    if clear <= 0 or zz <= 0 or dot(p, z) >= 0:
+        return None
+    cosine = -(zz + ee) / math.hypot(zz - ee, 2 * ze)
+    return (math.atan2(2 * ze, zz - ee) + math.acos(max(-1.0, min(1.0, cosine)))) / 2
+
+
+class Emulator(plugin.NspEmulator[Unit]):
+    settings = Unit
+    faults = plugin.SENSOR_FAULTS
+
+    def power_on(self, t_ns: int) -> None:
+        super().power_on(t_ns)
+        self._chance = self.random(f"noise from {t_ns}")
+
+    def addresses(self) -> list[int]:
+        return [self.unit.address]
+
+    def on_command(self, t_ns: int, request: nsp.Message) -> bytes | None:
+        if request.command == nsp.PING:
+            return b"fsw-hil Earth sensor"
+        if request.command != nsp.READ_FILE or request.data != ANGLES_FILE:
+            return None
+        return ANGLES_FILE + b"".join(DETECTOR.pack(*one) for one in self._read(t_ns))
+
+    def _read(self, t_ns: int) -> list[tuple[State, int]]:
+        unit, truth = self.unit, self.truth(t_ns)
+        to_sensor = rotation.conjugate(rotation.multiply(truth.attitude_wxyz, unit.true_mount_wxyz))
+        position_m, pole, sun = (
+            rotation.rotate(to_sensor, v)
+            for v in (truth.position_m, rotation.rotate(truth.earth_wxyz, Z), truth.sun_inertial)
+        )
+        equator_m = EQUATOR_M + 1e3 * (unit.horizon_height_km + unit.horizon_error_km)
+        cone_rad, angles = math.radians(unit.cone_deg), []
+        for side, bias_deg in zip(SIDES.values(), unit.bias_deg, strict=True):
+            from_z_rad = tangent_rad(position_m, pole, equator_m, side)
+            error_rad = math.radians(self._chance.gauss(bias_deg, unit.noise_deg))
+            angles.append(math.inf if from_z_rad is None else from_z_rad - cone_rad + error_rad)
+        angles[:3] = self.distorted((angles[0], angles[1], angles[2]))
+
+        readings = []
+        for detector, angle_rad in zip(SIDES, angles, strict=True):
+            to_sun_deg = math.degrees(rotation.angle_between(sun, ray(detector, cone_rad)))
+            if any(one.detector == detector and one.covers(t_ns) for one in unit.outages):
+                readings.append((State.FAILED, 0))
+            elif truth.sunlit > 0 and to_sun_deg < unit.sun_exclusion_deg:
+                readings.append((State.SUN, 0))
+            elif abs(angle_rad) <= math.radians(unit.half_field_deg):
+                readings.append((State.GOOD, round(angle_rad / COUNT_RAD)))
+            else:
+                readings.append((State.NO_HORIZON, 0))
+        return readings

@@ -1,0 +1,107 @@
+"""Gives the estimator the attitude that the carrier phases show, once their cycles are certain."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from hil import plugin
+from hil.extras._shared import SECOND_NS, Quat, Status, X, Y, Z, sheet_of
+from hil.extras.gps.integers import Fit, Sighting, resolve
+from hil.extras.gps.phase import WAVELENGTH_M, Datasheet, Track
+from hil.plugin import rotation
+
+_LEAST_NOISE_MM = 0.2  # covers the rounding of the directions
+_COARSE_SIGMAS = 3
+_SILENT_PERIODS = 3
+_COMPLAINT_GAP_NS = 10 * SECOND_NS
+
+
+class Table(plugin.TaskSettings):
+    rate_hz: Annotated[float, Field(ge=0.5, le=100)] = 2.0
+    sensor: str = "phase"
+    weak_db: plugin.Positive = 5.0
+    confirm_samples: Annotated[int, Field(ge=1)] = 3
+
+
+class GpsAttitude(plugin.Task[Table]):
+    settings = Table
+
+    def __init__(self, table: Table, flight: plugin.Flight) -> None:
+        super().__init__(table, flight)
+        self._sheet = sheet = sheet_of(flight, "gps-attitude", table.sensor, Datasheet)
+        self._samples = flight.listen(table.sensor)
+        self._status = Status(flight, "gps_attitude_lost")
+        self._baseline_cycles = sheet.baseline_m / WAVELENGTH_M
+        self._noise_cycles, self._bias_cycles, *self._line_cycles = (
+            mm / 1e3 / WAVELENGTH_M
+            for mm in (
+                max(sheet.noise_mm, _LEAST_NOISE_MM),
+                sheet.line_bias_sigma_mm,
+                *sheet.line_bias_mm,
+            )
+        )
+        self._proven: Quat | None = None
+        self._satellites: set[int] = set()
+        self._good, self._heard_ns, self._told_ns = 0, 0, -_COMPLAINT_GAP_NS
+
+    def step(self, now_ns: int) -> None:
+        while self._samples:
+            self._heard_ns, tracks = self._samples.popleft()
+            found = self._solve(self._heard_ns, tracks or ())
+            if isinstance(found, str):
+                self._lose(found)
+                continue
+            self._proven, self._good = found.attitude_wxyz, self._good + 1
+            if self._good >= self.table.confirm_samples:
+                self._status.tell("gps_attitude_locked", f"{len(self._satellites)} satellites")
+                self._observe(self._heard_ns, found)
+        if (now_ns - self._heard_ns) / SECOND_NS > 1 + _SILENT_PERIODS / self._sheet.rate_hz:
+            self._lose("no samples")
+
+    def _lose(self, why: str) -> None:
+        self._proven, self._good = None, 0
+        self._status.tell("gps_attitude_lost", why)
+
+    def _solve(self, t_ns: int, tracks: tuple[Track, ...]) -> Fit | str:
+        flight, sheet = self.flight, self._sheet
+        estimate, attitude = flight.estimate(), flight.attitude_at(t_ns)
+        if estimate is None or attitude is None:
+            return "no valid attitude gives the whole cycles"
+        if _COARSE_SIGMAS * max(estimate.sigma_body_rad) * self._baseline_cycles > 0.5:
+            return "the attitude is too coarse to give the whole cycles"
+        coarse, earth = (
+            rotation.multiply(attitude, sheet.mount_wxyz),
+            flight.earth_rotation(t_ns)[0],
+        )
+        boresight, (x_line, y_line), direct = rotation.rotate(coarse, Z), self._line_cycles, {}
+        for track in tracks:
+            line = rotation.rotate(earth, track[2:5])
+            loss_db = sheet.direct_db_hz(rotation.dot(line, boresight)) - track.signal_db_hz
+            if loss_db < self.table.weak_db:
+                cycles = track.x_cycles - x_line, track.y_cycles - y_line
+                direct[track.satellite] = Sighting(line, *cycles)
+            elif t_ns - self._told_ns >= _COMPLAINT_GAP_NS:
+                self._told_ns = t_ns
+                flight.event("gps_indirect", f"satellite {track.satellite}: {loss_db:.0f} dB weak")
+        proven = self._proven if direct.keys() == self._satellites else None
+        self._satellites = set(direct)
+        sigma_cycles = math.hypot(self._noise_cycles, self._bias_cycles)
+        return resolve(list(direct.values()), coarse, self._baseline_cycles, sigma_cycles, proven)
+
+    def _observe(self, t_ns: int, found: Fit) -> None:
+        """As the two baselines' directions. Both see a turn about z, so each counts for half."""
+        rows, (by_x, by_y) = found.cofactor, found.per_line_bias
+        for baseline, across in ((X, 1), (Y, 0)):
+            # The sum over the two axes across a baseline bounds the worst of them.
+            white = math.sqrt(rows[across][across] + 2 * rows[2][2])
+            lasting = math.hypot(by_x[across], by_y[across], by_x[2], by_y[2])
+            self.flight.observe(
+                t_ns,
+                rotation.rotate(self._sheet.mount_wxyz, baseline),
+                rotation.rotate(found.attitude_wxyz, baseline),
+                white * self._noise_cycles,
+                math.hypot(
+                    lasting * self._bias_cycles, math.radians(self._sheet.alignment_sigma_deg)
+                ),
+            )

@@ -1,0 +1,149 @@
+"""The carrier-phase attitude sensor's datasheet, driver and emulator. It measures when asked.
+
+After Ketchum and Garrick, "GPS and Attitude Determination: Applications and Activities in the
+Flight Dynamics Division". The baselines lie along its x and y, and the antennas look along +z.
+"""
+
+import math
+import struct
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+
+from hil import plugin
+from hil.extras._shared import REPLY_NS, Address, Rate, Spell, Vec, Z
+from hil.extras.gps import sky
+from hil.plugin import nsp, rotation
+
+WAVELENGTH_M = 299_792_458 / 1575.42e6  # L1
+PHASES_FILE = b"\x01"
+TRACK = struct.Struct("<BB3h2H")
+CHANNELS = 12
+_UNIT_COUNTS, _CYCLE_COUNTS, _DB_COUNTS = 32767, 65536, 4
+_ROLL_OFF_DB, _SIGNAL_NOISE_DB = 6.0, 0.7
+_Millimetres = Annotated[
+    list[Annotated[float, Field(ge=-1e4, le=1e4)]], Field(min_length=2, max_length=2)
+]
+
+
+class Track(NamedTuple):
+    satellite: int
+    signal_db_hz: float
+    x_itrf: float
+    y_itrf: float
+    z_itrf: float
+    """The direction to the satellite."""
+    x_cycles: float
+    y_cycles: float
+    """The fraction of each baseline's phase difference."""
+
+
+class Datasheet(plugin.Device):
+    rate_hz: Rate = 1.0
+    address: Address = 0x52
+    host_address: Address = nsp.HOST
+    baseline_m: Annotated[float, Field(ge=0.2, le=10)] = 1.0
+    half_cone_deg: Annotated[float, Field(ge=0, le=90)] = 80.0
+    noise_mm: Annotated[float, Field(ge=0, le=100)] = 2.0
+    line_bias_mm: _Millimetres = [0.0, 0.0]
+    line_bias_sigma_mm: Annotated[float, Field(ge=0, le=100)] = 0.5
+    alignment_sigma_deg: Annotated[float, Field(ge=0, le=10)] = 0.01
+    signal_db_hz: Annotated[float, Field(ge=20, le=60)] = 46.0
+
+    @property
+    def sample_bytes(self) -> int:
+        return 1 + CHANNELS * TRACK.size + nsp.OVERHEAD_BYTES
+
+    def direct_db_hz(self, cosine: float) -> float:
+        """The antenna's pattern, by the cosine of the angle from its boresight."""
+        return self.signal_db_hz - _ROLL_OFF_DB * (1 - cosine)
+
+
+class Indirect(Spell):
+    satellites: Annotated[int, Field(ge=1, le=CHANNELS)] = 1
+    error_mm: _Millimetres = [30.0, -20.0]
+    loss_db: Annotated[float, Field(ge=0, le=40)] = 10.0
+
+
+class Unit(Datasheet, plugin.Simulated):
+    line_bias_error_mm: _Millimetres = [0.0, 0.0]
+    indirect: list[Indirect] = Field(default_factory=list)
+
+
+class Driver(plugin.NspDriver[Datasheet], plugin.SampleDriver[Datasheet]):
+    datasheet = Datasheet
+    quantity = "tracks"
+
+    def addresses(self) -> tuple[int, list[int]]:
+        return self.sheet.host_address, [self.sheet.address]
+
+    def start(self) -> plugin.Script:
+        self.command(self.sheet.address, nsp.PING)
+        yield REPLY_NS
+
+    def poll(self) -> None:
+        self.command(self.sheet.address, nsp.READ_FILE, PHASES_FILE)
+
+    def on_reply(self, arrived_ns: int, reply: nsp.Message) -> None:
+        if reply.command != nsp.READ_FILE:
+            return
+        count, extra = divmod(len(reply.data) - 1, TRACK.size)
+        if reply.data[:1] != PHASES_FILE or extra or count > CHANNELS:
+            raise plugin.FrameError(f"{len(reply.data)} bytes are not the file of phases")
+        tracks = []
+        for number, signal, x, y, z, along_x, along_y in TRACK.iter_unpack(reply.data[1:]):
+            if abs(math.hypot(x, y, z) - _UNIT_COUNTS) > 2:
+                raise plugin.FrameError(f"the direction to satellite {number} is no unit vector")
+            cycles = along_x / _CYCLE_COUNTS, along_y / _CYCLE_COUNTS
+            tracks.append(Track(number, signal / _DB_COUNTS, *rotation.unit((x, y, z)), *cycles))
+        if len({track.satellite for track in tracks}) < count:
+            raise plugin.FrameError("a satellite is listed twice")
+        self.accept(arrived_ns, len(reply.data) + nsp.OVERHEAD_BYTES, tuple(tracks) or None)
+
+
+def pack_track(number: int, signal_db_hz: float, itrf: Vec, cycles: list[float]) -> bytes:
+    """The whole cycles are dropped."""
+    return TRACK.pack(
+        number,
+        max(0, min(255, round(signal_db_hz * _DB_COUNTS))),
+        *(round(part * _UNIT_COUNTS) for part in itrf),
+        *(round(one * _CYCLE_COUNTS) % _CYCLE_COUNTS for one in cycles),
+    )
+
+
+class Emulator(plugin.NspEmulator[Unit]):
+    settings = Unit
+    faults = plugin.SENSOR_FAULTS - {"stuck"}
+
+    def power_on(self, t_ns: int) -> None:
+        super().power_on(t_ns)
+        self._chance = self.random(f"noise from {t_ns}")
+
+    def addresses(self) -> list[int]:
+        return [self.unit.address]
+
+    def on_command(self, t_ns: int, request: nsp.Message) -> bytes | None:
+        if request.command == nsp.PING:
+            return b"fsw-hil GPS attitude sensor"
+        if request.command != nsp.READ_FILE or request.data != PHASES_FILE:
+            return None
+        unit, truth, gauss = self.unit, self.truth(t_ns), self._chance.gauss
+        to_inertial = rotation.multiply(truth.attitude_wxyz, unit.true_mount_wxyz)
+        to_sensor, to_itrf = rotation.conjugate(to_inertial), rotation.conjugate(truth.earth_wxyz)
+        epoch_s, boresight = self.world.epoch.timestamp(), rotation.rotate(to_inertial, Z)
+        seen = sky.in_view(epoch_s, t_ns, truth.position_m, boresight, unit.half_cone_deg)
+        spells, data = [one for one in unit.indirect if one.covers(t_ns)], PHASES_FILE
+        for channel, (number, line) in enumerate(seen[:CHANNELS]):
+            bounced = [one for one in spells if channel < one.satellites]
+            errors_mm = [unit.line_bias_mm, unit.line_bias_error_mm, *(b.error_mm for b in bounced)]
+            local = rotation.rotate(to_sensor, line)
+            x_m, y_m = (
+                unit.baseline_m * local[i]
+                + gauss(sum(e[i] for e in errors_mm), unit.noise_mm) / 1e3
+                for i in (0, 1)
+            )
+            cycles = [path_m / WAVELENGTH_M for path_m in self.distorted((x_m, y_m, 0.0))[:2]]
+            mean_db_hz = unit.direct_db_hz(local[2]) - sum(one.loss_db for one in bounced)
+            signal_db_hz = gauss(mean_db_hz, _SIGNAL_NOISE_DB)
+            data += pack_track(number, signal_db_hz, rotation.rotate(to_itrf, line), cycles)
+        return data
