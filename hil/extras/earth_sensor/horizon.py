@@ -52,7 +52,7 @@ def horizon_rad(size: float, sin_latitude: float, sin_azimuth: float, alpha: flo
 
 def _excess_rad(seen: Vec, nadir: Vec, earth: Earth) -> float:
     east, across = rotation.normal_to(nadir, earth.pole), rotation.normal_to(nadir, seen)
-    sin_azimuth = rotation.dot(rotation.cross(across, east), nadir)
+    sin_azimuth = rotation.dot(across, east)
     model_rad = horizon_rad(earth.size, earth.sin_latitude, sin_azimuth, earth.alpha)
     return rotation.angle_between(seen, nadir) - model_rad
 
