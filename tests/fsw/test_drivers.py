@@ -3,6 +3,7 @@
 import math
 import random
 import struct
+from datetime import datetime
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,8 @@ from hypothesis import strategies as st
 
 from fsw.codecs import guide, hmr2300, nos3, nsp, sagitta, spinner, st16, sun, valves, vn100
 from fsw.drivers import DRIVERS
+from hil.extras.gps import nmea
+from hil.extras.gps.phase import pack_track
 from tests.ptys import ST16, solution_frame, started_driver, wire
 
 MS = 1_000_000
@@ -71,6 +74,17 @@ CASES = {
         lambda n: nsp.encode(0x11, 0x51, 0xA7, spinner.pack_turn(spinner.Turn(1, 0, n * MS, ()))),
         None,
     ),
+    "nsp-earth": (
+        {},
+        lambda n: nsp.encode(0x11, 0x42, 0xA7, b"\x01" + struct.pack("<Bi", 0, n) * 4),
+        None,
+    ),
+    "nsp-gps-phase": (
+        {},
+        lambda n: nsp.encode(0x11, 0x52, 0xA7, b"\x01" + pack_track(n, 45, (0, 0, 1), [0.1, 0.2])),
+        None,
+    ),
+    "nmea-gps": ({}, lambda n: nmea.gga(datetime(2026, 1, 1), (n, 20, 7e5), 8, 1), None),
     "nsp-wheel": ({}, lambda n: nsp.encode(0x11, 0x20, 0xA7, struct.pack("<Bf", 0x15, n)), None),
     "nsp-torquers": ({}, lambda n: nsp.encode(0x11, 0x38, 0xB6, struct.pack("<3h", n, 0, 0)), None),
     "nsp-valves": (
@@ -160,6 +174,8 @@ def well_framed(protocol, head, body):
     source = {
         "st16": 0x0E,
         "nsp-sun": 0x40,
+        "nsp-earth": 0x42,
+        "nsp-gps-phase": 0x52,
         "nsp-slit": 0x41,
         "nsp-picket": 0x51,
         "nsp-valves": 0x30,
