@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 from hil.extras._shared import Quat, Vec
+from hil.extras.gps.search import candidates
 from hil.plugin import rotation
 
 LEAST_SATELLITES = 5
@@ -83,7 +83,7 @@ def resolve(
     """The fit, or why there is none.
 
     Wrong integers can fit too: satellites at one elevation all slip a cycle in the same tilt. So
-    those a cycle away must fit much worse, unless the fit is near an attitude that was so proven.
+    all others must fit much worse, unless the fit is near an attitude that was so proven.
     """
     if len(sightings) < LEAST_SATELLITES:
         return f"{len(sightings)} good satellites"
@@ -94,9 +94,10 @@ def resolve(
     cycle_rad = 1 / baseline_cycles
     if proven_wxyz and rotation.separation_rad(proven_wxyz, found.attitude_wxyz) < cycle_rad / 4:
         return found
-    for x, y, z in product((-1.2, 0.0, 1.2), (-1.2, 0.0, 1.2), (-1.0, 0.0, 1.0)):
-        turn = rotation.from_rotation_vector(rotation.scale((x, y, z), cycle_rad))
-        rival = fit(sightings, rotation.multiply(found.attitude_wxyz, turn), baseline_cycles)
+    if (starts := candidates(sightings, baseline_cycles, sigma_cycles)) is None:
+        return "the satellites cannot tell the whole cycles apart"
+    for start in starts:
+        rival = fit(sightings, start, baseline_cycles)
         if (
             rival
             and rival.integers != found.integers

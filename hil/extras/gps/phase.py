@@ -42,7 +42,7 @@ class Datasheet(plugin.Device):
     rate_hz: Rate = 1.0
     address: Address = 0x52
     host_address: Address = nsp.HOST
-    baseline_m: Annotated[float, Field(ge=0.2, le=10)] = 1.0
+    baseline_m: Annotated[float, Field(ge=0.2, le=3)] = 1.0
     half_cone_deg: Annotated[float, Field(ge=0, le=90)] = 80.0
     noise_mm: Annotated[float, Field(ge=0, le=100)] = 2.0
     line_bias_mm: _Millimetres = [0.0, 0.0]
