@@ -11,6 +11,7 @@ from hil.ground.least_squares import UnobservableError, estimated, joint_covaria
 from hil.ground.parameters import maneuver_start
 from hil.ground.problem import Problem
 from hil.ground.propagator import PropagationError
+from hil.ground.pulse_errors import pulse_covariance
 from hil.ground.scan import Search, windows
 from hil.ground.solution import Solution
 from hil.ground.verdict import judge
@@ -64,6 +65,8 @@ def _solution(descent: Descent, point: Point) -> Solution:
         faults.append(f"the fit did not converge in {descent.iterations} iterations")
     trajectory = problem.trajectory(point.x, by)
     onward = problem.state_partials(trajectory, end_s, by)
+    if problem.known:
+        joint[:count, :count] += pulse_covariance(problem, trajectory, partials, used, joint)
     return Solution(
         *(converged, descent.iterations, point.x, joint[:count, :count], residuals, used),
         *(trajectory.states(end_s), onward @ joint @ onward.T),

@@ -177,6 +177,7 @@ class Prior(Settings):
     range_bias_m: Positive | None = None
     range_rate_bias_m_s: Positive | None = None
     angle_bias_deg: Positive | None = None
+    attitude_pulse_share: Annotated[float, Field(ge=0, le=1)] = 0.05
 
 
 class Solve(Settings):

@@ -41,7 +41,7 @@ class Problem:
         """The span also covers the times `also_s`. `known` maneuvers have no parameters."""
         if (guess := job.guess) is None:
             raise InputError("guess: missing")
-        self.job, self.guess, self._known = job, guess, list(known)
+        self.job, self.guess, self.known = job, guess, list(known)
         self.observations = observations or Observations(np.empty(0, ROW))
         rows = self.rows = self.observations.rows
         ends_s = [
@@ -92,7 +92,7 @@ class Problem:
             *change_m_s, t_s = x[at : at + 4].tolist()
             held = burn.steering == "inertial"
             found.append(Maneuver(t_s, t_s + burn.duration_s, change_m_s, parameter=at, held=held))
-        return found + self._known
+        return found + self.known
 
     def trajectory(
         self, x: Floats, by: ArrayLike = (), span_s: tuple[float, float] | None = None

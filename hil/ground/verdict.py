@@ -63,7 +63,9 @@ def _of_priors(problem: Problem, solution: Solution) -> list[str]:
     prior, left = problem.prior_sigma[solved], np.ones(len(problem.nominal))
     left[solved] = np.diag(solution.covariance) / prior**2
     # An estimate strays from a true prior by just the variance that the tracking took from it.
-    taken = np.sqrt(np.maximum(1 - left[solved], 1e-4))
+    # Considered parameters and pulses add to the variance, and then hide how much that was.
+    plain = not (problem.known or len(problem.considered))
+    taken = np.sqrt(np.maximum(1 - left[solved] * plain, 1e-4))
     pulls = np.abs(solution.x - problem.nominal)[solved] / prior / taken
     if pulls.max() > _NOTED_PULL:
         notes.append(
