@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from fsw import datasheets
 from fsw.assembly import assemble
 from fsw.config import FlightConfig
 from fsw.drivers import DRIVERS
-from fsw.drivers.base import Context
+from fsw.drivers.base import Context, Driver
+from fsw.plugins import cause_of
 from fsw.telemetry import Downlink
 from fsw.units import period_ns
 
@@ -41,6 +43,8 @@ class Executive:
         ]
         tasks = assemble(config, drivers, downlink, control_ns, slow_ns)
         self._uplink, self._reporting, self._aim = tasks.uplink, tasks.reporting, tasks.aim
+        self.not_stopped: list[str] = []
+        """Each device whose driver failed in `stop`, and why."""
         self._groups = [
             RateGroup(tick_ns, tasks.sensing),
             RateGroup(slow_ns, tasks.deciding),
@@ -71,4 +75,13 @@ class Executive:
     def stop(self, now_ns: int) -> list[bytes]:
         """The last bytes on each link: every actuator off, and the final counters."""
         self._reporting.health(now_ns)
-        return [*(driver.last_words() for driver in self._drivers), self._downlink.take()]
+        return [*(self._last_words(now_ns, one) for one in self._drivers), self._downlink.take()]
+
+    def _last_words(self, now_ns: int, driver: Driver[Any]) -> bytes:
+        """A plug-in's mistake must not leave the other actuators on."""
+        try:
+            return driver.last_words()
+        except Exception as error:
+            self.not_stopped.append(f"{driver.name}: {cause_of(error)}")
+            self._downlink.event(now_ns, "stop_failed", self.not_stopped[-1])
+            return b""

@@ -9,6 +9,7 @@ import os
 import pkgutil
 import sys
 import traceback
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
 from pathlib import Path
@@ -27,7 +28,7 @@ failed: dict[str, str] = {}
 """Both by source: the Plugin, or why there is none."""
 
 
-def _cause(error: BaseException) -> str:
+def cause_of(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     own = [f for f in frames if not f.filename.startswith(("<", str(Path(__file__).parent)))]
     own = [frame for frame in own if "importlib" not in frame.filename]
@@ -42,7 +43,8 @@ def _cause(error: BaseException) -> str:
 def _import(source: str) -> Any:
     if not source.endswith(".py"):
         return importlib.import_module(source)
-    name = f"fsw_hil_plugin_{Path(source).stem}"
+    # Pickle finds classes by this name, so two files of one stem must not share it.
+    name = f"fsw_hil_plugin_{zlib.crc32(os.fsencode(source)):08x}"
     spec = importlib.util.spec_from_file_location(name, source)
     assert spec and spec.loader
     sys.modules[name] = module = importlib.util.module_from_spec(spec)
@@ -61,15 +63,25 @@ def _load(source: str, find: Callable[[], Any]) -> None:
             raise InputError("it has no PLUGIN")
         plugin.register()
     except (Exception, SystemExit) as error:
-        failed[source] = _cause(error)
+        failed[source] = cause_of(error)
     else:
         loaded[source] = plugin
         del failed[source]
 
 
+def _absolute(source: str) -> str:
+    return os.path.abspath(source) if source.endswith(".py") else source  # noqa: PTH100
+
+
+def is_loaded(source: str) -> bool:
+    """Whether it is installed, or has been named already."""
+    discover(lambda: _absolute(source) in loaded)
+    return _absolute(source) in loaded
+
+
 def load_named(source: str) -> None:
     """A module's name, or a file that ends in .py. Its code runs. Raises InputError."""
-    source = os.path.abspath(source) if source.endswith(".py") else source  # noqa: PTH100
+    source = _absolute(source)
     failed.pop(source, None)  # it may have been mended
     _load(source, partial(_import, source))
     if source in failed:

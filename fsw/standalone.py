@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 
 from fsw.config import FlightConfig, check_armed
 from fsw.drivers import has_wire
-from fsw.errors import InputError
+from fsw.errors import InputError, LinkError
 from fsw.executive import Executive
 from fsw.ports import open_port
 from fsw.ports.base import Port
@@ -79,4 +79,6 @@ def fly(
         for port in ports:
             if losses := sum(not is_open for is_open, _ in port.changes):
                 note(f"{port.address} was lost {losses} times")
+        if executive.not_stopped:
+            raise LinkError(f"not commanded off: {'; '.join(executive.not_stopped)}")
         note(f"stopped after {ticks} ticks, with {skipped} skipped; actuators commanded off")

@@ -44,7 +44,7 @@ _OWN_EVENTS = (
     "sun_field_agree",
     *ALARMS,
     *("sensor_recovered", "thrusters_cleared", "recovery_started"),
-    *("bad_frame", "device_back", "pulse_dropped"),
+    *("bad_frame", "device_back", "stop_failed", "pulse_dropped"),
     *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),
     *("burn_paused", "burn_resumed"),
 )

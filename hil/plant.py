@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import timedelta
 from functools import reduce
 
 from firmware_sims.kernels import OK, Struct, ffi, lib
-from fsw.errors import BenchError
+from fsw.errors import BenchError, InputError
 from fsw.maths import harmonics
 from fsw.maths.rotation import ZERO, Quat, Vec, add, quat_of, scale, vec_of
 from fsw.units import SECOND_NS, period_ns
@@ -37,6 +38,15 @@ def _body(scenario: Scenario) -> dict[str, object]:
         "reflectivity": craft.reflectivity if on.radiation else 0,
         "gradient_mu_m3_s2": harmonics.EARTH_MU_M3_S2 if on.gravity_gradient else 0,
     }
+
+
+def _checked(source: str, what: str, vector: Vec) -> Vec:
+    """A copy, since a plug-in may go on to change an array that it gave."""
+    with suppress(TypeError, ValueError):
+        x, y, z = vector
+        if math.isfinite(x + y + z):
+            return x, y, z
+    raise InputError(f"{source}: its {what} must be three finite numbers, not {vector}")
 
 
 class Plant:
@@ -140,11 +150,12 @@ class Plant:
         return quat_of(lib.fh_earth_orientation(earth, t_ns, 0)), vec_of(earth.spin_inertial_rad_s)
 
     def set_dipole(self, source: str, dipole_body_a_m2: Vec) -> None:
-        self._dipoles[source] = dipole_body_a_m2
+        self._dipoles[source] = _checked(source, "dipole", dipole_body_a_m2)
         self._plant.body.dipole_body_a_m2 = reduce(add, self._dipoles.values())
 
     def set_load(self, source: str, force_body_n: Vec, torque_body_n_m: Vec) -> None:
-        self._loads[source] = (force_body_n, torque_body_n_m)
+        force = _checked(source, "force", force_body_n)
+        self._loads[source] = (force, _checked(source, "torque", torque_body_n_m))
         self._plant.body.added = [
             reduce(add, part) for part in zip(*self._loads.values(), strict=True)
         ]

@@ -86,6 +86,8 @@ def _take_samples(driver: Driver[Any], since_ns: int) -> list[dict[str, Any]]:
         found.append((driver.heard_ns, {"valid": True, "open_mask": driver.open_mask}))
     elif isinstance(driver, TorquerDriver) and driver.heard_ns > since_ns:
         found.append((driver.heard_ns, {"valid": True, "dipole_a_m2": list(driver.reported_a_m2)}))
+    elif driver.heard_ns > since_ns:
+        found.append((driver.heard_ns, {"valid": True}))
     return [{"t_s": t_ns / SECOND_NS} | sample for t_ns, sample in found]
 
 

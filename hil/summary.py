@@ -124,18 +124,20 @@ def summarise(
     result, links, timing = contents.result, _links(header, contents), statistics.result()
     counters = counters_of(header, contents) | ({"overruns": timing.overruns} if timing else {})
     verdicts = [judge.verdict(contents, counters) for judge in judges]
+    left_on = (f"not commanded off: {e.detail}" for e in contents.events if e.name == "stop_failed")
+    reason = result.get("reason") or next(left_on, None)
     summary = Summary(
         scenario=scenario.name,
         seed=scenario.seed,
         link=header.link,
-        passed=result["complete"] and all(verdict.passed for verdict in verdicts),
+        passed=result["complete"] and not reason and all(verdict.passed for verdict in verdicts),
         checks=verdicts,
         ticks=result["ticks"],
         digest=result["digest"],
         loop_cpu_s=result["loop_cpu_s"],
         links=links,
         events=contents.events,
-        stopped_early=result.get("reason"),
+        stopped_early=reason,
         out=header.path.parent,
         timing=timing,
         notes=result["notes"],

@@ -69,6 +69,9 @@ class Driver(ABC, Generic[Sheet]):
     def poll(self) -> None:
         """Runs after start-up: once a period, or once a second for a device that streams."""
 
+    def on_drive(self, values: tuple[float, ...]) -> None:
+        """For an actuator that a task drives. The numbers are finite."""
+
     def stop(self) -> None:
         """Leaves the device safe."""
 

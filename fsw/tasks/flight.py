@@ -65,6 +65,8 @@ class Flight:
         self._taps: list[tuple[list[Any], deque[Any]]] = []
         self._torque: tuple[int, Vec] = (-NEVER_NS, ZERO)
         self._reported: tuple[int, Estimate | None] = (-NEVER_NS, None)
+        self._driven: dict[str, Driver[Any]] = {}
+        self._stopped_ns = -NEVER_NS
 
     def _driver(self, device: str) -> Driver[Any]:
         drivers = {driver.name: driver for driver in self._core.drivers}
@@ -168,6 +170,7 @@ class Flight:
 
     def steer(self, torque_body_n_m: Vec) -> None:
         """By the pointing actuator, for two of the task's periods or until the next call."""
+        self._require_control()
         if self._core.actuators.pointing is None:
             raise InputError(f"tasks.{self._name}: needs thrusters, or wheels on three axes")
         self._torque = (self._now_ns, torque_body_n_m if _finite(*torque_body_n_m) else ZERO)
@@ -181,6 +184,7 @@ class Flight:
         )
 
     def drive_wheels(self, speeds_rad_s: Sequence[float]) -> None:
+        self._require_control()
         if (wheels := self._core.actuators.wheels) is None:
             raise InputError(f"tasks.{self._name}: needs wheels")
         if self.in_control and _finite(*speeds_rad_s):
@@ -188,11 +192,37 @@ class Flight:
 
     def drive_torquers(self, dipole_body_a_m2: Vec, duration_s: float) -> None:
         """For up to 2 s. The magnetometer's samples meanwhile follow `control.field_sampling`."""
+        self._require_control()
         if (torquers := self._core.actuators.torquers) is None:
             raise InputError(f"tasks.{self._name}: needs torquers")
         if self.in_control and torquers.ready and _finite(*dipole_body_a_m2, duration_s):
             duration_ns = min(max(0, to_ns(duration_s)), MAX_DURATION_MS * MILLISECOND_NS)
             torquers.drive(self._now_ns, dipole_body_a_m2, duration_ns)
+
+    def drive(self, device: str, *values: float) -> None:
+        """Gives them to the `on_drive` of a plug-in's actuator. Any not finite stops it."""
+        self._require_control()
+        if device not in self._driven:
+            self._driven[device] = self._actuator(device)
+        if self.in_control and _finite(*values):
+            self._driven[device].on_drive(values)
+        elif self.in_control:
+            self._driven[device].stop()
+
+    def _require_control(self) -> None:
+        if not self._controls:
+            raise InputError(f"tasks.{self._name}: only a task with controls = True may command")
+
+    def _actuator(self, device: str) -> Driver[Any]:
+        driver = self._driver(device)
+        for method in ("on_drive", "stop"):
+            if getattr(type(driver), method) is getattr(Driver, method):
+                raise InputError(f"tasks.{self._name}: the driver of {device} has no {method}")
+        if not driver.sheet.is_actuator:  # or else a real one would move without --arm
+            raise InputError(
+                f"tasks.{self._name}: the datasheet of {device} needs is_actuator = True"
+            )
+        return driver
 
     # The rest is for the executive.
 
@@ -205,6 +235,12 @@ class Flight:
         steering, (given_ns, torque) = self._core.actuators.pointing, self._torque
         if self.in_control and steering and steering.ready and given_ns > -NEVER_NS:
             steering.fire(now_ns, torque if now_ns - given_ns <= self._held_ns else ZERO)
+        if self.in_control:
+            self._stopped_ns = -NEVER_NS
+        elif now_ns - self._stopped_ns >= SECOND_NS:  # repeated, since the line may lose it
+            self._stopped_ns = now_ns
+            for driver in self._driven.values():
+                driver.stop()
 
     def _publish(self, now_ns: int, into: Struct) -> bool:
         t_ns, told = self._reported
