@@ -7,6 +7,7 @@ from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from fsw import plugins
 from fsw.errors import InputError
 from fsw.settings import suggest
 from hil.builds.build import Build
@@ -19,7 +20,7 @@ from hil.regress.case import Options, Plan, judge
 from hil.regress.compare import tolerances_of
 from hil.regress.result import Case, Regression
 from hil.scenario import Scenario
-from hil.scenario_files import load_scenario
+from hil.scenario_files import load_scenario, overridden, read_table
 
 DEFAULT_SUITE = ("acquire", "detumble", "gyroless", "wheels")
 _ROUNDINGS = ("auto", "none", "other")
@@ -33,6 +34,17 @@ def _load(source: _Place, overrides: Mapping[str, Any]) -> Scenario:
     return scenario
 
 
+def _refuse_new_code(path: Path, table: Mapping[str, Any], asked: object) -> None:
+    """A baseline is only data: neither its settings nor the scenario it leads to may load any."""
+    named = table.get("plugins")
+    for source in named if isinstance(named, list) and named != asked else ():
+        if not plugins.is_loaded(str(source)):
+            raise InputError(
+                f"{path}: needs the plug-in {source}, and a baseline loads none; "
+                f"if you trust it, use hil --plugin {source} regress"
+            )
+
+
 def _plan(
     source: _Place, path: Path, stored: Baseline | None, overrides: Mapping[str, Any]
 ) -> Plan:
@@ -41,6 +53,7 @@ def _plan(
     if not (isinstance(source, str) and source in list_scenarios()):
         label = os.path.relpath(os.path.realpath(source), os.path.realpath(path.parent))
         label = label if "/" in label else f"./{label}"
+    _refuse_new_code(path, overridden(read_table(source), settings), overrides.get("plugins"))
     return Plan(_load(source, settings), label, settings, path, stored)
 
 
@@ -89,7 +102,9 @@ def _cases(plans: list[Plan | Case], options: Options, jobs: int) -> Iterator[Ca
     if jobs == 1:
         yield from (one if isinstance(one, Case) else judge(one, options) for one in plans)
         return
-    pool = ProcessPoolExecutor(min(jobs, len(plans)), multiprocessing.get_context("spawn"))
+    # A worker needs the named plug-ins' classes before it can unpickle a plan.
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(min(jobs, len(plans)), context, plugins.discover)
     try:
         flights = {p.name: pool.submit(judge, p, options) for p in plans if isinstance(p, Plan)}
         yield from (p if isinstance(p, Case) else _awaited(p, flights[p.name]) for p in plans)
