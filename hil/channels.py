@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmware_sims.base import Simulated
+from fsw.errors import InputError
 from fsw.maths.rotation import Quat, Vec
 from fsw.maths.tables import Floats
-from fsw.plugins import Registry
+from fsw.plugins import Registry, cause_of
+from fsw.settings import suggest
 from fsw.units import ARCSEC_RAD, SECOND_NS
-from fsw.vocabulary import Mode
+from fsw.vocabulary import EVENTS, Mode
+from hil.log.format import BENCH_EVENTS
 from hil.momentum import Momentum
 
 Flags: TypeAlias = NDArray[np.bool_]
@@ -54,7 +57,8 @@ class Block:
         self.valid: Flags = self["est_valid"] != 0
 
     def __getitem__(self, name: str) -> Floats:
-        return np.asarray(self.rows[name], np.float64)
+        # A copy, so that no channel can change what another is judged by.
+        return np.array(self.rows[name], np.float64)
 
     def of_momentum(self, measure: Callable[[Momentum, NDArray[np.void]], Floats]) -> Floats:
         return measure(self._momentum, self.rows) if self._momentum else self.t_s * np.nan
@@ -73,6 +77,10 @@ class Block:
 
     def between(self, starts: str, ends: str) -> Flags:
         """From each event of one name until the next of the other."""
+        for event in (starts, ends):
+            if event not in BENCH_EVENTS and event not in EVENTS:
+                hint = suggest(event, [*EVENTS, *BENCH_EVENTS])
+                raise InputError(f"the event '{event}' is not known; {hint}")
         edges = sorted(
             ((t_s, name == starts) for t_s, name, _ in self._events if name in (starts, ends)),
             key=lambda edge: edge[0],
@@ -160,3 +168,28 @@ CONDITIONS: Registry[Callable[[Block], Flags]] = Registry(
     }
     | {mode.name.lower(): _in_mode(mode) for mode in Mode},
 )
+
+
+def _one_a_row(
+    table: Registry[Any], name: str, block: Block, kinds: str, noun: str
+) -> NDArray[Any]:
+    try:
+        found = np.asarray(table[name](block))
+    except Exception as error:
+        raise InputError(f"the {table.noun} {name} failed: {cause_of(error)}") from error
+    if found.shape != block.t_s.shape or found.dtype.kind not in kinds:
+        raise InputError(
+            f"the {table.noun} {name} must give one {noun} for each of {len(block.t_s)} rows, "
+            f"not {found.dtype} of shape {found.shape}"
+        )
+    return found
+
+
+def channel_of(name: str, block: Block) -> Floats:
+    """Raises InputError if a plug-in's function fails, or gives something else."""
+    return np.asarray(_one_a_row(CHANNELS, name, block, "biuf", "number"), np.float64)
+
+
+def condition_of(name: str, block: Block) -> Flags:
+    """Likewise."""
+    return _one_a_row(CONDITIONS, name, block, "b", "flag")

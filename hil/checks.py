@@ -8,11 +8,12 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from fsw.errors import InputError
 from fsw.settings import KeyedError, Number, Settings, one_of
 from fsw.telemetry import HEALTH_COUNTERS
 from fsw.vocabulary import ALARMS, EVENTS
 from hil.burn_results import BURN_COUNTERS
-from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block
+from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block, channel_of, condition_of
 from hil.log.format import BENCH_EVENTS
 from hil.log.reader import Contents
 
@@ -87,19 +88,27 @@ class Judge:
         )
         self._count, self._sum, self._squares = 0, 0.0, 0.0
         self._least, self._most, self._last = math.inf, -math.inf, math.nan
+        self._error = ""
 
     def feed(self, block: Block) -> None:
+        """A plug-in's mistake fails this check, and leaves the others their verdicts."""
+        try:
+            self._feed(block)
+        except InputError as error:
+            self._error, self._sum = self._error or str(error), math.nan
+
+    def _feed(self, block: Block) -> None:
         check = self._check
         chosen = (block.t_s >= self._from_s) & (block.t_s <= self._to_s)
         if check.channel is None:
             self._count += int(chosen.sum())
             return
         if check.when:
-            chosen &= CONDITIONS[check.when](block)
+            chosen &= condition_of(check.when, block)
         if check.channel in ESTIMATE_CHANNELS:
             chosen &= block.valid
         if chosen.any():
-            values = CHANNELS[check.channel](block)[chosen]
+            values = channel_of(check.channel, block)[chosen]
             self._count += len(values)
             self._sum += float(values.sum())
             self._squares += float(np.square(values).sum())
@@ -146,7 +155,7 @@ class Judge:
             words.append(f"from {self._from_s:g} s")
         if check.to_s is not None:
             words.append(f"to {self._to_s:g} s")
-        return " ".join(words)
+        return " ".join(words) + (self._error and f": {self._error}")
 
     def verdict(self, contents: Contents, counters: Mapping[str, float]) -> Verdict:
         value, most, least = self._value(contents, counters), self._check.max, self._check.min

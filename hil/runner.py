@@ -30,7 +30,9 @@ from hil.summary import Summary, summarise
 
 
 def conclude(scenario: Scenario, folder: Path, report: bool) -> Summary:
-    checked = {check.channel for check in scenario.checks.values() if check.channel}
+    checked = {
+        check.channel for check in scenario.checks.values() if check.channel and check.enabled
+    }
     added = sorted(checked - TRUE_CHANNELS.keys() - ESTIMATE_CHANNELS.keys())
     header = read_header(folder)
     traces = Traces(scenario.duration_s, scenario.ticks, added, scenario.report.euler)

@@ -7,7 +7,9 @@ from typing import Any
 
 import tomli_w
 
+from fsw import datasheets
 from fsw.maths import euler
+from fsw.tasks.added import has_controller
 from fsw.units import SECOND_NS
 from hil import outputs
 from hil.burn_results import HEADS, burn_rows
@@ -36,18 +38,30 @@ def _burn_sections(burns: list[dict[str, Any]], job: Path) -> Iterable[str]:
         yield fit_sections(fit_orbit(job))
 
 
-def _three_axis_sections(summary: Summary, plots: Plots, end_s: float) -> Iterable[str]:
+def _has_target(scenario: Scenario) -> bool:
+    """Whether the built-in modes steer to it, or the scenario shows an interest in it."""
+    return (
+        (scenario.control.enabled and not has_controller(scenario.tasks))
+        or "target" in scenario.model_fields_set
+        or any(check.channel == "pointing_error_deg" for check in scenario.checks.values())
+    )
+
+
+def _three_axis_sections(
+    summary: Summary, plots: Plots, end_s: float, has_target: bool
+) -> Iterable[str]:
+    panels = ("modes", "pointing", "rates") if has_target else ("modes", "rates")
     yield section(
-        "Mode timeline, pointing error and rates",
+        "Mode timeline, pointing error and rates" if has_target else "Mode timeline and rates",
         "True values. A thick trace spans the least and the most in each slice of time.",
-        plots.figure(("modes", "pointing", "rates"), end_s),
+        plots.figure(panels, end_s),
     )
     held_s = next((event.t_s for event in summary.events if event.name == "mode_hold"), end_s)
     if end_s / 100 < held_s < end_s / 3:
         yield section(
             "Acquisition, closer",
             "The same, until the target is reached.",
-            plots.figure(("modes", "pointing", "rates"), 1.2 * held_s),
+            plots.figure(panels, 1.2 * held_s),
         )
     yield section(
         "Estimate error inside its 3-sigma band",
@@ -99,7 +113,7 @@ def _sections(
             _events(list(told)[:_MAX_EVENTS]),
         )
     else:
-        yield from _three_axis_sections(summary, plots, end_s)
+        yield from _three_axis_sections(summary, plots, end_s, _has_target(scenario))
     if summary.maneuvers is not None:
         yield from _burn_sections(summary.maneuvers, summary.out / outputs.JOB)
     if summary.timetag:
@@ -109,11 +123,12 @@ def _sections(
             plots.figure(("timetag", "timetag_sigma"), end_s),
         )
     on_s = contents.pulses["width_ns"].sum() / SECOND_NS
-    yield section(
-        "Pulses and propellant",
-        f"{len(contents.pulses)} pulses as the valves fired them, {on_s:.2f} s in all.",
-        plots.figure(("pulses", "propellant"), end_s),
-    )
+    if any(isinstance(unit, datasheets.Thrusters) for unit in scenario.fitted.values()):
+        yield section(
+            "Pulses and propellant",
+            f"{len(contents.pulses)} pulses as the valves fired them, {on_s:.2f} s in all.",
+            plots.figure(("pulses", "propellant"), end_s),
+        )
     troubled = any(counts["frames_bad"] for counts in summary.links.values())
     yield section(
         "Link health",

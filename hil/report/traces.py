@@ -1,13 +1,15 @@
 """A run thinned for plotting: the least and the most in each slice of time, so no spike is lost."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from fsw.errors import InputError
 from fsw.maths import euler
 from fsw.maths.tables import Floats
 from fsw.units import ARCSEC_RAD, SECOND_NS
-from hil.channels import CHANNELS, Block
+from hil.channels import CHANNELS, Block, channel_of
 from hil.log.reader import Rows
 
 _MAX_SLICES = 6000
@@ -48,7 +50,10 @@ class Traces:
         self._most: dict[str, Floats] = {}
 
     def feed(self, block: Block) -> None:
-        self._keep(block.t_s, _series(block) | {n: CHANNELS[n](block) for n in self.added})
+        self._keep(block.t_s, _series(block))
+        for name in self.added:
+            with suppress(InputError):  # its check says why
+                self._keep(block.t_s, {name: channel_of(name, block)})
         if self.euler_axes:
             angles_rad = euler.angles_rad(self.euler_axes, block.framed_attitude_wxyz)
             self._keep(block.t_s, {"euler_deg": np.degrees(angles_rad)})

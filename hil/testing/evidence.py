@@ -10,7 +10,7 @@ from fsw.errors import InputError
 from fsw.maths.tables import Floats
 from fsw.settings import suggest, validate
 from fsw.vocabulary import ALARMS
-from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block
+from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block, channel_of, condition_of
 from hil.checks import Check, Judge
 from hil.log.format import BENCH_EVENTS, STATE, TRUTH
 from hil.log.reader import Contents, Event, Header, Rows, scan
@@ -101,10 +101,10 @@ class Evidence:
 
         def keep(block: Block) -> None:
             chosen = (block.t_s >= start_s) & (block.t_s <= end_s)
-            chosen &= CONDITIONS[when](block) if when else True
+            chosen &= condition_of(when, block) if when else True
             chosen &= block.valid if name in _ONLY_WHILE_VALID else True
             if chosen.any():
-                values = CHANNELS[name](block) if name in CHANNELS else block[name]
+                values = channel_of(name, block) if name in CHANNELS else block[name]
                 parts.append(Series(block.t_s[chosen], values[chosen]))
 
         self._scan(keep)
