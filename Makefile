@@ -5,7 +5,7 @@ KERNELS := $(wildcard csrc/*/*.c csrc/*/*.h)
 C_WARNINGS := -std=c11 -O2 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion \
 	-Wstrict-prototypes -Wmissing-prototypes -Wvla -Werror
 
-.PHONY: run test regress baselines long benchmark lint c-check clean
+.PHONY: run test regress baselines long fuzz benchmark lint c-check clean
 
 run: .venv/product
 	$(BIN)/hil run acquire
@@ -24,6 +24,11 @@ baselines: .venv/product
 # Statistical runs that take too long for `make test`.
 long: .venv/test
 	$(BIN)/pytest -s -m long tests/long
+
+# Every parser under atheris, or some: `make fuzz TARGETS="scenario tle" FUZZ_SECONDS=30`.
+FUZZ_SECONDS ?= 120
+fuzz: .venv/test .venv/fuzz
+	$(BIN)/python -m tests.fuzz --seconds $(FUZZ_SECONDS) $(TARGETS)
 
 benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.acquire
@@ -57,7 +62,7 @@ $(BIN)/pip:
 	PYTHONWARNINGS=ignore $(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/test .venv/lint .venv/benchmark: .venv/%: pyproject.toml .venv/product
+.venv/test .venv/lint .venv/benchmark .venv/fuzz: .venv/%: pyproject.toml .venv/product
 	$(BIN)/python tools/extra_requirements.py $* > $@.txt
 	$(BIN)/pip install --quiet --requirement $@.txt
 	touch $@
