@@ -88,7 +88,8 @@ def assemble(
     fields = field_tasks(config, drivers, actuators)
     gyro = _gyro(config, drivers, actuators, downlink)
     sensors = [one for one in drivers if isinstance(one, SampleDriver)]
-    watches = [SensorWatch(one, downlink) for one in sensors if config.protection.enabled]
+    watched = sensors if config.protection.enabled else []
+    watches = [SensorWatch(one, downlink, config.control.enabled) for one in watched]
     navigation = Navigation(config, drivers, gyro, actuators, ephemeris, downlink)
     monitor = SunFieldMonitor(config, drivers, ephemeris, downlink)
     seeing = (navigation, ephemeris, downlink)

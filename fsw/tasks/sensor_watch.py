@@ -59,7 +59,7 @@ class Spikes:
 
 
 class SensorWatch:
-    def __init__(self, driver: SampleDriver[Any], downlink: Downlink) -> None:
+    def __init__(self, driver: SampleDriver[Any], downlink: Downlink, steers: bool) -> None:
         self._name, self._downlink = driver.name, downlink
         self._samples: list[tuple[int, Any]] = driver.samples
         self._stale_ns = max(SECOND_NS, stale_ns(driver.sheet), _STALE_PERIODS * driver.period_ns)
@@ -67,6 +67,9 @@ class SensorWatch:
         # One frozen frame can mislead the filter, and a tracker with any noise never repeats one.
         frames = isinstance(driver, TrackerDriver) and self._limit == _LEAST_REPEATS
         self._kept_repeats = 0 if frames else self._limit - 1
+        # A real tracker on a bench may hold a test pattern, and there it steers nothing.
+        if isinstance(driver, TrackerDriver) and driver.sheet.port and not steers:
+            self._kept_repeats = math.inf
         self._newest: tuple[int, Any] = (NEVER_NS, None)
         self._repeats, self._stale, self.stuck = 0, False, False
 

@@ -30,6 +30,9 @@ def _smoothed(problem: Problem, start: Solution) -> Solution:
     """The batch's misfit is no fault here, since process noise may take it up."""
     found = fit_smoother(problem, start)
     faults, notes = judge(problem, found)
+    job = problem.job
+    if problem.known and job.prior.attitude_pulse_share and not job.filter.amplitude:
+        notes.append("the sigmas leave out the attitude pulses' errors; give `filter` some noise")
     return replace(
         found,
         faults=found.faults + faults + start.time_faults,

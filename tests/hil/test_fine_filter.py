@@ -104,10 +104,12 @@ def test_an_outvoted_tracker_serves_when_left_alone_and_yields_when_the_other_re
     assert knowledge_arcsec(run, 110) < 40
 
 
-def test_a_filter_that_both_trackers_reject_is_reset(tmp_path):
-    faults = [fault("gyro", "bias_step", 15, duration_s=0.5)]
+@pytest.mark.parametrize(("step_deg_s", "resets"), [(0.1, 1), (1, 0)])
+def test_a_filter_that_both_trackers_reject_is_reset(tmp_path, step_deg_s, resets):
+    """Thrusters could give the small step, so it reaches the filter. The large one is screened."""
+    faults = [fault("gyro", "bias_step", 15, duration_s=0.5, size_deg_s=step_deg_s)]
     run = latency(tmp_path, second_tracker() | {"faults": faults, "duration_s": 30, "commands": []})
-    assert len(events(run, "filter_reset")) == 1
+    assert len(events(run, "filter_reset")) == resets
     assert knowledge_arcsec(run, 20) < 40
 
 

@@ -153,8 +153,21 @@ def test_any_mounting_works_and_q_and_minus_q_are_one_attitude(pty, tmp_path, se
     rows = states(tmp_path)
     valid = rows[rows["est_valid"] == 1]
     assert summary.passed
+    assert len(events(summary, "sensor_stuck")) == 1  # frames with no noise are told of, but used
     assert len(valid) > 12
     assert arcsec_from(valid["est_attitude_wxyz"], sensor * mount.inv()) < 1
+
+
+@pytest.mark.parametrize("steers", [False, True])
+def test_a_real_trackers_frozen_frames_are_dropped_only_if_they_would_steer(steers):
+    keys = {"devices.tracker.port": "unopened"}
+    config = flight_config(hil.load_scenario("bench-tracker", keys))
+    control = config.control.model_copy(update={"enabled": steers})
+    flight = Executive(config.model_copy(update={"control": control}))
+    for t_ns in range(0, 2 * 10**9, 10**8):
+        sent = flight.tick(t_ns, [solution_frame(Q, t_ns // 1000), b""], [t_ns, 0])
+    packets = dict(space_packet.split(sent[-1]))
+    assert telemetry.STATE.unpack(packets[telemetry.STATE_APID][6:])["est_valid"] != steers
 
 
 def test_after_a_backlog_the_newest_sample_is_used():

@@ -99,7 +99,8 @@ def test_without_process_noise_it_equals_the_batch_fit(case):
 
 
 def test_known_pulses_are_flown_once_even_at_an_arcs_edge():
-    plain = tracked(job_of(FIXED), 1, **FIXES)[0]
+    # Only the batch allows for the pulses' errors.
+    plain = tracked(job_of(FIXED | {"prior.attitude_pulse_share": 0}), 1, **FIXES)[0]
     pulses = [Maneuver(t, t, [0.0, 1e-5, 1e-5]) for t in [-2.0, *FIXES["t_s"][::2] + 0.0]]
     problem = Problem(plain.job, plain.observations, known=pulses)
     batch = fit_batch(problem)
