@@ -1,5 +1,7 @@
 """A spinner's sensors, after ACE's: a picket-search star tracker and a slit Sun sensor."""
 
+from __future__ import annotations  # or they would import numpy.random
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -62,7 +64,7 @@ class Sweep(NamedTuple):
         return PICKET_STRIDE * math.tau / abs(rate_rad_s)
 
     @classmethod
-    def of(cls, motion: Motion, rate_rad_s: float, start_ns: int = 0) -> "Sweep":
+    def of(cls, motion: Motion, rate_rad_s: float, start_ns: int = 0) -> Sweep:
         """One full search, whose pickets the tracker times by `rate_rad_s`."""
         shares = np.linspace(0, 1, PICKET_STRIDE * _SAMPLES_PER_TURN + 1)
         times_s = start_ns / SECOND_NS + shares * cls.duration_s(rate_rad_s)

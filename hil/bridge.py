@@ -4,8 +4,9 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
+from fsw.ports.endpoints import require_local
 from fsw.ports.serial import SerialPort
-from fsw.ports.zmq import ZmqPort, require_local
+from fsw.ports.zmq import ZmqPort
 from fsw.units import NEVER_NS
 
 _POLL_S = 0.001

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from fsw.config import GROUND_LINK, check_armed
-from fsw.ports.zmq import ZmqPort, require_local
+from fsw.ports.endpoints import require_local
 from fsw.realtime import Pacer, RealTime
 from fsw.units import period_ns
 from hil import outputs
@@ -75,6 +75,8 @@ def opened(
         hardware = stack.enter_context(ExitStack())
         ports = open_real_ports(config, hardware)
         if ground:
+            from fsw.ports.zmq import ZmqPort
+
             ports[GROUND_LINK] = hardware.enter_context(closing(ZmqPort(ground, listen=True)))
         folder = outputs.prepare_folder(out, scenario.name, overwrite)
         recorder = Recorder(folder / outputs.LOG, scenario, flown.link_for(link), config, flown)

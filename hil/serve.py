@@ -14,7 +14,7 @@ from fsw.errors import InputError
 from fsw.maths.rotation import IDENTITY, ZERO
 from fsw.ports import open_port
 from fsw.ports.base import MAX_CHUNK_BYTES, Port
-from fsw.ports.zmq import require_local
+from fsw.ports.endpoints import require_local
 from fsw.settings import validate
 from fsw.signals import deferred_signals
 from fsw.units import MILLISECOND_NS, NEVER_NS, SECOND_NS, to_ns

@@ -39,7 +39,8 @@ def _cells(stars: Floats) -> tuple[NDArray[np.uint32], NDArray[np.uint16]]:
             inside = ((place >= 0) & (place < GRID)).all(axis=1)
             cell = ((2 * axis + negative) * GRID + place[:, 0]) * GRID + place[:, 1]
             entries.append((cell * len(stars) + near)[inside])
-    cell, star = np.divmod(np.unique(np.concatenate(entries)), len(stars))
+    pairs = np.sort(np.concatenate(entries))  # np.unique takes several times as long
+    cell, star = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(stars))
     starts = np.searchsorted(cell, np.arange(6 * GRID * GRID + 1))
     return starts.astype(np.uint32), star.astype(np.uint16)
 

@@ -2,8 +2,8 @@
 
 from fsw.errors import LinkError
 from fsw.ports.base import Port
+from fsw.ports.endpoints import is_endpoint
 from fsw.ports.serial import SerialPort
-from fsw.ports.zmq import ZmqPort, is_endpoint
 
 _CONNECT_S = 5.0
 
@@ -12,6 +12,8 @@ def open_port(address: str, baud: int, *, listen: bool = False) -> Port:
     """A device path, a pyserial URL, or a ZeroMQ endpoint. Raises LinkError, with advice."""
     if not is_endpoint(address):
         return SerialPort(address, baud)
+    from fsw.ports.zmq import ZmqPort
+
     port = ZmqPort(address, listen=listen)
     if not listen and not port.connected.wait(_CONNECT_S):
         port.close()

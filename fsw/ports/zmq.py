@@ -1,13 +1,12 @@
 """A byte stream over ZeroMQ: a ROUTER that listens, and a DEALER for each client."""
 
-import ipaddress
 import os
+import struct
 import threading
 from collections import deque
 from contextlib import suppress
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from fsw.errors import InputError, LinkError
 from fsw.ports.base import MAX_WAITING_WRITES, Port
@@ -16,23 +15,6 @@ _MAX_MESSAGE_BYTES = 1 << 16
 _MAX_CLIENTS = 16
 _HEARTBEAT_MS = 1000
 _LINGER_MS = 500
-
-
-def is_endpoint(address: str) -> bool:
-    return address.startswith(("tcp://", "ipc://"))
-
-
-def require_local(endpoint: str, allow_remote: bool) -> None:
-    """Listening beyond this machine is opt-in, since nothing checks who connects."""
-    if allow_remote or not endpoint.startswith("tcp://"):
-        return
-    with suppress(ValueError):
-        if ipaddress.ip_address(endpoint[6:].rpartition(":")[0].strip("[]")).is_loopback:
-            return
-    raise InputError(
-        f"{endpoint}: anyone who can reach that address could send commands. "
-        "Listen on 127.0.0.1, or pass --allow-remote"
-    )
 
 
 class ZmqPort(Port):
@@ -89,7 +71,9 @@ class ZmqPort(Port):
             self.arrived(data)
 
     def _note_change(self) -> None:
-        lost = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED
+        # pyzmq's own reader of these imports asyncio, which is slow.
+        (event,) = struct.unpack_from("=H", self._monitor.recv_multipart()[0])
+        lost = event == zmq.EVENT_DISCONNECTED
         if not lost:
             self.connected.set()
         if self._clients is None and lost != self._lost:

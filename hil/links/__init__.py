@@ -1,6 +1,5 @@
 """The three ways to reach the flight software. Each carries exactly the same bytes."""
 
-from collections.abc import Callable
 from typing import Any, Protocol
 
 from fsw.config import FlightConfig
@@ -10,7 +9,6 @@ from fsw.settings import suggest
 from hil.builds.build import Build
 from hil.links.inproc import InProcessLink
 from hil.links.serial import SerialLink
-from hil.links.zmq import ZmqLink
 
 
 class Link(Flight, Protocol):
@@ -26,11 +24,7 @@ class Link(Flight, Protocol):
     def close(self) -> None: ...
 
 
-_PROCESS_LINKS: dict[str, Callable[[FlightConfig, float, Build], Link]] = {
-    "zmq": ZmqLink,
-    "serial": SerialLink,
-}
-LINKS = ("inproc", *_PROCESS_LINKS)
+LINKS = ("inproc", "zmq", "serial")
 
 
 def open_link(link: str, config: FlightConfig, timeout_s: float, build: Build) -> Link:
@@ -38,8 +32,8 @@ def open_link(link: str, config: FlightConfig, timeout_s: float, build: Build) -
     if link not in LINKS:
         raise InputError(f"link '{link}' is not known; {suggest(link, LINKS)}")
     link = build.link_for(link)
-    return (
-        InProcessLink(config)
-        if link == "inproc"
-        else _PROCESS_LINKS[link](config, timeout_s, build)
-    )
+    if link == "zmq":
+        from hil.links.zmq import ZmqLink  # the library is slow to import
+
+        return ZmqLink(config, timeout_s, build)
+    return InProcessLink(config) if link == "inproc" else SerialLink(config, timeout_s, build)
