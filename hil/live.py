@@ -4,16 +4,19 @@ import math
 import queue
 import shutil
 import threading
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import TextIO
+from typing import Any, TextIO
 
-from fsw.maths.rotation import separation_rad
+from fsw.maths.rotation import multiply, separation_rad
+from fsw.tasks.orbit_target import orbit_frame
 from fsw.units import ARCSEC_RAD, SECOND_NS
 from fsw.vocabulary import mode_name
 from hil.log.format import STATE
 from hil.log.recorder import Latest, Recorder
 from hil.scenario import Scenario
 from hil.status import describe_estimate, describe_links
+from hil.target import has_target
 
 _REDRAW_NS = SECOND_NS // 5
 
@@ -32,22 +35,29 @@ class LiveView:
             with suppress(queue.Full):
                 self._waiting.put_nowait(recorder.latest())
 
+    def _errors(self, state: Mapping[str, Any]) -> str:
+        scenario, truth, parts = self._scenario, state["true_attitude_wxyz"], []
+        if scenario.has_real_device:
+            return "not known, with a real device"
+        if has_target(scenario):
+            target = scenario.target.attitude_wxyz
+            if scenario.target.frame == "orbit":
+                frame = orbit_frame(state["true_position_m"], state["true_velocity_m_s"])
+                target = multiply(frame, target)
+            parts.append(f"pointing {math.degrees(separation_rad(truth, target)):.3f} deg")
+        if state["est_valid"]:
+            error_rad = separation_rad(truth, state["est_attitude_wxyz"])
+            parts.append(f"knowledge {error_rad / ARCSEC_RAD:.0f} arcsec")
+        return ", ".join(parts) or "no target and no estimate"
+
     def _lines(self, latest: Latest) -> list[str]:
         scenario, state = self._scenario, STATE.unpack(latest.state)
         names = list(scenario.fitted)
-        errors = "not known, with a real device"
-        if not scenario.has_real_device:
-            truth = state["true_attitude_wxyz"]
-            pointing_rad = separation_rad(truth, scenario.target.attitude_wxyz)
-            errors = f"pointing {math.degrees(pointing_rad):.3f} deg"
-            if state["est_valid"]:
-                error_rad = separation_rad(truth, state["est_attitude_wxyz"])
-                errors += f", knowledge {error_rad / ARCSEC_RAD:.0f} arcsec"
         return [
             f"{scenario.name}: {state['t_ns'] / SECOND_NS:.1f} of {scenario.duration_s:g} s",
             f"  mode      {mode_name(state['mode'])}",
             f"  estimate  {describe_estimate(state)}",
-            f"  error     {errors}",
+            f"  error     {self._errors(state)}",
             f"  timing    late {latest.late_ns / 1000:.0f} us, "
             f"worst {latest.worst_late_ns / 1000:.0f} us, {latest.overruns} overruns",
             *(f"  link      {line}" for line in describe_links(names, latest.health)),

@@ -19,6 +19,7 @@ from hil.runner import run
 from hil.scenario import Scenario
 from hil.scenario_files import overridden, parse_assignments, validate_table
 from hil.summary import block_maker
+from hil.target import has_target
 
 Outcome: TypeAlias = Literal["passed", "failed", "invalid", "crashed", "hung"]
 OUTCOMES: tuple[Outcome, ...] = ("passed", "failed", "invalid", "crashed", "hung")
@@ -68,6 +69,8 @@ def _curves(scenario: Scenario, folder: Path, span_s: float) -> bytes:
             np.fmax.at(row, slices[chosen], CHANNELS[name](block)[chosen])
 
     scan(read_header(folder), feed)
+    if not has_target(scenario):
+        largest[CURVES.index("pointing_error_deg")] = np.nan
     return largest.astype("<f4").tobytes()
 
 

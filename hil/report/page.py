@@ -9,7 +9,6 @@ import tomli_w
 
 from fsw import datasheets
 from fsw.maths import euler
-from fsw.tasks.added import has_controller
 from fsw.units import SECOND_NS
 from hil import outputs
 from hil.burn_results import HEADS, burn_rows
@@ -19,6 +18,7 @@ from hil.report.plots import EULER_PANELS, Plots
 from hil.report.traces import Traces
 from hil.scenario import Scenario
 from hil.summary import Summary
+from hil.target import has_target
 
 _MAX_EVENTS = 300
 
@@ -38,21 +38,12 @@ def _burn_sections(burns: list[dict[str, Any]], job: Path) -> Iterable[str]:
         yield fit_sections(fit_orbit(job))
 
 
-def _has_target(scenario: Scenario) -> bool:
-    """Whether the built-in modes steer to it, or the scenario shows an interest in it."""
-    return (
-        (scenario.control.enabled and not has_controller(scenario.tasks))
-        or "target" in scenario.model_fields_set
-        or any(check.channel == "pointing_error_deg" for check in scenario.checks.values())
-    )
-
-
 def _three_axis_sections(
-    summary: Summary, plots: Plots, end_s: float, has_target: bool
+    summary: Summary, plots: Plots, end_s: float, targeted: bool
 ) -> Iterable[str]:
-    panels = ("modes", "pointing", "rates") if has_target else ("modes", "rates")
+    panels = ("modes", "pointing", "rates") if targeted else ("modes", "rates")
     yield section(
-        "Mode timeline, pointing error and rates" if has_target else "Mode timeline and rates",
+        "Mode timeline, pointing error and rates" if targeted else "Mode timeline and rates",
         "True values. A thick trace spans the least and the most in each slice of time.",
         plots.figure(panels, end_s),
     )
@@ -113,7 +104,7 @@ def _sections(
             _events(list(told)[:_MAX_EVENTS]),
         )
     else:
-        yield from _three_axis_sections(summary, plots, end_s, _has_target(scenario))
+        yield from _three_axis_sections(summary, plots, end_s, has_target(scenario))
     if summary.maneuvers is not None:
         yield from _burn_sections(summary.maneuvers, summary.out / outputs.JOB)
     if summary.timetag:
