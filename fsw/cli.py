@@ -10,7 +10,6 @@ from pathlib import Path
 
 from fsw import DEFAULT_GROUND, __version__
 from fsw.errors import BenchError, InputError
-from fsw.plugins import load_named
 from fsw.signals import exit_on_signals
 
 
@@ -80,7 +79,7 @@ def _follow_bench(arguments: argparse.Namespace) -> None:
 
 def _fly_alone(arguments: argparse.Namespace) -> None:
     from fsw.config import load_config
-    from fsw.ports.zmq import require_local
+    from fsw.ports.endpoints import require_local
     from fsw.realtime import RealTime
     from fsw.standalone import fly
 
@@ -110,8 +109,15 @@ def main() -> None:
 
             use_kernels(arguments.kernels)
         for source in arguments.plugin:
+            from fsw.plugins import load_named
+
             load_named(source)
         (_follow_bench if arguments.zmq or arguments.ticks else _fly_alone)(arguments)
     except BenchError as error:
         _say(error)
         sys.exit(error.status)
+    except Exception as error:
+        from fsw.crashes import describe_crash
+
+        _say(describe_crash(error))
+        sys.exit(BenchError.status)

@@ -1,9 +1,13 @@
 """The `hil` command. Each subcommand is a thin layer over a function of the package."""
 
+import atexit
+import gc
 import json
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
 from typing import Any, NoReturn
 
 import click
@@ -11,26 +15,28 @@ import click
 import hil
 from fsw.errors import BenchError, InputError
 from fsw.signals import exit_on_signals
-from hil.cli import (
-    attitude,
-    calibrate,
-    campaign,
-    compare,
-    guide_stars,
-    hardware,
-    kernels,
-    orbit,
-    orbit_files,
-    orbit_plans,
-    orbit_tune,
-    plugins,
-    runs,
-    spin_axis,
-    spin_plan,
-    starid,
-)
 from hil.cli.options import Signalled, say
-from hil.cli.regress import regress
+
+# Each command's module, which is imported only when needed, under its heading in the help.
+_SECTIONS = {
+    "Fly a scenario": dict.fromkeys(("list", "new", "run", "export"), "runs")
+    | {"campaign": "campaign", "plugins": "plugins"},
+    "Real hardware": dict.fromkeys(("probe", "serve", "bridge", "table", "console"), "hardware"),
+    "Test a flight build": {
+        "regress": "regress",
+        "kernels": "kernels",
+        "replay": "compare",
+        "diff": "compare",
+    },
+    "Recorded data and planning": {
+        name: name.replace("-", "_")
+        for name in (
+            *("starid", "attitude", "calibrate", "orbit"),
+            *("guide-stars", "spin-plan", "spin-axis"),
+        )
+    },
+}
+_MODULES = {name: module for section in _SECTIONS.values() for name, module in section.items()}
 
 
 def _on_signal(number: int, _frame: object) -> NoReturn:
@@ -38,10 +44,36 @@ def _on_signal(number: int, _frame: object) -> NoReturn:
 
 
 class _Commands(click.Group):
-    """Turns every expected failure into a short message and its exit status."""
+    """Turns every failure into a short message and its exit status."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.commands:
+            # A misspelt name is compared with them all.
+            for name in [cmd_name] if cmd_name in _MODULES else _MODULES:
+                found = vars(import_module(f"hil.cli.{_MODULES[name]}")).values()
+                self.add_command(
+                    next(
+                        one for one in found if isinstance(one, click.Command) and one.name == name
+                    )
+                )
+        return self.commands.get(cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, _MODULES))
+        for heading, names in _SECTIONS.items():
+            commands = filter(None, (self.get_command(ctx, name) for name in names))
+            with formatter.section(heading):
+                formatter.write_dl(
+                    [(f"{one.name:{width}}", one.get_short_help_str(200)) for one in commands]
+                )
 
     def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> Any:
         exit_on_signals(_on_signal)
+        if args is None:
+            atexit.register(gc.freeze)  # the last collections would take a tenth of a second
         options["standalone_mode"] = False
         try:
             sys.exit(super().main(args, *rest, **options))
@@ -54,8 +86,14 @@ class _Commands(click.Group):
         except Signalled as stop:
             message, status = "interrupted", 128 + stop.args[0]
             say(message)
+        except Exception as error:
+            from fsw.crashes import describe_crash
+
+            message, status = describe_crash(error), BenchError.status
+            say(message)
         if "--json" in (sys.argv if args is None else args):
-            click.echo(json.dumps({"error": message, "status": status}))
+            with suppress(OSError):
+                click.echo(json.dumps({"error": message, "status": status}))
         sys.exit(status)
 
 
@@ -67,30 +105,12 @@ class _Commands(click.Group):
 def main(plugin: tuple[str, ...]) -> None:
     """A hardware-in-the-loop bench for spacecraft attitude control.
 
-    Start with `hil run acquire`. Exit status: 0 passed, 1 a check failed, 2 bad input,
-    3 a link, device or build failed.
+    Start with `hil run acquire`. Exit status: 0 passed, 1 a check failed or there is no solution,
+    2 bad input, 3 a link, device or build failed.
     """
     # The matrices are tiny, and a pool of spinning threads would only compete with the loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Or pydantic would search every installed package for plug-ins of its own.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     if plugin:
         hil.list_plugins(plugin)
-
-
-for command in (
-    orbit_files.inspect,
-    orbit_plans.propagate,
-    orbit_plans.simulate,
-    orbit_plans.covariance,
-    orbit_tune.tune,
-):
-    orbit.orbit.add_command(command)
-for command in (
-    *(runs.list_command, runs.new, runs.run, runs.export),
-    *(hardware.probe, hardware.serve, hardware.bridge, hardware.table, hardware.console),
-    *(starid.starid, guide_stars.guide_stars, spin_axis.spin_axis, calibrate.calibrate),
-    *(attitude.attitude, kernels.kernels, orbit.orbit),
-    regress,
-    *(spin_plan.spin_plan, plugins.plugins),
-    *(compare.diff, compare.replay, campaign.campaign),
-):
-    main.add_command(command)

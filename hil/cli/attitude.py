@@ -22,7 +22,7 @@ from hil.cli.options import json_option, say
 def attitude(
     file: str, spacecraft: str, csv: str | None, plot: str | None, method: str | None, as_json: bool
 ) -> int:
-    """Find attitude and rate from a magnetometer recording, with no gyro and no prior.
+    """Find attitude and rate from a magnetometer recording alone.
 
     FILE has the columns t_s, bx_nT, by_nT, bz_nT (body) and ref_x_nT, ref_y_nT, ref_z_nT (the
     model's field, inertial). The status is 1 if the estimate is never valid.

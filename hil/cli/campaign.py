@@ -88,7 +88,10 @@ def campaign(
     as_json: bool,
     **options: Any,
 ) -> int:
-    """Fly SCENARIO many times, with its dispersions, and report how often it passes."""
+    """Fly a Monte Carlo campaign, and say how often it passes.
+
+    SCENARIO is a TOML file or a built-in name. Each run has its own seed and dispersions.
+    """
     # Dask logs tracebacks for the failures that this command reports in a line.
     logging.getLogger("distributed.client").disabled = True
     with _progress(runs) as progress:

@@ -77,7 +77,10 @@ def diff(
 @_html_option
 @json_option
 def replay(run: Path, assignments: tuple[str, ...], as_json: bool, **options: Any) -> int:
-    """Feed RUN's sensor bytes to a build, and compare what it commands and estimates."""
+    """Feed a run's sensor bytes to a build, and compare the results.
+
+    RUN is a run's folder or its log.
+    """
     from hil.compare.sizes import parse_tolerances
 
     return _show(hil.replay_run(run, tolerances=parse_tolerances(assignments), **options), as_json)

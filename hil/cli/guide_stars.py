@@ -65,7 +65,7 @@ def guide_stars(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Pick guide stars and search windows for a target, as TOML for a scenario.
+    """Pick guide stars and search windows for a target, as TOML.
 
     --set changes a key of the nsp-guide tracker, such as mount_wxyz. R is the largest attitude
     error at which a star is safe as the base.

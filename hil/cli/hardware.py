@@ -45,7 +45,10 @@ def probe(
     assignments: tuple[str, ...],
     as_json: bool,
 ) -> int:
-    """Start a real device, read it, and say what may be wrong. It moves no actuator."""
+    """Start a real device, read it, and say what may be wrong.
+
+    PROTOCOL is one such as sagitta, st16, vn100 or hmr2300. It moves no actuator.
+    """
     settings = overrides(assignments, baud=baud)
     found = hil.probe_device(protocol, port, count=count, timeout_s=timeout, settings=settings)
     if as_json:
@@ -93,7 +96,9 @@ def serve(
     allow_remote: bool,
     as_json: bool,
 ) -> None:
-    """Be a PROTOCOL device on a port, until stopped. --set takes that device's keys.
+    """Emulate a device on a port, until stopped.
+
+    PROTOCOL is one such as sagitta, st16, vn100 or hmr2300, and --set takes that device's keys.
 
     `hil serve all` is every device of a scenario, on one spacecraft. Then --pty is a folder for
     the links, --port is NAME=PORT for each device, and --set takes the scenario's keys.
@@ -136,12 +141,14 @@ def serve(
 
 @click.command()
 @click.option("--port", required=True, help="The real device's serial port.")
-@click.option("--baud", type=click.IntRange(300), default=115200, show_default=True)
+@click.option(
+    "--baud", type=click.IntRange(300), default=115200, show_default=True, help="Of that port."
+)
 @click.option("--listen", required=True, metavar="ENDPOINT", help="Such as tcp://127.0.0.1:5600.")
 @remote_option
 @json_option
 def bridge(port: str, baud: int, listen: str, allow_remote: bool, as_json: bool) -> None:
-    """Offer a serial port over ZeroMQ, to a bench on another machine, until stopped."""
+    """Offer a serial port over ZeroMQ, to a bench elsewhere."""
     with suppress(Signalled):
         hil.bridge_port(port, baud, listen, allow_remote=allow_remote, note=say)
     if as_json:
@@ -154,7 +161,7 @@ def bridge(port: str, baud: int, listen: str, allow_remote: bool, as_json: bool)
 @set_option
 @json_option
 def table(scenario: str, ports: Path | None, assignments: tuple[str, ...], as_json: bool) -> None:
-    """Print what the flight software is told in SCENARIO, for running `fsw` alone."""
+    """Print SCENARIO's flight table, for running `fsw` alone."""
     keys = overrides(assignments)
     if ports:
         from fsw.drivers import has_wire
@@ -172,17 +179,27 @@ def table(scenario: str, ports: Path | None, assignments: tuple[str, ...], as_js
 
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("command", nargs=-1)
-@click.option("--connect", metavar="ENDPOINT", default=DEFAULT_GROUND, show_default=True)
+@click.option(
+    "--connect",
+    metavar="ENDPOINT",
+    default=DEFAULT_GROUND,
+    show_default=True,
+    help="Where `fsw` or `hil run --ground` listens.",
+)
 @click.option("--seconds", type=_seconds, metavar="S", help="Follow the telemetry for this long.")
 @json_option
 def console(command: tuple[str, ...], connect: str, seconds: float | None, as_json: bool) -> int:
-    """Show a running flight's telemetry, or send it a COMMAND:
+    """Show a running flight's telemetry, or send it a COMMAND.
 
     \b
       mode NAME               such as standby, which holds until the next, or detumble
       target W,X,Y,Z          the inertial attitude to hold
       burn X,Y,Z [START_S]    a velocity change in GCRF, m/s
       parameter NAME=VALUE    a key of the table [control]
+      dipole X,Y,Z            drive the torquers, A m^2
+      isolate THRUSTER        shut its latch valve
+      restore                 trust every thruster and the gyro again
+      precess TURN,HEADING    turn a spinner's axis, deg
     """
     if as_json and not command and seconds is None:
         seconds = 1.5

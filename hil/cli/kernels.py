@@ -11,7 +11,7 @@ from hil.cli.options import json_option
 
 @click.group()
 def kernels() -> None:
-    """Build the flight kernels from another source tree, with other flags or for a Cortex-M7."""
+    """Build the flight kernels from other source, or for a Cortex-M7."""
 
 
 @kernels.command()

@@ -6,10 +6,16 @@ from pathlib import Path
 
 import click
 
+from hil.cli import orbit_files, orbit_plans, orbit_tune
 from hil.cli.options import json_option, overrides, say, set_option
 
 
-@click.group()
+@click.group(
+    commands=[
+        *(orbit_files.inspect, orbit_tune.tune),
+        *(orbit_plans.propagate, orbit_plans.simulate, orbit_plans.covariance),
+    ]
+)
 def orbit() -> None:
     """Determine an orbit, and what its burns did."""
 
@@ -17,7 +23,11 @@ def orbit() -> None:
 @orbit.command()
 @click.argument("job", type=Path)
 @click.option(
-    "--method", type=click.Choice(["batch", "smoother"]), default="batch", show_default=True
+    "--method",
+    type=click.Choice(["batch", "smoother"]),
+    default="batch",
+    show_default=True,
+    help="The smoother allows for process noise.",
 )
 @set_option
 @click.option("--opm", type=Path, metavar="FILE", help="Write the state, covariance and burns.")

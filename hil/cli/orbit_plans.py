@@ -27,7 +27,7 @@ _measure = click.option(
     "--measure",
     multiple=True,
     metavar="KIND",
-    help="range, range_rate, azel, radec or position. Default: what has a sigma.",
+    help="range, range_rate, azel, radec or, for covariance, position. Default: what has a sigma.",
 )
 
 
@@ -66,8 +66,8 @@ def propagate(job: Path, assignments: tuple[str, ...], as_json: bool, **options:
 @click.option("--out", type=Path, required=True, metavar="FILE", help="The TDM to write.")
 @_step
 @_measure
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-@click.option("--no-noise", is_flag=True)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the noise.")
+@click.option("--no-noise", is_flag=True, help="Write the exact values.")
 @set_option
 @json_option
 def simulate(

@@ -1,8 +1,10 @@
 """The commands for scenarios and their runs."""
 
+import gc
 import json
 import sys
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +44,17 @@ def new(name: str, as_json: bool) -> None:
     click.echo(json.dumps({"name": name, "toml": text}) if as_json else text.rstrip())
 
 
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """What start-up makes is kept for good, so searching it for garbage only costs time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 @click.command()
 @click.argument("scenario")
 @click.option(
@@ -76,15 +89,19 @@ def run(
     as_json: bool,
     **options: Any,
 ) -> int:
-    """Fly SCENARIO, a built-in name or a TOML file, and judge its checks."""
-    from hil import terminal
+    """Fly a scenario, and judge its checks.
 
-    loaded = hil.load_scenario(scenario, overrides(assignments, seed=seed))
+    SCENARIO is a TOML file, or a name from `hil list`.
+    """
+    with _no_collections():
+        from hil import runner, terminal
+
+        loaded = hil.load_scenario(scenario, overrides(assignments, seed=seed))
     paced = realtime or loaded.has_real_device or options["ground"]
     if not paced and (priority, cpu) != (None, None):
         raise InputError("--priority and --cpu need --realtime")
     with nullcontext() if paced else terminal.progress_bar(loaded.name, loaded.ticks) as progress:
-        summary = hil.run(
+        summary = runner.run(
             loaded,
             realtime=hil.RealTime(priority, cpu) if paced else False,
             report=not no_report,

@@ -15,7 +15,7 @@ from hil.cli.options import json_option, say
 @click.option("--rate", type=float, default=5.0, show_default=True, help="Spin about +z, rpm.")
 @click.option("--nutation", type=float, default=0.25, show_default=True, help="Half-cone, deg.")
 @click.option("--false-stars", type=int, default=0, show_default=True, help="In the search.")
-@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--seed", type=int, default=0, show_default=True, help="Of the noise.")
 @json_option
 def spin_axis(
     ra: float,
@@ -27,7 +27,7 @@ def spin_axis(
     seed: int,
     as_json: bool,
 ) -> int:
-    """Simulate a spinner's star search, and find its axis from the sightings alone."""
+    """Find a spinner's axis from a simulated star search."""
     from hil.spin_axis import find_spin_axis
 
     result = find_spin_axis(

@@ -12,8 +12,10 @@ from hil.cli.options import json_option
 
 @click.command()
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
-@click.option("--width", "width_px", type=float, required=True, metavar="PX")
-@click.option("--height", "height_px", type=float, required=True, metavar="PX")
+@click.option("--width", "width_px", type=float, required=True, metavar="PX", help="Of the image.")
+@click.option(
+    "--height", "height_px", type=float, required=True, metavar="PX", help="Of the image."
+)
 @click.option("--fov-deg", type=float, required=True, help="Across the width, to 1 percent.")
 @click.option("--noise-px", type=float, default=0.25, show_default=True, help="A centroid's sigma.")
 @click.option("--catalog", metavar="FILE", help="Your own stars, in place of ours.")
@@ -21,7 +23,7 @@ from hil.cli.options import json_option
 @click.option("--plot", metavar="FILE", help="Draw the matches, as .png, .svg or .pdf.")
 @json_option
 def starid(files: tuple[str, ...], as_json: bool, **options: Any) -> int:
-    """Identify the stars in centroid files, with the flight software's lost-in-space kernel.
+    """Identify the stars in centroid files, lost in space.
 
     A FILE has the columns x, y and perhaps brightness, in pixels from the top-left corner.
     """
