@@ -13,6 +13,12 @@ class InputError(BenchError):
     status = 2
 
 
+class UndeterminedError(BenchError):
+    """The input is sound, but gives no answer."""
+
+    status = 1
+
+
 class LinkError(BenchError):
     """A link, a device or the process at its other end failed."""
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
-from fsw.config import FlightConfig, check_armed
+from fsw.config import FlightConfig, check_armed, real_actuators
 from fsw.drivers import has_wire
 from fsw.errors import InputError, LinkError
 from fsw.executive import Executive
@@ -60,8 +60,8 @@ def fly(
                 if data:
                     port.write(data)
 
-        for (name, device), port in zip(config.devices.items(), ports, strict=False):
-            if device.is_actuator:
+        for name, port in zip(config.devices, ports, strict=False):
+            if name in real_actuators(config.devices):
                 stack.callback(port.require_up, name)
         stack.callback(lambda: send(executive.stop(t_ns)))
         note(f"flying at {config.rate_hz:g} Hz, with telemetry and commands on {ground}")

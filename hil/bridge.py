@@ -14,9 +14,9 @@ _POLL_S = 0.001
 
 def bridge_port(
     port: str,
-    baud: int,
     endpoint: str,
     *,
+    baud: int = 115200,
     allow_remote: bool = False,
     note: Callable[[str], None] = lambda _: None,
 ) -> None:

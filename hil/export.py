@@ -77,8 +77,8 @@ def _write_pulses(file: TextIO, pulses: Rows) -> None:
 def export_csv(
     run: str | os.PathLike[str],
     csv: str | os.PathLike[str] | None = None,
-    pulses: str | os.PathLike[str] | None = None,
     *,
+    pulses: str | os.PathLike[str] | None = None,
     euler: str | Sequence[Sequence[float]] | None = None,
 ) -> Exported:
     """Writes one row a tick to `csv`, and one row a valve pulse to `pulses`.

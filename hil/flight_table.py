@@ -1,5 +1,7 @@
 """The one place where a scenario becomes what the flight software is told."""
 
+import os
+
 import numpy as np
 import tomli_w
 
@@ -9,6 +11,7 @@ from fsw.settings import validate
 from hil import tle
 from hil.frames import Instant
 from hil.scenario import Scenario
+from hil.scenario_files import as_scenario
 
 
 def flight_config(scenario: Scenario) -> FlightConfig:
@@ -38,9 +41,9 @@ def flight_config(scenario: Scenario) -> FlightConfig:
     return validate(FlightConfig, table, "flight table")
 
 
-def table_text(scenario: Scenario) -> str:
+def table_text(scenario: Scenario | str | os.PathLike[str]) -> str:
     """The table that `fsw` reads, as TOML."""
-    return as_toml(flight_config(scenario))
+    return as_toml(flight_config(as_scenario(scenario)))
 
 
 def as_toml(config: FlightConfig) -> str:

@@ -135,8 +135,8 @@ def _usable(sky: _Sky, tracker: GuideTracker, attitude: Quat, error_deg: float) 
 def pick_guide_stars(
     ra_deg: float | None = None,
     dec_deg: float | None = None,
-    roll_deg: float = 0.0,
     *,
+    roll_deg: float = 0.0,
     attitude_wxyz: Sequence[float] | None = None,
     error_deg: float = 0.5,
     name: str = "target",

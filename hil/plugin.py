@@ -68,7 +68,7 @@ def _require(name: str, kind: object, base: type) -> None:
         raise InputError(f"{name}: {kind.__name__} lacks {', '.join(missing)}")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plugin:
     devices: Mapping[str, tuple[type[Driver[Any]], type[Emulator[Any]]]] = field(
         default_factory=dict

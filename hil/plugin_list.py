@@ -7,12 +7,12 @@ from typing import Any
 from fsw import plugins
 
 
-def list_plugins(named: Iterable[str] = ()) -> list[dict[str, Any]]:
-    """Loads these files or modules too, for the rest of the process. Raises InputError.
+def list_plugins(*, load: Iterable[str] = ()) -> list[dict[str, Any]]:
+    """First loads the files or modules in `load`, for the rest of the process. Raises InputError.
 
     Each entry has `source`, and either `error` or the names that it adds.
     """
-    for source in named:
+    for source in load:
         plugins.load_named(source)
     plugins.discover()
     return [

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from fsw.config import GROUND_LINK, check_armed
+from fsw.errors import InputError
 from fsw.ports.endpoints import require_local
 from fsw.realtime import Pacer, RealTime
 from fsw.units import period_ns
@@ -25,7 +26,7 @@ from hil.loop import Loop
 from hil.report.traces import Traces
 from hil.rig import Rig
 from hil.scenario import Scenario
-from hil.scenario_files import load_scenario
+from hil.scenario_files import as_scenario
 from hil.summary import Summary, summarise
 
 
@@ -117,7 +118,9 @@ def run(
     out: str | os.PathLike[str] | None = None,
     *,
     link: str = "inproc",
-    realtime: RealTime | bool = False,
+    realtime: bool = False,
+    priority: int | None = None,
+    cpu: int | None = None,
     arm: bool = False,
     ground: str | None = None,
     allow_remote: bool = False,
@@ -137,13 +140,13 @@ def run(
     in place of `fsw`, and `kernels` a library from `build_kernels`; either gets its own process.
     A failed check is no exception: see `passed`. Raises InputError or LinkError.
     """
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
+    scenario = as_scenario(scenario)
     require_local(ground or "", allow_remote)
     pacer = None
     if realtime or ground or scenario.has_real_device:
-        options = realtime if isinstance(realtime, RealTime) else RealTime()
-        pacer = Pacer(period_ns(scenario.rate_hz), options)
+        pacer = Pacer(period_ns(scenario.rate_hz), RealTime(priority, cpu))
+    elif (priority, cpu) != (None, None):
+        raise InputError("--priority and --cpu need --realtime")
     with opened(
         scenario,
         out,

@@ -98,3 +98,7 @@ def load_scenario(
     Raises InputError, naming the key at fault.
     """
     return validate_table(overridden(read_table(source), overrides or {}), os.fspath(source))[0]
+
+
+def as_scenario(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)

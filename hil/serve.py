@@ -23,7 +23,7 @@ from hil.links.serial import open_pty
 from hil.plant import Plant
 from hil.probe import least_table
 from hil.scenario import Scenario
-from hil.scenario_files import load_scenario
+from hil.scenario_files import as_scenario, load_scenario
 
 _STEP_NS = MILLISECOND_NS
 _LONGEST_STEP_NS = 100 * MILLISECOND_NS
@@ -86,7 +86,7 @@ def _unit_table(protocol: str, scenario: Scenario | None) -> tuple[str, dict[str
     raise InputError(f"{scenario.name}: has no device that {protocol} could stand for")
 
 
-def one_device(
+def _one_device(
     protocol: str,
     scenario: Scenario | None = None,
     attitude_wxyz: Sequence[float] | None = None,
@@ -110,8 +110,36 @@ def one_device(
     return validate(Scenario, table, "serve")
 
 
+def serve_device(
+    protocol: str,
+    *,
+    port: str | None = None,
+    pty: str | None = None,
+    scenario: Scenario | str | os.PathLike[str] | None = None,
+    attitude_wxyz: Sequence[float] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    seconds: float | None = None,
+    allow_remote: bool = False,
+    note: Callable[[str], None] = lambda _: None,
+) -> None:
+    """Is one device, on a `port` or behind the link `pty`, as in `serve_devices`.
+
+    `scenario` gives its keys, motion and faults, and `settings` overrule the keys. With an
+    attitude, or no scenario, it is held still.
+    """
+    if bool(port) == bool(pty):
+        raise InputError("give one of --port DEVICE and --pty LINK")
+    source = None if scenario is None else as_scenario(scenario)
+    alone = _one_device(protocol, source, attitude_wxyz, settings)
+    (name,) = alone.devices
+    ports, ptys = {name: port} if port else None, {name: pty} if pty else None
+    serve_devices(
+        alone, ports=ports, ptys=ptys, seconds=seconds, allow_remote=allow_remote, note=note
+    )
+
+
 def serve_devices(
-    scenario: Scenario,
+    scenario: Scenario | str | os.PathLike[str],
     *,
     ports: Mapping[str, str] | None = None,
     ptys: Mapping[str, str] | None = None,
@@ -124,6 +152,7 @@ def serve_devices(
     `ports` maps a device to a serial port or a ZeroMQ endpoint, and `ptys` to the path of a link
     to a new pty. The scenario's faults apply; its duration and checks do not.
     """
+    scenario = as_scenario(scenario)
     ports, ptys, plant = ports or {}, ptys or {}, Plant(scenario)
     for name in (*ports, *ptys):
         if name not in scenario.fitted:

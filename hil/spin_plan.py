@@ -1,5 +1,7 @@
 """The flight software's plan for a spinner's turn, worked out on the ground."""
 
+import os
+
 from fsw import datasheets
 from fsw.errors import InputError
 from fsw.maths.rotation import angle_between, rotate
@@ -7,14 +9,16 @@ from fsw.spin_plan import SpinPlan, plan_train
 from hil.flight_table import flight_config
 from hil.frames import Instant
 from hil.scenario import Scenario
+from hil.scenario_files import as_scenario
 
 
-def plan_spin_turn(scenario: Scenario) -> SpinPlan:
+def plan_spin_turn(scenario: Scenario | str | os.PathLike[str]) -> SpinPlan:
     """Predicts the count, duration and nutation of the scenario's `spinning` turn.
 
     It uses what the flight software is told, and the Sun angle of the initial attitude.
     Raises InputError, saying why, for a turn that the flight software would refuse.
     """
+    scenario = as_scenario(scenario)
     config = flight_config(scenario)
     if not (table := config.spinning) or not table.turn_deg:
         raise InputError(

@@ -22,7 +22,7 @@ def edited_kernels(folder, *edits, cflags="-O0"):
         text = (source / name).read_text()
         assert old in text, f"{name} no longer holds {old}"
         (source / name).write_text(text.replace(old, new))
-    return hil.build_kernels(source, folder / "kernels.so", cflags)
+    return hil.build_kernels(source, folder / "kernels.so", cflags=cflags)
 
 
 _EDITED_FSW = """

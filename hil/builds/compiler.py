@@ -47,6 +47,7 @@ def _build_library(root: Path, folder: Path, flags: Sequence[str]) -> Path:
 def build_kernels(
     source: str | os.PathLike[str],
     out: str | os.PathLike[str],
+    *,
     cflags: str = "",
     target: str = "host",
 ) -> Path:

@@ -8,11 +8,11 @@ import numpy as np
 
 from fsw.datasheets import Tracker
 from fsw.drivers import DRIVERS
-from fsw.errors import InputError
+from fsw.errors import InputError, UndeterminedError
 from fsw.maths.rotation import Quat, Vec, angle_between, from_rotation_vector, multiply, rotate
 from fsw.settings import suggest
 from fsw.units import ARCSEC_RAD
-from hil.calibration.alignment_fit import UndeterminedError, fit_alignment
+from hil.calibration.alignment_fit import fit_alignment
 from hil.calibration.fix_pairs import pair_fixes
 from hil.log.reader import Header, Rows, read_header, scan
 
@@ -82,9 +82,9 @@ def _fixes(header: Header, names: tuple[str, str]) -> tuple[list[Rows], bool]:
 
 def calibrate_alignment(
     run: str | os.PathLike[str],
+    *,
     reference: str | None = None,
     tracker: str | None = None,
-    *,
     timing_sigma_s: float = 0.005,
 ) -> Alignment:
     """How `tracker` is turned against `reference`; by default, the run's second and first.

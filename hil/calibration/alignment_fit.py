@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsw.errors import BenchError
+from fsw.errors import UndeterminedError
 from fsw.maths.tables import Floats
 from hil.calibration.fix_pairs import MAX_GAP_S, Pairs
 
@@ -18,12 +18,6 @@ _MEDIAN_CHI_SQUARE = 2.366
 _MAX_REJECTED_SHARE = 0.2
 _MAX_SCATTER = 4.0
 _PASSES = 3
-
-
-class UndeterminedError(BenchError):
-    """The data are sound, but do not give an answer."""
-
-    status = 1
 
 
 class Fit(NamedTuple):

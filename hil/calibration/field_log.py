@@ -7,9 +7,8 @@ import numpy as np
 
 from fsw.datasheets import Magnetometer
 from fsw.drivers import DRIVERS
-from fsw.errors import InputError
+from fsw.errors import InputError, UndeterminedError
 from fsw.settings import suggest
-from hil.calibration.alignment_fit import UndeterminedError
 from hil.log.reader import Header, Rows, read_header, scan
 
 

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
-from fsw.errors import InputError
-from hil.calibration.alignment_fit import UndeterminedError
+from fsw.errors import InputError, UndeterminedError
 from hil.calibration.magnetometer_result import MagnetometerCalibration
 from hil.calibration.magnetometer_run import calibrate_from_run
 from hil.calibration.magnetometer_table import calibrate_from_table

@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsw.errors import UndeterminedError
 from fsw.maths.tables import Floats
-from hil.calibration.alignment_fit import UndeterminedError
 
 _DECADES = range(-17, -3)
 _HALVINGS = 2

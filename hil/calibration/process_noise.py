@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsw.errors import InputError
+from fsw.errors import InputError, UndeterminedError
 from fsw.gyroless import new_gyroless
 from fsw.kernels import Struct, ffi
 from fsw.maths.tables import Floats
@@ -16,7 +16,6 @@ from fsw.tasks.gyroless import flight_tuning
 from fsw.units import SECOND_NS
 from hil.attitude.inputs import Recording, Spacecraft, read_recording, read_spacecraft
 from hil.attitude.replay import replay
-from hil.calibration.alignment_fit import UndeterminedError
 from hil.calibration.field_log import read_field_log
 from hil.calibration.noise_search import Innovations, Trial, search
 from hil.flight_table import flight_config

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fsw.errors import UndeterminedError
 from fsw.maths.tables import Floats
-from hil.calibration.alignment_fit import UndeterminedError
 
 MAX_OUTLIER_SHARE = 0.35
 SEED = 0  # of the trial subsets, so that one file always gives one answer

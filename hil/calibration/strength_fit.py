@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fsw.errors import UndeterminedError
 from fsw.maths.tables import Floats
-from hil.calibration.alignment_fit import UndeterminedError
 from hil.calibration.robust import (
     MAX_OUTLIER_SHARE,
     SEED,

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fsw.errors import UndeterminedError
 from fsw.maths.tables import Floats
 from hil.calibration import robust
-from hil.calibration.alignment_fit import UndeterminedError
 
 LEAST_ROWS = 30
 _TRIALS, _TRIAL_ROWS = 300, 2000

@@ -113,4 +113,4 @@ def main(plugin: tuple[str, ...]) -> None:
     # Or pydantic would search every installed package for plug-ins of its own.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     if plugin:
-        hil.list_plugins(plugin)
+        hil.list_plugins(load=plugin)

@@ -37,7 +37,9 @@ def alignment(
     """Find the relative alignment of two trackers in RUN, a run's folder or its log."""
     from hil.calibration.alignment import calibrate_alignment
 
-    found = calibrate_alignment(run, reference, tracker, timing_sigma_s=timing_sigma_s)
+    found = calibrate_alignment(
+        run, reference=reference, tracker=tracker, timing_sigma_s=timing_sigma_s
+    )
     if not found.complete:
         say(f"{run}: the run is incomplete")
     if as_json:

@@ -3,6 +3,7 @@
 import json
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -119,24 +120,25 @@ def serve(
         links = {n: str(Path(pty, n)) for n in wired if n not in addresses} if pty else {}
         with suppress(OSError):  # making the first link reports it
             Path(pty or ".").mkdir(parents=True, exist_ok=True)
+        served = addresses | links
+        start = partial(hil.serve_devices, loaded, ports=addresses, ptys=links)
     else:
         if len(ports) + bool(pty) != 1:
             raise InputError("give one of --port DEVICE and --pty LINK")
-        source = hil.load_scenario(scenario) if scenario else None
-        loaded = hil.one_device(protocol, source, _attitude(attitude), settings)
-        (name,) = loaded.devices
-        addresses, links = ({}, {name: pty}) if pty else ({name: ports[0]}, {})
-    with suppress(Signalled):
-        hil.serve_devices(
-            loaded,
-            ports=addresses,
-            ptys=links,
-            seconds=seconds,
-            allow_remote=allow_remote,
-            note=say,
+        served = {protocol: pty or ports[0]}
+        start = partial(
+            hil.serve_device,
+            protocol,
+            port=ports[0] if ports else None,
+            pty=pty,
+            scenario=scenario,
+            attitude_wxyz=_attitude(attitude),
+            settings=settings,
         )
+    with suppress(Signalled):
+        start(seconds=seconds, allow_remote=allow_remote, note=say)
     if as_json:
-        click.echo(json.dumps({"served": addresses | links}))
+        click.echo(json.dumps({"served": served}))
 
 
 @click.command()
@@ -150,7 +152,7 @@ def serve(
 def bridge(port: str, baud: int, listen: str, allow_remote: bool, as_json: bool) -> None:
     """Offer a serial port over ZeroMQ, to a bench elsewhere."""
     with suppress(Signalled):
-        hil.bridge_port(port, baud, listen, allow_remote=allow_remote, note=say)
+        hil.bridge_port(port, listen, baud=baud, allow_remote=allow_remote, note=say)
     if as_json:
         click.echo(json.dumps({"served": {port: listen}}))
 

@@ -28,5 +28,5 @@ def kernels() -> None:
 @json_option
 def build(source_folder: Path, out: Path, cflags: str, target: str, as_json: bool) -> None:
     """Compile SOURCE_FOLDER, a copy of csrc/."""
-    library = hil.build_kernels(source_folder, out, cflags, target)
+    library = hil.build_kernels(source_folder, out, cflags=cflags, target=target)
     click.echo(json.dumps({"library": str(library)}) if as_json else f"built {library}")

@@ -44,7 +44,7 @@ def fit(
     from hil.ground.fit import fit_orbit
     from hil.ground.fit_text import describe
 
-    found = fit_orbit(job, method, overrides(assignments), **files)
+    found = fit_orbit(job, method=method, overrides=overrides(assignments), **files)
     click.echo(json.dumps(found.as_json()) if as_json else describe(found))
     for text in (*found.faults, *found.notes):
         say(f"{job}: {text}")

@@ -39,7 +39,7 @@ def inspect(file: str, as_json: bool) -> None:
 
     FILE is a CCSDS TDM, OEM or OPM in KVN or XML, an SP3 or a CSV.
     """
-    from hil.ground.files import inspect_file
+    from hil.ground.files import inspect_orbit_file
 
-    found = inspect_file(file)
+    found = inspect_orbit_file(file)
     click.echo(json.dumps(found) if as_json else "\n".join(_lines(found)))

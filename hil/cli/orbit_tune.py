@@ -20,7 +20,7 @@ def tune(job: Path, assignments: tuple[str, ...], as_json: bool) -> None:
     """
     from hil.ground.sequential.tune import tune_orbit_filter
 
-    found = tune_orbit_filter(job, overrides(assignments))
+    found = tune_orbit_filter(job, overrides=overrides(assignments))
     if as_json:
         click.echo(json.dumps(asdict(found)))
     else:

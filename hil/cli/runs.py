@@ -84,8 +84,6 @@ def run(
     assignments: tuple[str, ...],
     no_report: bool,
     realtime: bool,
-    priority: int | None,
-    cpu: int | None,
     as_json: bool,
     **options: Any,
 ) -> int:
@@ -98,12 +96,10 @@ def run(
 
         loaded = hil.load_scenario(scenario, overrides(assignments, seed=seed))
     paced = realtime or loaded.has_real_device or options["ground"]
-    if not paced and (priority, cpu) != (None, None):
-        raise InputError("--priority and --cpu need --realtime")
     with nullcontext() if paced else terminal.progress_bar(loaded.name, loaded.ticks) as progress:
         summary = runner.run(
             loaded,
-            realtime=hil.RealTime(priority, cpu) if paced else False,
+            realtime=realtime,
             report=not no_report,
             progress=progress,
             live=sys.stderr if sys.stderr.isatty() else None,
@@ -130,7 +126,7 @@ def export(
     """Write RUN, a run's folder or its log, as CSV."""
     if csv is None and pulses is None:
         raise InputError("nothing to write: give --csv FILE, --pulses FILE or both")
-    exported = hil.export_csv(run, csv, pulses, euler=euler)
+    exported = hil.export_csv(run, csv, pulses=pulses, euler=euler)
     if not exported.complete:
         say(f"{run}: the run is incomplete; it has {exported.rows} ticks")
     if as_json:

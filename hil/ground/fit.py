@@ -66,9 +66,9 @@ def pose(job: Job, observations: Observations) -> Problem:
 
 def fit_orbit(
     job: Place,
+    *,
     method: str = "batch",
     overrides: Mapping[str, Any] | None = None,
-    *,
     opm: Place | None = None,
     oem: Place | None = None,
     report: Place | None = None,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import block_diag, solve_triangular
 
-from fsw.errors import BenchError
+from fsw.errors import UndeterminedError
 from fsw.maths.tables import Floats
 from hil.ground.problem import Problem
 from hil.ground.weights import minimax_sigma
@@ -13,8 +13,8 @@ _BLOCK_ROWS = 2048
 _SINGULAR = 1e-11
 
 
-class UnobservableError(BenchError):
-    status = 1
+class UnobservableError(UndeterminedError):
+    """The tracking says nothing of some parameter."""
 
 
 def triangle(rows: Floats) -> Floats:

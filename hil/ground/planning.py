@@ -103,7 +103,7 @@ def analyse_covariance(
 ) -> CovarianceAnalysis:
     """What a batch fit of so many seconds' tracking would know, carried on to `until_s`.
 
-    Raises InputError, or a BenchError that names what would be unobservable.
+    Raises InputError, or UndeterminedError, which names what would be unobservable.
     """
     settings, end_s = planned_job(job, overrides), seconds if until_s is None else until_s
     if until_s is not None:

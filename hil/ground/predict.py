@@ -78,7 +78,7 @@ def propagate_orbit(
 ) -> Propagated:
     """The state so many SI seconds after the guess, or before it, in the guess's frame.
 
-    `oem` gets a state every `step_s`. Raises InputError, or a BenchError if it meets the ground.
+    `oem` gets a state every `step_s`. Raises InputError, or UndeterminedError on re-entry.
     """
     t_s, loaded = sample_times_s(seconds, step_s), planned_job(job, overrides, oem)
     started_s = time.process_time()

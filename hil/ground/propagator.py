@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from firmware_sims.kernels import OK, Struct, ffi, lib
-from fsw.errors import BenchError
+from fsw.errors import UndeterminedError
 from fsw.maths import harmonics
 from fsw.maths.tables import Floats
 from hil.air import air_table
@@ -24,8 +24,8 @@ _ROOM_STEPS = 512
 _LEAST_SPAN_S = 1e-3
 
 
-class PropagationError(BenchError):
-    status = 1
+class PropagationError(UndeterminedError):
+    """The orbit cannot be followed that far."""
 
 
 @dataclass(frozen=True)

@@ -143,11 +143,11 @@ class Solver:
 
 
 def identify_stars(
-    files: Iterable[str | os.PathLike[str]],
+    files: Iterable[str | os.PathLike[str]] | str | os.PathLike[str],
+    *,
     width_px: float,
     height_px: float,
     fov_deg: float,
-    *,
     noise_px: float = 0.25,
     catalog: str | os.PathLike[str] | None = None,
     year: float | None = None,
@@ -157,6 +157,7 @@ def identify_stars(
 
     No solution is no exception: see `solved`. Raises InputError.
     """
+    files = [files] if isinstance(files, str | os.PathLike) else files
     solver = Solver(width_px, height_px, fov_deg, noise_px=noise_px, catalog=catalog, year=year)
     fields = [(os.fspath(file), solver.read(file)) for file in files]
     results = [solver.solve(xy_px, file) for file, xy_px in fields]

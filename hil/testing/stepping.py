@@ -15,7 +15,7 @@ from hil.checks import Check
 from hil.faults.model import Fault
 from hil.log.reader import Event, read_header
 from hil.scenario import Scenario, TimedCommand
-from hil.scenario_files import load_scenario
+from hil.scenario_files import as_scenario
 from hil.summary import Summary
 from hil.testing.evidence import Evidence, Series, is_named
 
@@ -39,7 +39,7 @@ class SteppedRun:
         build: str | Sequence[str] | None = None,
         kernels: str | os.PathLike[str] | None = None,
     ) -> None:
-        self.scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        self.scenario = as_scenario(scenario)
         """With the faults and commands that were added."""
         if self.scenario.has_real_device:
             raise InputError("a real device cannot wait between steps; fly it with `run`")

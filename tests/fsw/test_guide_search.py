@@ -21,7 +21,9 @@ REQUIREMENT_ARCSEC = (57, 57, 28.5 * 60)
 
 def field_at(ra_deg, dec_deg, roll_deg=0.0):
     settings = {"mount_wxyz": MOUNT}
-    return pick_guide_stars(ra_deg, dec_deg, roll_deg, error_deg=0.6, settings=settings).as_table()
+    return pick_guide_stars(
+        ra_deg, dec_deg, roll_deg=roll_deg, error_deg=0.6, settings=settings
+    ).as_table()
 
 
 def north():

@@ -15,6 +15,7 @@ import hil
 from fsw import standalone
 from fsw.codecs import nsp, slip, valves, wheel
 from fsw.executive import Executive
+from fsw.realtime import RealTime
 from hil.flight_table import flight_config
 from tests.ptys import Pty, running, served
 from tests.support import HIL, child_of, command, fly, wait_for
@@ -157,7 +158,7 @@ def test_the_end_or_an_exception_switches_them_off(
             brief = actuators.scenario.model_copy(update={"duration_s": 1})
             hil.run(brief, tmp_path / "run", arm=True, report=False)
         else:
-            options = {"options": hil.RealTime(), "arm": True, "duration_s": 1, "note": print}
+            options = {"options": RealTime(), "arm": True, "duration_s": 1, "note": print}
             standalone.fly(flight_config(actuators.scenario), f"ipc://{tmp_path}/g", **options)
     actuators.assert_off()
 

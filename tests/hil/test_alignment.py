@@ -10,8 +10,9 @@ from mcap_ros2.decoder import DecoderFactory
 from scipy.spatial.transform import Rotation
 
 import hil
+from fsw.errors import UndeterminedError
 from hil.calibration.alignment import calibrate_alignment
-from hil.calibration.alignment_fit import UndeterminedError, fit_alignment
+from hil.calibration.alignment_fit import fit_alignment
 from hil.calibration.fix_pairs import Pairs
 from hil.cli.calibrate import calibrate
 from tests.fine_filter import second_tracker, true_alignment_arcsec

@@ -46,7 +46,7 @@ def test_the_papers_base_stars_and_windows(words, hr, rival_deg, error_deg):
 
 
 def test_the_attitude_has_its_boresight_on_the_target_and_its_roll_from_east():
-    picked = pick_guide_stars(288.1, 67.7, 30.0, settings={"mount_wxyz": MOUNT})
+    picked = pick_guide_stars(288.1, 67.7, roll_deg=30.0, settings={"mount_wxyz": MOUNT})
     _, y, z = (rotation(picked.attitude_wxyz) * rotation(MOUNT)).as_matrix().T
     assert erfa.sepp(z, erfa.s2c(*np.radians([288.1, 67.7]))) < 1e-9
     assert np.degrees(erfa.pap(z, y)) == pytest.approx(60)

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import pytest
 
-import hil
 from hil.log.container import Container
 from tests.ptys import running
 from tests.support import HIL, fly, states, wait_for
@@ -64,7 +63,7 @@ def test_priority_and_pinning_fall_back_with_a_note(tmp_path, monkeypatch):
         raise PermissionError(1, "Operation not permitted")
 
     monkeypatch.setattr(os, "sched_setscheduler", refuse)
-    summary = fly(tmp_path, {"duration_s": 0.3}, realtime=hil.RealTime(priority=50, cpu=4000))
+    summary = fly(tmp_path, {"duration_s": 0.3}, realtime=True, priority=50, cpu=4000)
     assert [note.split(":")[0] for note in summary.notes] == [
         "not pinned to CPU 4000",
         "running at normal priority",
@@ -74,7 +73,8 @@ def test_priority_and_pinning_fall_back_with_a_note(tmp_path, monkeypatch):
 def test_pinning_holds_for_the_run_alone(tmp_path):
     before, during = os.sched_getaffinity(0), []
     options = {
-        "realtime": hil.RealTime(cpu=min(before)),
+        "realtime": True,
+        "cpu": min(before),
         "progress": lambda _: during.append(os.sched_getaffinity(0)),
     }
     fly(tmp_path, {"duration_s": 0.3}, **options)

@@ -18,7 +18,7 @@ CAMERA = ("--width", 1024, "--height", 1024, "--fov-deg", 25)
 
 
 def solve(path, **options):
-    return hil.identify_stars([path], 1024, 1024, 25, **options)[0]
+    return hil.identify_stars(path, width_px=1024, height_px=1024, fov_deg=25, **options)[0]
 
 
 def table(head, delimiter=",", rows=XY):
@@ -30,8 +30,9 @@ def table(head, delimiter=",", rows=XY):
 @pytest.mark.parametrize("number", range(5))
 def test_real_fields_with_their_field_of_view_half_a_percent_off(number):
     case = list(csv.DictReader((SKY / "index.csv").read_text().splitlines()))[number]
-    camera = float(case["width_px"]), float(case["height_px"]), 1.005 * float(case["fov_h_deg"])
-    (found,) = hil.identify_stars([SKY / case["file"]], *camera)
+    size = {key: float(case[key]) for key in ("width_px", "height_px")}
+    fov_deg = 1.005 * float(case["fov_h_deg"])
+    (found,) = hil.identify_stars([SKY / case["file"]], fov_deg=fov_deg, **size)
     assert is_right(rotation(found.q_wxyz), rotation([float(case[f"q{part}"]) for part in "wxyz"]))
     assert found.matched == int(case["n_bsc5"])
 

@@ -40,7 +40,7 @@ def broken(tmp_path_factory):
         path.write_text(text)
         count += found
     assert count == len(INSERTED)
-    return hil.build_kernels(source, folder / "broken.elf", "-O0", "cortex-m7")
+    return hil.build_kernels(source, folder / "broken.elf", cflags="-O0", target="cortex-m7")
 
 
 def test_the_comparison_sees_a_small_change_on_the_target(broken, tmp_path):

@@ -54,7 +54,7 @@ def _tracks(tracking: Tracking) -> list[dict[str, Any]]:
     return found
 
 
-def inspect_file(path: str | os.PathLike[str]) -> dict[str, Any]:
+def inspect_orbit_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Times are UTC. Raises InputError if nothing in it can be used."""
     kind, content = read_any(Path(path), Conventions())
     if isinstance(content, OrbitFile):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsw.errors import BenchError, InputError
+from fsw.errors import InputError, UndeterminedError
 from fsw.maths.tables import Floats
 from hil.ground.batch import fit_batch
 from hil.ground.files import read_tracking
@@ -25,10 +25,6 @@ _EVIDENCE = 4.0
 """The fall in cost that any noise must bring: chance gives as much one time in forty."""
 _ROUNDS = 4
 _NUDGE = 1e-3
-
-
-class TuningError(BenchError):
-    status = 1
 
 
 @dataclass(frozen=True)
@@ -104,7 +100,7 @@ def _sweep(smoother: Smoother, values: Sequence[float], white: bool) -> list[Lev
 
 
 def tune_filter(problem: Problem) -> Tuning:
-    """Sweeps the job's kind of noise, by default white. Raises a BenchError if it cannot.
+    """Sweeps the job's kind of noise, by default white. Raises UndeterminedError if it cannot.
 
     All levels are compared on the same rows and the same reference orbit: those of the best one.
     """
@@ -116,7 +112,7 @@ def tune_filter(problem: Problem) -> Tuning:
     for _ in range(_ROUNDS):
         solution = smoother.settle(amplitude)
         if not solution.converged:
-            raise TuningError(f"the filter cannot be tuned: {solution.faults[0]}")
+            raise UndeterminedError(f"the filter cannot be tuned: {solution.faults[0]}")
         tried.add(amplitude)
         levels = _sweep(smoother, values, white)
         best = min(levels, key=lambda one: one.cost + _EVIDENCE * (one.value > 0))
@@ -137,11 +133,11 @@ def tune_filter(problem: Problem) -> Tuning:
 
 
 def tune_orbit_filter(
-    job: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
+    job: str | os.PathLike[str], *, overrides: Mapping[str, Any] | None = None
 ) -> Tuning:
     """Sweeps the process noise on the tracking that the job's file names.
 
-    Raises InputError, or a BenchError of status 1 if the tracking gives no orbit.
+    Raises InputError, or UndeterminedError if the tracking gives no orbit.
     """
     settings = load_job(job, overrides)
     observations = read_tracking(settings)

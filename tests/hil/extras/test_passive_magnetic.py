@@ -156,4 +156,4 @@ def test_there_is_nothing_to_probe_or_serve(tmp_path):
     with pytest.raises(InputError, match="no wire"):
         hil.probe_device("magnet-rods", link)
     with pytest.raises(InputError, match="no wire"):
-        hil.serve_devices(hil.one_device("magnet-rods"), ptys={"magnet-rods": link}, seconds=0.1)
+        hil.serve_device("magnet-rods", pty=link, seconds=0.1)

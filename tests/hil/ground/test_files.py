@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from fsw.errors import InputError
 from hil.cli.orbit_files import inspect
 from hil.ground.earth import FRAMES
-from hil.ground.files import inspect_file, read_orbit, read_tracking
+from hil.ground.files import inspect_orbit_file, read_orbit, read_tracking
 from hil.ground.job import load_job
 from hil.ground.observations import Kind
 from hil.ground.problem import Problem
@@ -312,10 +312,10 @@ def test_the_standards_examples_are_read_or_refused_by_feature():
     readable = {"OEMExample5", "OPMExample1", "OPMExample5", "TDMExample8"}
     for path in CASES.glob("ccsds/*/*"):
         if path.stem in readable:
-            assert inspect_file(path) == inspect_file(path.with_suffix(".txt"))
+            assert inspect_orbit_file(path) == inspect_orbit_file(path.with_suffix(".txt"))
         else:
             with pytest.raises(InputError, match=features):
-                inspect_file(path)
+                inspect_orbit_file(path)
     (orbit,) = read_orbit(CASES / "ccsds/opm/OPMExample5.txt").segments
     assert [burn.frame for burn in orbit.maneuvers] == ["EME2000", "RTN", "RTN"]
     assert orbit.tai_ns[0] == parse_time("2006-06-02T23:59:46")

@@ -196,11 +196,13 @@ def test_no_output_replaces_real_tracking_or_the_guess(job):
 def test_a_burn_that_is_untracked_or_far_from_its_prior_gets_a_note(job, method):
     early = {"maneuvers.0.epoch": AT}
     hil.simulate_tracking(job, 16000, job.with_name("passes.tdm"), overrides=early)
-    assert not hil.fit_orbit(job, method, early).notes
-    [note] = hil.fit_orbit(job, method, early | {"maneuvers.0.planned_rtn_m_s": [0, 1, 0]}).notes
+    assert not hil.fit_orbit(job, method=method, overrides=early).notes
+    [note] = hil.fit_orbit(
+        job, method=method, overrides=early | {"maneuvers.0.planned_rtn_m_s": [0, 1, 0]}
+    ).notes
     assert "maneuvers[0].dv_m_s.t 20 sigmas from its prior" in note
     hil.simulate_tracking(job, 16000, job.with_name("passes.tdm"))
-    [note] = hil.fit_orbit(job, method).notes
+    [note] = hil.fit_orbit(job, method=method).notes
     assert "only its plan" in note
 
 

@@ -1,0 +1,48 @@
+"""A run's log in memory, for a user's own analysis."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.recfunctions import repack_fields
+
+from hil.log import format as log_format
+from hil.log.reader import Event, Rows, read_header, scan
+
+
+@dataclass(frozen=True)
+class RunLog:
+    complete: bool
+    """False if the run stopped early, or the log was cut short."""
+    epoch: str
+    scenario: dict[str, Any]
+    modes: dict[int, str]
+    states: Rows
+    pulses: Rows
+    events: list[Event]
+
+
+def _fields(rows: Rows, kind: np.dtype[np.void]) -> Rows:
+    """Without the messages' framing."""
+    return np.asarray(repack_fields(rows[list(kind.names or ())]))
+
+
+def read_log(run: str | os.PathLike[str]) -> RunLog:
+    """Reads a run's folder or its log, as far as it goes: see `complete`. Raises InputError.
+
+    `states` and `pulses` are structured arrays with the fields of those topics. They are held
+    whole, so a very long run is better read with the `mcap` package.
+    """
+    header, state = read_header(run), log_format.STATE.dtype
+    blocks = [np.empty(0, state)]
+    contents = scan(header, lambda rows: blocks.append(_fields(rows, state)))
+    return RunLog(
+        complete=bool(contents.result.get("complete")),
+        epoch=header.epoch,
+        scenario=header.scenario,
+        modes=header.modes,
+        states=np.concatenate(blocks),
+        pulses=_fields(contents.pulses, log_format.PULSE.dtype),
+        events=contents.events,
+    )
