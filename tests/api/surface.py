@@ -92,7 +92,7 @@ def commands(command, words):
     yield " ".join([*words, *sorted(parts, key=lambda part: part if part[0] == "-" else "")])
     if isinstance(command, click.Group):
         context = click.Context(command)
-        for name in command.list_commands(context):
+        for name in sorted(command.list_commands(context)):
             yield from commands(command.get_command(context, name), [*words, name])
 
 
