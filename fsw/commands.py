@@ -1,6 +1,7 @@
 """What the ground can tell the flight software, as text and as CCSDS space packets."""
 
 import math
+import re
 import struct
 from binascii import crc_hqx
 from dataclasses import dataclass
@@ -83,7 +84,7 @@ def _from_words(verb: str, words: list[str]) -> Command:
         (name,) = words
         if name.upper() not in Mode.__members__:
             hint = suggest(name, (mode.name.lower() for mode in Mode))
-            raise InputError(f"mode '{name}' is not known; {hint}")
+            raise InputError(f"mode '{name:.40}' is not known; {hint}")
         return SetMode(Mode[name.upper()])
     if verb == "parameter":
         name, value = words
@@ -112,11 +113,16 @@ def _from_words(verb: str, words: list[str]) -> Command:
 def parse(text: str) -> Command:
     verb, *words = text.replace(",", " ").replace("=", " ").split() or [""]
     if verb not in USAGE:
-        raise InputError(f"command '{verb}' is not known; {suggest(verb, USAGE)}")
+        raise InputError(f"command '{verb:.40}' is not known; {suggest(verb, USAGE)}")
+    groups = re.sub(r" ?, ?", ",", " ".join(text.split())).split()[1:]
+    if len(groups) > 1 and any(group.count(",") == 1 for group in groups):
+        raise InputError(
+            f"command '{text:.100}': a comma could be a decimal one; expected {USAGE[verb]}"
+        )
     try:
         return _from_words(verb, words)
     except ValueError:
-        raise InputError(f"command '{text}': expected {USAGE[verb]}") from None
+        raise InputError(f"command '{text:.100}': expected {USAGE[verb]}") from None
 
 
 def encode(command: Command, count: int) -> bytes:

@@ -11,12 +11,15 @@ from pydantic import AfterValidator, AwareDatetime, Field, SerializeAsAny, model
 from fsw import datasheets
 from fsw.contingency_tuning import check_contingency
 from fsw.controlling import Control, check_control
+from fsw.date_text import utc_time
 from fsw.drivers import DRIVERS, has_wire
 from fsw.errors import InputError
 from fsw.guiding import Guiding
 from fsw.kernels import lib
+from fsw.limits import MAX_DEVICES, MAX_TICK_RATE_HZ
 from fsw.maths.harmonics import IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, ZERO, Vec
+from fsw.nested_text import parse_toml
 from fsw.protecting import Protection
 from fsw.settings import (
     KeyedError,
@@ -27,22 +30,19 @@ from fsw.settings import (
     Settings,
     Vector,
     by_protocol,
-    known_version,
-    parse_toml,
-    read_text,
     suggest,
     validate,
 )
 from fsw.spinning import Spinning
 from fsw.tasks.added import TaskTables, has_controller
+from fsw.text_file import read_text
 from fsw.tuning import Navigation
 
 FORMAT_VERSION = 1
 GROUND_LINK = "ground"
-MAX_DEVICES = 32
 MAX_TRACKERS: int = lib.FSW_MAX_TRACKERS
 
-TickRate = Annotated[float, Field(ge=1, le=10_000)]
+TickRate = Annotated[float, Field(ge=1, le=MAX_TICK_RATE_HZ)]
 _ONE_EACH = {
     datasheets.Gyro: "gyro",
     datasheets.Thrusters: "valve driver",
@@ -66,7 +66,9 @@ class Target(Settings):
 class Orbit(Settings):
     """The uplinked state, in GCRF, at the first tick."""
 
-    epoch: Annotated[datetime, AwareDatetime, Field(ge=IGRF_FIRST, le=IGRF_LAST)]
+    epoch: Annotated[
+        datetime, AwareDatetime, Field(ge=IGRF_FIRST, le=IGRF_LAST), AfterValidator(utc_time)
+    ]
     position_m: Vector
     velocity_m_s: Vector
     earth_orientation_wxyz: Quaternion
@@ -146,7 +148,7 @@ class FlightTables(Settings):
 
 
 class FlightConfig(FlightTables):
-    format_version: Annotated[int, known_version(FORMAT_VERSION)] = FORMAT_VERSION
+    format_version: int = FORMAT_VERSION
     mass_kg: Positive
     inertia_kg_m2: Annotated[Matrix, AfterValidator(_invertible)]
     wheel_momentum_n_m_s: Vector = ZERO

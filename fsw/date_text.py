@@ -2,25 +2,36 @@
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_MAX_CHARACTERS = 80
+_COMPACT = re.compile(r"\d{8}t\d{4}(\d\d([.,]\d+)?)?(z|[+-]\d\d(:?\d\d)?)?")
 _CLOCK = re.compile(
     r"(?P<date>.+?)(?:t|,? +|_)(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))? *"
-    r"(?P<half>[ap]m)? *(?:z|utc|gmt)? *(?:(?P<sign>[+-])(?P<zh>[01]\d):?(?P<zm>[0-5]\d)?)?"
+    r"(?P<half>[ap]m)? *(?:z|utc|gmt)? *(?:(?P<sign>[+-])(?P<zh>0\d|1[0-4]):?(?P<zm>[0-5]\d)?)?"
 )
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})\b")
 _DAY_OF_YEAR = re.compile(r"(\d{4})[-/:](\d{3})")
 _NAMED = (
-    re.compile(r"(?:[a-z]+,? )?(?P<d>\d\d?)[- ](?P<m>[a-z]{3})[a-z]*\.?[- ,]+(?P<y>\d{4})"),
-    re.compile(r"(?:[a-z]+,? )?(?P<m>[a-z]{3})[a-z]*\.? (?P<d>\d\d?),? (?P<y>\d{4})"),
-    re.compile(r"(?P<y>\d{4})[- ](?P<m>[a-z]{3})[- ](?P<d>\d\d?)"),
+    re.compile(r"(?:[a-z]+,? )?(?P<d>\d\d?)[- ](?P<m>[a-z]{3,})\.?[- ,]+(?P<y>\d{4})"),
+    re.compile(r"(?:[a-z]+,? )?(?P<m>[a-z]{3,})\.? (?P<d>\d\d?),? (?P<y>\d{4})"),
+    re.compile(r"(?P<y>\d{4})[- ](?P<m>[a-z]{3,})[- ](?P<d>\d\d?)"),
 )
 
 
 class AmbiguousDateError(ValueError):
     """The day and the month could be either way round."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(
+            f"in '{text}' the day and the month could be either way round; "
+            "write dates as 2019-07-08"
+        )
 
 
 def day_comes_first(texts: Iterable[str]) -> bool | None:
@@ -39,13 +50,15 @@ def _midnight(text: str, day_first: bool | None) -> datetime:
             return day
     if found := _YEAR_LAST.fullmatch(text):
         first, second = int(found[1]), int(found[3])
-        if day_first is None and found[2] != "." and first != second:
+        if day_first is None:
+            day_first = day_comes_first([text])
+        if day_first is None and max(first, second) <= 12 and found[2] != "." and first != second:
             raise AmbiguousDateError(text)
-        month, date = (first, second) if day_first is False else (second, first)
-        return datetime(int(found[4]), month, date, tzinfo=UTC)
+        month, of_month = (first, second) if day_first is False else (second, first)
+        return datetime(int(found[4]), month, of_month, tzinfo=UTC)
     for pattern in _NAMED:
         if found := pattern.fullmatch(text):
-            month = _MONTHS.index(found["m"]) + 1
+            month = [name.startswith(found["m"]) for name in _MONTHS].index(True) + 1
             return datetime(int(found["y"]), month, int(found["d"]), tzinfo=UTC)
     raise ValueError(text)
 
@@ -53,8 +66,10 @@ def _midnight(text: str, day_first: bool | None) -> datetime:
 def posix_s(text: str, day_first: bool | None = None) -> float | None:
     """Seconds from 1970, or None if `text` is no date. Raises AmbiguousDateError."""
     text = " ".join(text.lower().split())
+    if len(text) > _MAX_CHARACTERS:
+        return None
     try:
-        if re.match(r"\d{8}t\d{4}", text):
+        if _COMPACT.fullmatch(text):
             when = datetime.fromisoformat(text.upper())
             return when.replace(tzinfo=when.tzinfo or UTC).timestamp()
         if not (clock := _CLOCK.fullmatch(text)):
@@ -66,10 +81,24 @@ def posix_s(text: str, day_first: bool | None = None) -> float | None:
         return None
     hour, minute = int(clock["h"]), int(clock["m"])
     second = float((clock["s"] or "0").replace(",", "."))
-    if hour > (12 if clock["half"] else 23) or minute > 59 or second >= 61:
+    if hour > (12 if clock["half"] else 23) or minute > 59 or second >= 60 + (minute == 59):
         return None
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"] == "pm")
     offset_min = 60 * int(clock["zh"] or 0) + int(clock["zm"] or 0)
     minute += offset_min if clock["sign"] == "-" else -offset_min
     return midnight_s + 3600 * hour + 60 * minute + second
+
+
+def utc_time(value: object) -> datetime:
+    """From text, a date or a datetime. Raises ValueError."""
+    try:
+        if isinstance(value, datetime):
+            return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+        if isinstance(value, date):
+            return datetime.combine(value, time(), UTC)
+        if isinstance(value, str) and (seconds := posix_s(value)) is not None:
+            return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
+    except OverflowError:
+        pass
+    raise ValueError(f"expected a UTC time such as 2026-04-13T07:40:00, not {str(value)!r:.60}")

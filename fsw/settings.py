@@ -1,11 +1,8 @@
 """Validated settings: the base model, its value types, and errors that name the key."""
 
-import codecs
 import difflib
 import math
-import tomllib
 from collections.abc import Callable, Container, Iterable, Mapping
-from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
@@ -21,16 +18,16 @@ from pydantic import (
 
 from fsw import plugins
 from fsw.errors import InputError
+from fsw.limits import MAX_NUMBER
 from fsw.maths import euler
 from fsw.maths.rotation import Quat, Vec
-
-MAX_FILE_BYTES = 1_000_000
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The nearest choice as a question, or else all of them."""
     known = sorted(choices)
-    close = difflib.get_close_matches(word.lower(), known, n=1)
+    folded = {choice.lower(): choice for choice in known}
+    close = [folded[one] for one in difflib.get_close_matches(word[:100].lower(), folded, n=1)]
     hint = f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(known) or 'none'}"
     if isinstance(choices, plugins.Registry):
         hint += plugins.failures() or ("" if close else "; or load its plug-in with --plugin")
@@ -45,12 +42,30 @@ class KeyedError(ValueError):
         self.key = key
 
 
+def _check_version(model: type[BaseModel], table: Any) -> None:
+    """A model's default `format_version` is the newest that it reads."""
+    if isinstance(table, dict) and "format_version" in table.keys() & model.model_fields.keys():
+        version, newest = table["format_version"], model.model_fields["format_version"].default
+        if type(version) is not int or not 1 <= version <= newest:
+            problem = f"version {version!r:.30} is not known; this release reads up to {newest}"
+            raise KeyedError("format_version", problem)
+
+
+def require_version(model: type[BaseModel], table: Any, source: str) -> None:
+    """For a caller that acts on a table before it is validated."""
+    try:
+        _check_version(model, table)
+    except KeyedError as error:
+        raise InputError(f"{source}: {error.key}: {error}") from None
+
+
 class Settings(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
+        _check_version(cls, table)  # first, since a newer format may well have newer keys
         for key in table if isinstance(table, dict) else ():
             if key not in cls.model_fields:
                 raise KeyedError(key, f"unknown key; {suggest(key, cls.model_fields)}")
@@ -60,7 +75,7 @@ class Settings(BaseModel):
 def as_tuple(length: int, what: str = "numbers") -> BeforeValidator:
     def convert(value: Any) -> tuple[Any, ...]:
         if not isinstance(value, list | tuple) or len(value) != length:
-            raise ValueError(f"expected a list of {length} {what}, not {value!r}")
+            raise ValueError(f"expected a list of {length} {what}, not {value!r:.100}")
         return tuple(value)
 
     return BeforeValidator(convert)
@@ -91,10 +106,9 @@ def _physical_inertia(rows: tuple[Vec, Vec, Vec]) -> tuple[Vec, Vec, Vec]:
     return rows
 
 
-# The bound is far above any real value, and keeps products of a few settings finite.
-Number = Annotated[float, Field(ge=-1e12, le=1e12)]
-Positive = Annotated[float, Field(gt=0, le=1e12)]
-NonNegative = Annotated[float, Field(ge=0, le=1e12)]
+Number = Annotated[float, Field(ge=-MAX_NUMBER, le=MAX_NUMBER)]
+Positive = Annotated[float, Field(gt=0, le=MAX_NUMBER)]
+NonNegative = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
 Pair = Annotated[tuple[Number, Number], as_tuple(2)]
 Vector = Annotated[tuple[Number, Number, Number], as_tuple(3)]
 Direction = Annotated[Vector, AfterValidator(_normalised("direction"))]
@@ -157,17 +171,8 @@ Quaternion = Annotated[
 def one_of(choices: Iterable[str], besides: Container[str] = ()) -> AfterValidator:
     def check(word: str) -> str:
         if word not in besides and word not in choices:
-            raise ValueError(f"'{word}' is not known; {suggest(word, choices)}")
+            raise ValueError(f"'{word:.60}' is not known; {suggest(word, choices)}")
         return word
-
-    return AfterValidator(check)
-
-
-def known_version(newest: int) -> AfterValidator:
-    def check(version: int) -> int:
-        if not 1 <= version <= newest:
-            raise ValueError(f"version {version} is not known; this release reads up to {newest}")
-        return version
 
     return AfterValidator(check)
 
@@ -180,7 +185,7 @@ def by_protocol(models: Mapping[str, Any], attribute: str) -> BeforeValidator:
             return table
         protocol = table.get("protocol")
         if not isinstance(protocol, str) or protocol not in models:
-            problem = "missing" if protocol is None else f"unknown protocol {protocol!r}"
+            problem = "missing" if protocol is None else f"unknown protocol {protocol!r:.60}"
             raise KeyedError("protocol", f"{problem}; {suggest(str(protocol), models)}")
         return getattr(models[protocol], attribute).model_validate(table)
 
@@ -190,7 +195,7 @@ def by_protocol(models: Mapping[str, Any], attribute: str) -> BeforeValidator:
 def _located(problem: Mapping[str, Any], *above: str) -> tuple[str, str]:
     cause = problem.get("ctx", {}).get("error")
     path = [*above, *problem["loc"], *([cause.key] if isinstance(cause, KeyedError) else [])]
-    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part:.60}" for part in path)[1:]
     if cause is not None:
         message = str(cause)
     elif problem["type"] == "missing":
@@ -223,32 +228,3 @@ def validate_below(key: str, model: type[Model], table: Any) -> Model:
         return model.model_validate(table)
     except ValidationError as error:
         raise KeyedError(*_located(error.errors()[0], key)) from None
-
-
-def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
-    """A text file in UTF-8, or in the encoding that its byte-order mark declares."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    if len(data) > max_bytes:
-        raise InputError(f"{path}: larger than the limit of {max_bytes} bytes")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
-    if "\0" in text:
-        raise InputError(f"{path}: not text, or UTF-16 with no byte-order mark; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def parse_toml(text: str, source: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except ValueError as error:
-        raise InputError(f"{source}: not valid TOML: {error}") from None
-    except RecursionError:
-        raise InputError(f"{source}: nested too deeply") from None

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
+from fsw.limits import MAX_DISPERSIONS, MAX_NUMBER
 from fsw.maths.tables import Floats
 from fsw.settings import KeyedError, Name, Settings, one_of
 
@@ -40,7 +41,7 @@ def _is_numeric(value: Any) -> bool:
 
 
 def _numbers(value: Any) -> Any:
-    if not _is_numeric(value) or not all(abs(leaf) <= 1e12 for leaf in _leaves(value)):
+    if not _is_numeric(value) or not all(abs(leaf) <= MAX_NUMBER for leaf in _leaves(value)):
         raise ValueError(f"expected a finite number or a list of them, not {value!r:.60}")
     try:
         np.array(value, float)
@@ -190,4 +191,4 @@ def _turned(wxyz: Floats, stream: _Stream, sigma_deg: float) -> Floats:
 class Dispersions(Settings):
     """The part of a scenario's file that only a campaign applies."""
 
-    dispersions: Annotated[dict[Name, Dispersion], Field(max_length=1000)] = {}
+    dispersions: Annotated[dict[Name, Dispersion], Field(max_length=MAX_DISPERSIONS)] = {}

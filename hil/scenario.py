@@ -1,17 +1,17 @@
 """What a scenario may say. docs/scenarios.md is the reference."""
 
 import math
-from contextlib import suppress
-from datetime import UTC, date, datetime, time, timedelta
-from typing import Annotated, Any, Self
+from datetime import datetime, timedelta
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
 from firmware_sims import EMULATORS
 from firmware_sims.base import Simulated
-from fsw import commands
-from fsw.config import MAX_DEVICES, FlightTables
+from fsw import commands, limits
+from fsw.config import FlightTables
 from fsw.datasheets import Wheels
+from fsw.date_text import utc_time
 from fsw.errors import InputError
 from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, ZERO
@@ -29,7 +29,6 @@ from fsw.settings import (
     Vector,
     as_tuple,
     by_protocol,
-    known_version,
 )
 from fsw.units import period_ns, to_ns
 from hil import tle
@@ -38,26 +37,12 @@ from hil.faults.model import Fault
 from hil.ground.segment import GroundSegment
 
 FORMAT_VERSION = 1
-MAX_DURATION_S = 366 * 86400.0
 MAX_RATE_DEG_S = 120.0
 MIN_ALTITUDE_M = 100e3
 _MAX_WHEELS = 8
 
 _Factor = Annotated[float, Field(ge=0.01, le=100)]
 _PositiveVector = Annotated[tuple[Positive, Positive, Positive], as_tuple(3)]
-
-
-def _utc(value: Any) -> datetime | None:
-    if value is None:
-        return None
-    with suppress(ValueError, OverflowError):
-        if isinstance(value, str):
-            value = datetime.fromisoformat(value.strip().removesuffix("UTC").strip())
-        if isinstance(value, datetime):
-            return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
-        if isinstance(value, date):
-            return datetime.combine(value, time(), UTC)
-    raise ValueError("expected a UTC time such as 2026-04-13T07:40:00Z")
 
 
 class Orbit(Settings):
@@ -140,12 +125,12 @@ class TimedCommand(Settings):
 
 
 class Scenario(FlightTables):
-    format_version: Annotated[int, known_version(FORMAT_VERSION)] = FORMAT_VERSION
+    format_version: int = FORMAT_VERSION
     name: Annotated[str, Field(max_length=200)] = "scenario"
     description: Annotated[str, Field(max_length=2000)] = ""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
-    epoch: Annotated[datetime | None, BeforeValidator(_utc)] = None
-    duration_s: Annotated[float, Field(gt=0, le=MAX_DURATION_S)]
+    epoch: Annotated[datetime, BeforeValidator(utc_time)] | None = None
+    duration_s: Annotated[float, Field(gt=0, le=limits.MAX_DURATION_DAYS * 86400)]
     link_timeout_s: Positive = 5.0
     orbit: Orbit
     initial: Initial = Initial()
@@ -154,12 +139,12 @@ class Scenario(FlightTables):
     knowledge: Knowledge = Knowledge()
     devices: Annotated[
         dict[Name, Annotated[SerializeAsAny[Simulated], by_protocol(EMULATORS, "settings")]],
-        Field(max_length=MAX_DEVICES),
+        Field(max_length=limits.MAX_DEVICES),
     ]
     ground_segment: GroundSegment | None = None
-    faults: Annotated[list[Fault], Field(max_length=1000)] = []
-    commands: list[TimedCommand] = []
-    checks: dict[Name, Check] = {}
+    faults: Annotated[list[Fault], Field(max_length=limits.MAX_FAULTS)] = []
+    commands: Annotated[list[TimedCommand], Field(max_length=limits.MAX_COMMANDS)] = []
+    checks: Annotated[dict[Name, Check], Field(max_length=limits.MAX_CHECKS)] = {}
     report: Report = Report()
 
     @property
@@ -181,6 +166,11 @@ class Scenario(FlightTables):
 
     @model_validator(mode="after")
     def _can_be_flown(self) -> Self:
+        if self.ticks > limits.MAX_TICKS:
+            raise KeyedError(
+                "duration_s",
+                f"at {self.rate_hz:g} Hz this is over the limit of {limits.MAX_TICKS:,} ticks",
+            )
         self.check_against(self.fitted, self.spacecraft.inertia_kg_m2)
         if self.ground_segment:
             self.ground_segment.check_against(self.fitted, self.duration_s)

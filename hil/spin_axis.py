@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 import numpy as np
 
 from firmware_sims.spinner import Motion, PicketTracker, Seen, SunSlit, Sweep
+from fsw.date_text import utc_time
 from fsw.errors import InputError
 from fsw.maths.rotation import (
     Quat,
@@ -139,11 +140,11 @@ def _require(name: str, value: float, low: float, high: float) -> None:
 
 def _sun_inertial(date: datetime | str) -> Vec:
     try:
-        when = datetime.fromisoformat(date) if isinstance(date, str) else date
-    except ValueError:
-        raise InputError(f"date {date!r}: expected ISO 8601, such as 1997-12-15T12:00") from None
+        when = utc_time(date)
+    except ValueError as error:
+        raise InputError(f"date: {error}") from None
     _require("the date's year", when.year, 1960, 2099)
-    return unit(Instant.at(when.astimezone(UTC) if when.tzinfo else when).sun()[0])
+    return unit(Instant.at(when).sun()[0])
 
 
 def find_spin_axis(

@@ -29,9 +29,10 @@ def checked_lines(value: Any) -> tuple[str, str]:
     lines = value.splitlines() if isinstance(value, str) else value
     if not isinstance(lines, list | tuple) or not all(isinstance(line, str) for line in lines):
         raise ValueError("expected the two lines of a TLE, as a list or as one string")
-    lines = [line.strip() for line in lines if line.strip()]
+    lines = [line.replace("\N{NO-BREAK SPACE}", " ").strip() for line in lines if line.strip()]
     if len(lines) not in (2, 3):
-        raise ValueError(f"expected the two lines of a TLE, not {len(lines)}")
+        hint = "; keep only the set that you want" if len(lines) > 3 else ""
+        raise ValueError(f"expected the two lines of a TLE, not {len(lines)}{hint}")
     first, second = lines[-2:]
     for number, (line, pattern) in enumerate(zip((first, second), _LINES, strict=True), 1):
         if len(line) != _LINE_LENGTH:

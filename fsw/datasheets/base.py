@@ -4,6 +4,7 @@ from typing import Annotated, Any, ClassVar, Self, get_args
 
 from pydantic import Field, model_validator
 
+from fsw.limits import MAX_DEVICE_RATE_HZ
 from fsw.maths.rotation import IDENTITY
 from fsw.settings import (
     KeyedError,
@@ -14,7 +15,7 @@ from fsw.units import SECOND_NS
 
 BITS_PER_BYTE = 10  # 8N1
 
-Rate = Annotated[float, Field(ge=0.1, le=1000)]
+Rate = Annotated[float, Field(ge=0.1, le=MAX_DEVICE_RATE_HZ)]
 Baud = Annotated[int, Field(ge=300, le=12_000_000)]
 Latency = Annotated[float, Field(ge=0, le=1)]
 Address = Annotated[int, Field(ge=0, le=255)]

@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from fsw.errors import InputError
+from fsw.limits import MAX_BLENDED_PAIRS
 from fsw.maths.tables import Floats, read_table
 from fsw.table_file import read_numbers
+from fsw.table_layout import plain
 from fsw.units import ARCSEC_RAD
 
 RESOLUTION_PX = 3
@@ -41,6 +43,11 @@ def _blend_leaders(directions: Floats, resolution_rad: float) -> list[int]:
             break
         near = np.flatnonzero((offsets**2).sum(axis=1) < resolution_rad**2)
         close += np.sort([by_z[near], by_z[near + gap]], axis=0).T.tolist()
+        if len(close) > MAX_BLENDED_PAIRS:
+            raise InputError(
+                f"the catalogue has over {MAX_BLENDED_PAIRS:,} pairs of stars too close for this "
+                "camera to part; leave out the fainter ones"
+            )
     leaders = list(range(len(directions)))
     for brighter, fainter in sorted(close):
         leaders[fainter] = min(leaders[fainter], leaders[brighter])
@@ -59,6 +66,9 @@ def _directions(ra_deg: Floats, dec_deg: Floats) -> Floats:
 def read_catalog(path: Path, year: float) -> tuple[Floats, Floats]:
     """A user's stars, brightest first, carried to that year by their proper motions."""
     table = read_numbers(path, _COLUMNS, ("ra_deg", "dec_deg", "magnitude"), blank_is_zero=_MOTIONS)
+    unread = [head for head in table.others if plain(head).startswith(("pmra", "pmde"))]
+    if unread and (missing := [name for name in _MOTIONS if name not in table.columns]):
+        raise InputError(f"{path}: has a column '{unread[0]:.40}', but no column {missing[0]}")
     columns = {name: np.zeros(len(table.lines)) for name in _MOTIONS} | table.columns
     for name, (low, high) in _RANGES.items():
         if name in table.columns:

@@ -1,6 +1,5 @@
 """The recording and the description of the spacecraft that made it."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,8 +10,11 @@ from pydantic import BeforeValidator, Field
 from fsw.errors import InputError
 from fsw.gyroless import Gyroless
 from fsw.maths.tables import Floats
-from fsw.settings import Inertia, Settings, Vector, known_version, read_text, validate
+from fsw.nested_text import parse_json
+from fsw.settings import Inertia, Settings, Vector, validate
 from fsw.table_file import Table, read_numbers
+from fsw.table_layout import plain
+from fsw.text_file import read_text
 
 _FIELD, _REFERENCE = "b{}_nT", "ref_{}_nT"
 _SUN, _SUN_REFERENCE = "sun_{}", "sun_ref_{}"
@@ -30,7 +32,7 @@ def _rows(value: Any) -> Any:
 
 
 class Spacecraft(Settings):
-    format_version: Annotated[int, known_version(1)] = 1
+    format_version: int = 1
     description: str = ""
     inertia_kg_m2: Annotated[Inertia, BeforeValidator(_rows)]
     wheel_momentum_nms: Vector = (0.0, 0.0, 0.0)
@@ -40,13 +42,7 @@ class Spacecraft(Settings):
 
 
 def read_spacecraft(path: Path) -> Spacecraft:
-    try:
-        table = json.loads(read_text(path))
-    except ValueError as error:
-        raise InputError(f"{path}: not valid JSON: {error}") from None
-    except RecursionError:
-        raise InputError(f"{path}: nested too deeply") from None
-    return validate(Spacecraft, table, str(path))
+    return validate(Spacecraft, parse_json(read_text(path), str(path)), str(path))
 
 
 @dataclass(frozen=True)
@@ -73,6 +69,15 @@ def _require_columns(table: Table) -> None:
         missing = [name for name in names if name not in table.columns]
         if missing and (len(missing) < len(names) or _FIELD in groups):
             raise InputError(f"{table.path}: the header has no column {', '.join(missing)}")
+    # Otherwise a torque in other units would silently count as no torque.
+    for group in (_TORQUE, _DIPOLE, _WHEEL):
+        name = group.format("x")
+        for head in table.others if name not in table.columns else ():
+            if plain(head).startswith(plain(name.rpartition("_")[0])):
+                raise InputError(
+                    f"{table.path}: column '{head:.40}' is not read; give it in the unit of "
+                    f"{name} and under that name, or rename it to leave it out"
+                )
 
 
 def _distinct_rows(table: Table) -> list[int]:

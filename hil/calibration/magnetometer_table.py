@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fsw.date_text import AmbiguousDateError, posix_s
+from fsw.date_text import utc_time
 from fsw.errors import InputError
 from fsw.maths.tables import Floats
 from fsw.table_file import read_numbers
@@ -59,12 +59,9 @@ def _bound_s(name: str, when: str | datetime | None) -> float | None:
     if when is None:
         return None
     try:
-        found = posix_s(str(when))
-    except AmbiguousDateError:
-        found = None
-    if found is None:
-        raise InputError(f"the {name} is '{when}'; write it as 2019-07-08 or 2019-07-08T12:00:00")
-    return found
+        return utc_time(when).timestamp()
+    except ValueError as error:
+        raise InputError(f"the {name}: {error}") from None
 
 
 def _day(when_s: float) -> str:
@@ -85,6 +82,21 @@ def _times_s(values: Floats, epoch_s: float, where: str, notes: list[str]) -> Fl
         f"{where} has no time within a year of the TLE's epoch, {_day(epoch_s)}. "
         "It should hold UTC dates or Unix times, and the TLE should be of those days"
     )
+
+
+def _check_resolution(times_s: Floats, where: str, notes: list[str]) -> None:
+    """A spreadsheet saves what it shows: 16:05 for 16:05:09, or 1.56255E+09."""
+    distinct_s = np.unique(np.round(times_s))
+    step_s = int(np.gcd.reduce(np.diff(distinct_s).astype(np.int64), initial=0))
+    if step_s < 60:
+        return
+    if len(distinct_s) < 0.8 * len(times_s):
+        raise InputError(
+            f"{where} is rounded to {step_s} s, and different readings share a time; "
+            "did a spreadsheet drop the seconds or the last digits?"
+        )
+    if not (distinct_s % 60).any():
+        notes.append("every time is a whole minute; if seconds were dropped, the fit suffers")
 
 
 def _sift(times_s: Floats, raw_nt: Floats, epoch_s: float, span_s: Sequence[float | None]) -> Sieve:
@@ -135,6 +147,7 @@ def calibrate_from_table(
     raw_nt = unit_nt * np.column_stack([table.columns[name] for name in field]).clip(-1e30, 1e30)
     sieve = _sift(times_s, raw_nt, epoch_s, (start_s, stop_s))
     sieve.require(LEAST_ROWS)
+    _check_resolution(times_s[sieve.kept], f"{path}: {time}", notes)
     if sieve.rejected["far_from_tle"]:
         notes.append(
             f"rows over {_TLE_GOOD_S / DAY_S:g} days from the TLE's epoch, {_day(epoch_s)}, were "

@@ -13,7 +13,7 @@ from fsw.kernels import ffi, lib
 from fsw.maths import harmonics
 from fsw.maths.rotation import vec_of
 from fsw.maths.tables import Floats
-from fsw.settings import read_text
+from fsw.text_file import read_text
 from hil.frames import DAY_S
 from hil.tle import checked_lines
 

@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 from fsw.errors import InputError
+from fsw.limits import MAX_JOBS, MAX_RUNS
 from hil import outputs
 from hil.builds.build import Build
 from hil.campaign.cluster import connect, fly_on_cluster
@@ -70,6 +71,9 @@ def run_campaign(
     for option, value, least in (("runs", runs, 1), ("jobs", jobs, 1), ("keep-logs", keep_logs, 0)):
         if value is not None and value < least:
             raise InputError(f"--{option}: should be at least {least}, not {value}")
+    for option, value, most in (("runs", runs, MAX_RUNS), ("jobs", jobs, MAX_JOBS)):
+        if value is not None and value > most:
+            raise InputError(f"--{option}: over the limit of {most:,}")
     plan = Plan(scenario, overrides or {}, Build.of(build, kernels))
     seeds = range(plan.scenario.seed, plan.scenario.seed + runs)
     if seeds.stop >= 2**63:

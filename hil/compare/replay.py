@@ -7,7 +7,8 @@ from contextlib import closing
 from fsw.config import FlightConfig
 from fsw.errors import InputError
 from fsw.links.lockstep import TICK
-from fsw.settings import parse_toml, validate
+from fsw.nested_text import parse_toml
+from fsw.settings import validate
 from hil.builds.build import Build, versions
 from hil.compare.comparer import Comparer
 from hil.compare.result import Comparison

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from datetime import date, datetime, time
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from fsw.date_text import utc_time
 from fsw.errors import InputError
+from fsw.limits import MAX_STATIONS, MAX_TRACKING_FILES
 from fsw.maths.rotation import ZERO
+from fsw.nested_text import parse_toml
 from fsw.settings import (
     KeyedError,
     NonNegative,
@@ -19,12 +21,11 @@ from fsw.settings import (
     Settings,
     Vector,
     as_tuple,
-    known_version,
     one_of,
-    parse_toml,
-    read_text,
+    require_version,
     validate,
 )
+from fsw.text_file import read_text
 from hil.ground.earth import FRAMES
 from hil.ground.elements import Elements
 from hil.ground.filter_settings import Filter
@@ -52,13 +53,7 @@ class Instant(int):
 def _instant(value: Any) -> int:
     if isinstance(value, Instant):
         return int(value)
-    if isinstance(value, date):
-        return from_datetime(
-            value if isinstance(value, datetime) else datetime.combine(value, time())
-        )
-    if isinstance(value, str):
-        return parse_time(value)
-    raise ValueError("expected a UTC time such as 2026-04-13T07:40:00")
+    return parse_time(value) if isinstance(value, str) else from_datetime(utc_time(value))
 
 
 def _in_order(span: tuple[int, int]) -> tuple[int, int]:
@@ -220,8 +215,8 @@ class Files(Settings):
 
 
 class Job(Settings):
-    format_version: Annotated[int, known_version(FORMAT_VERSION)] = FORMAT_VERSION
-    tracking: list[str] = []
+    format_version: int = FORMAT_VERSION
+    tracking: Annotated[list[str], Field(max_length=MAX_TRACKING_FILES)] = []
     files: Files = Files()
     attitude_pulses: str | None = None
     """A run, whose pulses outside the maneuvers enter the force model."""
@@ -237,7 +232,7 @@ class Job(Settings):
     solve: Solve = Solve()
     filter: Filter = Filter()
     maneuvers: Annotated[list[Burn], Field(max_length=_MAX_MANEUVERS)] = []
-    stations: Annotated[list[Station], Field(max_length=500)] = []
+    stations: Annotated[list[Station], Field(max_length=MAX_STATIONS)] = []
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:
@@ -284,7 +279,9 @@ def load_job(
     None of `outputs` may be an input, unless it is simulated tracking that is simulated anew.
     """
     path = Path(source)
-    table, inputs = overridden(parse_toml(read_text(path), str(path)), overrides or {}), [path]
+    table, inputs = parse_toml(read_text(path), str(path)), [path]
+    require_version(Job, table, str(path))
+    table = overridden(table, overrides or {})
     if guess := _guess_file(table, path):
         from hil.ground.files.reading import read_guess  # which imports this module
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fsw.errors import InputError
+from fsw.limits import MAX_ORBIT_SAMPLES
 from fsw.units import SECOND_NS
 from hil.ground.elements import Elements
 from hil.ground.fit_files import write_states
@@ -16,8 +17,6 @@ from hil.ground.job import Job, load_job
 from hil.ground.problem import MAX_SPAN_S
 from hil.ground.pulses import with_pulses
 from hil.ground.times import format_time
-
-MAX_SAMPLES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,10 @@ def require_span(option: str, seconds: float) -> None:
 def sample_times_s(seconds: float, step_s: float) -> np.ndarray:
     """In order, from the epoch to that time, with both ends."""
     require_span("--seconds", seconds)
-    if not (1e-3 <= step_s < np.inf and abs(seconds) / step_s <= MAX_SAMPLES):
-        raise InputError(f"--step: expected at least 0.001 s, and at most {MAX_SAMPLES} steps")
+    if not (1e-3 <= step_s < np.inf and abs(seconds) / step_s <= MAX_ORBIT_SAMPLES):
+        raise InputError(
+            f"--step: expected at least 0.001 s, and at most {MAX_ORBIT_SAMPLES} steps"
+        )
     inner_s = np.arange(0, abs(seconds) - 1e-3, step_s)
     return np.unique(np.append(np.copysign(inner_s, seconds), seconds))
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsw.errors import InputError
+from fsw.limits import MAX_ORBIT_DAYS
 from fsw.maths.tables import Floats
 from hil.ground.earth import Earth, inertial_to_gcrf
 from hil.ground.job import Job
@@ -15,7 +16,7 @@ from hil.ground.observations import ROW, SIGMA_KEYS, Kind, Observations
 from hil.ground.parameters import bias_parameters, dynamic_parameters, maneuver_start
 from hil.ground.propagator import FORCE_PARAMETERS, Forces, Maneuver, Propagator, Trajectory
 
-MAX_SPAN_S = 400 * 86400.0
+MAX_SPAN_S = MAX_ORBIT_DAYS * 86400.0
 _BLOCK_ROWS = 4096
 
 

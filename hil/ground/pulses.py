@@ -15,7 +15,8 @@ from fsw.config import FlightConfig
 from fsw.errors import InputError
 from fsw.maths.rotation import Quat, Vec, rotate
 from fsw.maths.tables import Floats
-from fsw.settings import parse_toml, validate
+from fsw.nested_text import parse_toml
+from fsw.settings import validate
 from fsw.units import SECOND_NS
 from hil.ground.job import Job
 from hil.ground.observations import Observations

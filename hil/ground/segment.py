@@ -7,10 +7,11 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from fsw import datasheets
+from fsw.limits import MAX_GROUND_SEGMENT_DAYS
 from fsw.settings import KeyedError, NonNegative, Positive, Settings, Vector
 from hil.ground.stations import Sigma, Station
 
-MAX_DURATION_S = 7 * 86400.0
+MAX_DURATION_S = MAX_GROUND_SEGMENT_DAYS * 86400.0
 
 
 class PlannedBurn(Settings):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from astropy_iers_data import IERS_LEAP_SECOND_FILE
 
-from fsw.date_text import AmbiguousDateError, posix_s
+from fsw.date_text import posix_s
 from fsw.units import SECOND_NS
 
 DAY_NS = 86400 * SECOND_NS
@@ -63,14 +63,10 @@ def from_datetime(when: datetime, system: str = "UTC") -> int:
 def parse_time(text: str, system: str = "UTC", day_first: bool | None = None) -> int:
     """ISO 8601 by month or day of the year, or as fsw/date_text.py reads. Raises ValueError."""
     if not (found := _ISO.fullmatch(text.strip())):
-        try:
-            seconds = posix_s(text, day_first)
-        except AmbiguousDateError:
-            raise ValueError(
-                f"in '{text}' the day and the month could be either way round"
-            ) from None
-        if seconds is None:
+        if (seconds := posix_s(text, day_first)) is None or not -1e10 < seconds < 1e11:
             raise ValueError(f"'{text:.60}' is no time; write it as 2026-04-13T07:40:00")
+        if ":59:60" in text:  # which a count of seconds cannot tell from the one after it
+            raise ValueError(f"'{text:.60}' is a leap second; write it as 2016-12-31T23:59:60")
         return from_datetime(datetime.fromtimestamp(seconds, UTC), system)
     year, month, day, ordinal, hour, minute, second = (
         int(part or 0) for part in found.groups()[:7]
@@ -81,7 +77,7 @@ def parse_time(text: str, system: str = "UTC", day_first: bool | None = None) ->
         when = None
     last_second = 60 if (hour, minute) == (23, 59) else 59
     if when is None or when.year != year or hour > 23 or minute > 59 or second > last_second:
-        raise ValueError(f"'{text}' is no date and time")
+        raise ValueError(f"'{text:.60}' is no date and time")
     fraction_ns = int((found[8] or "").ljust(9, "0")[:9])
     return from_calendar(
         when, (3600 * hour + 60 * minute + second) * SECOND_NS + fraction_ns, system

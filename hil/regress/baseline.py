@@ -11,7 +11,9 @@ import tomlkit
 from pydantic import Field
 
 from fsw.errors import InputError
-from fsw.settings import Settings, as_tuple, parse_toml, read_text, validate
+from fsw.nested_text import parse_toml
+from fsw.settings import Settings, as_tuple, validate
+from fsw.text_file import read_text
 from hil.regress.trace import Trace
 from hil.scenario import Scenario
 

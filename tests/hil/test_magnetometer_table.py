@@ -122,7 +122,7 @@ def test_a_wrong_clock_is_refused(tmp_path, model_nt):
         (1, {"unit": "furlong"}, "none of"),
         (1, {"field": "bx,by,b_zed"}, "'b_zed' is missing"),
         (1, {"field": "bx,by"}, "three different columns"),
-        (1, {"start": "yesterday"}, "the start is 'yesterday'"),
+        (1, {"start": "yesterday"}, "the start: .*'yesterday'"),
         (1, {"times": np.arange(600)}, "no time within a year"),
     ],
 )

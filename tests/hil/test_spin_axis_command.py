@@ -56,7 +56,7 @@ def test_no_solution_has_status_1():
         ("--ra nan", "right ascension"),
         ("--rate 0", "rate"),
         ("--nutation -1", "nutation"),
-        ("--date soon", "ISO 8601"),
+        ("--date soon", "expected a UTC time"),
         ("--date 0001-01-01", "year"),
         ("--seed -1", "seed"),
         ("--false-stars -1", "false stars"),

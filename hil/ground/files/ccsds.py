@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from xml.parsers import expat
 
+from fsw.limits import MAX_NESTING
 from hil.ground.files.fields import Block, Field, LineError
 
-MAX_DEPTH = 16
 _VERSIONS = {"TDM": ("1", "2"), "OEM": ("1", "2", "3"), "OPM": ("1", "2", "3")}
 _FIRST = re.compile(r"CCSDS_(\w+)_VERS")
 _COMMENT = re.compile(r"COMMENT\b", re.I)
@@ -77,8 +77,8 @@ class _Xml:
 
     def _open(self, name: str, attributes: dict[str, str]) -> None:
         line, tag = self._parser.CurrentLineNumber + self._skipped, name.rpartition(":")[2].upper()
-        if len(self._starts) == MAX_DEPTH:
-            raise LineError(line, f"elements are nested more than {MAX_DEPTH} deep")
+        if len(self._starts) == MAX_NESTING:
+            raise LineError(line, f"elements are nested more than {MAX_NESTING} deep")
         stated = {key.lower(): value for key, value in attributes.items()} if attributes else {}
         if "version" in stated and tag != "NDM":
             self._kind = tag

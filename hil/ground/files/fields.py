@@ -16,7 +16,6 @@ from hil.ground.measurements import LIGHT_M_S, MAX_LIGHT_TIME_S
 from hil.ground.observations import ROW, Kind, Rows
 from hil.ground.times import TIME_SYSTEMS, parse_time
 
-MAX_BYTES = 50_000_000
 KM = 1000.0
 _LOWEST_RADIUS_M = 6.3e6
 MAX_RANGE_M = LIGHT_M_S * MAX_LIGHT_TIME_S

@@ -2,16 +2,16 @@
 
 import os
 import re
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fsw.errors import InputError
-from fsw.settings import read_text
+from fsw.limits import MAX_DATA_BYTES
+from fsw.text_file import read_text
 from hil.ground.files import ccsds
-from hil.ground.files.fields import MAX_BYTES, Conventions, LineError, Tracking
+from hil.ground.files.fields import Conventions, LineError, Tracking
 from hil.ground.files.odm import read_oem, read_opm
 from hil.ground.files.orbits import OrbitFile
 from hil.ground.files.sp3 import FIRST_LINE, read_sp3
@@ -21,31 +21,18 @@ from hil.ground.job import Instant
 
 _CCSDS = re.compile(r"\A\s*<|^[ \t]*(CCSDS_\w+_VERS|META_START)\b", re.I | re.M)
 _HEAD = 20_000
-_DECLARED = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']([\w-]{1,20})""")
-
-
-def _text(path: Path) -> str:
-    """XML may declare another encoding than UTF-8."""
-    try:
-        return read_text(path, MAX_BYTES)
-    except InputError:
-        with suppress(OSError, LookupError, UnicodeError):
-            small = path.is_file() and path.stat().st_size <= MAX_BYTES
-            if small and (found := _DECLARED.match(data := path.read_bytes())):
-                return data.decode(found[1].decode())
-        raise
 
 
 def read_any(path: Path, conventions: Conventions) -> tuple[str, Tracking | OrbitFile]:
     """The format's name, and the content. Raises InputError."""
-    text = _text(path).replace("\N{NO-BREAK SPACE}", " ")
+    text = read_text(path, MAX_DATA_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     try:
         if FIRST_LINE.search(text[:_HEAD]):
             return "SP3", read_sp3(text)
         if not _CCSDS.search(text[:_HEAD]):
             if text.strip() and not re.search("time|epoch|utc", text[:_HEAD], re.I):
                 raise InputError(f"{path}: not a TDM, OEM, OPM or SP3, nor a CSV with a 'time'")
-            return "CSV", read_table(path, conventions)
+            return "CSV", read_table(path, text, conventions)
         message = ccsds.parse(text)
         if message.kind == "TDM":
             return "TDM", read_tdm(message, conventions)

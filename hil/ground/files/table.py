@@ -91,9 +91,15 @@ def _measured_columns(table: Table) -> list[str]:
     return columns
 
 
-def read_table(path: Path, conventions: Conventions) -> Tracking:
+def read_table(path: Path, text: str, conventions: Conventions) -> Tracking:
     table = read_numbers(
-        path, _NAMES, ["time"], any_of=list(_MEASURED), texts=_TEXTS, blank_is_nan=_NUMBERS
+        path,
+        _NAMES,
+        ["time"],
+        any_of=list(_MEASURED),
+        texts=_TEXTS,
+        blank_is_nan=_NUMBERS,
+        content=text,
     )
     columns, found = _measured_columns(table), Tracking()
     if fix := [column for column in columns if _MEASURED[column][0] >= Kind.X]:
