@@ -31,6 +31,7 @@ _HOMES = {
     "propagate_orbit": "hil.ground.predict",
     "read_log": "hil.log.whole",
     "replay_run": "hil.compare.replay",
+    "report_run": "hil.verdict",
     "run": "hil.runner",
     "run_campaign": "hil.campaign.conduct",
     "scenario_text": "hil.built_in",
@@ -80,6 +81,7 @@ if TYPE_CHECKING:
     from hil.spin_plan import plan_spin_turn as plan_spin_turn
     from hil.starid.solver import identify_stars as identify_stars
     from hil.testing.stepping import SteppedRun as SteppedRun
+    from hil.verdict import report_run as report_run
 else:
 
     def __getattr__(name):

@@ -48,7 +48,7 @@ class Block:
         events: Sequence[tuple[float, str, str]] = (),
         devices: Mapping[str, Simulated] | None = None,
     ) -> None:
-        """`events` are all of the run's, at least up to these rows."""
+        """`events` are those among these rows, and the last of each name before them."""
         self._in_orbit_frame, self._events = in_orbit_frame, events
         self.devices = devices or {}
         self.true_timetag_s, self._momentum = true_timetag_s, momentum

@@ -15,7 +15,7 @@ from fsw.vocabulary import ALARMS, EVENTS
 from hil.burn_results import BURN_COUNTERS
 from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block, channel_of, condition_of
 from hil.log.format import BENCH_EVENTS
-from hil.log.reader import Contents
+from hil.log.reader import Contents, Event
 
 
 class Check(Settings):
@@ -89,6 +89,18 @@ class Judge:
         self._count, self._sum, self._squares = 0, 0.0, 0.0
         self._least, self._most, self._last = math.inf, -math.inf, math.nan
         self._error = ""
+        self._names = ALARMS if check.event == "alarm" else (check.event,)
+        self._events, self._first_s, self._last_s = 0, math.inf, -math.inf
+
+    def feed_event(self, event: Event) -> None:
+        if (
+            event.name in self._names
+            and event.detail.startswith(self._check.detail or "")
+            and self._from_s <= event.t_s <= self._to_s
+        ):
+            self._events += 1
+            self._first_s = min(self._first_s, event.t_s)
+            self._last_s = max(self._last_s, event.t_s)
 
     def feed(self, block: Block) -> None:
         """A plug-in's mistake fails this check, and leaves the others their verdicts."""
@@ -121,18 +133,12 @@ class Judge:
         if check.counter:
             return counters.get(check.counter)
         if check.event:
-            times_s = [
-                event.t_s
-                for event in contents.events
-                if event.name in (ALARMS if check.event == "alarm" else (check.event,))
-                and event.detail.startswith(check.detail or "")
-                and self._from_s <= event.t_s <= self._to_s
-            ]
             if check.statistic == "count":
                 # Software that reports nothing would otherwise pass every limit on its events.
-                heard = check.event in BENCH_EVENTS or len(contents.health) or times_s
-                return len(times_s) if self._count and heard else None
-            return times_s[-1 if check.statistic == "last" else 0] if times_s else None
+                heard = check.event in BENCH_EVENTS or len(contents.health) or self._events
+                return self._events if self._count and heard else None
+            t_s = self._last_s if check.statistic == "last" else self._first_s
+            return t_s if self._events else None
         # The sum carries any NaN or infinity, which min and max might step over.
         if not self._count or not math.isfinite(self._sum):
             return None

@@ -2,20 +2,21 @@
 
 import json
 import os
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from fsw.errors import InputError
+from fsw.errors import BenchError, InputError
 from fsw.maths.euler import Axes, angles_rad, name_of
 from fsw.maths.rotation import IDENTITY
 from fsw.settings import EulerSequence, Settings, validate
 from fsw.units import SECOND_NS
 from hil.channels import Block
-from hil.log.reader import Header, Rows, read_header, scan
+from hil.log.reader import Header, Rows, damage_named, read_header, scan
 from hil.outputs import REPORT, SUMMARY, atomic_text
 
 _COLUMNS = {
@@ -67,11 +68,23 @@ def _write_states(file: TextIO, header: Header, rows: Rows, axes: Axes | None) -
     file.writelines(",".join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
 
 
-def _write_pulses(file: TextIO, pulses: Rows) -> None:
-    file.write("thruster,start_s,width_s\n")
-    for pulse in np.sort(pulses, order=["start_ns", "thruster"]):
-        start_s, width_s = pulse["start_ns"] / SECOND_NS, pulse["width_ns"] / SECOND_NS
-        file.write(f"{pulse['thruster']},{start_s},{width_s}\n")
+@contextmanager
+def _pulse_writer(file: TextIO) -> Iterator[Callable[[Rows], None]]:
+    """The log has them in order of end. SQLite sorts them by start, on disk if they are many."""
+    try:
+        with closing(sqlite3.connect("")) as sql:
+            sql.execute("CREATE TABLE pulses (start_ns, thruster, width_ns)")
+
+            def add(rows: Rows) -> None:
+                values = rows[["start_ns", "thruster", "width_ns"]].tolist()
+                sql.executemany("INSERT INTO pulses VALUES (?, ?, ?)", values)
+
+            yield add
+            file.write("thruster,start_s,width_s\n")
+            for start_ns, thruster, width_ns in sql.execute("SELECT * FROM pulses ORDER BY 1, 2"):
+                file.write(f"{thruster},{start_ns / SECOND_NS},{width_ns / SECOND_NS}\n")
+    except sqlite3.Error as error:
+        raise BenchError(f"sorting the pulses in the temporary folder: {error}") from None
 
 
 def export_csv(
@@ -94,7 +107,6 @@ def export_csv(
     paths = [os.path.realpath(path) for path in (*kept, csv, pulses) if path is not None]
     if len(set(paths)) < len(paths):
         raise InputError("--csv, --pulses and the run's own files must be different files")
-    count = 0
     with ExitStack() as stack:
         state_file, pulse_file = (
             None if path is None else stack.enter_context(atomic_text(Path(path)))
@@ -102,17 +114,15 @@ def export_csv(
         )
 
         def write(rows: Rows) -> None:
-            nonlocal count
-            count += len(rows)
             if state_file:
-                _write_states(state_file, header, rows, axes)
+                with damage_named(header.path):
+                    _write_states(state_file, header, rows, axes)
 
         if state_file:
             names = [name for names in _COLUMNS.values() for name in names]
             if axes:
                 names += [f"true_euler{name_of(axes)}_{turn}_deg" for turn in (1, 2, 3)]
             state_file.write(",".join(["t_s", "mode", *names]) + "\n")
-        contents = scan(header, write)
-        if pulse_file:
-            _write_pulses(pulse_file, contents.pulses)
-    return Exported(count, len(contents.pulses), bool(contents.result.get("complete")))
+        add_pulses = stack.enter_context(_pulse_writer(pulse_file)) if pulse_file else None
+        contents = scan(header, write, on_pulses=add_pulses)
+    return Exported(contents.ticks, contents.pulses, contents.complete)

@@ -3,11 +3,12 @@
 import itertools
 import os
 import re
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, BinaryIO, TextIO
 
+from fsw.atomic import atomic_bytes as atomic_bytes
+from fsw.atomic import atomic_text as atomic_text
+from fsw.atomic import write_failure
 from fsw.errors import InputError
 from hil.log.format import FILE_NAME
 
@@ -29,60 +30,34 @@ def _numbered_folder(name: str) -> Path:
     return folder
 
 
-def prepare_folder(place: str | os.PathLike[str] | None, name: str, overwrite: bool) -> Path:
-    """The folder for a new run: `out`, or else the next free one under runs/."""
+def folder_for(place: str | os.PathLike[str], names: Sequence[str], overwrite: bool) -> Path:
+    """Makes the folder if need be. Without `overwrite`, it must hold none of these files."""
     if place == "":
         raise InputError("--out: the folder's name is empty")
+    out = Path(place)
     try:
-        if place is None:
-            return _numbered_folder(name)
-        out = Path(place)
         if out.exists() and not out.is_dir():
             raise InputError(f"{out}: not a folder")
         out.mkdir(parents=True, exist_ok=True)
-        earlier = [
-            out / file
-            for file in (LOG, SUMMARY, REPORT, TRACKING, JOB)
-            if os.path.lexists(out / file)
-        ]
-        if earlier and not overwrite:
-            raise InputError(
-                f"{out}: holds an earlier run ({earlier[0].name} exists); "
-                "choose another folder, or pass --overwrite"
-            )
-        for path in earlier:
-            path.unlink()
     except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}") from None
+        raise write_failure(error.filename, error) from None
+    earlier = [name for name in names if os.path.lexists(out / name)]
+    if earlier and not overwrite:
+        raise InputError(
+            f"{out}: holds an earlier run ({earlier[0]} exists); "
+            "choose another folder, or pass --overwrite"
+        )
     return out
 
 
-def atomic_text(path: Path) -> AbstractContextManager[TextIO]:
-    return _atomic(path, "", encoding="utf-8", newline="")
-
-
-def atomic_bytes(path: Path) -> AbstractContextManager[BinaryIO]:
-    return _atomic(path, "b")
-
-
-@contextmanager
-def _atomic(path: Path, kind: str, **options: Any) -> Iterator[Any]:
-    """The file appears whole, or not at all. A pipe or a device is written as it is."""
-    draft = None
+def prepare_folder(place: str | os.PathLike[str] | None, name: str, overwrite: bool) -> Path:
+    """The folder for a new run: `place`, or else the next free one under runs/."""
+    names = (LOG, SUMMARY, REPORT, TRACKING, JOB)
     try:
-        # /dev/stdout may lead to a file that the shell has opened, which must not be replaced.
-        if str(path).startswith(("/dev/std", "/dev/fd/")) or (path.exists() and not path.is_file()):
-            with path.open(f"a{kind}", **options) as file:
-                yield file
-            return
-        target = Path(os.path.realpath(path))
-        draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
-        with draft.open(f"w{kind}", **options) as file:
-            yield file
-        draft.replace(target)
+        out = _numbered_folder(name) if place is None else folder_for(place, names, overwrite)
+        # The log goes last, so that no verdict is ever left without it.
+        for file in reversed(names):
+            (out / file).unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    finally:
-        if draft:
-            with suppress(OSError):
-                draft.unlink()
+        raise write_failure(error.filename, error) from None
+    return out

@@ -1,13 +1,12 @@
 """Flies a scenario from start to end, and leaves its log, summary and report."""
 
-import json
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
+from fsw.atomic import write_failure
 from fsw.config import GROUND_LINK, check_armed
 from fsw.errors import InputError
 from fsw.ports.endpoints import require_local
@@ -15,39 +14,17 @@ from fsw.realtime import Pacer, RealTime
 from fsw.units import period_ns
 from hil import outputs
 from hil.builds.build import Build
-from hil.channels import ESTIMATE_CHANNELS, TRUE_CHANNELS
 from hil.ends import RealEnd, open_real_ports
 from hil.flight_table import flight_config
 from hil.links import open_link
 from hil.live import LiveView
-from hil.log.reader import read_header
 from hil.log.recorder import Recorder
 from hil.loop import Loop
-from hil.report.traces import Traces
 from hil.rig import Rig
 from hil.scenario import Scenario
 from hil.scenario_files import as_scenario
-from hil.summary import Summary, summarise
-
-
-def conclude(scenario: Scenario, folder: Path, report: bool) -> Summary:
-    checked = {
-        check.channel for check in scenario.checks.values() if check.channel and check.enabled
-    }
-    added = sorted(checked - TRUE_CHANNELS.keys() - ESTIMATE_CHANNELS.keys())
-    header = read_header(folder)
-    traces = Traces(scenario.duration_s, scenario.ticks, added, scenario.report.euler)
-    summary, contents = summarise(scenario, header, traces if report else None)
-    with outputs.atomic_text(folder / outputs.SUMMARY) as file:
-        file.write(json.dumps(summary.as_json(), indent=2) + "\n")
-    if report:
-        from hil.report.page import render
-
-        # A stepped run may have been given faults and commands since its log was opened.
-        header = replace(header, scenario=scenario.model_dump(mode="json", exclude_none=True))
-        with outputs.atomic_text(folder / outputs.REPORT) as file:
-            file.write(render(scenario, header, summary, contents, traces))
-    return summary
+from hil.summary import Summary
+from hil.verdict import conclude
 
 
 @contextmanager
@@ -80,7 +57,11 @@ def opened(
 
             ports[GROUND_LINK] = hardware.enter_context(closing(ZmqPort(ground, listen=True)))
         folder = outputs.prepare_folder(out, scenario.name, overwrite)
-        recorder = Recorder(folder / outputs.LOG, scenario, flown.link_for(link), config, flown)
+        log = folder / outputs.LOG
+        try:
+            recorder = Recorder(log, scenario, flown.link_for(link), config, flown)
+        except OSError as error:
+            raise write_failure(log, error) from None
         view = stack.enter_context(closing(LiveView(scenario, live))) if pacer and live else None
 
         def watch(recorder: Recorder) -> None:

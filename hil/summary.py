@@ -1,23 +1,18 @@
 """The verdict on a run, worked out from its log."""
 
-import math
-from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from fsw.errors import BenchError
-from fsw.maths.rotation import scale
 from fsw.telemetry import HEALTH_COUNTERS
-from fsw.units import period_ns
+from fsw.units import SECOND_NS, period_ns
+from hil.blocks import Blocks
 from hil.burn_results import burn_counters
-from hil.channels import Block
 from hil.checks import Judge, Verdict
 from hil.log.reader import Contents, Event, Header, Rows, scan
-from hil.momentum import Momentum
 from hil.report.traces import Traces
 from hil.scenario import Scenario
-from hil.timetag import Timetag, true_timetag_s
+from hil.timetag import Timetag
 from hil.timing import Timing, TimingStatistics
 
 FORMAT_VERSION = 1
@@ -29,14 +24,19 @@ class Summary:
     seed: int
     link: str
     passed: bool
+    complete: bool
+    """Whether the run reached its end, and the log holds all of it."""
     checks: list[Verdict]
     ticks: int
-    digest: str
-    loop_cpu_s: float
+    digest: str | None
+    """None, as is the next, if the log was cut short."""
+    loop_cpu_s: float | None
     links: dict[str, dict[str, int]]
     events: list[Event]
+    """The first thousand of each name. The checks saw them all."""
+    event_counts: dict[str, int]
     stopped_early: str | None
-    """Why the plant could not go on, if so. Such a run never passes."""
+    """Why the run or its log ends early, if it does. Such a run never passes."""
     out: Path
     timing: Timing | None
     """None in lockstep."""
@@ -62,7 +62,7 @@ def _links(header: Header, contents: Contents) -> dict[str, dict[str, int]]:
     for link, name in enumerate(header.link_names[:-1] if len(contents.health) else ()):
         counts = {counter: int(contents.health[counter][-1][link]) for counter in HEALTH_COUNTERS}
         # A port can come back before its driver has missed the device.
-        reopened = sum(event[1:] == ("port_reopened", name) for event in contents.events)
+        reopened = contents.reopenings[name]
         links[name] = counts | {"reconnects": max(counts["reconnects"], reopened)}
     return links
 
@@ -71,40 +71,30 @@ def counters_of(header: Header, contents: Contents) -> dict[str, float]:
     """What a check's `counter` can name, but for the overruns of real time."""
     links = _links(header, contents).values()
     totals = {name: sum(link[name] for link in links) for name in HEALTH_COUNTERS if links}
-    return {**totals, "pulses": len(contents.pulses), **burn_counters(contents.result)}
+    return {**totals, "pulses": contents.pulses, **burn_counters(contents.result)}
 
 
-def block_maker(scenario: Scenario, events: Sequence[Event] = ()) -> Callable[[Rows], Block]:
-    """Joins rows to what their channels need of the scenario."""
-    craft, initial, true_s = scenario.spacecraft, scenario.initial, true_timetag_s(scenario)
-    wheels = [scale(one.axis, one.momentum_n_m_s) for one in craft.wheels]
-    momentum = Momentum(craft.inertia_kg_m2, initial.attitude_wxyz, initial.rate_deg_s, wheels)
-    timetag_s = math.nan if true_s is None else true_s
-    return lambda rows: Block(
-        rows,
-        scenario.target.attitude_wxyz,
-        timetag_s,
-        momentum,
-        in_orbit_frame=scenario.target.frame == "orbit",
-        events=events,
-        devices=scenario.fitted,
-    )
+def _cut_short(scenario: Scenario, contents: Contents) -> dict[str, Any]:
+    """Stands in for the closing record that the log lacks."""
+    end_s = contents.ticks * period_ns(scenario.rate_hz) / SECOND_NS
+    reason = f"the log is incomplete: it was cut short or damaged, at {end_s:.10g} s"
+    return {"reason": reason, "digest": None, "loop_cpu_s": None, "notes": []}
 
 
 def summarise(
     scenario: Scenario, header: Header, traces: Traces | None = None
 ) -> tuple[Summary, Contents]:
-    """Reads the log of a run that has ended. `traces` are fed its rows as well."""
+    """Reads a log, however its run ended. `traces` are fed its rows as well."""
     checks = scenario.checks.items()
     judges = [Judge(name, check, scenario.duration_s) for name, check in checks if check.enabled]
-
-    events: list[Event] = []
-    block_of, timetag = block_maker(scenario, events), None
+    blocks, timetag = Blocks(scenario), None
+    left_on: str | None = None
+    statistics = TimingStatistics(period_ns(scenario.rate_hz))
 
     def feed(rows: Rows) -> None:
         nonlocal timetag
         timetag = Timetag.at_end(scenario, rows)
-        block = block_of(rows)
+        block = blocks.of(rows)
         for judge in judges:
             judge.feed(block)
         if traces:
@@ -115,28 +105,41 @@ def summarise(
         if traces:
             traces.feed_timing(rows)
 
-    statistics = TimingStatistics(period_ns(scenario.rate_hz))
-    contents = scan(header, feed, feed_timing, events=events)
-    if not contents.result:
-        raise BenchError(
-            f"{header.path}: the log cannot be read to its end, so there is no verdict"
-        )
-    result, links, timing = contents.result, _links(header, contents), statistics.result()
+    def feed_event(event: Event) -> None:
+        nonlocal left_on
+        if event.name == "stop_failed":
+            left_on = left_on or f"not commanded off: {event.detail}"
+        blocks.feed_event(event)
+        for judge in judges:
+            judge.feed_event(event)
+
+    contents = scan(
+        header,
+        feed,
+        feed_timing,
+        on_pulses=traces.feed_pulses if traces else None,
+        on_health=traces.feed_health if traces else None,
+        on_event=feed_event,
+    )
+    result = contents.result or _cut_short(scenario, contents)
+    links, timing = _links(header, contents), statistics.result()
     counters = counters_of(header, contents) | ({"overruns": timing.overruns} if timing else {})
     verdicts = [judge.verdict(contents, counters) for judge in judges]
-    left_on = (f"not commanded off: {e.detail}" for e in contents.events if e.name == "stop_failed")
-    reason = result.get("reason") or next(left_on, None)
+    reason = result.get("reason") or left_on
+    complete = contents.complete and contents.ticks == scenario.ticks
     summary = Summary(
         scenario=scenario.name,
         seed=scenario.seed,
         link=header.link,
-        passed=result["complete"] and not reason and all(verdict.passed for verdict in verdicts),
+        passed=complete and not reason and all(verdict.passed for verdict in verdicts),
+        complete=complete,
         checks=verdicts,
-        ticks=result["ticks"],
+        ticks=contents.ticks,
         digest=result["digest"],
         loop_cpu_s=result["loop_cpu_s"],
         links=links,
         events=contents.events,
+        event_counts=contents.event_counts,
         stopped_early=reason,
         out=header.path.parent,
         timing=timing,

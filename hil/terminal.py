@@ -10,6 +10,7 @@ from hil import outputs
 from hil.builds.costs import describe_costs
 from hil.burn_results import HEADS, burn_rows
 from hil.summary import Summary
+from hil.text import printable
 
 
 @contextmanager
@@ -36,7 +37,7 @@ def print_summary(summary: Summary) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         name, word, value, limit, measure = map(str.ljust, row, widths)
-        click.echo("  ".join([name, _verdict(word), value, limit, measure]).rstrip())
+        click.echo("  ".join([name, _verdict(word), value, limit, printable(measure)]).rstrip())
     if summary.maneuvers:
         click.echo()
         burns = [HEADS, *burn_rows(summary.maneuvers)]
@@ -50,12 +51,12 @@ def print_summary(summary: Summary) -> None:
     if summary.timing:
         click.echo(f"\n{summary.timing.describe()}.")
     if summary.stopped_early:
-        click.echo(f"\nStopped early: {summary.stopped_early}.")
+        click.echo(f"\nStopped early: {printable(summary.stopped_early)}.")
     good = sum(check.passed for check in summary.checks)
     click.echo(
         f"\n{_verdict('PASSED' if summary.passed else 'FAILED')}: {good} of {len(summary.checks)} "
-        f"checks, {summary.ticks} ticks over {summary.link}, seed {summary.seed}, "
-        f"digest {summary.digest[:16]}"
+        f"checks, {summary.ticks} ticks over {printable(summary.link)}, seed {summary.seed}, "
+        f"digest {(summary.digest or 'unknown')[:16]}"
     )
     for name in (outputs.LOG, outputs.SUMMARY, outputs.REPORT, outputs.JOB):
         if (summary.out / name).exists():

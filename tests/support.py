@@ -61,6 +61,10 @@ def states(run):
     return np.concatenate(blocks)
 
 
+def fired(run):
+    return hil.read_log(run).pulses
+
+
 def make_tle(altitude_km, inclination_deg, *, eccentricity=0.001, angles=(1, 2, 3), day=27000.0):
     """`altitude_km` is of the perigee, `angles` are in radians, and `day` counts from 1950."""
     motion = 60 * math.sqrt(398600.8 / ((6378.135 + altitude_km) / (1 - eccentricity)) ** 3)

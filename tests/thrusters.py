@@ -5,18 +5,13 @@ from scipy.optimize import linprog
 
 import hil
 from fsw.vocabulary import Mode
-from hil.log.reader import read_header, scan
-from tests.support import events, fly, rotation, states
+from tests.support import events, fired, fly, rotation, states
 
 COARSE_VALVES = {
     "devices.thrusters.min_pulse_s": 0.035,
     "devices.thrusters.quantum_s": 0.005,
     "devices.thrusters.efficiency": 0.85,
 }
-
-
-def fired(run):
-    return scan(read_header(run)).pulses
 
 
 def hold_duties(run, overrides):

@@ -4,7 +4,6 @@ import hashlib
 import itertools
 import math
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +11,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from fsw.atomic import atomic_bytes
+from fsw.errors import BenchError
 from fsw.kernels import ffi, lib
 from fsw.maths.tables import Floats
 
@@ -108,12 +109,11 @@ def _cached_triangles(stars: Floats, field_rad: float, patch_sr: float) -> NDArr
         ):
             return table
     table = _triangles(stars, field_rad, patch_sr)
-    with suppress(OSError):
+    with suppress(OSError, BenchError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            draft, data = Path(folder, "index"), table.tobytes()
-            draft.write_bytes(hashlib.sha256(key + data).digest() + data)
-            draft.replace(path)
+        with atomic_bytes(path) as file:
+            data = table.tobytes()
+            file.write(hashlib.sha256(key + data).digest() + data)
     return table
 
 

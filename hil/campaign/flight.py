@@ -10,6 +10,7 @@ import numpy as np
 
 from fsw.errors import BenchError, FlightError, InputError, LinkError
 from hil import outputs
+from hil.blocks import Blocks
 from hil.builds.build import Build
 from hil.campaign.plan import software
 from hil.channels import CHANNELS, ESTIMATE_CHANNELS
@@ -18,7 +19,6 @@ from hil.log.reader import Rows, read_header, scan
 from hil.runner import run
 from hil.scenario import Scenario
 from hil.scenario_files import overridden, parse_assignments, validate_table
-from hil.summary import block_maker
 from hil.target import has_target
 
 Outcome: TypeAlias = Literal["passed", "failed", "invalid", "crashed", "hung"]
@@ -59,10 +59,10 @@ class Result:
 
 def _curves(scenario: Scenario, folder: Path, span_s: float) -> bytes:
     largest = np.full((len(CURVES), SLICES), np.nan)
-    block_of = block_maker(scenario)
+    blocks = Blocks(scenario)
 
     def feed(rows: Rows) -> None:
-        block = block_of(rows)
+        block = blocks.of(rows)
         slices = (block.t_s * (SLICES / span_s) + 1e-6).astype(np.int64)
         for name, row in zip(CURVES, largest, strict=True):
             chosen = (slices < SLICES) & (block.valid | (name not in ESTIMATE_CHANNELS))

@@ -19,7 +19,7 @@ svg { margin-top: 14px; }
 
 
 def _case(case: Case, why: str) -> str:
-    digest = f"digest <code>{case.digest}</code>" if case.digest else "no digest"
+    digest = f"digest <code>{escape(case.digest)}</code>" if case.digest else "no digest"
     log = f" · log <code>{escape(case.log)}</code>" if case.log else ""
     return (
         f'<p class="case{"" if case.passed else " fail"}"><b>Seed {case.seed}</b>: {escape(why)}'

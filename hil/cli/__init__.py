@@ -19,7 +19,7 @@ from hil.cli.options import Signalled, say
 
 # Each command's module, which is imported only when needed, under its heading in the help.
 _SECTIONS = {
-    "Fly a scenario": dict.fromkeys(("list", "new", "run", "export"), "runs")
+    "Fly a scenario": dict.fromkeys(("list", "new", "run", "report", "export"), "runs")
     | {"campaign": "campaign", "plugins": "plugins"},
     "Real hardware": dict.fromkeys(("probe", "serve", "bridge", "table", "console"), "hardware"),
     "Test a flight build": {

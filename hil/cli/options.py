@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from hil.text import printable
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 set_option = click.option(
     "--set",
@@ -39,4 +41,4 @@ def overrides(assignments: Iterable[str], **flags: Any) -> dict[str, Any]:
 
 def say(text: str) -> None:
     with suppress(OSError):  # the terminal may have gone
-        click.echo(f"hil: {text}", err=True)
+        click.echo(f"hil: {printable(text)}", err=True)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -21,6 +21,21 @@ from hil.cli.options import (
     say,
     set_option,
 )
+
+if TYPE_CHECKING:
+    from hil.summary import Summary
+
+
+def _show(summary: "Summary", as_json: bool) -> int:
+    from hil import terminal
+
+    for note in summary.notes:
+        say(note)
+    if as_json:
+        click.echo(json.dumps(summary.as_json()))
+    else:
+        terminal.print_summary(summary)
+    return 0 if summary.passed else 1
 
 
 @click.command("list")
@@ -105,13 +120,18 @@ def run(
             live=sys.stderr if sys.stderr.isatty() else None,
             **options,
         )
-    for note in summary.notes:
-        say(note)
-    if as_json:
-        click.echo(json.dumps(summary.as_json()))
-    else:
-        terminal.print_summary(summary)
-    return 0 if summary.passed else 1
+    return _show(summary, as_json)
+
+
+@click.command()
+@click.argument("run", type=Path)
+@click.option("--out", metavar="DIR", help="Default: the log's folder.")
+@click.option("--overwrite", is_flag=True, help="Replace an earlier summary and report in DIR.")
+@click.option("--no-report", is_flag=True, help="Skip report.html.")
+@json_option
+def report(run: Path, no_report: bool, as_json: bool, **options: Any) -> int:
+    """Judge RUN, a run's folder or its log, even if it was cut short."""
+    return _show(hil.report_run(run, report=not no_report, **options), as_json)
 
 
 @click.command()

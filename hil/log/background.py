@@ -32,7 +32,10 @@ class Background:
 
     def _raise_failure(self) -> None:
         if isinstance(self._error, OSError):
-            raise BenchError(f"{self._path}: {self._error.strerror}")
+            raise BenchError(
+                f"{self._path}: {self._error.strerror}, so the run was stopped. "
+                "`hil report` reads the log as far as it goes"
+            )
         if self._error:
             raise self._error
 

@@ -56,12 +56,17 @@ class Container:
         self._chunk_count = 0
         self._counts: Counter[int] = Counter()
         self._first_ns, self._last_ns = 2**64 - 1, 0
-        file.write(MCAP0_MAGIC + _serialise(records.Header("ros2", library)))
+        self._crc = 0
+        self._write(MCAP0_MAGIC + _serialise(records.Header("ros2", library)))
+
+    def _write(self, data: bytes | bytearray) -> None:
+        self._crc = zlib.crc32(data, self._crc)
+        self._file.write(data)
 
     def add_metadata(self, name: str, values: dict[str, str]) -> None:
         data = _serialise(records.Metadata(name, values))
         self._metadata.append(records.MetadataIndex(self._file.tell(), len(data), name))
-        self._file.write(data)
+        self._write(data)
 
     def add_channel(self, topic: str, message_type: str, definition: str) -> int:
         number = len(self._channels) + 1
@@ -69,7 +74,7 @@ class Container:
         channel = records.Channel(number, topic, "cdr", {}, number)
         self._schemas.append(schema)
         self._channels.append(channel)
-        self._file.write(_serialise(schema) + _serialise(channel))
+        self._write(_serialise(schema) + _serialise(channel))
         return number
 
     def add_chunk(self, batch: Batch) -> None:
@@ -97,7 +102,7 @@ class Container:
             )
             indexes += struct.pack(f"<{len(entries)}Q", *entries)
             self._counts[channel] += len(entries) // 2
-        self._file.write(chunk + indexes)
+        self._write(chunk + indexes)
         self._file.flush()
         self._chunks += _serialise(
             records.ChunkIndex(
@@ -114,8 +119,8 @@ class Container:
         self._first_ns, self._last_ns = min(self._first_ns, first_ns), max(self._last_ns, last_ns)
 
     def finish(self) -> None:
-        """Writes the summary that lets a viewer seek. A checksum of zero means none."""
-        self._file.write(_serialise(records.DataEnd(0)))
+        """Writes the checksum of all so far, and the summary that lets a viewer seek."""
+        self._write(_serialise(records.DataEnd(self._crc)))
         statistics = records.Statistics(
             attachment_count=0,
             channel_count=len(self._channels),
@@ -129,6 +134,6 @@ class Container:
         )
         footer = records.Footer(self._file.tell(), 0, 0)
         for record in (*self._schemas, *self._channels, statistics, *self._metadata):
-            self._file.write(_serialise(record))
-        self._file.write(self._chunks + _serialise(footer) + MCAP0_MAGIC)
+            self._write(_serialise(record))
+        self._write(self._chunks + _serialise(footer) + MCAP0_MAGIC)
         self._file.flush()

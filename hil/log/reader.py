@@ -1,41 +1,36 @@
 """Reads a log in one pass, in bounded memory, and as far as it goes if it was cut short."""
 
-import io
 import json
 import os
+import re
 import struct
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
-from mcap.data_stream import ReadDataStream
-from mcap.opcode import Opcode
-from mcap.records import Channel, Chunk, McapRecord, Message, Metadata, Schema
-from mcap.stream_reader import StreamReader, get_chunk_data_stream
+from mcap.records import Channel, DataEnd, Metadata, Schema
 from numpy.typing import NDArray
 
+from fsw.config import GROUND_LINK, MAX_DEVICES
 from fsw.errors import InputError
 from fsw.layout import Layout
 from fsw.units import SECOND_NS
 from hil.log import format as log_format
-from hil.log.container import MESSAGE, RECORD
+from hil.log.events import Event as Event
+from hil.log.events import EventTally
 from hil.log.format import CDR
+from hil.log.records import records
 
 Rows: TypeAlias = NDArray[np.void]
 """Messages of one fixed layout, as a structured array."""
 
 _BLOCK_ROWS = 4096
-_MAX_RECORD_BYTES = 1 << 28
-_RECORD_START = struct.Struct("<BQH")
-
-
-class Event(NamedTuple):
-    t_s: float
-    name: str
-    detail: str
+_WORD = re.compile(r"[A-Za-z][\w-]{0,39}", re.ASCII)
+_RESULT_TYPES = {"complete": bool, "ticks": int, "digest": str, "loop_cpu_s": float, "notes": list}
 
 
 @dataclass(frozen=True)
@@ -53,60 +48,33 @@ class Header:
     """As TOML."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Contents:
-    """All but the rows of /state, which are too many to keep."""
+    """What is left of a log once its rows have gone by. It does not grow with the run."""
 
-    pulses: Rows
+    ticks: int
+    pulses: int
     health: Rows
-    events: list[Event] = field(default_factory=list)
-    result: dict[str, Any] = field(default_factory=dict)
-    """How the run went; empty if the log was cut short."""
+    """The last report, if there was one."""
+    events: list[Event]
+    """The first thousand of each name."""
+    event_counts: dict[str, int]
+    reopenings: Counter[str]
+    """Of each device's port."""
+    result: dict[str, Any]
+    """How the run went; empty if the log was cut short or damaged."""
 
-
-def _unchunk(chunk: Chunk) -> Iterator[McapRecord | tuple[int, bytes]]:
-    """A message comes as (channel, data), which is several times quicker than the library's."""
-    if chunk.uncompressed_size > _MAX_RECORD_BYTES:
-        raise ValueError("chunk too large")
-    stream, size = get_chunk_data_stream(chunk, validate_crc=True)
-    data, at, message_opcode = stream.read(size), 0, int(Opcode.MESSAGE)
-    while at < size:
-        opcode, length, channel = _RECORD_START.unpack_from(data, at)
-        end = at + RECORD.size + length
-        if opcode == message_opcode:
-            yield channel, data[at + MESSAGE.size : end]
-        elif opcode in (Opcode.SCHEMA, Opcode.CHANNEL):
-            kind = Schema if opcode == Opcode.SCHEMA else Channel
-            yield kind.read(ReadDataStream(io.BytesIO(data[at + RECORD.size : end])))
-        at = end
-
-
-def _records(path: Path) -> Iterator[McapRecord | tuple[int, bytes]]:
-    try:
-        stream = path.open("rb")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    with stream:
-        try:
-            reader = StreamReader(stream, emit_chunks=True, record_size_limit=_MAX_RECORD_BYTES)
-            for record in reader.records:
-                if isinstance(record, Chunk):
-                    yield from _unchunk(record)
-                else:
-                    yield (
-                        (record.channel_id, record.data) if isinstance(record, Message) else record
-                    )
-        except Exception:
-            # The library raises many kinds for a damaged file. All that came before still holds,
-            # and the missing result record marks the log as incomplete.
-            return
+    @property
+    def complete(self) -> bool:
+        """Whether the run reached its end, and the log holds all of it."""
+        return bool(self.result.get("complete"))
 
 
 def read_header(run: str | os.PathLike[str]) -> Header:
     """`run` is a run's folder or its log."""
     path = Path(run)
     path = path / log_format.FILE_NAME if os.path.isdir(path) else path  # noqa: PTH112 - never raises
-    first = next((r for r in _records(path) if isinstance(r, Metadata | tuple)), None)
+    first = next((r for r in records(path) if isinstance(r, Metadata | tuple)), None)
     if not isinstance(first, Metadata) or first.name != log_format.RUN_RECORD:
         raise InputError(f"{path}: not a run log of fsw-hil")
     run_record = first.metadata
@@ -116,9 +84,9 @@ def read_header(run: str | os.PathLike[str]) -> Header:
                 f"{path}: log format version {version} is newer than this release's "
                 f"{log_format.FORMAT_VERSION}"
             )
-        return Header(
+        header = Header(
             path=path,
-            scenario=json.loads(run_record["scenario"]),
+            scenario=dict(json.loads(run_record["scenario"])),
             epoch=run_record["epoch"],
             link=run_record["link"],
             link_names=list(json.loads(run_record["link_names"])),
@@ -128,35 +96,55 @@ def read_header(run: str | os.PathLike[str]) -> Header:
             versions=dict(json.loads(run_record["versions"])),
             flight_table=run_record["flight_table"],
         )
+        *devices, ground = header.link_names
+        # These names go into CSV and to the terminal as they are.
+        plain = all(map(_WORD.fullmatch, [*devices, *header.modes.values()]))
+        if not plain or ground != GROUND_LINK or len(devices) > MAX_DEVICES:
+            raise ValueError
+    return header
 
 
 @contextmanager
 def damage_named(path: Path) -> Iterator[None]:
     try:
         yield
-    except (AttributeError, KeyError, TypeError, ValueError, struct.error):
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+        struct.error,
+    ):
         raise InputError(f"{path}: a record of the log is damaged") from None
 
 
 class _Table:
-    """Gathers the messages of a fixed layout."""
+    """Gathers the messages of a fixed layout, and hands them on in blocks."""
 
-    def __init__(self, path: Path, layout: Layout) -> None:
-        self._path = path
+    def __init__(self, path: Path, layout: Layout, consume: Callable[[Rows], None] | None) -> None:
+        self._path, self._consume = path, consume
         self._dtype = np.dtype([("cdr", f"V{len(CDR)}"), *layout.dtype.descr])
-        self.messages: list[bytes] = []
-        self.taken = 0
+        self._size = self._dtype.itemsize
+        self._waiting: list[bytes] = []
+        self.count, self.last = 0, np.zeros(0, self._dtype)
 
-    def take(self) -> Rows:
-        data, count = b"".join(self.messages), len(self.messages)
-        self.messages.clear()
-        self.taken += count
-        with damage_named(self._path):
-            return np.frombuffer(data, self._dtype).reshape(count)
+    def add(self, data: bytes) -> None:
+        if len(data) != self._size:
+            raise InputError(f"{self._path}: a record of the log is damaged")
+        self._waiting.append(data)
+        if len(self._waiting) == _BLOCK_ROWS:
+            self.flush()
 
-
-def _ignore(_rows: Rows) -> None:
-    pass
+    def flush(self) -> None:
+        if not self._waiting:
+            return
+        rows = np.frombuffer(b"".join(self._waiting), self._dtype)
+        self._waiting.clear()
+        self.count, self.last = self.count + len(rows), rows[-1:].copy()
+        if self._consume:
+            self._consume(rows)
 
 
 def _layouts(header: Header) -> dict[str, Layout]:
@@ -165,14 +153,27 @@ def _layouts(header: Header) -> dict[str, Layout]:
     return own | {f"/{name.lower()}": layout for name, layout in relayed}
 
 
+def _result(path: Path, closing: Metadata) -> dict[str, Any]:
+    with damage_named(path):
+        result = dict(json.loads(closing.metadata["result"]))
+        if not all(isinstance(result[key], kind) for key, kind in _RESULT_TYPES.items()):
+            raise ValueError
+    return result
+
+
 def messages(header: Header, result: dict[str, Any]) -> Iterator[tuple[str, bytes]]:
-    """Each message's topic and data, in the file's order. The closing record goes into `result`."""
+    """Each message's topic and data, in the file's order.
+
+    The closing record goes into `result`, once the checksum of the whole has held.
+    """
     definitions: dict[int, str] = {}
     topics: dict[int, str] = {}
-    layouts = _layouts(header)
-    for record in _records(header.path):
+    layouts, closing = _layouts(header), None
+    for record in records(header.path):
         if isinstance(record, tuple):
-            yield topics.get(record[0], ""), record[1]
+            if record[0] not in topics:
+                return
+            yield topics[record[0]], record[1]
         elif isinstance(record, Schema):
             definitions.setdefault(record.id, record.data.decode(errors="replace"))
         elif isinstance(record, Channel) and record.id not in topics:
@@ -181,41 +182,50 @@ def messages(header: Header, result: dict[str, Any]) -> Iterator[tuple[str, byte
             if layout and definitions.get(record.schema_id) != layout.definition:
                 raise InputError(f"{header.path}: the schema of {record.topic} is damaged")
         elif isinstance(record, Metadata) and record.name == log_format.RESULT_RECORD:
-            with damage_named(header.path):
-                result.update(json.loads(record.metadata["result"]))
+            closing = record
+        elif isinstance(record, DataEnd) and closing:
+            result.update(_result(header.path, closing))
 
 
 def scan(
     header: Header,
-    on_states: Callable[[Rows], None] = _ignore,
-    on_timing: Callable[[Rows], None] = _ignore,
-    on_fixes: Callable[[Rows], None] = _ignore,
-    on_fields: Callable[[Rows], None] = _ignore,
-    events: list[Event] | None = None,
+    on_states: Callable[[Rows], None] | None = None,
+    on_timing: Callable[[Rows], None] | None = None,
+    *,
+    on_fixes: Callable[[Rows], None] | None = None,
+    on_fields: Callable[[Rows], None] | None = None,
+    on_pulses: Callable[[Rows], None] | None = None,
+    on_health: Callable[[Rows], None] | None = None,
+    on_event: Callable[[Event], None] | None = None,
 ) -> Contents:
-    """Hands over the rows of the long topics, a block at a time, and returns the rest.
-
-    `events` is filled as they are read, and so is ahead of the rows.
-    """
-    streamed = {"/state": on_states, "/timing": on_timing, "/fix": on_fixes, "/field": on_fields}
+    """Hands over each topic's rows a block at a time, and each event ahead of its tick's row."""
+    consumers = {"/state": on_states, "/timing": on_timing, "/fix": on_fixes, "/field": on_fields}
+    consumers |= {"/pulse": on_pulses, "/health": on_health}
     layouts = _layouts(header)
-    tables = {t: _Table(header.path, layouts[t]) for t in (*streamed, "/pulse", "/health")}
-    events = [] if events is None else events
+    tables = {topic: _Table(header.path, layouts[topic], to) for topic, to in consumers.items()}
+    tally, reopenings = EventTally(), Counter[str]()
     result: dict[str, Any] = {}
     for topic, data in messages(header, result):
         if table := tables.get(topic):
-            table.messages.append(data)
-            if len(table.messages) == _BLOCK_ROWS and topic in streamed:
-                streamed[topic](table.take())
+            table.add(data)
         elif topic == "/event":
             with damage_named(header.path):
                 t_ns, name, detail = log_format.unpack_event(data[len(CDR) :])
-            events.append(Event(t_ns / SECOND_NS, name, detail))
-    for topic, consume in streamed.items():
-        if tables[topic].messages:
-            consume(tables[topic].take())
-    events.sort(key=lambda event: event.t_s)
-    # Only chunks have checksums, so the count is the witness that none was passed over.
-    if result.get("ticks") != tables["/state"].taken:
-        result = {}
-    return Contents(tables["/pulse"].take(), tables["/health"].take(), events, result)
+            tally.add(event := Event(t_ns / SECOND_NS, name, detail))
+            if name == "port_reopened" and detail in header.link_names:
+                reopenings[detail] += 1
+            if on_event:
+                on_event(event)
+    for table in tables.values():
+        table.flush()
+    ticks = tables["/state"].count
+    return Contents(
+        ticks=ticks,
+        pulses=tables["/pulse"].count,
+        health=tables["/health"].last,
+        events=tally.kept(),
+        event_counts=dict(tally.counts),
+        reopenings=reopenings,
+        # Another tool may have dropped a chunk, and left checksums that hold.
+        result=result if result.get("ticks") == ticks else {},
+    )

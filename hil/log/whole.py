@@ -34,15 +34,20 @@ def read_log(run: str | os.PathLike[str]) -> RunLog:
     `states` and `pulses` are structured arrays with the fields of those topics. They are held
     whole, so a very long run is better read with the `mcap` package.
     """
-    header, state = read_header(run), log_format.STATE.dtype
-    blocks = [np.empty(0, state)]
-    contents = scan(header, lambda rows: blocks.append(_fields(rows, state)))
+    header, state, pulse = read_header(run), log_format.STATE.dtype, log_format.PULSE.dtype
+    states, pulses, events = [np.empty(0, state)], [np.empty(0, pulse)], list[Event]()
+    contents = scan(
+        header,
+        lambda rows: states.append(_fields(rows, state)),
+        on_pulses=lambda rows: pulses.append(_fields(rows, pulse)),
+        on_event=events.append,
+    )
     return RunLog(
-        complete=bool(contents.result.get("complete")),
+        complete=contents.complete,
         epoch=header.epoch,
         scenario=header.scenario,
         modes=header.modes,
-        states=np.concatenate(blocks),
-        pulses=_fields(contents.pulses, log_format.PULSE.dtype),
-        events=contents.events,
+        states=np.concatenate(states),
+        pulses=np.concatenate(pulses),
+        events=sorted(events, key=lambda event: event.t_s),
     )

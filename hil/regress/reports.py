@@ -1,19 +1,12 @@
 """A suite's result as JUnit XML and as a page. All text is escaped."""
 
-import re
 from collections.abc import Iterator
 from html import escape
 from xml.etree import ElementTree
 
 from hil.regress.result import STATUSES, Case, Regression
 from hil.report.parts import badge, document, table
-
-# XML has no way to write these, and a crashing program may print anything.
-_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def _writable(text: str) -> str:
-    return _UNWRITABLE.sub("\ufffd", text)
+from hil.text import printable
 
 
 def junit(result: Regression) -> str:
@@ -38,7 +31,7 @@ def junit(result: Regression) -> str:
         else:
             ElementTree.SubElement(element, "system-out").text = text
     ElementTree.indent(root)
-    body = _writable(ElementTree.tostring(root, "unicode"))
+    body = printable(ElementTree.tostring(root, "unicode"))
     return f'<?xml version="1.0" encoding="utf-8"?>\n{body}\n'
 
 
@@ -74,4 +67,4 @@ def page(result: Regression) -> str:
     body = f"""<p>{result.tally()}.</p><p class="note"><code>{escape(build)}</code></p>
 {table(("Scenario", "Verdict", "Outcome", "First difference"), map(_row, result.scenarios))}
 {"".join(part for case in gravest_first for part in _section(case))}"""
-    return _writable(document("Regression", result.passed, body))
+    return document("Regression", result.passed, body)

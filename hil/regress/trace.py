@@ -108,7 +108,7 @@ def trace_of(summary: Summary, ticks: int) -> Trace:
     for event in summary.events:
         events[event.name if event.name.isprintable() else ascii(event.name)].append(event.t_s)
     return Trace.model_construct(
-        digest=summary.digest,
+        digest=str(summary.digest),
         window_ends_s=[end_ns / SECOND_NS for end_ns in ends_ns],
         events={name: times_s[:_MAX_EVENTS] for name, times_s in events.items()},
         means=means,

@@ -9,7 +9,6 @@ import tomli_w
 
 from fsw import datasheets
 from fsw.maths import euler
-from fsw.units import SECOND_NS
 from hil import outputs
 from hil.burn_results import HEADS, burn_rows
 from hil.log.reader import Contents, Event, Header
@@ -74,9 +73,9 @@ def _euler_section(axes: euler.Axes, frame: str, figure: str) -> str:
 
 
 def _sections(
-    scenario: Scenario, summary: Summary, contents: Contents, traces: Traces
+    scenario: Scenario, header: Header, summary: Summary, contents: Contents, traces: Traces
 ) -> Iterable[str]:
-    plots, end_s = Plots(traces, contents), scenario.duration_s
+    plots, end_s = Plots(traces), scenario.duration_s
     real = ", ".join(
         f"{name} on {unit.port}" for name, unit in scenario.fitted.items() if unit.port
     )
@@ -106,18 +105,17 @@ def _sections(
     else:
         yield from _three_axis_sections(summary, plots, end_s, has_target(scenario))
     if summary.maneuvers is not None:
-        yield from _burn_sections(summary.maneuvers, summary.out / outputs.JOB)
+        yield from _burn_sections(summary.maneuvers, header.path.with_name(outputs.JOB))
     if summary.timetag:
         yield section(
             "Timetag bias",
             f"{summary.timetag.describe()}.",
             plots.figure(("timetag", "timetag_sigma"), end_s),
         )
-    on_s = contents.pulses["width_ns"].sum() / SECOND_NS
     if any(isinstance(unit, datasheets.Thrusters) for unit in scenario.fitted.values()):
         yield section(
             "Pulses and propellant",
-            f"{len(contents.pulses)} pulses as the valves fired them, {on_s:.2f} s in all.",
+            f"{contents.pulses} pulses as the valves fired them, {traces.valve_on_s:.2f} s in all.",
             plots.figure(("pulses", "propellant"), end_s),
         )
     troubled = any(counts["frames_bad"] for counts in summary.links.values())
@@ -145,10 +143,11 @@ def _sections(
             plots.figure(("lateness",), end_s),
         )
     shown = summary.events[:_MAX_EVENTS]
-    more = len(summary.events) - len(shown)
+    more = sum(summary.event_counts.values()) - len(shown)
     yield section(
         "Events",
-        f"{more} more are in summary.json." if more else "",
+        f"The count of each, and the first {len(shown)}. The log has {more} more." if more else "",
+        table(("Event", "Count"), summary.event_counts.items()) if more else "",
         _events(shown),
     )
 
@@ -156,13 +155,18 @@ def _sections(
 def render(
     scenario: Scenario, header: Header, summary: Summary, contents: Contents, traces: Traces
 ) -> str:
-    stopped = summary.stopped_early
+    stopped, flown = summary.stopped_early, scenario.model_dump(mode="json", exclude_none=True)
+    # A stepped run may have been given faults and commands since its log was opened.
+    for key, added in contents.result.get("added", {}).items():
+        flown[key] = header.scenario[key] + added
     body = f"""<p>{escape(scenario.description)}</p>
 {f'<p class="fail">Stopped early: {escape(stopped)}.</p>' if stopped else ""}
 <p class="note">{summary.ticks} ticks at {scenario.rate_hz:g} Hz from
 {scenario.start:%Y-%m-%d %H:%M:%S} UTC · seed {summary.seed} · link {escape(summary.link)} ·
-fsw-hil {escape(header.version)}<br>digest <code>{summary.digest}</code></p>
-{"".join(_sections(scenario, summary, contents, traces))}
+fsw-hil {escape(header.version)}<br>digest <code>{escape(summary.digest or "unknown")}</code></p>
+{"".join(_sections(scenario, header, summary, contents, traces))}
 <details><summary>The scenario as flown, defaults included</summary>
-<pre>{escape(tomli_w.dumps(header.scenario))}</pre></details>"""
-    return document(scenario.name, summary.passed, body)
+<pre>{escape(tomli_w.dumps(flown))}</pre></details>"""
+    return document(
+        scenario.name, summary.passed, body, "" if summary.complete else "FAIL, INCOMPLETE"
+    )

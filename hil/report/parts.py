@@ -10,6 +10,8 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from hil.text import printable
+
 BLUE, ORANGE, GREEN, GREY, RED = "#0072b2", "#e69f00", "#009e73", "#6b7480", "#c62828"
 STYLE: Any = {
     "font.size": 9,
@@ -24,6 +26,8 @@ STYLE: Any = {
     "text.parse_math": False,
 }
 PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
+# Should some text ever slip through as markup, it can neither run nor fetch anything.
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _VERDICT_CLASSES = {"PASS": ' class="pass"', "FAIL": ' class="fail"'}
 
 
@@ -34,8 +38,9 @@ def badge(passed: bool, words: str) -> str:
 def document(title: str, passed: bool, body: str, verdict: str = "", style: str = "") -> str:
     """A whole page that needs no other file. `body` is HTML, and `style` is more CSS."""
     verdict = verdict or ("PASS" if passed else "FAIL")
-    return f"""<!doctype html>
+    page = f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{escape(title)}: {escape(verdict)}</title>
 <style>{(files("hil.report") / "style.css").read_text()}{style}</style></head>
@@ -43,10 +48,11 @@ def document(title: str, passed: bool, body: str, verdict: str = "", style: str 
 {body}
 </body></html>
 """
+    return printable(page)
 
 
 def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = ["".join(f"<th>{head}</th>" for head in heads)]
+    lines = ["".join(f"<th>{escape(head)}</th>" for head in heads)]
     for row in rows:
         cells = map(str, row)
         lines.append("".join(f"<td{_VERDICT_CLASSES.get(c, '')}>{escape(c)}</td>" for c in cells))
@@ -54,8 +60,8 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def section(title: str, note: str, *parts: str) -> str:
-    body = "".join(parts)
-    return f'<h2>{title}</h2><p class="note">{escape(note)}</p><div class="scroll">{body}</div>'
+    head, body = f"<h2>{escape(title)}</h2>", "".join(parts)
+    return f'{head}<p class="note">{escape(note)}</p><div class="scroll">{body}</div>'
 
 
 def inline_svg(figure: Figure) -> str:

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fsw.maths.tables import Floats
-from fsw.units import SECOND_NS
-from hil.log.reader import Contents
+from fsw.vocabulary import Mode
 from hil.report.parts import BLUE, GREEN, GREY, ORANGE, PLAIN, RED, STYLE, inline_svg
 from hil.report.traces import Traces
 
@@ -44,8 +43,8 @@ def _band(
 
 
 class Plots:
-    def __init__(self, traces: Traces, contents: Contents) -> None:
-        self._traces, self._contents = traces, contents
+    def __init__(self, traces: Traces) -> None:
+        self._traces = traces
 
     def figure(self, panels: Sequence[str], until_s: float) -> str:
         """The named panels, one above the other, over one span of time."""
@@ -82,19 +81,16 @@ class Plots:
             return inline_svg(figure)
 
     def _modes(self, axes: Axes, until_s: float) -> None:
-        events = [event for event in self._contents.events if event.name.startswith("mode_")]
-        starts_s = [0.0, *(event.t_s for event in events), until_s]
-        names = ["standby", *(event.name.removeprefix("mode_") for event in events)]
-        spans: dict[str, list[tuple[float, float]]] = {}
-        for name, start_s, end_s in zip(names, starts_s, starts_s[1:], strict=False):
-            length_s = min(end_s, until_s) - start_s
-            spans.setdefault(name, []).append((start_s, max(0, length_s)))
-            if length_s > until_s * 0.0075 * (len(name) + 1):
-                axes.text(start_s + length_s / 2, 2.4, name, ha="center", va="center_baseline")
-        for name, stretches in spans.items():
+        t_s, _, modes = self._traces.envelope("modes", until_s, _POINTS)
+        # Where modes share a slice the later in the list shows, and safe mode above all.
+        for mode in sorted(Mode, key=lambda mode: mode == Mode.SAFE):
+            name, stretches = mode.name.lower(), _spans(t_s, modes[:, mode] > 0, until_s)
             axes.broken_barh(
                 stretches, (1.6, 1.6), color=_MODE_COLOURS.get(name, GREY), linewidth=0
             )
+            for start_s, length_s in stretches:
+                if length_s > until_s * 0.0075 * (len(name) + 1):
+                    axes.text(start_s + length_s / 2, 2.4, name, ha="center", va="center_baseline")
         t_s, _, stars = self._traces.envelope("stars", until_s, _POINTS)
         axes.broken_barh(
             _spans(t_s, stars[:, 0] > 0, until_s), (0.85, 0.5), color=BLUE, linewidth=0
@@ -177,10 +173,10 @@ class Plots:
         axes.set(ylabel="nutation, deg", ylim=(0, None))
 
     def _pulses(self, axes: Axes, until_s: float) -> None:
-        pulses = self._contents.pulses
         # Pulses too close to tell apart share one mark, which keeps the page small.
-        places = np.round(pulses["start_ns"] / SECOND_NS / until_s * _POINTS) * until_s / _POINTS
-        t_s, thruster = np.unique(np.column_stack([places, pulses["thruster"]]), axis=0).T
+        slices_s, _, fired = self._traces.envelope("fired", until_s, _POINTS)
+        places, thruster = np.nonzero(fired > 0)
+        t_s = slices_s[places]
         gaps = np.full(len(t_s), np.nan)
         strokes = np.column_stack([thruster - 0.35, thruster + 0.35, gaps]).ravel()
         axes.plot(np.repeat(t_s, 3), strokes, color=BLUE, linewidth=0.7)
@@ -205,7 +201,8 @@ class Plots:
         axes.yaxis.set(major_formatter=PLAIN, minor_locator=NullLocator())
         axes.legend(ncols=3, loc="upper right")
 
-    def _bad_frames(self, axes: Axes, _until_s: float) -> None:
-        health = self._contents.health[:: max(1, len(self._contents.health) // _POINTS)]
-        axes.plot(health["t_ns"] / SECOND_NS, health["frames_bad"].sum(axis=1), color=RED)
+    def _bad_frames(self, axes: Axes, until_s: float) -> None:
+        t_s, _, most = self._traces.envelope("frames_bad", until_s, _POINTS)
+        known = np.isfinite(most[:, 0])
+        axes.plot(t_s[known], most[known, 0], color=RED)
         axes.set_ylabel("bad frames")

@@ -8,11 +8,14 @@ import numpy as np
 from fsw.errors import InputError
 from fsw.maths import euler
 from fsw.maths.tables import Floats
+from fsw.telemetry import PROPELLANT
 from fsw.units import ARCSEC_RAD, SECOND_NS
+from fsw.vocabulary import Mode
 from hil.channels import CHANNELS, Block, channel_of
 from hil.log.reader import Rows
 
 _MAX_SLICES = 6000
+_THRUSTERS = np.arange(PROPELLANT.dtype["cycles"].shape[0])
 
 
 def _series(block: Block) -> dict[str, Floats]:
@@ -26,6 +29,7 @@ def _series(block: Block) -> dict[str, Floats]:
         "propellant_kg": block["true_propellant_used_kg"],
         "turn_deg": CHANNELS["momentum_turn_deg"](block),
         "nutation_deg": CHANNELS["nutation_deg"](block),
+        "modes": np.equal.outer(block["mode"], list(Mode)).astype(np.float64),
         "stars": block["stars"],
         "sunlit": block["true_sunlit"],
         "timetag_s": block["est_timetag_s"],
@@ -46,6 +50,7 @@ class Traces:
         """The channels from plug-ins that the checks use."""
         self.duration_s, self.tick_s = duration_s, duration_s / ticks
         self._slices = min(ticks, _MAX_SLICES)
+        self.valve_on_s = 0.0
         self._least: dict[str, Floats] = {}
         self._most: dict[str, Floats] = {}
 
@@ -62,8 +67,18 @@ class Traces:
         series = {"late_us": rows["late_ns"] / 1000, "busy_us": rows["busy_ns"] / 1000}
         self._keep(rows["t_ns"] / SECOND_NS, series)
 
+    def feed_pulses(self, rows: Rows) -> None:
+        rows = rows[np.argsort(rows["start_ns"])]
+        fired = np.equal.outer(rows["thruster"], _THRUSTERS).astype(np.float64)
+        self._keep(rows["start_ns"] / SECOND_NS, {"fired": fired})
+        self.valve_on_s += float((rows["width_ns"] / SECOND_NS).sum())
+
+    def feed_health(self, rows: Rows) -> None:
+        bad = rows["frames_bad"].sum(axis=1, dtype=np.float64)
+        self._keep(rows["t_ns"] / SECOND_NS, {"frames_bad": bad})
+
     def _keep(self, t_s: Floats, series: Mapping[str, Floats]) -> None:
-        place = np.minimum(t_s * (self._slices / self.duration_s) + 1e-6, self._slices - 1)
+        place = np.clip(t_s * (self._slices / self.duration_s) + 1e-6, 0, self._slices - 1)
         slices, starts = np.unique(place.astype(np.int64), return_index=True)
         for name, values in series.items():
             columns = values.reshape(len(values), -1)
@@ -77,7 +92,7 @@ class Traces:
         slice_s = self.duration_s / self._slices
         count = max(1, min(self._slices, round(until_s / slice_s)))
         starts = np.arange(0, count, max(1, count // points))
-        nothing = np.full((self._slices, 3), np.nan)
+        nothing = np.full((self._slices, len(_THRUSTERS)), np.nan)
         return (
             starts.astype(np.float64) * slice_s,
             np.fmin.reduceat(self._least.get(name, nothing)[:count], starts),

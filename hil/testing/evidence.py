@@ -10,12 +10,13 @@ from fsw.errors import InputError
 from fsw.maths.tables import Floats
 from fsw.settings import suggest, validate
 from fsw.vocabulary import ALARMS
+from hil.blocks import Blocks
 from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block, channel_of, condition_of
 from hil.checks import Check, Judge
 from hil.log.format import BENCH_EVENTS, STATE, TRUTH
 from hil.log.reader import Contents, Event, Header, Rows, scan
 from hil.scenario import Scenario
-from hil.summary import block_maker, counters_of
+from hil.summary import counters_of
 
 _FIELDS = [member.name for member in STATE.members]
 _REPORTED = {*_FIELDS[len(TRUTH.members) :], "estimate_valid", "has_stars"}
@@ -44,15 +45,20 @@ class Evidence:
         self._header, self._scenario, self._now_s = header, scenario, now_s
         self._heard = False
 
-    def _scan(self, feed: Callable[[Block], None]) -> Contents:
-        events: list[Event] = []
-        block_of = block_maker(self._scenario, events)
+    def _scan(
+        self, feed: Callable[[Block], None], hear: Callable[[Event], None] = lambda _: None
+    ) -> Contents:
+        blocks = Blocks(self._scenario)
+
+        def note(event: Event) -> None:
+            blocks.feed_event(event)
+            hear(event)
 
         def take(rows: Rows) -> None:
             self._heard |= any(rows[name].any() for name in _REPORTED.intersection(_FIELDS))
-            feed(block_of(rows))
+            feed(blocks.of(rows))
 
-        return scan(self._header, take, events=events)
+        return scan(self._header, take, on_event=note)
 
     def _require_flown(self, to_s: float | None) -> None:
         if not self._now_s:
@@ -68,7 +74,7 @@ class Evidence:
         check = validate(Check, keys, "expect")
         self._require_flown(check.to_s)
         judge = Judge("", check, self._now_s)
-        contents = self._scan(judge.feed)
+        contents = self._scan(judge.feed, judge.feed_event)
         self._require_telemetry(check.channel, check.when)
         verdict = judge.verdict(contents, counters_of(self._header, contents))
         if not verdict.passed or verdict.value is None:
@@ -79,8 +85,9 @@ class Evidence:
     def events(self, name: str) -> list[Event]:
         validate(Check, {"event": name, "max": 0}, "events")
         self._require_flown(None)
-        contents = self._scan(lambda _: None)
-        found = [event for event in contents.events if is_named(event.name, name)]
+        heard: list[Event] = []
+        contents = self._scan(lambda _: None, heard.append)
+        found = sorted((e for e in heard if is_named(e.name, name)), key=lambda event: event.t_s)
         if not (found or len(contents.health) or name in BENCH_EVENTS):
             raise AssertionError(f"no data for {name}: the build has sent no telemetry")
         return found

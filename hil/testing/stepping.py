@@ -18,6 +18,7 @@ from hil.scenario import Scenario, TimedCommand
 from hil.scenario_files import as_scenario
 from hil.summary import Summary
 from hil.testing.evidence import Evidence, Series, is_named
+from hil.verdict import conclude
 
 __tracebackhide__ = True  # pytest then shows the line of the test
 
@@ -76,7 +77,7 @@ class SteppedRun:
             if not self._loop.ended:
                 on_leaving.pop_all()
                 return
-        self._summary = runner.conclude(self.scenario, self.out, self._report)
+        self._summary = conclude(self.scenario, self.out, self._report)
 
     def _ticks_in(self, seconds: float) -> int:
         """Rounded up, but not for the part of a nanosecond that a tick's length may lack."""

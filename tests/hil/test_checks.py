@@ -6,13 +6,16 @@ from hil.checks import Check, Judge
 from hil.log.format import STATE
 from hil.log.reader import Contents, Event
 
-CONTENTS = Contents([], ["a report"], [Event(2.0, "stars_lost", ""), Event(7.0, "stars_lost", "")])
+EVENTS = [Event(7.0, "stars_lost", ""), Event(2.0, "stars_lost", "")]
+CONTENTS = Contents(10, 0, ["a report"], [], {}, {}, {})
 
 
 def judge(rows, **check):
     one = Judge("it", Check(**check), 10)
     for part in (rows[:4], rows[4:]):
         one.feed(Block(part, (1, 0, 0, 0)))
+    for event in EVENTS:
+        one.feed_event(event)
     return one.verdict(CONTENTS, {})
 
 

@@ -7,9 +7,8 @@ import pytest
 
 import hil
 from hil.faults.model import KINDS
-from hil.log.reader import read_header, scan
 from tests.ptys import started_driver
-from tests.support import events, fly, link_bytes, states, worst_sigmas
+from tests.support import events, fired, fly, link_bytes, states, worst_sigmas
 
 TARGET = list(hil.load_scenario("acquire").target.attitude_wxyz)
 HOLDING = {"duration_s": 60, "initial": {"attitude_wxyz": TARGET}, "epoch": "2026-04-13T08:20:00Z"}
@@ -166,7 +165,7 @@ def test_faults_are_the_same_over_every_link(tmp_path):
 
 
 def pulses_of(run, thruster):
-    pulses = scan(read_header(run), lambda _: None).pulses
+    pulses = fired(run)
     return pulses[pulses["thruster"] == thruster]
 
 

@@ -11,9 +11,8 @@ import hil
 from fsw import telemetry
 from fsw.spin_plan import along_rhumb
 from hil.frames import Instant
-from hil.log.reader import read_header, scan
 from tests.ptys import served
-from tests.support import command, events, fly, rotation, states
+from tests.support import command, events, fired, fly, rotation, states
 
 INERTIA = np.array([353.82 / 1.483, 353.82 / 1.483, 353.82])
 # Ten pulses at 20 rpm, with no stars: a run of a fraction of a second.
@@ -36,10 +35,6 @@ def angle_deg(a, b):
     return math.degrees(math.atan2(np.linalg.norm(np.cross(a, b)), np.dot(a, b)))
 
 
-def pulses(run):
-    return scan(read_header(run)).pulses
-
-
 def plan(overrides):
     return hil.plan_spin_turn(hil.load_scenario("spinner", overrides))
 
@@ -51,10 +46,10 @@ def fault(device, kind, **keys):
 @pytest.mark.parametrize(("name", "per_turn"), [("spinner", 1), ("spinner-twice", 2)])
 def test_114_pulses_turn_ace_by_2_deg_inside_the_envelope(tmp_path, name, per_turn):
     summary = fly(tmp_path, scenario=name, report=per_turn == 2)
-    (body, inertial), fired = momentum(tmp_path), pulses(tmp_path)
+    (body, inertial), pulses = momentum(tmp_path), fired(tmp_path)
     assert summary.passed
-    assert fired["width_ns"].tolist() == [32_000_000] * 114
-    assert np.diff(fired["start_ns"]) / 1e9 == pytest.approx(12 / per_turn, abs=0.003)
+    assert pulses["width_ns"].tolist() == [32_000_000] * 114
+    assert np.diff(pulses["start_ns"]) / 1e9 == pytest.approx(12 / per_turn, abs=0.003)
     turn_deg = angle_deg(inertial[0], inertial[-1])
     assert 2 <= turn_deg < 2 + 0.0176 / 2
     nutation_deg = np.degrees(np.arctan2(np.hypot(*body.T[:2]), body[:, 2]))
@@ -125,7 +120,7 @@ def test_a_rhumb_line_is_the_sum_of_its_steps(heading_deg):
 def test_a_train_pauses_without_a_steady_sun_and_keeps_its_envelope(tmp_path, trouble, why):
     summary = fly(tmp_path, SHORT | trouble, "spinner")
     (paused,), (resumed,) = events(summary, "spin_paused"), events(summary, "spin_resumed")
-    starts_s, body = pulses(tmp_path)["start_ns"] / 1e9, momentum(tmp_path)[0]
+    starts_s, body = fired(tmp_path)["start_ns"] / 1e9, momentum(tmp_path)[0]
     assert why in paused.detail
     assert len(starts_s) == 10
     assert not ((starts_s > paused.t_s + 0.1) & (starts_s < resumed.t_s)).any()
@@ -152,8 +147,8 @@ def test_a_train_pauses_without_a_steady_sun_and_keeps_its_envelope(tmp_path, tr
 def test_a_train_that_cannot_go_on_stops_and_says_why(tmp_path, changes, name, why):
     (event,) = events(fly(tmp_path, SHORT | changes, "spinner"), name)
     assert why in event.detail
-    assert (pulses(tmp_path)["start_ns"] / 1e9 < event.t_s + 0.5).all()
-    assert len(pulses(tmp_path)) < 10
+    assert (fired(tmp_path)["start_ns"] / 1e9 < event.t_s + 0.5).all()
+    assert len(fired(tmp_path)) < 10
 
 
 def test_a_train_that_cools_between_pulses_is_flown_and_counted(tmp_path):
@@ -162,7 +157,7 @@ def test_a_train_that_cools_between_pulses_is_flown_and_counted(tmp_path):
     with (tmp_path / "run.mcap").open("rb") as file:
         *_, (_, _, last) = make_reader(file).iter_messages("/propellant")
     count = telemetry.PROPELLANT.unpack(last.data[4:])
-    assert count["cycles"][0] == len(pulses(tmp_path)) == 10
+    assert count["cycles"][0] == len(fired(tmp_path)) == 10
     true_kg = states(tmp_path)["true_propellant_used_kg"][-1]
     assert count["used_kg"] == pytest.approx(true_kg, rel=0.01)
 

@@ -13,7 +13,7 @@ from firmware_sims import emulate
 from fsw.codecs import valves
 from fsw.drivers.base import Context
 from fsw.drivers.valves import ValveDriver
-from hil.log.reader import read_header, scan
+from tests import support
 from tests.support import events, fly
 
 MS = 1_000_000
@@ -185,7 +185,7 @@ def test_a_run_on_a_delaying_and_repeating_line_logs_only_timely_single_pulses(
     def pulses(name, *faults):
         table = [{"device": "thrusters"} | fault for fault in faults]
         summary = fly(tmp_path / name, {"duration_s": 12, "faults": table})
-        found = scan(read_header(tmp_path / name), lambda _: None).pulses
+        found = support.fired(tmp_path / name)
         return summary, found[["start_ns", "width_ns", "thruster"]].tolist()
 
     (clean, healthy), late_copies = pulses("healthy"), {"kind": "repeat", "delay_s": 0.3}
