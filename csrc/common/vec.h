@@ -15,6 +15,10 @@ static inline double fh_square(double a) { return a * a; }
 static inline double fh_clamp(double a, double low, double high) {
     return a < low ? low : a > high ? high : a;
 }
+/* The same, but NaN gives `low`. For a value that is to be cast to an integer. */
+static inline double fh_confine(double a, double low, double high) {
+    return a > high ? high : a > low ? a : low;
+}
 
 static inline fh_vec v_zero(void) { return (fh_vec){0, 0, 0}; }
 static inline fh_vec v_add(fh_vec a, fh_vec b) { return (fh_vec){a.x + b.x, a.y + b.y, a.z + b.z}; }
@@ -27,6 +31,8 @@ static inline double v_dot(fh_vec a, fh_vec b) { return a.x * b.x + a.y * b.y + 
 static inline double v_norm(fh_vec a) { return sqrt(v_dot(a, a)); }
 static inline fh_vec v_unit(fh_vec a) { return v_scale(a, 1 / v_norm(a)); }
 static inline bool v_finite(fh_vec a) { return isfinite(v_dot(a, a)); }
+/* A sum is finite only if each term is, so one test of a sum serves for many values. */
+static inline double v_sum(fh_vec a) { return a.x + a.y + a.z; }
 static inline fh_vec v_cross(fh_vec a, fh_vec b) {
     return (fh_vec){a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
 }
@@ -73,6 +79,7 @@ static inline fh_mat m_cross(fh_vec a) {
 static inline double m_trace(fh_mat a) { return a.x.x + a.y.y + a.z.z; }
 static inline double m_det(fh_mat a) { return v_dot(a.x, v_cross(a.y, a.z)); }
 static inline bool m_finite(fh_mat a) { return v_finite(a.x) && v_finite(a.y) && v_finite(a.z); }
+static inline double m_sum(fh_mat a) { return v_sum(v_add(v_add(a.x, a.y), a.z)); }
 static inline fh_mat m_cofactor(fh_mat a) {
     return (fh_mat){v_cross(a.y, a.z), v_cross(a.z, a.x), v_cross(a.x, a.y)};
 }
@@ -82,6 +89,7 @@ static inline fh_quat q_identity(void) { return (fh_quat){1, 0, 0, 0}; }
 static inline fh_vec q_axis(fh_quat q) { return (fh_vec){q.x, q.y, q.z}; }
 static inline fh_quat q_conj(fh_quat q) { return (fh_quat){q.w, -q.x, -q.y, -q.z}; }
 static inline double q_dot(fh_quat a, fh_quat b) { return a.w * b.w + v_dot(q_axis(a), q_axis(b)); }
+static inline double q_sum(fh_quat q) { return q.w + v_sum(q_axis(q)); }
 static inline bool q_is_unit(fh_quat q) { return fabs(q_dot(q, q) - 1) < 1e-6; }
 static inline fh_quat q_scale(fh_quat q, double k) {
     return (fh_quat){q.w * k, q.x * k, q.y * k, q.z * k};

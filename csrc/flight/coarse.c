@@ -14,6 +14,7 @@ fh_status fsw_coarse_add(fsw_coarse *coarse, const fsw_filter *filter, const fsw
     if (block != FSW_FIELD_BIAS && block != FSW_SUN_BIAS) return FH_BAD_INPUT;
     double length = v_norm(reference_inertial), measured_length = v_norm(measured_sensor);
     double sigma = hypot(sensor->sigma, filter->bias_model[block].initial_sigma);
+    if (!isfinite(sigma + q_sum(sensor->mount))) return FH_BAD_INPUT;
     if (!(length * measured_length > 0) || fabs(measured_length - length) > LENGTH_GATE_SIGMAS * sigma)
         return FH_REJECTED;
     fh_quat reckoned;
@@ -33,6 +34,8 @@ fh_status fsw_coarse_add(fsw_coarse *coarse, const fsw_filter *filter, const fsw
 fh_status fsw_coarse_solve(fsw_coarse *coarse, fsw_filter *filter, double max_sigma_rad) {
     double drift_rad2 = fh_square(filter->bias_model[FSW_GYRO_BIAS].initial_sigma *
                                   fh_seconds(coarse->last_ns - coarse->first_ns));
+    double variance_rad2 = coarse->variance_sum_rad2[FSW_FIELD_BIAS] + coarse->variance_sum_rad2[FSW_SUN_BIAS];
+    if (!isfinite(max_sigma_rad + drift_rad2 + variance_rad2)) return FH_BAD_INPUT;
     fh_mat profile = m_diagonal(0);
     double weight = 0;
     for (int block = FSW_FIELD_BIAS; block <= FSW_SUN_BIAS; block++) {

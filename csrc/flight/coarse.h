@@ -21,7 +21,7 @@ fh_status fsw_coarse_add(fsw_coarse *coarse, const fsw_filter *filter, const fsw
                          int64_t t_ns, fh_vec measured_sensor, fh_vec reference_inertial);
 
 /* Anchors the filter and empties the window, if the samples agree and fix the attitude to a total
- * sigma of `max_sigma_rad`. Otherwise FH_NO_SOLUTION. */
+ * sigma of `max_sigma_rad`. Otherwise FH_NO_SOLUTION, or FH_BAD_INPUT. */
 fh_status fsw_coarse_solve(fsw_coarse *coarse, fsw_filter *filter, double max_sigma_rad);
 
 #endif

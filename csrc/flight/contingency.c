@@ -21,13 +21,20 @@ static double coasting_rad2(const fsw_filter *gyro, double span_s) {
            fh_square(gyro->unseen_accel_rad_s2 * span_s * (span_s + gyro->gyro_period_s) / 2);
 }
 
-void fsw_contingency_reset(fsw_contingency *c) {
-    fsw_filter_reset(c->reckoner);
+static bool settings_finite(const fsw_contingency *c) {
+    double sum = c->field_memory_s + c->p_eye_rad2 + c->p_sun_rad2 + c->blend_gain + c->pair_s;
+    for (int i = 0; i < FSW_ERRORS; i++) sum += c->error_sigma[i];
+    return isfinite(sum);
+}
+
+fh_status fsw_contingency_reset(fsw_contingency *c) {
     c->started = c->sun.waiting = c->field.waiting = 0;
     c->coarse = (fsw_coarse){0};
+    return fsw_filter_reset(c->reckoner);
 }
 
 fh_status fsw_contingency_anchor(fsw_contingency *c, const fh_fix *fix) {
+    if (!settings_finite(c)) return FH_BAD_INPUT;
     fh_mat covariance = fix->covariance_inertial_rad2;
     if (!q_is_unit(fix->attitude) || !m_finite(covariance) || !(m_det(covariance) > 0)) return FH_BAD_INPUT;
     fh_quat reckoned;
@@ -45,6 +52,7 @@ fh_status fsw_contingency_anchor(fsw_contingency *c, const fh_fix *fix) {
 }
 
 fh_status fsw_contingency_start(fsw_contingency *c, double max_sigma_rad) {
+    if (!isfinite(max_sigma_rad) || !settings_finite(c)) return FH_BAD_INPUT;
     /* Small fixed gains would take hours to remove the error of a start in eclipse. */
     if (c->started)
         max_sigma_rad = fmin(max_sigma_rad, RESTART_SHARE * sqrt(m_trace(attitude_covariance(&c->budget))));
@@ -57,6 +65,7 @@ fh_status fsw_contingency_start(fsw_contingency *c, double max_sigma_rad) {
 }
 
 fh_status fsw_contingency_gyro(fsw_contingency *c, int64_t t_ns, fh_vec rate_sensor_rad_s) {
+    if (!settings_finite(c)) return FH_BAD_INPUT;
     fsw_filter *gyro = c->reckoner;
     fh_vec previous_rate = gyro->rate_body_rad_s;
     fh_status status = fsw_filter_gyro(gyro, t_ns, rate_sensor_rad_s);
@@ -179,6 +188,7 @@ static void blend(fsw_contingency *c) {
     if (!sun->waiting || !field->waiting || fabs(fh_seconds(sun->t_ns - field->t_ns)) > c->pair_s) return;
     sun->waiting = field->waiting = 0;
     double sine = v_norm(v_cross(sun->carried, field->carried));
+    if (!isfinite(sun->length + sun->weight_rad2 + field->length + field->weight_rad2)) return;
     if (fmin(sine, v_norm(v_cross(sun->reference_inertial, field->reference_inertial))) < LEAST_SINE) return;
     fh_fix fix;
     fh_mat gain[2];
@@ -220,6 +230,8 @@ fh_status fsw_contingency_vector(fsw_contingency *c, const fsw_contingency_senso
     bool is_sun = sensor->vector.bias == FSW_SUN_BIAS;
     double length = v_norm(reference_inertial);
     if (!v_finite(measured_sensor) || !v_finite(reference_inertial) || !v_finite(sun_inertial)) return FH_BAD_INPUT;
+    double told = q_sum(sensor->vector.mount) + sensor->vector.sigma + sensor->noise_sigma + sensor->weight_sigma;
+    if (!isfinite(told) || !settings_finite(c)) return FH_BAD_INPUT;
     if (!(length > 0 && sensor->weight_sigma > 0) || (!is_sun && sensor->vector.bias != FSW_FIELD_BIAS))
         return FH_BAD_INPUT;
     if (!(v_norm(measured_sensor) > 0)) return FH_REJECTED;
@@ -265,11 +277,13 @@ fh_status fsw_contingency_estimate(const fsw_contingency *c, int64_t t_ns, doubl
     fh_quat reckoned;
     if (!c->started || fsw_filter_reckoned(gyro, c->gyro_ns, &reckoned) != FH_OK) return FH_NO_SOLUTION;
     double lead_s = fh_seconds(t_ns - c->gyro_ns), extra_rad2 = coasting_rad2(gyro, lead_s);
-    estimate->attitude = q_mul(q_mul(c->anchor, reckoned), q_exp(v_scale(corrected_rate(c), lead_s)));
+    fh_quat attitude = q_mul(q_mul(c->anchor, reckoned), q_exp(v_scale(corrected_rate(c), lead_s)));
 
-    fh_mat axes = q_matrix(q_conj(estimate->attitude)), half = m_mul(axes, attitude_covariance(&c->budget));
-    estimate->sigma_body_rad = (fh_vec){sqrt(v_dot(half.x, axes.x) + extra_rad2),
-                                        sqrt(v_dot(half.y, axes.y) + extra_rad2),
-                                        sqrt(v_dot(half.z, axes.z) + extra_rad2)};
-    return v_norm(estimate->sigma_body_rad) <= max_sigma_rad ? FH_OK : FH_NO_SOLUTION;
+    fh_mat axes = q_matrix(q_conj(attitude)), half = m_mul(axes, attitude_covariance(&c->budget));
+    fh_vec sigma_rad = {sqrt(v_dot(half.x, axes.x) + extra_rad2), sqrt(v_dot(half.y, axes.y) + extra_rad2),
+                        sqrt(v_dot(half.z, axes.z) + extra_rad2)};
+    if (!v_finite(sigma_rad)) return FH_NO_SOLUTION;
+    estimate->attitude = attitude, estimate->sigma_body_rad = sigma_rad;
+    if (!isfinite(max_sigma_rad)) return FH_BAD_INPUT;
+    return v_norm(sigma_rad) <= max_sigma_rad ? FH_OK : FH_NO_SOLUTION;
 }

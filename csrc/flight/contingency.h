@@ -55,8 +55,8 @@ typedef struct {
     fsw_sighting sun, field;
 } fsw_contingency;
 
-/* Forgets the attitude and the gyro's bias. */
-void fsw_contingency_reset(fsw_contingency *state);
+/* Forgets the attitude and the gyro's bias. FH_BAD_INPUT: a setting of the reckoner is not finite. */
+fh_status fsw_contingency_reset(fsw_contingency *state);
 
 /* Takes the mean rate over the interval that ends at `t_ns`.
  * FH_BAD_INPUT: not finite. FH_OUT_OF_RANGE: not after the last sample. */

@@ -8,36 +8,44 @@ static fh_vec coupling(const fsw_control *c, fh_vec rate) {
     return v_cross(rate, v_add(m_apply(c->inertia_kg_m2, rate), c->wheel_momentum_body_n_m_s));
 }
 
+static bool settings_finite(const fsw_control *c) {
+    return isfinite(m_sum(c->inertia_kg_m2) + v_sum(c->wheel_momentum_body_n_m_s) +
+                    (c->period_s + c->gain_per_s + c->max_rate_rad_s + c->max_accel_rad_s2) +
+                    (c->dead_zone_rad_s + c->response_s + c->smoothing_s));
+}
+
 fh_status fsw_control_observe(fsw_control *c, fh_vec measured_body_rad_s, fh_vec impulse_body_n_m_s) {
-    if (!v_finite(measured_body_rad_s) || !v_finite(impulse_body_n_m_s)) return FH_BAD_INPUT;
-    fh_vec rate = measured_body_rad_s;
-    if (!c->trimming || !c->observing) c->unknown_body_n_m = v_zero();
+    fh_vec rate = measured_body_rad_s, unknown = c->trimming && c->observing ? c->unknown_body_n_m : v_zero();
     if (c->observing) {
-        fh_vec impulse = v_step(impulse_body_n_m_s, v_sub(c->unknown_body_n_m, coupling(c, rate)), c->period_s);
+        fh_vec impulse = v_step(impulse_body_n_m_s, v_sub(unknown, coupling(c, rate)), c->period_s);
         fh_vec expected = v_add(c->rate_body_rad_s, m_apply(m_inverse(c->inertia_kg_m2), impulse));
         double weight = c->period_s / (c->period_s + c->smoothing_s);
         /* This second gain damps the observer about critically. */
         if (c->trimming)
-            c->unknown_body_n_m = v_step(c->unknown_body_n_m, m_apply(c->inertia_kg_m2, v_sub(rate, expected)),
-                                         weight * weight / (4 * c->period_s));
+            unknown = v_step(unknown, m_apply(c->inertia_kg_m2, v_sub(rate, expected)),
+                             weight * weight / (4 * c->period_s));
         rate = v_blend(expected, rate, weight);
     }
-    c->rate_body_rad_s = rate;
-    c->observing = 1;
+    /* After a refusal the last rate is stale, and must not be steered by. */
+    c->observing = v_finite(rate) && v_finite(unknown) && v_finite(impulse_body_n_m_s) && settings_finite(c);
+    if (!c->observing) return FH_BAD_INPUT;
+    c->rate_body_rad_s = rate, c->unknown_body_n_m = unknown;
     return FH_OK;
 }
 
 fh_status fsw_control_turn(const fsw_control *c, fh_vec wanted_body_rad_s, fh_vec *torque_body_n_m) {
     *torque_body_n_m = v_zero();
     fh_vec error = v_sub(wanted_body_rad_s, c->rate_body_rad_s);
-    if (!v_finite(error) || !c->observing) return FH_BAD_INPUT;
+    if (!v_finite(error) || !c->observing || !settings_finite(c)) return FH_BAD_INPUT;
     double zone = c->dead_zone_rad_s;
     fh_vec accel = v_scale((fh_vec){beyond(error.x, zone), beyond(error.y, zone), beyond(error.z, zone)},
                            1 / c->response_s);
     double size = v_norm(accel);
     if (size > c->max_accel_rad_s2) accel = v_scale(accel, c->max_accel_rad_s2 / size);
-    *torque_body_n_m = v_sub(m_apply(c->inertia_kg_m2, accel), c->unknown_body_n_m);
-    if (c->decoupling) *torque_body_n_m = v_add(*torque_body_n_m, coupling(c, c->rate_body_rad_s));
+    fh_vec torque = v_sub(m_apply(c->inertia_kg_m2, accel), c->unknown_body_n_m);
+    if (c->decoupling) torque = v_add(torque, coupling(c, c->rate_body_rad_s));
+    if (!v_finite(torque)) return FH_BAD_INPUT;
+    *torque_body_n_m = torque;
     return FH_OK;
 }
 

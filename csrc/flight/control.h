@@ -28,7 +28,8 @@ typedef struct {
 
 /* All three return FH_BAD_INPUT for what is not finite; a torque is then zero. */
 
-/* Once a period, with the angular impulse that was commanded in the last one. */
+/* Once a period, with the angular impulse that was commanded in the last one. After a refusal
+ * the other two refuse as well, until a call has restarted the observer. */
 fh_status fsw_control_observe(fsw_control *control, fh_vec measured_body_rad_s,
                               fh_vec impulse_body_n_m_s);
 

@@ -30,9 +30,10 @@ fh_status fsw_ephemeris_advance(fsw_ephemeris *e, int64_t t_ns) {
     fh_vec start = gravity(e, r, 0);
     fh_vec middle = gravity(e, v_step(v_step(r, v, h / 2), start, h * h / 8), h / 2);
     fh_vec end = gravity(e, v_step(v_step(r, v, h), middle, h * h / 2), h);
-    e->position_m = v_step(v_step(r, v, h), v_step(start, middle, 2), h * h / 6);
-    e->velocity_m_s = v_step(v, v_add(v_step(start, middle, 4), end), h / 6);
-    e->gravity_here_m_s2 = end;
+    fh_vec position_m = v_step(v_step(r, v, h), v_step(start, middle, 2), h * h / 6);
+    fh_vec velocity_m_s = v_step(v, v_add(v_step(start, middle, 4), end), h / 6);
+    if (!v_finite(position_m) || !v_finite(velocity_m_s) || !isfinite(e->epoch_days)) return FH_BAD_INPUT;
+    e->position_m = position_m, e->velocity_m_s = velocity_m_s, e->gravity_here_m_s2 = end;
     e->t_ns = t_ns;
 
     double days = e->epoch_days + fh_seconds(t_ns) / 86400, hour_s = 3600;

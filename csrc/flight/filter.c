@@ -30,14 +30,24 @@ static double coasting_variance(const fsw_filter *f, double span_s) {
            fh_square(f->unseen_accel_rad_s2 * span_s * (span_s + f->gyro_period_s) / 2);
 }
 
-void fsw_filter_reset(fsw_filter *f) {
+static bool settings_finite(const fsw_filter *f) {
+    double sum = q_sum(f->gyro_mount) + (f->gyro_period_s + f->gyro_noise_rad_root_s + f->gyro_latency_s) +
+                 (f->gyro_scale_sigma + f->unseen_accel_rad_s2 + f->alignment_sigma_rad);
+    for (const fsw_bias_model *m = f->bias_model; m < f->bias_model + FSW_BLOCKS; m++)
+        sum += m->initial_sigma + m->walk_per_root_s + m->walk_per_root_rad;
+    return isfinite(sum);
+}
+
+fh_status fsw_filter_reset(fsw_filter *f) {
     f->anchored = 0;
+    if (!settings_finite(f)) return FH_BAD_INPUT;
     f->anchor = q_identity();
     for (int i = 0; i < FSW_BLOCKS; i++) {
         f->bias[i] = v_zero();
         for (int j = 0; j < FSW_BLOCKS; j++)
             f->covariance[i][j] = m_diagonal(i == j ? fh_square(f->bias_model[i].initial_sigma) : 0);
     }
+    return FH_OK;
 }
 
 static void propagate_covariance(fsw_filter *f, fh_quat attitude, double step_s, double extra_rad2) {
@@ -61,7 +71,7 @@ static void propagate_covariance(fsw_filter *f, fh_quat attitude, double step_s,
 }
 
 fh_status fsw_filter_gyro(fsw_filter *f, int64_t t_ns, fh_vec rate_sensor_rad_s) {
-    if (!v_finite(rate_sensor_rad_s)) return FH_BAD_INPUT;
+    if (!v_finite(rate_sensor_rad_s) || !settings_finite(f)) return FH_BAD_INPUT;
     if (f->samples > 0 && t_ns <= newest(f)->t_ns) return FH_OUT_OF_RANGE;
     fh_vec previous_rate = f->rate_body_rad_s;
     f->rate_body_rad_s = q_rotate(f->gyro_mount, rate_sensor_rad_s);
@@ -83,14 +93,18 @@ fh_status fsw_filter_gyro(fsw_filter *f, int64_t t_ns, fh_vec rate_sensor_rad_s)
     return FH_OK;
 }
 
+static fh_status hand_out(fh_quat found, fh_quat *attitude) {
+    if (!isfinite(q_sum(found))) return FH_NO_SOLUTION;
+    *attitude = found;
+    return FH_OK;
+}
+
 fh_status fsw_filter_reckoned(const fsw_filter *f, int64_t t_ns, fh_quat *attitude) {
+    if (!settings_finite(f)) return FH_BAD_INPUT;
     if (f->samples == 0) return FH_OUT_OF_RANGE;
     double lead_s = fh_seconds(t_ns - newest(f)->t_ns);
     if (lead_s > MAX_LEAD_PERIODS * f->gyro_period_s + f->gyro_latency_s) return FH_OUT_OF_RANGE;
-    if (lead_s >= 0) {
-        *attitude = reckoned_after(f, lead_s);
-        return FH_OK;
-    }
+    if (lead_s >= 0) return hand_out(reckoned_after(f, lead_s), attitude);
     int64_t oldest = f->samples > FSW_FILTER_HISTORY ? f->samples - FSW_FILTER_HISTORY : 0;
     for (int64_t i = f->samples - 2; i >= oldest; i--) {
         const fsw_reckoning *before = &f->history[i % FSW_FILTER_HISTORY];
@@ -98,17 +112,16 @@ fh_status fsw_filter_reckoned(const fsw_filter *f, int64_t t_ns, fh_quat *attitu
         if (before->t_ns > t_ns) continue;
         double share = (double)(t_ns - before->t_ns) / (double)(after->t_ns - before->t_ns);
         fh_vec turn = q_log(q_mul(q_conj(before->attitude), after->attitude));
-        *attitude = q_mul(before->attitude, q_exp(v_scale(turn, share)));
-        return FH_OK;
+        return hand_out(q_mul(before->attitude, q_exp(v_scale(turn, share))), attitude);
     }
     return FH_OUT_OF_RANGE;
 }
 
 fh_status fsw_filter_attitude(const fsw_filter *f, int64_t t_ns, fh_quat *attitude) {
     if (!f->anchored) return FH_NO_SOLUTION;
-    fh_status status = fsw_filter_reckoned(f, t_ns, attitude);
-    if (status == FH_OK) *attitude = q_mul(f->anchor, *attitude);
-    return status;
+    fh_quat reckoned;
+    fh_status status = fsw_filter_reckoned(f, t_ns, &reckoned);
+    return status == FH_OK ? hand_out(q_mul(f->anchor, reckoned), attitude) : status;
 }
 
 static bool usable(const fh_fix *fix) {
@@ -209,7 +222,8 @@ static bool known(const fsw_filter *f, const fsw_star_sensor *sensor) {
 }
 
 static int64_t exposed_ns(const fsw_filter *f, const fsw_star_sensor *sensor, int64_t tag_ns) {
-    return sensor->has_timetag ? tag_ns - (int64_t)(f->bias[FSW_TIMETAG_BIAS].x * 1e9) : tag_ns;
+    if (!sensor->has_timetag) return tag_ns;
+    return tag_ns - (int64_t)fh_confine(f->bias[FSW_TIMETAG_BIAS].x * 1e9, -1e18, 1e18);
 }
 
 /* The last sample at or before a time, or else the oldest that is kept. */
@@ -280,6 +294,7 @@ fh_status fsw_filter_restart(fsw_filter *f, const fsw_star_sensor *sensor, int64
 
 fh_status fsw_filter_fix(fsw_filter *f, const fsw_star_sensor *sensor, int64_t tag_ns, const fh_fix *fix) {
     if (!usable(fix) || !known(f, sensor)) return FH_BAD_INPUT;
+    if (!isfinite(f->bias[FSW_TIMETAG_BIAS].x)) return FH_NO_SOLUTION;
     fh_quat attitude, measured = fix->attitude;
     int64_t t_ns = exposed_ns(f, sensor, tag_ns);
     fh_status status = fsw_filter_attitude(f, t_ns, &attitude);
@@ -316,10 +331,11 @@ fh_status fsw_filter_record(const fsw_filter *f, const fsw_star_sensor *sensor, 
     fh_status status = fsw_filter_reckoned(f, t_ns, &reckoned);
     if (status != FH_OK) return status;
     fh_mat to_body = q_matrix(q_conj(fix->attitude));
-    *record = (fsw_fix_record){
-        t_ns, fix->attitude, m_mul_t(m_mul(to_body, fix->covariance_inertial_rad2), to_body), reckoned,
-        rate_over(f, t_ns, -RATE_WINDOW_S, RATE_WINDOW_S).rate_body_rad_s,
-        sensor->has_timetag ? sqrt(timetag_variance(f)) : 0, f->gyro_noise_rad_root_s};
+    fh_vec rate = rate_over(f, t_ns, -RATE_WINDOW_S, RATE_WINDOW_S).rate_body_rad_s;
+    double timetag_sigma_s = sensor->has_timetag ? sqrt(timetag_variance(f)) : 0;
+    if (!isfinite(v_sum(rate) + timetag_sigma_s)) return FH_NO_SOLUTION;
+    *record = (fsw_fix_record){t_ns, fix->attitude, m_mul_t(m_mul(to_body, fix->covariance_inertial_rad2), to_body),
+                               reckoned, rate, timetag_sigma_s, f->gyro_noise_rad_root_s};
     return FH_OK;
 }
 
@@ -330,13 +346,16 @@ fh_status fsw_filter_estimate(const fsw_filter *f, int64_t t_ns, double max_sigm
                                sqrt(timetag_variance(f))};
     if (!f->anchored) return FH_NO_SOLUTION;
     double lead_s = fh_seconds(t_ns - newest(f)->t_ns);
-    estimate->attitude = q_mul(f->anchor, reckoned_after(f, lead_s));
+    fh_quat attitude = q_mul(f->anchor, reckoned_after(f, lead_s));
 
-    fh_mat axes = q_matrix(q_conj(estimate->attitude));
+    fh_mat axes = q_matrix(q_conj(attitude));
     fh_mat half = m_mul(axes, f->covariance[FSW_ATTITUDE][FSW_ATTITUDE]);
     double extra_rad2 = coasting_variance(f, lead_s) + fh_square(f->alignment_sigma_rad);
-    estimate->sigma_body_rad = (fh_vec){sqrt(v_dot(half.x, axes.x) + extra_rad2),
-                                        sqrt(v_dot(half.y, axes.y) + extra_rad2),
-                                        sqrt(v_dot(half.z, axes.z) + extra_rad2)};
-    return v_norm(estimate->sigma_body_rad) <= max_sigma_rad ? FH_OK : FH_NO_SOLUTION;
+    fh_vec sigma_rad = {sqrt(v_dot(half.x, axes.x) + extra_rad2), sqrt(v_dot(half.y, axes.y) + extra_rad2),
+                        sqrt(v_dot(half.z, axes.z) + extra_rad2)};
+    /* The sigma then stays at pi, which tells the caller to start again. */
+    if (!isfinite(v_sum(sigma_rad) + estimate->timetag_s + estimate->timetag_sigma_s)) return FH_NO_SOLUTION;
+    estimate->attitude = attitude, estimate->sigma_body_rad = sigma_rad;
+    if (!isfinite(max_sigma_rad)) return FH_BAD_INPUT;
+    return v_norm(sigma_rad) <= max_sigma_rad ? FH_OK : FH_NO_SOLUTION;
 }

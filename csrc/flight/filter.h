@@ -90,8 +90,9 @@ typedef struct {
     double timetag_sigma_s, gyro_noise_rad_root_s;
 } fsw_fix_record;
 
-/* Forgets the attitude and the biases. Call it once the settings are filled in. */
-void fsw_filter_reset(fsw_filter *filter);
+/* Forgets the attitude and the biases. Call it once the settings are filled in.
+ * FH_BAD_INPUT: a setting is not finite. The filter then takes no sample. */
+fh_status fsw_filter_reset(fsw_filter *filter);
 
 /* Takes the mean rate over the interval that ends at `t_ns`.
  * FH_BAD_INPUT: not finite. FH_OUT_OF_RANGE: not after the last sample. */

@@ -27,6 +27,16 @@ static bool is_fix(const fh_fix *fix) {
     return q_is_unit(fix->attitude) && is_positive(fix->covariance_inertial_rad2);
 }
 
+int32_t fsw_gyroless_usable(const fsw_gyroless *g) {
+    const fsw_gyroless_model *m = &g->model;
+    const double sizes[] = {m->field_sigma_t, m->slow_field_sigma_t, m->inertia_sigma, m->torque_sigma,
+                            m->dipole_sigma_a_m2, m->rate_noise_rad2_s3, m->timing_sigma_s,
+                            g->valid_sigma_rad, g->valid_rate_sigma_rad_s, g->delay_s, g->min_period_s};
+    for (unsigned i = 0; i < sizeof sizes / sizeof *sizes; i++)
+        if (!is_size(sizes[i])) return 0;
+    return is_positive(m->inertia_kg_m2) && m->field_sigma_t > 0 && g->work_limit > 0 && g->delay_s < 100;
+}
+
 fh_status fsw_gyroless_reset(fsw_gyroless *g) {
     fsw_gyroless_search(g);
     g->cursor = (fsw_gyroless_cursor){.t_ns = LONG_AGO_NS, .field_ns = LONG_AGO_NS,
@@ -37,14 +47,7 @@ fh_status fsw_gyroless_reset(fsw_gyroless *g) {
     g->events = g->searches = g->refused_fixes = 0;
     g->fields_used = g->fields_rejected = g->suns_used = g->suns_rejected = 0;
     g->fixes_used = g->fixes_rejected = 0;
-    const fsw_gyroless_model *m = &g->model;
-    const double sizes[] = {m->field_sigma_t, m->slow_field_sigma_t, m->inertia_sigma, m->torque_sigma,
-                            m->dipole_sigma_a_m2, m->rate_noise_rad2_s3, m->timing_sigma_s,
-                            g->valid_sigma_rad, g->valid_rate_sigma_rad_s, g->delay_s, g->min_period_s};
-    for (unsigned i = 0; i < sizeof sizes / sizeof *sizes; i++)
-        if (!is_size(sizes[i])) return FH_BAD_INPUT;
-    bool usable = is_positive(m->inertia_kg_m2) && m->field_sigma_t > 0 && g->work_limit > 0;
-    return usable && g->delay_s < 100 ? FH_OK : FH_BAD_INPUT;
+    return fsw_gyroless_usable(g) ? FH_OK : FH_BAD_INPUT;
 }
 
 fh_status fsw_gyroless_actuate(fsw_gyroless *g, int64_t t_ns, fh_vec impulse, fh_vec dipole,
@@ -67,6 +70,7 @@ static bool too_soon(const fsw_gyroless *g, int64_t t_ns, int64_t last_ns) {
 }
 
 fh_status fsw_gyroless_field(fsw_gyroless *g, int64_t t_ns, fh_vec measured_t, fh_vec reference_t) {
+    if (!fsw_gyroless_usable(g)) return FH_BAD_INPUT;
     if (!is_time(t_ns) || !v_finite(measured_t) || !v_finite(reference_t) || !(v_norm(reference_t) > 0))
         return FH_BAD_INPUT;
     if (too_soon(g, t_ns, g->field_ns)) return FH_OK;
@@ -86,6 +90,7 @@ fh_status fsw_gyroless_field(fsw_gyroless *g, int64_t t_ns, fh_vec measured_t, f
 
 fh_status fsw_gyroless_sun(fsw_gyroless *g, int64_t t_ns, fh_vec measured, fh_vec reference,
                            double sigma_rad) {
+    if (!fsw_gyroless_usable(g)) return FH_BAD_INPUT;
     if (!is_time(t_ns) || !v_finite(measured) || !v_finite(reference) || !is_size(sigma_rad) ||
         !(v_norm(measured) * v_norm(reference) * sigma_rad > 0))
         return FH_BAD_INPUT;
@@ -100,7 +105,7 @@ fh_status fsw_gyroless_sun(fsw_gyroless *g, int64_t t_ns, fh_vec measured, fh_ve
 /* A filter carried through the queued actuations and fixes. False if that is too far. */
 static bool predict(const fsw_gyroless *g, const fsw_gyroless_filter *from, int64_t t_ns,
                     fsw_gyroless_filter *f) {
-    if (g->phase != FSW_GYROLESS_FILTERING || !is_time(t_ns)) return false;
+    if (g->phase != FSW_GYROLESS_FILTERING || !is_time(t_ns) || !fsw_gyroless_usable(g)) return false;
     fsw_gyroless_cursor c = g->cursor;
     double span_s = fh_seconds(t_ns - c.t_ns);
     if (span_s < -MAX_LOOK_BACK_S || span_s > MAX_PREDICTION_STEPS) return false;
@@ -108,7 +113,7 @@ static bool predict(const fsw_gyroless *g, const fsw_gyroless_filter *from, int6
     if (span_s < 0) {
         fsw_gyroless_coast(g->model.inertia_kg_m2, c.drive.wheel_n_m_s, span_s, &f->attitude,
                            &f->rate_rad_s);
-        return true;
+        return q_is_unit(f->attitude);
     }
     for (int i = 0; i < MAX_PREDICTION_STEPS; i++) {
         fsw_gyroless_step step;
@@ -134,7 +139,8 @@ static void describe(const fsw_gyroless *g, const fsw_gyroless_filter *best,
     fh_mat turn = q_matrix(shown->attitude);
     const double *dipole = &shown->value[FSW_GYROLESS_DIPOLE];
     double rate_limit_rad_s = g->valid_rate_sigma_rad_s + RATE_SHARE * v_norm(shown->rate_rad_s);
-    bool sound = g->trusted && best->refused < DOUBTFUL_REFUSALS && best->misfit < DOUBTFUL_MISFIT;
+    double sum = m_sum(attitude) + m_sum(rate) + dipole[0] + dipole[1] + dipole[2] + best->refused + best->misfit;
+    bool sound = g->trusted && best->refused < DOUBTFUL_REFUSALS && best->misfit < DOUBTFUL_MISFIT && isfinite(sum);
     *s = (fsw_gyroless_state){
         shown->attitude, shown->rate_rad_s, attitude,
         diagonal_roots(m_mul(m_transpose(turn), m_mul(attitude, turn))), diagonal_roots(rate),
@@ -170,7 +176,7 @@ static bool field_allows(const fsw_gyroless *g, int64_t t_ns, const fh_fix *fix)
 }
 
 fh_status fsw_gyroless_fix(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix) {
-    if (!is_time(t_ns) || !is_fix(fix)) return FH_BAD_INPUT;
+    if (!is_time(t_ns) || !is_fix(fix) || !fsw_gyroless_usable(g)) return FH_BAD_INPUT;
     if (g->phase == FSW_GYROLESS_FILTERING && t_ns < g->cursor.t_ns) return FH_OUT_OF_RANGE;
     fsw_gyroless_filter f;
     fsw_gyroless_state s = {.attitude_valid = 0};
@@ -202,6 +208,7 @@ fh_status fsw_gyroless_fix(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix) {
 
 fh_status fsw_gyroless_seed(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix, fh_vec rate_body_rad_s,
                             double rate_sigma_rad_s) {
+    if (!fsw_gyroless_usable(g)) return FH_BAD_INPUT;
     if (!is_time(t_ns) || !is_fix(fix) || !v_finite(rate_body_rad_s) || !is_size(rate_sigma_rad_s))
         return FH_BAD_INPUT;
     fsw_gyroless_adopt(g, t_ns, fix, rate_body_rad_s, rate_sigma_rad_s);

@@ -134,7 +134,8 @@ fh_status fsw_gyroless_fix(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix);
 fh_status fsw_gyroless_seed(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix, fh_vec rate_body_rad_s,
                             double rate_sigma_rad_s);
 
-/* Returns the steps made, which is less than `work_limit` once nothing is left to do. */
+/* Returns the steps made, which is less than `work_limit` once nothing is left to do. With a
+ * setting that fsw_gyroless_reset would refuse it makes none, and no estimate is valid. */
 int32_t fsw_gyroless_work(fsw_gyroless *g);
 
 /* The estimate carried to `t_ns`, which also tells the estimator that this time has come.

@@ -175,6 +175,7 @@ static void step_next_filter(fsw_gyroless *g) {
 }
 
 int32_t fsw_gyroless_work(fsw_gyroless *g) {
+    if (!fsw_gyroless_usable(g)) return 0;
     int64_t until_ns = g->newest_ns - (int64_t)(g->delay_s * 1e9);
     int32_t steps = 0;
     while (steps < g->work_limit) {

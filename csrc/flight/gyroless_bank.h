@@ -3,6 +3,9 @@
 #define FSW_GYROLESS_BANK_H
 #include "flight/gyroless.h"
 
+/* gyroless.c */
+int32_t fsw_gyroless_usable(const fsw_gyroless *g); /* whether the settings are finite and in range */
+
 /* gyroless_queue.c */
 const fsw_gyroless_event *fsw_gyroless_event_at(const fsw_gyroless *g, int64_t index);
 fh_status fsw_gyroless_push(fsw_gyroless *g, const fsw_gyroless_event *event);

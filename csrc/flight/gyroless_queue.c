@@ -72,7 +72,7 @@ const fsw_gyroless_event *fsw_gyroless_plan(const fsw_gyroless *g, fsw_gyroless_
     fh_mat inverse = m_inverse(g->model.inertia_kg_m2);
     double nutation_rad_s = v_norm(c->drive.wheel_n_m_s) * m_trace(inverse) / 2 + 1e-9;
     int64_t longest_ns =
-        (int64_t)(1e9 * fh_clamp(MAX_NUTATION_RAD / nutation_rad_s, MIN_STEP_S, MAX_STEP_S));
+        (int64_t)(1e9 * fh_confine(MAX_NUTATION_RAD / nutation_rad_s, MIN_STEP_S, MAX_STEP_S));
     int64_t end_ns = until_ns - c->t_ns > longest_ns ? c->t_ns + longest_ns : until_ns;
     const fsw_gyroless_cursor start = *c;
     const fsw_gyroless_event *sample = NULL;

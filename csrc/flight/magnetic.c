@@ -8,7 +8,7 @@ static bool is_field(fh_vec field_t) { return v_finite(field_t) && v_norm(field_
 
 fh_status fsw_bdot_step(fsw_bdot *bdot, int64_t t_ns, fh_vec field_t, fh_vec *dipole_a_m2) {
     *dipole_a_m2 = v_zero();
-    if (!is_field(field_t)) return FH_BAD_INPUT;
+    if (!is_field(field_t) || !isfinite(bdot->gain_n_m_s + bdot->max_gap_s)) return FH_BAD_INPUT;
     fh_vec last_t = bdot->last_field_t;
     double gap_s = fh_seconds(t_ns - bdot->last_ns);
     bdot->last_ns = t_ns, bdot->last_field_t = field_t;

@@ -17,7 +17,9 @@ static double relay(fsw_modulator *m, int axis, double torque_n_m) {
 
 fh_status fsw_modulate(fsw_modulator *m, fh_vec torque_body_n_m, fh_vec *modulated_body_n_m) {
     *modulated_body_n_m = v_zero();
-    if (!v_finite(torque_body_n_m)) return FH_BAD_INPUT;
+    double sum = m->on + m->off + m->gain + m->time_s + m->period_s;
+    for (int axis = 0; axis < 3; axis++) sum += m->level_body_n_m[axis] + m->lagged[axis];
+    if (!v_finite(torque_body_n_m) || !isfinite(sum)) return FH_BAD_INPUT;
     modulated_body_n_m->x = relay(m, 0, torque_body_n_m.x);
     modulated_body_n_m->y = relay(m, 1, torque_body_n_m.y);
     modulated_body_n_m->z = relay(m, 2, torque_body_n_m.z);

@@ -61,10 +61,19 @@ static void tell(fsw_scheduler *s, int64_t t_ns, int thruster, fsw_firing *firin
     valve->told_ns = until_ns;
 }
 
-void fsw_pulses_coast(fsw_scheduler *s, int64_t t_ns, fsw_firing *firing) {
+static bool all_finite(const fsw_scheduler *s) {
+    fh_vec sum = v_add(v_add(s->owed_body_n_m_s, s->summed_impulse_body_n_m_s), s->stray_body_n_s);
+    for (int i = 0; i < s->layout.count; i++)
+        sum = v_add(sum, v_add(s->layout.torque_body_n_m[i], s->layout.force_body_n[i]));
+    return isfinite(v_sum(sum));
+}
+
+fh_status fsw_pulses_coast(fsw_scheduler *s, int64_t t_ns, fsw_firing *firing) {
     firing->count = 0;
     firing->impulse_body_n_m_s = v_zero();
-    for (int i = 0; i < s->layout.count && i < FSW_MAX_THRUSTERS; i++) tell(s, t_ns, i, firing);
+    if (!usable(s) || !all_finite(s)) return FH_BAD_INPUT;
+    for (int i = 0; i < s->layout.count; i++) tell(s, t_ns, i, firing);
+    return FH_OK;
 }
 
 /* Gives a pulse its earliest start, unless that is beyond this period. */
@@ -116,8 +125,7 @@ static fsw_allocation share_out(const fsw_scheduler *s, fsw_demand *demand, fh_v
 }
 
 fh_status fsw_pulses_schedule(fsw_scheduler *s, int64_t t_ns, fh_vec torque_body_n_m, fsw_firing *firing) {
-    fsw_pulses_coast(s, t_ns, firing);
-    if (!usable(s) || !v_finite(torque_body_n_m)) return FH_BAD_INPUT;
+    if (fsw_pulses_coast(s, t_ns, firing) != FH_OK || !v_finite(torque_body_n_m)) return FH_BAD_INPUT;
     if (!s->waiting && v_dot(torque_body_n_m, torque_body_n_m) == 0) return FH_OK;
     const fsw_valve_limits *l = &s->limits;
     fsw_demand demand = offer(s, t_ns, l->max_pulse_ns);
@@ -145,9 +153,8 @@ fh_status fsw_pulses_schedule(fsw_scheduler *s, int64_t t_ns, fh_vec torque_body
 
 fh_status fsw_pulses_push(fsw_scheduler *s, int64_t t_ns, fh_vec angular_body_n_m_s, fh_vec linear_body_n_s,
                           uint32_t pushers, int64_t longest_ns, fsw_firing *firing) {
-    fsw_pulses_coast(s, t_ns, firing);
-    if (!usable(s) || !v_finite(angular_body_n_m_s) || !v_finite(linear_body_n_s) ||
-        longest_ns < s->limits.min_pulse_ns)
+    if (fsw_pulses_coast(s, t_ns, firing) != FH_OK || !v_finite(angular_body_n_m_s) ||
+        !v_finite(linear_body_n_s) || longest_ns < s->limits.min_pulse_ns)
         return FH_BAD_INPUT;
     fsw_demand all = offer(s, t_ns, longest_ns);
     all.rule = FSW_FORCE_ALONG;

@@ -50,7 +50,7 @@ typedef struct {
 } fsw_firing;
 
 /* The pulses to start in the period from `t_ns`. A demand beyond the thrusters keeps its direction,
- * and the excess is dropped. FH_BAD_INPUT: a torque that is not finite, or limits that contradict
+ * and the excess is dropped. FH_BAD_INPUT: a value that is not finite, or limits that contradict
  * each other. FH_NO_SOLUTION: no usable thrusters turn the body that way. Neither fires the demand. */
 fh_status fsw_pulses_schedule(fsw_scheduler *scheduler, int64_t t_ns, fh_vec torque_body_n_m,
                               fsw_firing *firing);
@@ -61,8 +61,8 @@ fh_status fsw_pulses_schedule(fsw_scheduler *scheduler, int64_t t_ns, fh_vec tor
 fh_status fsw_pulses_push(fsw_scheduler *scheduler, int64_t t_ns, fh_vec angular_body_n_m_s,
                           fh_vec linear_body_n_s, uint32_t pushers, int64_t longest_ns, fsw_firing *firing);
 
-/* A period in which nothing starts, though earlier pulses may still run. */
-void fsw_pulses_coast(fsw_scheduler *scheduler, int64_t t_ns, fsw_firing *firing);
+/* A period in which nothing starts, though earlier pulses may still run. FH_BAD_INPUT. */
+fh_status fsw_pulses_coast(fsw_scheduler *scheduler, int64_t t_ns, fsw_firing *firing);
 
 /* The on-time left to a thruster before it must cool down. Zero if it is excluded or unknown. */
 int64_t fsw_pulses_allowance_ns(const fsw_scheduler *scheduler, int64_t t_ns, int32_t thruster);

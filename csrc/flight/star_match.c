@@ -20,6 +20,7 @@ typedef struct {
 void fsw_stars_load(fsw_star_field *field, const double *xy, int32_t count, double centre_x,
                     double centre_y, double focal_length) {
     field->count = 0;
+    if (!isfinite(focal_length)) return;
     for (int i = 0; i < count && field->count < FSW_MAX_RAYS; i++) {
         double x = (xy[2 * i] - centre_x) / focal_length, y = (xy[2 * i + 1] - centre_y) / focal_length;
         if (!isfinite(x * x + y * y)) continue;

@@ -8,7 +8,8 @@
 #define ANCHOR_RAYS 4
 #define MAX_SHAPE_ERROR 0.04 /* a triangle that is too small for that is skipped */
 
-static bool usable(const fsw_star_field *field) {
+static bool usable(const fsw_sky *sky, const fsw_star_field *field) {
+    if (!isfinite(sky->reach_rad + field->half_x + field->half_y)) return false;
     if (field->count < 0 || field->count > FSW_MAX_RAYS) return false;
     for (int i = 0; i < field->count; i++)
         if (!isfinite(fh_square(field->xy[i][0]) + fh_square(field->xy[i][1]))) return false;
@@ -18,7 +19,8 @@ static bool usable(const fsw_star_field *field) {
 
 fh_status fsw_stars_track(const fsw_star_index *index, const fsw_star_field *field, fh_quat prior,
                           double scale, double radius_rad, fsw_star_match *match) {
-    if (!usable(field) || !q_is_unit(prior) || !(fabs(scale - 1) < 0.5) || !(radius_rad > 0 && radius_rad < 0.2))
+    if (!usable(&index->sky, field) || !q_is_unit(prior) || !(fabs(scale - 1) < 0.5) ||
+        !(radius_rad > 0 && radius_rad < 0.2))
         return FH_BAD_INPUT;
     const fsw_sky *sky = &index->sky;
     match->mirrored = 0, match->scale = scale, match->fix.attitude = prior;
@@ -88,7 +90,7 @@ static bool try_triangle(const query *q, const fsw_triangle *triangle, fsw_star_
     return false;
 }
 
-static int shape_bin(double place) { return (int)fh_clamp(place * FSW_SHAPE_BINS, 0, FSW_SHAPE_BINS - 1); }
+static int shape_bin(double place) { return (int)fh_confine(place * FSW_SHAPE_BINS, 0, FSW_SHAPE_BINS - 1); }
 
 static bool look_up(const query *q, double x, double y, double shape_error, fsw_star_match *match) {
     const fsw_triangle *triangles = q->index->triangles;
@@ -140,7 +142,8 @@ static bool try_rays(query *q, const int rays[3], bool mirrors, fsw_star_match *
 
 fh_status fsw_stars_identify(const fsw_star_index *index, const fsw_star_field *field,
                              fsw_star_search *search, int32_t budget, fsw_star_match *match) {
-    if (!usable(field) || search->first < 0 || search->first > search->second || search->second > search->third)
+    if (!usable(&index->sky, field) || search->first < 0 || search->first > search->second ||
+        search->second > search->third)
         return FH_BAD_INPUT;
     if (!(search->tolerance_rad > 0 && search->tolerance_rad <= field->tolerance_rad)) return FH_BAD_INPUT;
     if (search->third < 2) *search = (fsw_star_search){search->tolerance_rad, 0, 1, 2, 0};

@@ -94,10 +94,36 @@ static void start(fsw_thruster_watch *w, int64_t t_ns) {
     for (int i = 0; i < w->thrusters; i++) w->signature_rad_s[i] = v_zero();
 }
 
+static bool usable(const fsw_thruster_watch *w) {
+    if (w->thrusters > FSW_MAX_THRUSTERS) return false;
+    double sum = q_sum(w->gyro_mount) + m_sum(w->inertia_kg_m2) + (w->noise_rad_s + w->thrust_factor) +
+                 (w->model_share + w->other_accel_rad_s2 + w->push_rad_s);
+    for (int i = 0; i < w->thrusters; i++) sum += v_sum(w->accel_rad_s2[i]);
+    return isfinite(sum);
+}
+
+/* What is not finite would never fade, and would blind the watch for good. */
+static bool memory_finite(const fsw_thruster_watch *w) {
+    double sum = v_sum(v_add(v_add(w->last_rate_rad_s, w->last_wheels_n_m_s), w->push_rad_s2)) +
+                 v_sum(v_add(w->residual_rad_s, w->window_rad_s)) + (w->slack_rad_s + w->window_slack_rad_s);
+    for (int i = 0; i < w->thrusters; i++) sum += v_sum(w->signature_rad_s[i]) + w->evidence[i];
+    return isfinite(sum);
+}
+
+static void forget(fsw_thruster_watch *w, int64_t t_ns) {
+    start(w, t_ns);
+    w->started = 0, w->suspect = -1;
+    w->last_rate_rad_s = w->last_wheels_n_m_s = w->push_rad_s2 = v_zero();
+    for (int i = 0; i < w->thrusters; i++) w->evidence[i] = 0;
+}
+
 fh_status fsw_watch_sample(fsw_thruster_watch *w, int64_t t_ns, fh_vec rate_sensor_rad_s,
                            fh_vec wheels_n_m_s) {
-    if (!v_finite(rate_sensor_rad_s) || !v_finite(wheels_n_m_s) || w->thrusters > FSW_MAX_THRUSTERS)
+    if (!v_finite(rate_sensor_rad_s) || !v_finite(wheels_n_m_s) || !usable(w)) return FH_BAD_INPUT;
+    if (!memory_finite(w)) {
+        forget(w, t_ns);
         return FH_BAD_INPUT;
+    }
     fh_vec rate = q_rotate(w->gyro_mount, rate_sensor_rad_s), change = v_sub(rate, w->last_rate_rad_s);
     fh_vec mean = v_blend(rate, w->last_rate_rad_s, 0.5), spun = v_sub(wheels_n_m_s, w->last_wheels_n_m_s);
     int64_t step_ns = t_ns - w->last_ns, half_ns = w->gyro_period_ns / 2;

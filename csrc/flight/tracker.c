@@ -10,7 +10,8 @@ fh_quat fsw_tracker_attitude(fh_quat mount, fh_quat body_attitude) {
 
 fh_status fsw_tracker_solution(fh_quat attitude, double cross_sigma_rad, double roll_sigma_rad,
                                fh_fix *fix) {
-    if (!(fabs(q_dot(attitude, attitude) - 1) < 2e-3)) return FH_BAD_INPUT;
+    if (!(fabs(q_dot(attitude, attitude) - 1) < 2e-3) || !isfinite(cross_sigma_rad + roll_sigma_rad))
+        return FH_BAD_INPUT;
     fix->attitude = q_unit(attitude);
     fh_vec axis = boresight(fix->attitude);
     double cross_rad2 = fh_square(cross_sigma_rad);

@@ -7,7 +7,8 @@
 fh_quat fsw_tracker_attitude(fh_quat mount, fh_quat body_attitude);
 
 /* A tracker's own solution as a fix, with its accuracy across and about the boresight.
- * FH_BAD_INPUT: the quaternion is not of unit length, to the precision of a wire format. */
+ * FH_BAD_INPUT: the quaternion is not of unit length, to the precision of a wire format, or
+ * a sigma is not finite. */
 fh_status fsw_tracker_solution(fh_quat attitude, double cross_sigma_rad, double roll_sigma_rad,
                                fh_fix *fix);
 

@@ -22,9 +22,17 @@ static double apply(fsw_wheels *w, const double change[FSW_MAX_WHEELS], double r
     return part;
 }
 
+static bool usable(const fsw_wheels *w) {
+    if (w->count < 0 || w->count > FSW_MAX_WHEELS) return false;
+    double sum = w->max_momentum_n_m_s + w->max_torque_n_m + w->period_s;
+    for (int i = 0; i < w->count; i++)
+        sum += v_sum(v_add(w->axis_body[i], w->share[i])) + w->nominal_n_m_s[i] + w->momentum_n_m_s[i];
+    return isfinite(sum);
+}
+
 fh_status fsw_wheels_drive(fsw_wheels *w, fh_vec torque_body_n_m) {
     w->impulse_body_n_m_s = v_zero();
-    if (!v_finite(torque_body_n_m) || w->count < 0 || w->count > FSW_MAX_WHEELS) return FH_BAD_INPUT;
+    if (!v_finite(torque_body_n_m) || !usable(w)) return FH_BAD_INPUT;
     double change[FSW_MAX_WHEELS] = {0}, reach = w->max_torque_n_m * w->period_s, used = 0;
     fh_vec impulse = v_scale(torque_body_n_m, w->period_s), off_body = v_zero();
     for (int i = 0; i < w->count; i++) change[i] = -v_dot(w->share[i], impulse);

@@ -62,7 +62,7 @@ void sim_valves_move(sim_propulsion *propulsion, int64_t t_ns, int64_t *until_ns
         if (chamber->level != 0 || chamber->goal != 0) propulsion->live |= 1u << i;
         if (chamber->level == chamber->goal) continue;
         /* Steps double from half a time constant, so that an edge costs six. */
-        int64_t step_ns = t_ns - chamber->moved_ns + (int64_t)fmax(tau_s * 0.5e9, MIN_EDGE_STEP_NS);
+        int64_t step_ns = t_ns - chamber->moved_ns + (int64_t)fh_confine(tau_s * 0.5e9, MIN_EDGE_STEP_NS, 1e18);
         if (step_ns < *until_ns - t_ns) *until_ns = t_ns + step_ns;
     }
 }
@@ -110,6 +110,7 @@ fh_vec sim_wheel_run(sim_wheel *wheel, double step_s) {
 
 fh_status sim_torquers_drive(sim_torquers *torquers, int64_t start_ns, int64_t end_ns,
                              fh_vec dipole_body_a_m2) {
+    if (!v_finite(dipole_body_a_m2)) return FH_BAD_INPUT;
     int count = torquers->count;
     while (count > 0 && torquers->waiting[count - 1].t_ns >= start_ns) count--;
     if (count + (end_ns > start_ns ? 2 : 1) > SIM_MAX_SWITCHES) return FH_FULL;

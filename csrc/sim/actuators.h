@@ -86,7 +86,8 @@ double sim_tank_flow_kg(const sim_tank *tank, double used_kg, double wanted_kg);
 /* Runs a wheel for `step_s`, up to its momentum limit. Returns the mean torque on it, in the body. */
 fh_vec sim_wheel_run(sim_wheel *wheel, double step_s);
 
-/* Holds a dipole from `start_ns` to `end_ns`, in place of all that was to come. FH_FULL. */
+/* Holds a dipole from `start_ns` to `end_ns`, in place of all that was to come.
+ * FH_BAD_INPUT: not finite. FH_FULL. */
 fh_status sim_torquers_drive(sim_torquers *torquers, int64_t start_ns, int64_t end_ns,
                              fh_vec dipole_body_a_m2);
 

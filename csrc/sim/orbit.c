@@ -247,6 +247,7 @@ static double cross_edges(sim_orbit *o, double way) {
 
 fh_status sim_orbit_advance(sim_orbit *o, double end_s, int32_t room, int32_t *steps, double *start_s,
                             double *length_s, sim_piece *pieces) {
+    if (!isfinite(end_s - o->t_s)) return FH_BAD_INPUT;
     double way = end_s >= o->t_s ? 1 : -1;
     step p = {.at_end = weights_at(&o->method, 1)};
     for (int i = 0; i < SIM_NODES; i++) p.at_node[i] = weights_at(&o->method, o->method.node[i]);

@@ -51,7 +51,8 @@ typedef struct {
 
 /* Steps towards `end_s`, and adds each step's start, length and pieces to the arrays, which have
  * room for `room` steps.
- * FH_FULL: call again. FH_OUT_OF_RANGE: it fell to the ground. FH_NO_SOLUTION: a step diverged. */
+ * FH_FULL: call again. FH_OUT_OF_RANGE: it fell to the ground. FH_NO_SOLUTION: a step diverged.
+ * FH_BAD_INPUT: a time is not finite. */
 fh_status sim_orbit_advance(sim_orbit *orbit, double end_s, int32_t room, int32_t *steps, double *start_s,
                             double *length_s, sim_piece *pieces);
 

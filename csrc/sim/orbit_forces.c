@@ -14,7 +14,7 @@ static fh_vec hermite(const sim_state *a, const sim_state *b, double s, double h
 
 sim_sky sim_sky_at(const sim_forces *f, double t_s) {
     double place = (t_s - f->first_node_s) / f->node_step_s, h = f->node_step_s;
-    int row = (int)fh_clamp(place, 0, f->node_count - 2);
+    int row = (int)fh_confine(place, 0, f->node_count - 2);
     const sim_sky_node *a = &f->nodes[row], *b = a + 1;
     double s = place - row;
     /* Each node's steady spin is carried to this time, and the two are blended. */
