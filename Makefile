@@ -5,7 +5,7 @@ KERNELS := $(wildcard csrc/*/*.c csrc/*/*.h)
 C_WARNINGS := -std=c11 -O2 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion \
 	-Wstrict-prototypes -Wmissing-prototypes -Wvla -Werror
 
-.PHONY: run test regress baselines long fuzz benchmark lint c-check clean
+.PHONY: run test regress baselines sanitize long fuzz benchmark lint c-check clean
 
 run: .venv/product
 	$(BIN)/hil run acquire
@@ -20,6 +20,13 @@ regress: .venv/product
 
 baselines: .venv/product
 	$(BIN)/hil regress --baseline tests/baselines --jobs 2 --update
+
+# The kernels' tests, and tests/poison's flights, under AddressSanitizer and UBSan.
+SANITIZED := tests/poison tests/sanitize tests/hil/test_plant.py tests/hil/ground/test_orbit_models.py \
+	$(patsubst %,tests/fsw/test_%.py,allocation contingency dadmod ephemeris filter gyroless pulses \
+	spin_axis stars wahba)
+sanitize: .venv/test
+	$(BIN)/python tools/sanitize.py -m pytest -m 'not long' --capture=sys --numprocesses 2 $(SANITIZED)
 
 # Statistical runs that take too long for `make test`.
 long: .venv/test

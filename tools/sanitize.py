@@ -1,0 +1,108 @@
+"""Runs a Python command on a copy of the tree whose kernels are built with gcc's sanitizers.
+
+    python tools/sanitize.py [--coverage] -m pytest tests/fsw/test_filter.py
+
+The copy is build/sanitize, so the usual kernels stay as they are. With --coverage, gcov's counts
+gather in build/sanitize-objects.
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import build_kernels
+
+SANITIZERS = [
+    "-fsanitize=address,undefined,float-cast-overflow,bounds-strict",
+    "-fno-sanitize-recover=all",
+    "-fno-omit-frame-pointer",
+]
+_TREE, _OBJECTS = Path("build/sanitize").resolve(), Path("build/sanitize-objects").resolve()
+_COPIED = (
+    "benchmarks",
+    "csrc",
+    "docs",
+    "examples",
+    "firmware_sims",
+    "fsw",
+    "hil",
+    "tests",
+    "tools",
+)
+_EXTENSIONS = {
+    "flight": (build_kernels.flight, "fsw/_flight"),
+    "sim": (build_kernels.simulation, "firmware_sims/_simulation"),
+}
+_PLANTED = Path("tests/sanitize/planted.c")
+
+
+def _compile(source: Path, flags: list[str]) -> Path:
+    """An object is named for all that went into it, so an old one is never taken by mistake."""
+    include = [f"-I{build_kernels.SOURCE}", f"-I{sysconfig.get_path('include')}"]
+    command = ["gcc", *flags, *include, "-fPIC", str(source)]
+    text = subprocess.check_output([*command, "-E"]) + " ".join(command).encode()
+    built = _OBJECTS / f"{source.stem}-{hashlib.sha256(text).hexdigest()[:16]}.o"
+    if not built.exists():
+        subprocess.run([*command, "-c", "-o", built], check=True)
+    return built
+
+
+def _build(extra_flags: list[str]) -> None:
+    flags = [*build_kernels.FLAGS, "-O1", "-g1", *SANITIZERS, *extra_flags]
+    shared = [*sorted(build_kernels.SOURCE.glob("common/*.c")), _PLANTED]
+    for folder, (builder, module) in _EXTENSIONS.items():
+        binding = _OBJECTS / f"{folder}.c"
+        with redirect_stdout(None):
+            builder.emit_c_code(str(binding))
+        sources = [*shared, *sorted(build_kernels.SOURCE.glob(f"{folder}/*.c"))]
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            # cffi's own code only passes arguments on, and is slow to instrument.
+            jobs = [pool.submit(_compile, binding, ["-O0"])]
+            jobs += [pool.submit(_compile, source, flags) for source in sources]
+        objects = [job.result() for job in jobs]
+        library = _TREE / f"{module}.abi3.so"
+        subprocess.run(["gcc", "-shared", *flags, *objects, "-lm", "-o", library], check=True)
+
+
+def _copy_tree() -> None:
+    shutil.rmtree(_TREE, ignore_errors=True)
+    for name in _COPIED:
+        shutil.copytree(name, _TREE / name, ignore=shutil.ignore_patterns("*.so", "__pycache__"))
+    shutil.copy("pyproject.toml", _TREE)
+
+
+def _runtime(name: str) -> str:
+    path = subprocess.check_output(["gcc", f"-print-file-name={name}"], text=True).strip()
+    if not Path(path).is_absolute():
+        sys.exit(f"gcc has no {name}")
+    return path
+
+
+def main(arguments: list[str]) -> None:
+    coverage = ["--coverage"] if arguments[:1] == ["--coverage"] else []
+    environment = os.environ | {
+        # Python is not built with ASan, which must load first and find C++'s throw when it does.
+        "LD_PRELOAD": f"{_runtime('libasan.so')} {_runtime('libstdc++.so')}",
+        # Python's own pools would hide the end of a small buffer.
+        "PYTHONMALLOC": "malloc",
+        # Python leaks at exit, and the kernels have no heap. Allocation traces double the time.
+        "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16",
+        "UBSAN_OPTIONS": "print_stacktrace=1",
+        "PYTHONPATH": str(_TREE),
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    _OBJECTS.mkdir(parents=True, exist_ok=True)
+    _copy_tree()
+    _build(coverage)
+    os.chdir(_TREE)
+    os.execve(sys.executable, [sys.executable, *arguments[len(coverage) :]], environment)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
