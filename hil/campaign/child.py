@@ -8,6 +8,7 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -25,15 +26,21 @@ def _end_with_parent() -> None:
     os._exit(1)
 
 
+def _wind_watchdog(cpu_s: float, _ticks: int = 0) -> None:
+    """SIGPROF has no handler, so it ends even a kernel's loop. A busy machine does not hurry it."""
+    signal.setitimer(signal.ITIMER_PROF, cpu_s)
+
+
 def _serve(connection: Connection, scratch: Path) -> None:
     from hil.campaign.flight import fly
 
     while True:
         job = connection.recv()
         reply: object
+        _wind_watchdog(job.hang_cpu_s)
         try:
             with tempfile.TemporaryDirectory(dir=scratch) as folder:
-                reply = fly(job, Path(folder))
+                reply = fly(job, Path(folder), partial(_wind_watchdog, job.hang_cpu_s))
         except (BenchError, OSError) as error:
             reply = BenchError(str(error))
         connection.send(reply)

@@ -16,6 +16,9 @@ from hil.campaign.plan import Plan
 from hil.campaign.results import IN_RANGE, Campaign, Runs, conclude, span
 from hil.campaign.store import SUMMARY, Store, open_store
 
+HANG_CPU_S = 60.0
+_CHECKS_CPU_S_A_TICK = 1e-4  # they are judged after the last tick, with no word of progress
+
 
 def _jobs(plan: Plan, store: Store, seeds: range, keep_logs: int) -> Iterator[Job]:
     kernels = plan.build.kernels.read_bytes() if plan.build.kernels else None
@@ -30,6 +33,7 @@ def _jobs(plan: Plan, store: Store, seeds: range, keep_logs: int) -> Iterator[Jo
                 kernels=kernels,
                 software=plan.software,
                 keep_log=store.logs_kept() < keep_logs,
+                hang_cpu_s=HANG_CPU_S + _CHECKS_CPU_S_A_TICK * plan.scenario.ticks,
             )
 
 

@@ -1,6 +1,7 @@
 """One run of a campaign. A job and its result hold no path, so workers need not share a disk."""
 
 import tomllib
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -28,6 +29,7 @@ CURVES = (
     *("propellant_used_kg", "wheel_momentum_n_m_s"),
 )
 SLICES = 240
+CURVE_BYTES = 4 * len(CURVES) * SLICES
 _MAX_LOG_BYTES = 200_000_000  # it travels through memory
 
 
@@ -43,6 +45,8 @@ class Job:
     software: dict[str, str]
     keep_log: bool
     """Should the run not pass."""
+    hang_cpu_s: float
+    """A run that takes this long with no progress has hung."""
 
 
 @dataclass(frozen=True)
@@ -89,14 +93,19 @@ def _build(job: Job, folder: Path) -> Build:
     return build
 
 
-def _judge(job: Job, build: Build, folder: Path) -> Result:
+def _judge(job: Job, build: Build, folder: Path, progress: Callable[[int], None]) -> Result:
     changes = parse_assignments(job.assignments) | {"seed": job.seed}
     table = overridden(tomllib.loads(job.scenario_toml), changes)
     scenario, _ = validate_table(table, "as drawn")
     if scenario.has_real_device:
         raise InputError("as drawn, a device has a port, and a campaign flies no real device")
     summary = run(
-        scenario, folder, report=False, build=build.command or None, kernels=build.kernels
+        scenario,
+        folder,
+        report=False,
+        build=build.command or None,
+        kernels=build.kernels,
+        progress=progress,
     )
     failed = ", ".join(check.name for check in summary.checks if not check.passed)
     return Result(
@@ -109,11 +118,11 @@ def _judge(job: Job, build: Build, folder: Path) -> Result:
     )
 
 
-def fly(job: Job, folder: Path) -> Result:
+def fly(job: Job, folder: Path, progress: Callable[[int], None]) -> Result:
     """Raises BenchError or OSError for trouble with the machine, which is no verdict on the run."""
     build = _build(job, folder)
     try:
-        result = _judge(job, build, folder)
+        result = _judge(job, build, folder, progress)
     except LinkError as error:
         hung = isinstance(error, FlightError) and error.hung
         result = Result(job.seed, "hung" if hung else "crashed", str(error))

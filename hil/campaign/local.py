@@ -60,6 +60,9 @@ class Worker:
             self.close()
             status = self._child.returncode
             self._start()
+            if status == -signal.SIGPROF:
+                reason = f"no tick ended in {self._job.hang_cpu_s:.0f} s of CPU time"
+                return Result(self._job.seed, "hung", reason)
             if self._tries < TRIES:
                 self.begin(self._job, self._tries + 1)
                 return None

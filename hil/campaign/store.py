@@ -8,19 +8,29 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from fsw.errors import InputError
+from fsw.atomic import write_failure
+from fsw.errors import BenchError, InputError
 from hil import outputs
-from hil.campaign.flight import Result
+from hil.campaign.flight import CURVE_BYTES, OUTCOMES, Result
 
 FORMAT_VERSION = 1
 DATABASE, SCENARIO, SUMMARY, LOGS = "campaign.sqlite", "scenario.toml", "campaign.json", "logs"
 _SCRATCH = ".scratch"
 _TABLES = (
-    "identity (name TEXT PRIMARY KEY, value TEXT)",
-    "runs (seed INTEGER PRIMARY KEY, outcome TEXT, reason TEXT, digest TEXT, curves BLOB)",
-    "checks (name TEXT, seed INTEGER, passed INTEGER, value REAL, excess REAL, limit_ REAL,"
-    " bound TEXT, measure TEXT, PRIMARY KEY (name, seed))",
+    "CREATE TABLE identity (name TEXT PRIMARY KEY, value TEXT)",
+    "CREATE TABLE runs (seed INTEGER PRIMARY KEY, outcome TEXT, reason TEXT, digest TEXT,"
+    " curves BLOB)",
+    "CREATE TABLE checks (name TEXT, seed INTEGER, passed INTEGER, value REAL, excess REAL,"
+    " limit_ REAL, bound TEXT, measure TEXT, PRIMARY KEY (name, seed))",
 )
+_SOUND_ROWS = {
+    "runs": f"outcome IN {OUTCOMES} AND typeof(reason) = 'text' AND typeof(digest) != 'blob'"
+    f" AND (curves ISNULL OR typeof(curves) = 'blob' AND length(curves) = {CURVE_BYTES})",
+    "checks": "typeof(name) = 'text' AND typeof(measure) = 'text' AND passed IN (0, 1)"
+    " AND seed IN (SELECT seed FROM runs) AND bound IN ('max', 'min')"
+    " AND typeof(limit_) = 'real' AND typeof(value) IN ('real', 'null')"
+    " AND max(abs(limit_), abs(ifnull(value, 0))) < 1e999",
+}
 
 
 @contextmanager
@@ -28,13 +38,27 @@ def database(folder: Path) -> Iterator[sqlite3.Connection]:
     try:
         with closing(sqlite3.connect(folder / DATABASE)) as connection:
             yield connection
-    except sqlite3.Error as error:
-        raise InputError(f"{folder / DATABASE}: {error}") from None
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        by_disk = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR"))
+        kind = BenchError if by_disk else InputError
+        raise kind(f"{folder / DATABASE}: {error!s:.200}") from None
 
 
 class Store:
     def __init__(self, folder: Path, connection: sqlite3.Connection) -> None:
         self.folder, self.scratch, self.sql = folder, folder / _SCRATCH, connection
+
+    def _is_sound(self) -> bool:
+        """Only our own tables: a view or a trigger is a program, which a query would run."""
+        schema = self.sql.execute("SELECT sql FROM sqlite_master WHERE sql NOT NULL")
+        return (
+            [sql for (sql,) in schema] == list(_TABLES)
+            and self.sql.execute("PRAGMA integrity_check(1)").fetchone() == ("ok",)
+            and not any(
+                self.sql.execute(f"SELECT 1 FROM {table} WHERE ({sound}) IS NOT 1").fetchone()
+                for table, sound in _SOUND_ROWS.items()
+            )
+        )
 
     def claim(self, identity: Mapping[str, str]) -> None:
         """Starts a campaign here, or checks that it is this one that was started."""
@@ -43,14 +67,16 @@ class Store:
             with self.sql:
                 self.sql.execute("BEGIN")
                 for table in _TABLES:
-                    self.sql.execute(f"CREATE TABLE {table}")
+                    self.sql.execute(table)
                 self.sql.executemany("INSERT INTO identity VALUES (?, ?)", identity.items())
                 self.sql.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-        elif version != FORMAT_VERSION:
+        elif version > FORMAT_VERSION:
             raise InputError(
-                f"{self.folder / DATABASE}: version {version} is not known; "
-                f"this release reads {FORMAT_VERSION}"
+                f"{self.folder / DATABASE}: campaign format version {version} is newer than this "
+                f"release's {FORMAT_VERSION}"
             )
+        elif version != FORMAT_VERSION or not self._is_sound():
+            raise InputError(f"{self.folder / DATABASE}: damaged, or not a campaign of fsw-hil")
         stored = dict(self.sql.execute("SELECT name, value FROM identity"))
         if others := [name for name in identity if stored.get(name) != identity[name]]:
             raise InputError(
@@ -66,10 +92,9 @@ class Store:
 
     def add(self, result: Result, keep_logs: int) -> None:
         if result.log and self.logs_kept() < keep_logs:
-            draft, path = self.scratch / "log", log_path(self.folder, result.seed)
-            draft.write_bytes(result.log)
-            path.parent.mkdir(exist_ok=True)
-            draft.replace(path)
+            (self.folder / LOGS).mkdir(exist_ok=True)
+            with outputs.atomic_bytes(log_path(self.folder, result.seed)) as file:
+                file.write(result.log)
         with self.sql:
             self.sql.execute(
                 "INSERT INTO runs VALUES (?, ?, ?, ?, ?)",
@@ -129,4 +154,4 @@ def open_store(
             stack.callback(shutil.rmtree, store.scratch, ignore_errors=True)
             yield store
     except OSError as error:
-        raise InputError(f"{error.filename or folder}: {error.strerror}") from None
+        raise write_failure(error.filename or folder, error) from None

@@ -18,7 +18,7 @@ from hil.campaign.results import pass_interval
 from hil.campaign.store import database
 from hil.cli import main
 from tests.campaigns import SHORT_OPTIONS, dask_cluster, is_alive, short_campaign, until, workers_of
-from tests.support import HIL, command
+from tests.support import HIL, ROOT, command
 
 RUNS = 8
 
@@ -132,7 +132,7 @@ def test_a_folder_that_holds_something_else_is_refused_and_left_alone(reference,
     assert before == {path: path.read_bytes() for path in out.glob("*.*")}
     with closing(sqlite3.connect(out / "campaign.sqlite")) as sql:
         sql.execute("PRAGMA user_version = 2")
-    with pytest.raises(hil.InputError, match="version 2 is not known"):
+    with pytest.raises(hil.InputError, match="version 2 is newer"):
         short_campaign(out, RUNS)
     (out / "campaign.sqlite").write_text("damaged " * 100)
     with pytest.raises(hil.InputError, match=r"campaign\.sqlite: file is not a database"):
@@ -178,3 +178,13 @@ def test_bad_input_writes_nothing(tmp_path, monkeypatch, options, message):
     with pytest.raises(hil.InputError, match=message):
         short_campaign(tmp_path / "out", **{"runs": 2} | options)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_run_that_hangs_in_its_worker_is_ended(tmp_path, monkeypatch, no_report):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import itertools, hil.rig\nhil.rig.Rig.tick = lambda *_: any(itertools.repeat(0))"
+    )
+    monkeypatch.setenv("PYTHONPATH", f"{tmp_path}:{ROOT}")
+    monkeypatch.setattr("hil.campaign.conduct.HANG_CPU_S", 1.0)
+    (run,) = short_campaign(tmp_path / "out", 1, jobs=1).runs
+    assert (run.outcome, run.reason) == ("hung", "no tick ended in 1 s of CPU time")
