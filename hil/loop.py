@@ -18,6 +18,7 @@ from hil.scenario import Scenario
 _TICKS_PER_CHUNK = 500
 # In real time a chunk is small, so that writing it takes a fraction of a tick.
 _REAL_TICKS_PER_CHUNK, _REAL_CHUNK_S = 50, 0.25
+_MAX_UNWRITTEN_S = 0.8  # of wall time, so that a kill costs even a slow build no more than a second
 _MAX_ARMED_BACKLOG_NS = SECOND_NS
 
 
@@ -80,6 +81,7 @@ class Loop:
         rig, recorder, pacer = self.rig, self.recorder, self._pacer
         tick_ns, per_chunk = self._tick_ns, self._per_chunk
         max_late_ns = _MAX_ARMED_BACKLOG_NS if self._armed else NEVER_NS
+        due_s = time.monotonic() + _MAX_UNWRITTEN_S
         for tick in range(recorder.ticks, last):
             t_ns = tick * tick_ns
             if pacer is None:
@@ -93,8 +95,9 @@ class Loop:
                 recorder.timing(t_ns, late_ns, pacer.now_ns() - t_ns - late_ns)
             if stop:
                 return
-            if (tick + 1) % per_chunk == 0:
+            if (tick + 1) % per_chunk == 0 or time.monotonic() > due_s:
                 recorder.flush(wait=pacer is None)
+                due_s = time.monotonic() + _MAX_UNWRITTEN_S
                 self._watch(recorder)
             if pause and pause():
                 return

@@ -193,10 +193,10 @@ def test_a_log_that_was_cut_short_says_so(run, tmp_path):
     data, cut = (run / "run.mcap").read_bytes(), tmp_path / "cut.mcap"
     cut.write_bytes(data[: int(0.88 * len(data))])
     found = hil.replay_run(cut, link="inproc")
-    assert (found.identical, found.complete, found.ticks) == (True, False, 500)
+    assert (found.identical, found.complete, found.ticks) == (True, False, len(states(cut)))
     assert "cut short" in found.notes[0]
-    assert first(hil.diff_runs(run, cut)) == (50, "run.length")
-    cut.write_bytes(data[: len(data) // 5])
+    assert first(hil.diff_runs(run, cut)) == (found.ticks / 10, "run.length")
+    cut.write_bytes(data[: data.index(b"\0lz4")])
     for attempt in (lambda: hil.replay_run(cut, link="inproc"), lambda: hil.diff_runs(cut, cut)):
         with pytest.raises(hil.InputError, match="tick"):
             attempt()

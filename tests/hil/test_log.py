@@ -1,10 +1,11 @@
 import csv
 import hashlib
+import os
 from contextlib import suppress
 
 import numpy as np
 import pytest
-from mcap.reader import make_reader
+from mcap.reader import NonSeekingReader, make_reader
 from mcap_ros2.decoder import DecoderFactory
 
 import hil
@@ -16,13 +17,23 @@ def run(tmp_path_factory):
     return fly(tmp_path_factory.mktemp("short"), {"duration_s": 120})
 
 
-def test_the_mcap_libraries_decode_every_topic_without_our_code(run):
+def test_the_mcap_libraries_decode_every_topic_without_our_code(run, tmp_path):
+    second = {"protocol": "sagitta", "output": "solution", "open_sky": True}
+    keys = {"duration_s": 40, "devices.second": second, "initial.rate_deg_s": [0, 0, 0.3]}
+    names = set()
+    paced = fly(tmp_path / "paced", {"duration_s": 0.2}, "cruise", realtime=True)
+    for one in (run, fly(tmp_path, keys, "cruise"), paced):
+        with (one.out / "run.mcap").open("rb") as file:
+            # This reader goes from end to end, and so checks the checksum of the whole.
+            reader = NonSeekingReader(file, True, [DecoderFactory()])
+            names |= {found.channel.topic for found in reader.iter_decoded_messages()}
     topics = {}
     with (run.out / "run.mcap").open("rb") as file:
         reader = make_reader(file, validate_crcs=True, decoder_factories=[DecoderFactory()])
         for _, channel, _, message in reader.iter_decoded_messages():
             topics.setdefault(channel.topic, []).append(message)
         assert reader.get_summary().statistics.message_count == sum(map(len, topics.values()))
+        assert names == {channel.topic for channel in reader.get_summary().channels.values()}
         assert len(list(reader.iter_metadata())) == 2
     assert len(topics["/state"]) == run.ticks
     assert np.array_equal(
@@ -70,7 +81,7 @@ def test_a_log_that_was_cut_short_opens_and_says_so(run, tmp_path):
     (tmp_path / "cut.mcap").write_bytes(data[: len(data) * 2 // 3])
     done = command("export", tmp_path / "cut.mcap", "--csv", tmp_path / "cut.csv")
     assert done.returncode == 0
-    assert "incomplete; it has 500 ticks" in done.stderr
+    assert f"incomplete; it has {len(states(tmp_path / 'cut.mcap'))} ticks" in done.stderr
 
 
 def test_a_newer_log_and_a_stranger_are_refused_by_name(run, tmp_path):
@@ -91,15 +102,14 @@ def test_export_never_replaces_the_log(run):
         hil.export_csv(run.out, run.out / "run.mcap")
 
 
-def test_a_flipped_bit_is_refused_noticed_or_harmless(tmp_path):
+def test_a_flipped_bit_is_refused_noticed_or_beyond_the_data(tmp_path):
     fly(tmp_path, {"duration_s": 1})
     data, log = (tmp_path / "run.mcap").read_bytes(), tmp_path / "damaged.mcap"
-    hil.export_csv(tmp_path, tmp_path / "good.csv")
     for place in range(0, len(data), 23):
         log.write_bytes(data[:place] + bytes([data[place] ^ 1 << place % 8]) + data[place + 1 :])
         with suppress(hil.InputError):
-            assert hil.export_csv(log, tmp_path / "out.csv")[::2] in [
-                (10, True),
+            assert hil.export_csv(log, os.devnull)[::2] in [
+                (10, place > data.index(b"\x0f\x04" + bytes(7))),
                 (10, False),
                 (0, False),
             ]
