@@ -45,7 +45,7 @@ def print_summary(summary: Summary) -> None:
         for cells in burns:
             click.echo("  ".join(map(str.ljust, cells, widths)).rstrip())
     if summary.kernels:
-        click.echo(f"\n{describe_costs(summary.kernels)}")
+        click.echo(f"\n{printable(describe_costs(summary.kernels))}")
     if summary.timetag:
         click.echo(f"\n{summary.timetag.describe()}.")
     if summary.timing:

@@ -1,6 +1,7 @@
 """The star trackers' tables."""
 
 import math
+import os
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -71,6 +72,10 @@ class Tracker(Device):
 
     @model_validator(mode="after")
     def _catalog_can_be_read(self) -> Self:
+        # A log or a baseline can name it, and opening a port or a pipe would act on it, or wait.
+        path = self.catalog or ""
+        if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113 - never raise
+            raise KeyedError("catalog", f"{path!r:.300} is no file here")
         try:
             if self.catalog:
                 resolved_stars(self.focal_px, self.faintest_magnitude, self.catalog)

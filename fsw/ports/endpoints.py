@@ -14,8 +14,10 @@ def require_local(endpoint: str, allow_remote: bool) -> None:
     """Listening beyond this machine is opt-in, since nothing checks who connects."""
     if allow_remote or not endpoint.startswith("tcp://"):
         return
+    host = endpoint[6:].rpartition(":")[0].strip("[]")
     with suppress(ValueError):
-        if ipaddress.ip_address(endpoint[6:].rpartition(":")[0].strip("[]")).is_loopback:
+        # Any text at all may follow a %, and ZeroMQ reads it otherwise than Python.
+        if "%" not in host and ipaddress.ip_address(host).is_loopback:
             return
     raise InputError(
         f"{endpoint}: anyone who can reach that address could send commands. "

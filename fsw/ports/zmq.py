@@ -10,6 +10,7 @@ import zmq
 
 from fsw.errors import InputError, LinkError
 from fsw.ports.base import MAX_WAITING_WRITES, Port
+from fsw.ports.endpoints import is_endpoint
 
 _MAX_MESSAGE_BYTES = 1 << 16
 _MAX_CLIENTS = 16
@@ -19,6 +20,9 @@ _LINGER_MS = 500
 
 class ZmqPort(Port):
     def __init__(self, address: str, *, listen: bool) -> None:
+        # ZeroMQ has other transports that reach the network, which `require_local` cannot judge.
+        if not is_endpoint(address):
+            raise InputError(f"{address}: expected tcp://ADDRESS:PORT or ipc://PATH")
         super().__init__(address)
         self._context = zmq.Context()
         socket = self._socket = self._context.socket(zmq.ROUTER if listen else zmq.DEALER)

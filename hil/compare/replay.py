@@ -27,9 +27,6 @@ def _flight_config(header: Header) -> FlightConfig:
         for number, device in enumerate(table["devices"].values()):
             if "port" in device:
                 device["port"] = f"{os.devnull}/replayed-{number}"
-            # Reading a catalogue opens it, so it must not be a port in disguise.
-            if (catalog := device.get("catalog")) and not os.path.isfile(catalog):  # noqa: PTH113
-                raise InputError(f"{source}: its star catalogue {catalog!r} is no file here")
         config = validate(FlightConfig, table, source)
         if config.link_names != header.link_names:
             raise ValueError

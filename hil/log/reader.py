@@ -15,9 +15,10 @@ import numpy as np
 from mcap.records import Channel, DataEnd, Metadata, Schema
 from numpy.typing import NDArray
 
-from fsw.config import GROUND_LINK, MAX_DEVICES
+from fsw.config import GROUND_LINK
 from fsw.errors import InputError
 from fsw.layout import Layout
+from fsw.limits import MAX_DEVICES
 from fsw.units import SECOND_NS
 from hil.log import format as log_format
 from hil.log.events import Event as Event
@@ -157,6 +158,8 @@ def _result(path: Path, closing: Metadata) -> dict[str, Any]:
     with damage_named(path):
         result = dict(json.loads(closing.metadata["result"]))
         if not all(isinstance(result[key], kind) for key, kind in _RESULT_TYPES.items()):
+            raise ValueError
+        if not all(isinstance(text, str) for text in (result.get("reason", ""), *result["notes"])):
             raise ValueError
     return result
 

@@ -71,6 +71,8 @@ def _found(path: Path, overrides: Mapping[str, Any]) -> Plan | Case:
     try:
         stored = baselines.read(path)
         source = path.parent / stored.scenario if "/" in stored.scenario else stored.scenario
+        if source not in list_scenarios() and not os.path.isfile(source):  # noqa: PTH113
+            raise InputError(f"{path}: scenario: {source} is no file, and no built-in scenario")
         return _plan(source, path, stored, overrides)
     except InputError as error:
         return Case(path.name.removesuffix(SUFFIX), error=str(error))

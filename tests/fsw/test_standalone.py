@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -18,7 +19,7 @@ from fsw.executive import Executive
 from fsw.realtime import RealTime
 from hil.flight_table import flight_config
 from tests.ptys import Pty, running, served
-from tests.support import HIL, child_of, command, fly, wait_for
+from tests.support import HIL, child_of, command, wait_for
 
 FSW = [sys.executable, "-m", "fsw"]
 
@@ -63,9 +64,10 @@ def test_a_console_with_no_flight_fails_with_status_3(tmp_path, monkeypatch):
 
 
 def test_listening_beyond_loopback_is_opt_in(tmp_path):
-    # Refused before any socket is made.
-    with pytest.raises(hil.InputError, match="--allow-remote"):
-        fly(tmp_path, ground="tcp://*:5570")
+    # With no table to fly, not even a broken guard would listen.
+    words = [*FSW, tmp_path / "no table", "--ground", "tcp://*:5570"]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, "--allow-remote" in done.stderr) == (2, True)
 
 
 class Actuators:
@@ -137,6 +139,14 @@ def test_the_bench_switches_them_off_when_the_flight_software_is_killed(actuator
         actuators.wait_until_running()
         os.kill(child_of(bench.pid), signal.SIGKILL)
         assert bench.wait(10) == 3
+    actuators.assert_off()
+
+
+def test_a_full_disk_switches_them_off(actuators, tmp_path):
+    with running(*HIL, "run", actuators.file, "--arm", "--out", tmp_path / "run") as bench:
+        actuators.wait_until_running()
+        resource.prlimit(bench.pid, resource.RLIMIT_FSIZE, (1, 1))
+        assert bench.wait(20) == 3
     actuators.assert_off()
 
 
