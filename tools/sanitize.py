@@ -92,7 +92,8 @@ def main(arguments: list[str]) -> None:
         # Python's own pools would hide the end of a small buffer.
         "PYTHONMALLOC": "malloc",
         # Python leaks at exit, and the kernels have no heap. Allocation traces double the time.
-        "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16",
+        # The sgp4 package copies a string onto itself; the kernels use no string functions.
+        "ASAN_OPTIONS": "detect_leaks=0:replace_str=0:malloc_context_size=0:quarantine_size_mb=16",
         "UBSAN_OPTIONS": "print_stacktrace=1",
         "PYTHONPATH": str(_TREE),
         "OPENBLAS_NUM_THREADS": "1",
