@@ -54,7 +54,8 @@ lint: .venv/lint c-check
 # The flight kernels must also stand alone: no heap, no globals and no I/O.
 c-check:
 	mkdir -p build
-	$(CC) $(C_WARNINGS) -Icsrc -shared -fPIC csrc/common/*.c csrc/sim/*.c -o build/sim.so -lm
+	$(CC) $(C_WARNINGS) -Icsrc -shared -fPIC csrc/common/*.c csrc/wire/*.c csrc/sim/*.c \
+		-o build/sim.so -lm
 	$(CC) $(C_WARNINGS) -Icsrc -ffreestanding -fno-stack-protector -nostdlib -r \
 		csrc/common/*.c csrc/flight/*.c -o build/flight.o
 	$(PYTHON) tools/check_symbols.py build/flight.o

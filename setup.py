@@ -2,4 +2,4 @@
 
 from setuptools import setup
 
-setup(cffi_modules=["tools/build_kernels.py:flight", "tools/build_kernels.py:simulation"])
+setup(cffi_modules=[f"tools/build_kernels.py:{name}" for name in ("flight", "wire", "simulation")])

@@ -14,8 +14,6 @@ from fsw.maths.catalogue import resolved_stars, year_of
 from fsw.maths.rotation import Quat, from_rotation_vector, multiply, quat_of
 from fsw.settings import NonNegative, Pair
 
-_FALSE_STAR_MAGNITUDE = 2.0
-
 
 class TrackerUnit(datasheets.Tracker, Simulated):
     bias_px: Pair = (0.0, 0.0)
@@ -56,10 +54,9 @@ class Camera(Emulator[Tracker]):
 
     def __init__(self, name: str, unit: Tracker, world: World, seed: int) -> None:
         super().__init__(name, unit, world, seed)
-        stars, magnitudes = resolved_stars(
+        stars, self._magnitudes = resolved_stars(
             unit.focal_px, unit.faintest_magnitude, unit.catalog, year_of(world.epoch)
         )
-        self._magnitudes: list[float] = magnitudes.tolist()
         self._stars = ffi.from_buffer("fh_vec[]", stars)
         camera = self._camera = new_camera(
             unit, self._stars, self.noise("centroids"), unit.open_sky
@@ -68,7 +65,6 @@ class Camera(Emulator[Tracker]):
         camera.bias_x_px, camera.bias_y_px = unit.bias_px
         camera.focal_px *= 1 + unit.focal_error
         self._image = ffi.new("sim_image *")
-        self._xy_px = ffi.cast("double *", self._image.xy_px)
         self._false_xy_px: list[float] = []
         self._attitude = ffi.new("fh_quat *")
 
@@ -88,19 +84,6 @@ class Camera(Emulator[Tracker]):
             self._false_xy_px = [
                 symptoms.chance.uniform(0, self.unit.width_px) for _ in range(2 * false)
             ]
-
-    @property
-    def stars_seen(self) -> int:
-        return int(self._image.count)
-
-    def centroids(self) -> tuple[list[float], list[float]]:
-        """Of the last image: x and y of each star in one list, and their magnitudes."""
-        count, false = self._image.count, self._false_xy_px
-        magnitudes = map(self._magnitudes.__getitem__, ffi.unpack(self._image.star, count))
-        return (
-            false + ffi.unpack(self._xy_px, 2 * count),
-            [*[_FALSE_STAR_MAGNITUDE] * (len(false) // 2), *magnitudes],
-        )
 
     def solve(self) -> Quat | None:
         """The last image's sensor-to-inertial attitude."""

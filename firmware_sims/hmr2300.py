@@ -43,31 +43,34 @@ class Hmr2300Emulator(Emulator[Hmr2300Unit]):
 
     def __init__(self, name: str, unit: Hmr2300Unit, world: World, seed: int) -> None:
         super().__init__(name, unit, world, seed)
-        self._place_m = ffi.new("fh_vec *", unit.from_torquers_m)[0]
-        self._axes = ffi.new(
-            "sim_triad *",
-            {
-                "mount": unit.true_mount_wxyz,
-                "gain": gain_matrix(unit.scale_error, unit.skew),
-                "bias": scale(unit.bias_nt, 1e-9),
-                "sigma": unit.noise_nt * 1e-9,
-                "range": hmr2300.RANGE_T,
-                "noise": self.noise("noise")[0],
-            },
-        )
+        axes = {
+            "mount": unit.true_mount_wxyz,
+            "gain": gain_matrix(unit.scale_error, unit.skew),
+            "bias": scale(unit.bias_nt, 1e-9),
+            "sigma": unit.noise_nt * 1e-9,
+            "range": hmr2300.RANGE_T,
+            "noise": self.noise("noise")[0],
+        }
+        self._firmware = ffi.new("sim_hmr2300 *", (axes, unit.from_torquers_m))
+        self._axes = ffi.addressof(self._firmware, "axes")
+        self._port.poll = self._poll = hmr2300.command(unit.address, "P")
 
     def power_on(self, t_ns: int) -> None:
         self._pending = b""
-        self._pack = hmr2300.ascii_sample
+        self._set_format(binary=False)
         self._write_enabled = False
         self.period_ns = period_ns(_DEFAULT_RATE_HZ)
 
+    def _set_format(self, *, binary: bool) -> None:
+        self._pack = hmr2300.binary_sample if binary else hmr2300.ascii_sample
+        self._sample_by("sim_hmr2300_sample" if binary else None, self._firmware)
+
     def on_sample(self, t_ns: int) -> None:
-        field_t = lib.sim_magnetometer_read(self._axes, self.world.at(t_ns), self._place_m)
-        reading = vec_of(field_t)
+        place_m = self._firmware.from_torquers_m
+        field_t = vec_of(lib.sim_magnetometer_read(self._axes, self.world.at(t_ns), place_m))
         if self.symptoms:
-            reading = self.symptoms.distort(reading, hmr2300.RANGE_T)
-        self.send(t_ns + self.latency_ns, self._pack(reading))
+            field_t = self.symptoms.distort(field_t, hmr2300.RANGE_T)
+        self.send(t_ns + self.latency_ns, self._pack(field_t))
 
     def on_bytes(self, t_ns: int, data: bytes) -> None:
         data, end = self._pending + data, 0
@@ -79,6 +82,7 @@ class Hmr2300Emulator(Emulator[Hmr2300Unit]):
             elif int(address) in (self.unit.address, hmr2300.ALL_UNITS):
                 self._obey(t_ns, letters.upper())
         self._pending = data[end:][-_LONGEST_COMMAND:]
+        self._port.poll_bytes = 0 if self._pending or self._write_enabled else len(self._poll)
 
     def _obey(self, t_ns: int, letters: bytes) -> None:
         # A write enable covers the next command alone.
@@ -102,5 +106,5 @@ class Hmr2300Emulator(Emulator[Hmr2300Unit]):
         if rate:
             self.period_ns = period_ns(int(rate[1]))
             return b"OK"
-        self._pack = hmr2300.binary_sample if letters == b"B" else hmr2300.ascii_sample
+        self._set_format(binary=letters == b"B")
         return b"BINARY ON" if letters == b"B" else b"ASCII ON"

@@ -3,15 +3,23 @@
 from contextlib import suppress
 
 from firmware_sims.camera import Camera, TrackerUnit
+from firmware_sims.kernels import ffi, lib
+from firmware_sims.symptoms import Symptoms
+from firmware_sims.world import World
 from fsw import datasheets
 from fsw.codecs import sagitta, slip
 from fsw.codecs.errors import FrameError
 from fsw.units import NEVER_NS, SECOND_NS
 
 _BOOT_NS = 2 * SECOND_NS
-_TEMPERATURES_C = (26.0, 24.0, 25.0)
+_FALSE_STAR_MAGNITUDE = 2.0
 _DONE, _FAILED = b"\x00", b"\x01"
 _TELEMETRY = (sagitta.SOLUTION, sagitta.TEMPERATURE, sagitta.CENTROIDS)
+
+
+def _as_sent(magnitude: float) -> int:
+    """The real scale is unconfirmed; this one is tenths of a magnitude, from -2."""
+    return min(255, max(0, int(10 * magnitude + 20.5)))
 
 
 class SagittaUnit(datasheets.Sagitta, TrackerUnit):
@@ -22,13 +30,34 @@ class SagittaEmulator(Camera[SagittaUnit]):
     settings = SagittaUnit
     faults = Camera.faults | {"clock_offset"}
 
+    def __init__(self, name: str, unit: SagittaUnit, world: World, seed: int) -> None:
+        super().__init__(name, unit, world, seed)
+        self._codes = ffi.new("uint8_t[]", [*map(_as_sent, self._magnitudes.tolist())])
+        firmware = self._firmware = ffi.new(
+            "sim_sagitta *", (self._camera, self._image, self._codes, unit.address)
+        )
+        firmware.in_pixels, firmware.focal_px = not unit.centroid_units, unit.focal_px
+        firmware.centre, firmware.focal_length = unit.optics
+        firmware.false_magnitude = _as_sent(_FALSE_STAR_MAGNITUDE)
+        self._sample_by("sim_sagitta_sample", firmware)
+
     def power_on(self, t_ns: int) -> None:
         self._deframer = slip.Deframer(sagitta.MAX_MESSAGE_BYTES)
         self._booted_ns = NEVER_NS
         self._parameters = {sagitta.SUBSCRIPTION: bytes(sagitta.SUBSCRIPTION_SLOTS)}
-        self._subscribed: list[int] = []
-        self._clock_offset_us, self._counter, self._stable = -t_ns // 1000, 0, 0
-        self._exposed_ns = t_ns
+        self._subscribe()
+        firmware = self._firmware
+        firmware.counter, firmware.stable, firmware.exposed_ns = 0, 0, t_ns
+        firmware.clock_offset_us = -t_ns // 1000 % 2**64
+
+    def show(self, t_ns: int, symptoms: Symptoms | None) -> None:
+        super().show(t_ns, symptoms)
+        self._firmware.clock_fault_ns = symptoms.clock_offset_ns if symptoms else 0
+
+    def _subscribe(self) -> None:
+        slots = self._parameters[sagitta.SUBSCRIPTION][: sagitta.SUBSCRIPTION_SLOTS]
+        known = bytes(slot for slot in slots if slot in _TELEMETRY)
+        self._firmware.subscribed = known.ljust(sagitta.SUBSCRIPTION_SLOTS, b"\0")
 
     def on_bytes(self, t_ns: int, data: bytes) -> None:
         for message in self._deframer.feed(data):
@@ -52,55 +81,23 @@ class SagittaEmulator(Camera[SagittaUnit]):
         if kind == sagitta.ACTION:
             if identifier != sagitta.SET_TIME or len(body) != sagitta.TIME_US.size:
                 return _FAILED
-            self._clock_offset_us = sagitta.TIME_US.unpack(body)[0] - t_ns // 1000
+            (unix_us,) = sagitta.TIME_US.unpack(body)
+            self._firmware.clock_offset_us = (unix_us - t_ns // 1000) % 2**64
             return _DONE
         if kind == sagitta.SET_PARAMETER:
             self._parameters[identifier] = body
-            slots = self._parameters[sagitta.SUBSCRIPTION][: sagitta.SUBSCRIPTION_SLOTS]
-            self._subscribed = [slot for slot in slots if slot in _TELEMETRY]
+            self._subscribe()
             return _DONE
         if kind == sagitta.READ_PARAMETER:
             return self._parameters.get(identifier)
         if kind == sagitta.REQUEST_TELEMETRY and identifier in _TELEMETRY:
-            return self._telemetry(identifier)
+            self._make_room(lib.SIM_PORT_HEADROOM)
+            lib.sim_sagitta_send(self._firmware, self._port, t_ns, sagitta.REPLY | kind, identifier)
         return None
 
     def on_sample(self, t_ns: int) -> None:
-        self._exposed_ns = t_ns
         self.expose(t_ns)
-        self._counter = (self._counter + 1) & 0xFFFFFFFF
-        for identifier in self._subscribed:
-            body = self._telemetry(identifier)
-            frame = sagitta.encode(self.unit.address, sagitta.UNSOLICITED, identifier, body)
-            self.send(t_ns + self.latency_ns, frame)
-
-    def _telemetry(self, identifier: int) -> bytes:
-        fault_ns = self.symptoms.clock_offset_ns if self.symptoms else 0
-        time_us = ((self._exposed_ns + fault_ns) // 1000 + self._clock_offset_us) % 2**64
-        header = sagitta.HEADER.pack(0, self._counter, time_us)
-        if identifier == sagitta.CENTROIDS:
-            return header + self._centroids()
-        if identifier == sagitta.SOLUTION:
-            return header + self._solution()
-        return header + sagitta.TEMPERATURES.pack(*_TEMPERATURES_C)
-
-    def _centroids(self) -> bytes:
-        xy, magnitudes = self.centroids()
-        if (unit := self.unit).centroid_units:
-            centre, focal_length = unit.optics
-            xy = [(px - unit.width_px / 2) * focal_length / unit.focal_px + centre for px in xy]
-        # The real scale is unconfirmed; this one is tenths of a magnitude, from -2.
-        return sagitta.pack_centroids(xy, [int(10 * magnitude + 20.5) for magnitude in magnitudes])
-
-    def _solution(self) -> bytes:
-        attitude = self.solve()
-        self._stable = self._stable + 1 if attitude else 0
-        strategy = (sagitta.LISA_LOW_CONFIDENCE, sagitta.LISA_GOOD, sagitta.TRACKING_GOOD)
-        valid, q = attitude is not None, attitude or (0, 0, 0, 0)
-        matched = self.stars_seen if valid else 0
-        return sagitta.SOLUTION_FIELDS.pack(
-            *(*q, valid),
-            *(*q, 0, self.stars_seen, matched),
-            *(*q, valid, matched),
-            *(self._stable < 2, valid, self._stable & 0xFFFFFFFF, strategy[min(self._stable, 2)]),
-        )
+        false = self._false_xy_px
+        self._firmware.false_count = len(false) // 2
+        self._firmware.false_xy_px = [*zip(false[::2], false[1::2], strict=True)]
+        lib.sim_sagitta_report(self._firmware, self._port, t_ns)

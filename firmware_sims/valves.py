@@ -73,7 +73,7 @@ class ValveEmulator(NspEmulator[ValveUnit]):
         if t_ns >= self._watchdog_ns:
             self._watchdog_ns = NEVER_NS
             self._close_all(t_ns)
-        return super().run_until(t_ns)
+        return NspEmulator.run_until(self, t_ns)  # super() would cost as much as the call
 
     def on_command(self, t_ns: int, request: nsp.Message) -> bytes | None:
         self._watchdog_ns = t_ns + to_ns(self.unit.watchdog_s)

@@ -67,27 +67,26 @@ class Vn100Emulator(Emulator[Vn100Unit]):
 
     def __init__(self, name: str, unit: Vn100Unit, world: World, seed: int) -> None:
         super().__init__(name, unit, world, seed)
-        self._gyro = ffi.new(
-            "sim_gyro *",
-            {
-                "axes": {
-                    "mount": unit.true_mount_wxyz,
-                    "gain": gain_matrix(unit.scale_error),
-                    "bias": scale(unit.bias_deg_h, math.radians(1 / 3600)),
-                    "quantum": math.radians(unit.quantum_deg_s),
-                    "range": math.radians(unit.range_deg_s),
-                    "noise": self.noise("noise")[0],
-                },
-                "noise_rad_root_s": math.radians(unit.noise_deg_root_s),
-                "bias_walk_rad_s_root_s": math.radians(unit.bias_walk_deg_s_root_s),
-                "walk": self.noise("bias walk")[0],
-                "last_ns": -1,
-                "reckoned": IDENTITY,
+        self._firmware = ffi.new("sim_vn100 *")
+        self._gyro = ffi.addressof(self._firmware, "gyro")
+        self._gyro[0] = {
+            "axes": {
+                "mount": unit.true_mount_wxyz,
+                "gain": gain_matrix(unit.scale_error),
+                "bias": scale(unit.bias_deg_h, math.radians(1 / 3600)),
+                "quantum": math.radians(unit.quantum_deg_s),
+                "range": math.radians(unit.range_deg_s),
+                "noise": self.noise("noise")[0],
             },
-        )
+            "noise_rad_root_s": math.radians(unit.noise_deg_root_s),
+            "bias_walk_rad_s_root_s": math.radians(unit.bias_walk_deg_s_root_s),
+            "walk": self.noise("bias walk")[0],
+            "last_ns": -1,
+            "reckoned": IDENTITY,
+        }
 
     def power_on(self, t_ns: int) -> None:
-        self._on_ns = t_ns
+        self._firmware.on_ns = t_ns
         self._decoder = vn100.Decoder(unchecked=True)
         self._paused = False
         self._stream_type, self._stream_hz = vn100.YMR_STREAM, 40
@@ -100,6 +99,8 @@ class Vn100Emulator(Emulator[Vn100Unit]):
             self.period_ns = self._divisor * SECOND_NS // vn100.IMU_RATE_HZ
         else:
             self.period_ns = period_ns(self._stream_hz)
+        usual = self._binary_port and self._mask == _TIME_AND_RATE
+        self._sample_by("sim_vn100_sample" if usual else None, self._firmware)
         running = (self._binary_port or self._stream_type) and not self._paused
         since_ns = (t_ns - to_ns(self.unit.phase_s)) % self.period_ns
         self.sample_due_ns = t_ns - since_ns + self.period_ns if running else NEVER_NS
@@ -107,12 +108,10 @@ class Vn100Emulator(Emulator[Vn100Unit]):
     def on_sample(self, t_ns: int) -> None:
         if not self._binary_port:
             frame = vn100.sentence("VNYMR", *self._read_measurement(t_ns, _YMR_REGISTER))
-        elif self._mask == _TIME_AND_RATE:
-            frame = vn100.packet(self._mask, self._clock_ns(t_ns), *self._rate(self.world.at(t_ns)))
         else:
             fields = sorted(self._measure(t_ns).items())
             values = (value for bit, part in fields if bit & self._mask for value in part)
-            frame = vn100.packet(self._mask, *values)
+            frame = vn100.packet(self._mask, self._clock_ns(t_ns), *values)
         self.send(t_ns + self.latency_ns, frame)
 
     def _rate(self, moment: Struct) -> Vec:
@@ -120,9 +119,8 @@ class Vn100Emulator(Emulator[Vn100Unit]):
         return self.symptoms.distort(rate, self._gyro.axes.range) if self.symptoms else rate
 
     def _clock_ns(self, t_ns: int) -> int:
-        return (
-            t_ns - self._on_ns + (self.symptoms.clock_offset_ns if self.symptoms else 0)
-        ) % 2**64
+        fault_ns = self.symptoms.clock_offset_ns if self.symptoms else 0
+        return int(t_ns - self._firmware.on_ns + fault_ns) % 2**64
 
     def _measure(self, t_ns: int) -> dict[int, tuple[float, ...]]:
         moment, to_sensor = self.world.at(t_ns), conjugate(quat_of(self._gyro.axes.mount))
@@ -133,7 +131,6 @@ class Vn100Emulator(Emulator[Vn100Unit]):
         roll = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
         field_gauss = scale(rotate(to_sensor, vec_of(moment.truth.field_body_t)), 1e4)
         return {
-            vn100.TIME: (self._clock_ns(t_ns),),
             vn100.ANGLES: tuple(map(math.degrees, (yaw, pitch, roll))),
             vn100.QUATERNION: (x, y, z, w),
             vn100.RATE: rate,
@@ -209,7 +206,7 @@ class Vn100Emulator(Emulator[Vn100Unit]):
             self._stream_hz = rate_hz
         elif register == vn100.BINARY_OUTPUT:
             port, divisor, groups, mask = _integers(words, 10, 10, 16, 16)
-            known = groups == 1 and mask > 0 and not mask & ~vn100.KNOWN_FIELDS
+            known = groups == 1 and vn100.packet_bytes(mask) > 0
             self._require(0 <= port <= 3 and 0 < divisor < 0x10000 and known, 0, 0)
             self._require(
                 True, vn100.IMU_RATE_HZ / divisor if port else 0, vn100.packet_bytes(mask)

@@ -11,6 +11,8 @@ from fsw.maths.rotation import Quat, Vec
 class World(Protocol):
     epoch: datetime
     tick_ns: int
+    _plant: Struct
+    """The sim_plant, which a port's sampler reads."""
 
     def at(self, t_ns: int) -> Struct:
         """The sim_moment at a time within the last tick. The next call overwrites it."""

@@ -165,7 +165,7 @@ def serve_devices(
         require_local(address, allow_remote)
     emulators = {n: emulate(n, unit, plant, scenario.seed) for n, unit in scenario.fitted.items()}
     for emulator in emulators.values():
-        emulator.whole_frames = False
+        emulator.pass_single_bytes()
     injector = Injector(
         scenario,
         emulators,

@@ -1,4 +1,4 @@
-"""The two cffi extensions. Their declarations are read from the kernels' own headers."""
+"""The cffi extensions. Their declarations are read from the kernels' own headers."""
 
 import re
 from pathlib import Path
@@ -8,6 +8,17 @@ from cffi import FFI
 # No fused multiply-add, so that a result does not depend on the processor that it was built for.
 FLAGS = ["-std=c11", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
 SOURCE = Path("csrc")
+# cffi gives up the interpreter's lock round each call, which costs more than most kernels do.
+KEEP_THE_LOCK = """
+#undef Py_BEGIN_ALLOW_THREADS
+#undef Py_END_ALLOW_THREADS
+#undef _cffi_restore_errno
+#undef _cffi_save_errno
+#define Py_BEGIN_ALLOW_THREADS {
+#define Py_END_ALLOW_THREADS }
+#define _cffi_restore_errno()
+#define _cffi_save_errno()
+"""
 
 
 def _declare(header: Path, seen: set[Path]) -> str:
@@ -21,15 +32,15 @@ def _declare(header: Path, seen: set[Path]) -> str:
     return "".join(included) + re.sub(r"^#(?!define \w+ \d).*", "", text, flags=re.MULTILINE)
 
 
-def _extension(module: str, folder: str) -> FFI:
+def _extension(module: str, folder: str, *using: str) -> FFI:
     headers = sorted((SOURCE / folder).glob("*.h"))
-    sources = sorted([*(SOURCE / "common").glob("*.c"), *(SOURCE / folder).glob("*.c")])
+    sources = sorted(path for name in (folder, *using) for path in (SOURCE / name).glob("*.c"))
     seen: set[Path] = set()
     builder = FFI()
     builder.cdef("".join(_declare(header, seen) for header in headers))
     builder.set_source(
         module,
-        "".join(f'#include "{folder}/{header.name}"\n' for header in headers),
+        KEEP_THE_LOCK + "".join(f'#include "{folder}/{header.name}"\n' for header in headers),
         sources=[str(path) for path in sources],
         depends=[str(path) for path in SOURCE.glob("*/*.h")],
         include_dirs=[str(SOURCE)],
@@ -39,5 +50,6 @@ def _extension(module: str, folder: str) -> FFI:
     return builder
 
 
-flight = _extension("fsw._flight", "flight")
-simulation = _extension("firmware_sims._simulation", "sim")
+flight = _extension("fsw._flight", "flight", "common")
+wire = _extension("fsw._wire", "wire")
+simulation = _extension("firmware_sims._simulation", "sim", "common", "wire")

@@ -1,72 +1,56 @@
 """The Honeywell HMR2300 magnetometer. Its samples carry no checksum and no time."""
 
-import math
-import re
 import struct
-from collections import deque
 
 from fsw.codecs.errors import FrameError
 from fsw.codecs.scanner import Scanner
+from fsw.codecs.wire import Reader, ffi, lib
 from fsw.maths.rotation import Vec
 
-COUNT_T = 1e-4 / 15_000
-MAX_COUNTS = 30_000
-RANGE_T = MAX_COUNTS * COUNT_T
+COUNT_T: float = 1e-4 / lib.WIRE_HMR2300_COUNTS_PER_GAUSS
+RANGE_T: float = lib.WIRE_HMR2300_MAX_COUNTS * COUNT_T
+SAMPLE_BYTES: int = lib.WIRE_HMR2300_BYTES
 ALL_UNITS = 99
 STOP = b"\x1b"
-SAMPLE_BYTES = 7
-_END = 0x0D
-_ASCII_END = re.compile(rb"[ ,\d]{4}  \r")
-_SAMPLE = struct.Struct(">3hB")
 
 
 def command(address: int, letters: str) -> bytes:
     return b"*%02d%s\r" % (address, letters.encode())
 
 
-def _counts(field_t: Vec) -> tuple[int, int, int]:
-    return round(field_t[0] / COUNT_T), round(field_t[1] / COUNT_T), round(field_t[2] / COUNT_T)
-
-
 def binary_sample(field_t: Vec) -> bytes:
-    return _SAMPLE.pack(*_counts(field_t), _END)
+    sample = ffi.new("uint8_t[]", SAMPLE_BYTES)
+    lib.wire_hmr2300_pack(field_t, sample)
+    return bytes(sample)
+
+
+def _counts(sample: bytes) -> tuple[int, ...]:
+    return struct.unpack_from(">3h", sample)
 
 
 def ascii_sample(field_t: Vec) -> bytes:
-    axes = (f"{'-' if count < 0 else ' '}{abs(count):06,d}  " for count in _counts(field_t))
+    counts = _counts(binary_sample(field_t))
+    axes = (f"{'-' if count < 0 else ' '}{abs(count):06,d}  " for count in counts)
     return "".join(axes).encode() + b"\r"
 
 
-class Decoder(Scanner[Vec]):
-    """Frames binary samples by length, since the closing byte also occurs in data.
-
-    With no checksum, plausibility does its job. A sample must lie near the last good one, or
-    else near one that was just refused: then the field has really changed.
-    """
+class Decoder(Scanner[tuple[float, ...]]):
+    """Gives the field of each binary sample that is plausible, as csrc/wire/hmr2300.h judges."""
 
     def __init__(self, turn_rad: float, noise_t: float) -> None:
         """The most that the field may turn, and that noise may move it, between two samples."""
         super().__init__()
-        self._turn_rad, self._noise_t = turn_rad, noise_t
-        self._believed: Vec | None = None
-        self._refused: deque[Vec] = deque(maxlen=4)
+        self._reader = Reader()
+        self.memory = ffi.new("wire_hmr2300_memory *", (turn_rad, noise_t))
 
-    def _follows(self, earlier: Vec, field_t: Vec) -> bool:
-        return math.dist(earlier, field_t) <= self._turn_rad * math.hypot(*earlier) + self._noise_t
-
-    def parse(self, data: bytes, at: int) -> tuple[Vec, int] | None:
-        if len(data) - at < SAMPLE_BYTES:
-            return None
-        x, y, z, end = _SAMPLE.unpack_from(data, at)
-        if end != _END or max(abs(x), abs(y), abs(z)) > MAX_COUNTS:
-            raise FrameError(f"{data[at : at + SAMPLE_BYTES].hex()} is no sample")
-        if _ASCII_END.match(data, at):
+    def parse(self, data: bytes, at: int) -> tuple[tuple[float, ...], int] | None:
+        sample = data[at : at + SAMPLE_BYTES]
+        verdict = lib.wire_hmr2300_read(self._reader.state, self.memory, sample, len(sample))
+        if verdict == lib.WIRE_JUNK:
+            raise FrameError(f"{sample.hex()} is no sample")
+        if verdict == lib.WIRE_WRONG_FORMAT:
             raise FrameError("the device answers in ASCII, as it does after a reboot", framed=True)
-        field_t = (x * COUNT_T, y * COUNT_T, z * COUNT_T)
-        jumped = self._believed and not self._follows(self._believed, field_t)
-        if jumped and not any(self._follows(refused, field_t) for refused in self._refused):
-            self._refused.append(field_t)
+        if verdict == lib.WIRE_BAD_VALUE:
+            x, y, z = _counts(sample)
             raise FrameError(f"the field jumped to {x}, {y}, {z} counts", framed=True)
-        self._believed = field_t
-        self._refused.clear()
-        return field_t, at + SAMPLE_BYTES
+        return (self._reader.values, at + SAMPLE_BYTES) if verdict == lib.WIRE_SAMPLE else None

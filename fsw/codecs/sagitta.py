@@ -1,44 +1,33 @@
 """The arcsec Sagitta star tracker: SLIP around address, type, id, data and an xxHash32."""
 
 import struct
-from collections.abc import Iterable, Sequence
-
-from xxhash import xxh32_intdigest
+from collections.abc import Sequence
 
 from fsw.codecs import slip
-from fsw.codecs.errors import FrameError, expect_length
-from fsw.maths.rotation import Quat
+from fsw.codecs.errors import FrameError
+from fsw.codecs.wire import lib
 
-MAX_MESSAGE_BYTES = 368
+MAX_MESSAGE_BYTES: int = lib.WIRE_SAGITTA_MAX_MESSAGE_BYTES
 OVERHEAD_BYTES = 9
-_HASH_SEED = 1425
 
 SET_PARAMETER, READ_PARAMETER, REQUEST_TELEMETRY, ACTION = range(4)
 REPLY = 0x80
 TELEMETRY_REPLY = REPLY | REQUEST_TELEMETRY
-UNSOLICITED = 0x84
+UNSOLICITED: int = lib.WIRE_SAGITTA_UNSOLICITED
 TELEMETRY_TYPES = (UNSOLICITED, TELEMETRY_REPLY)
 
 BOOT, SET_TIME = 1, 14
 SUBSCRIPTION = 18
 SUBSCRIPTION_SLOTS = 16
-SOLUTION, TEMPERATURE, CENTROIDS = 24, 27, 37
-MAX_CENTROIDS = 16
-
-LISA_GOOD, TRACKING_GOOD, LISA_LOW_CONFIDENCE = 4, 5, 8
+SOLUTION: int = lib.WIRE_SAGITTA_SOLUTION
+CENTROIDS: int = lib.WIRE_SAGITTA_CENTROIDS
+TEMPERATURE = 27
 
 TIME_US = struct.Struct("<Q")
-HEADER = struct.Struct("<BIQ")
-"""Of telemetry: status, counter, Unix time in microseconds."""
-TEMPERATURES = struct.Struct("<3f")
-SOLUTION_FIELDS = struct.Struct("<4ff4f3B4ffBBBIB")
-_SOLUTION_READ = struct.Struct("<xxxxxQ4f45xB5x")
-_CENTROIDS_READ = struct.Struct("<xxxxxQH" + "ffx" * MAX_CENTROIDS)
-_CENTROIDS_WRITE = struct.Struct("<H" + "ffB" * MAX_CENTROIDS)
 
 
 def checksum(body: bytes) -> int:
-    return xxh32_intdigest(body, _HASH_SEED)
+    return int(lib.wire_sagitta_checksum(body, len(body)))
 
 
 def encode(address: int, kind: int, identifier: int, data: bytes = b"") -> bytes:
@@ -67,31 +56,3 @@ def set_time(address: int, unix_us: int) -> bytes:
 def subscribe(address: int, identifiers: Sequence[int]) -> bytes:
     slots = bytes(identifiers).ljust(SUBSCRIPTION_SLOTS, b"\0")
     return encode(address, SET_PARAMETER, SUBSCRIPTION, slots)
-
-
-def unpack_solution(data: bytes) -> tuple[int, Quat | None]:
-    """The device's time in microseconds, and the attitude if it is flagged valid.
-
-    The tracker's inertial-to-sensor quaternion is used as a frame rotation, so its four numbers
-    are those of our sensor-to-inertial one.
-    """
-    expect_length(data, _SOLUTION_READ.size)
-    time_us, w, x, y, z, valid = _SOLUTION_READ.unpack(data)
-    return time_us, (w, x, y, z) if valid == 1 else None
-
-
-def pack_centroids(xy_px: Sequence[float], magnitudes: Iterable[int]) -> bytes:
-    """From x and y of each centroid in one flat list."""
-    count = len(xy_px) // 2
-    fields: list[float] = [0] * (3 * MAX_CENTROIDS)
-    fields[0 : 3 * count : 3], fields[1 : 3 * count : 3] = xy_px[0::2], xy_px[1::2]
-    fields[2 : 3 * count : 3] = magnitudes
-    return _CENTROIDS_WRITE.pack(count, *fields)
-
-
-def unpack_centroids(data: bytes) -> tuple[int, tuple[float, ...]]:
-    """The device's time in microseconds, and x and y of each centroid in one flat tuple."""
-    expect_length(data, _CENTROIDS_READ.size)
-    fields = _CENTROIDS_READ.unpack(data)
-    # The count is of those found, and may exceed those sent.
-    return fields[0], fields[2 : 2 + 2 * fields[1]]

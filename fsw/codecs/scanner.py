@@ -13,6 +13,11 @@ class Scanner(ABC, Generic[Item]):
         self.pending = b""
         self._in_junk = False
 
+    @property
+    def in_step(self) -> bool:
+        """Whether all bytes so far have ended with a good frame."""
+        return not (self.pending or self._in_junk)
+
     @abstractmethod
     def parse(self, data: bytes, at: int) -> tuple[Item, int] | None:
         """The frame at `at` and where it ends, or None to wait for more. Raises FrameError."""

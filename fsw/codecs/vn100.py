@@ -1,14 +1,13 @@
 """The VectorNav VN-100: ASCII sentences and binary packets (group 1), mixed in one stream."""
 
 import re
-import struct
-from binascii import crc_hqx
-from functools import cache, reduce
+from functools import reduce
 from operator import xor
-from typing import TypeAlias
+from typing import NamedTuple
 
 from fsw.codecs.errors import FrameError
 from fsw.codecs.scanner import Scanner
+from fsw.codecs.wire import Reader, ffi, lib
 
 IMU_RATE_HZ = 800
 ASCII_RATES_HZ = (1, 2, 4, 5, 10, 20, 25, 40, 50, 100, 200)
@@ -16,24 +15,23 @@ STREAM_TYPE, STREAM_RATE, BINARY_OUTPUT = 6, 7, 75
 YMR_STREAM = 14
 YMR_BYTES = 116
 
-TIME, ANGLES, QUATERNION, RATE, ACCELERATION, FIELD_AND_AIR = (1 << n for n in (0, 3, 4, 5, 8, 10))
-_FORMATS = {
-    TIME: "Q",
-    ANGLES: "3f",
-    QUATERNION: "4f",
-    RATE: "3f",
-    ACCELERATION: "3f",
-    FIELD_AND_AIR: "5f",
-}
-KNOWN_FIELDS = sum(_FORMATS)
+TIME: int = lib.WIRE_VN100_TIME
+ANGLES: int = lib.WIRE_VN100_ANGLES
+QUATERNION: int = lib.WIRE_VN100_QUATERNION
+RATE: int = lib.WIRE_VN100_RATE
+ACCELERATION: int = lib.WIRE_VN100_ACCELERATION
+FIELD_AND_AIR: int = lib.WIRE_VN100_FIELD_AND_AIR
 
-_SYNC = 0xFA
 _SENTENCE = re.compile(rb"\$([ -#%-)+-~]{1,250})\*([0-9A-Fa-f]{2}|XX)\r?\n")
 _UNFINISHED = re.compile(rb"\$[ -#%-~]{0,253}\r?\Z")
 
 
-Packet: TypeAlias = tuple[float, ...]
-"""The group, the field mask, and then the fields' values."""
+class Packet(NamedTuple):
+    """What the flight software reads of a binary packet, where it has those fields."""
+
+    size: int
+    time_ns: int | None
+    rate_rad_s: tuple[float, ...] | None
 
 
 def _xor(body: bytes) -> int:
@@ -45,25 +43,16 @@ def sentence(*fields: object) -> bytes:
     return b"$%s*%02X\r\n" % (body, _xor(body))
 
 
-@cache
-def _layout(mask: int) -> struct.Struct:
-    return struct.Struct("<BH" + "".join(code for bit, code in _FORMATS.items() if mask & bit))
-
-
-def packet(mask: int, *values: float) -> bytes:
-    body = _layout(mask).pack(1, mask, *values)
-    return b"\xfa" + body + crc_hqx(body, 0).to_bytes(2, "big")
+def packet(mask: int, time_ns: int, *values: float) -> bytes:
+    """`values` are those of all fields but the time."""
+    frame = ffi.new("uint8_t[]", lib.WIRE_VN100_MAX_BYTES)
+    size = lib.wire_vn100_pack(mask, time_ns, ffi.new("double[18]", values), frame)
+    return bytes(ffi.buffer(frame, size))
 
 
 def packet_bytes(mask: int) -> int:
-    return _layout(mask).size + 3
-
-
-@cache
-def place_of(field: int, mask: int) -> int:
-    """Where a field's first value lies in a Packet with this mask."""
-    earlier = _layout(mask & (field - 1))
-    return len(earlier.unpack(bytes(earlier.size)))
+    """Zero unless the mask has fields, and all are known."""
+    return int(lib.wire_vn100_bytes(mask)) if 0 < mask <= 0xFFFF else 0
 
 
 class Decoder(Scanner[Packet | list[str]]):
@@ -72,23 +61,22 @@ class Decoder(Scanner[Packet | list[str]]):
     def __init__(self, *, unchecked: bool = False) -> None:
         """`unchecked` accepts the XX that a host may send for a checksum."""
         super().__init__()
-        self._unchecked = unchecked
+        self._unchecked, self._reader = unchecked, Reader()
 
     def parse(self, data: bytes, at: int) -> tuple[Packet | list[str], int] | None:
-        if data[at] != _SYNC:
+        if data[at] != lib.WIRE_VN100_SYNC:
             return self._sentence(data, at)
-        if len(data) - at < 4:
+        state, head = self._reader.state, data[at : at + lib.WIRE_VN100_MAX_BYTES]
+        verdict = lib.wire_vn100_read(state, head, len(head))
+        if verdict == lib.WIRE_UNFINISHED:
             return None
-        mask = data[at + 2] | data[at + 3] << 8
-        if data[at + 1] != 1 or not mask or mask & ~KNOWN_FIELDS:
-            raise FrameError(f"packet header {data[at : at + 4].hex()} is not known")
-        layout = _layout(mask)
-        end = at + layout.size + 3
-        if end > len(data):
-            return None
-        if crc_hqx(data[at + 1 : end], 0):
+        if verdict == lib.WIRE_JUNK:
+            raise FrameError(f"packet header {head[:4].hex()} is not known")
+        if verdict == lib.WIRE_BAD_CHECKSUM:
             raise FrameError("packet fails its CRC", framed=True)
-        return layout.unpack_from(data, at + 1), end
+        rate = None if verdict == lib.WIRE_NO_SAMPLE else self._reader.values
+        time_ns = state.device_ns if state.stamped else None
+        return Packet(state.frame_bytes, time_ns, rate), at + state.frame_bytes
 
     def _sentence(self, data: bytes, at: int) -> tuple[list[str], int] | None:
         found = _SENTENCE.match(data, at)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 from fsw import datasheets
 from fsw.codecs.errors import FrameError
+from fsw.codecs.wire import ffi, lib
 from fsw.maths.rotation import Quat
 from fsw.telemetry import Downlink
 from fsw.units import MILLISECOND_NS, NEVER_NS, SECOND_NS, period_ns, to_ns
@@ -23,7 +24,6 @@ REPLY_NS = 50 * MILLISECOND_NS
 _SILENT_PERIODS = 3
 _MIN_SILENCE_NS = 2 * SECOND_NS
 _COMPLAINT_GAP_NS = 10 * SECOND_NS
-_QUATERNION_TOLERANCE = 1e-3
 
 
 class Context(NamedTuple):
@@ -53,7 +53,8 @@ class Driver(ABC, Generic[Sheet]):
         self.silence_ns = max(_MIN_SILENCE_NS, _SILENT_PERIODS * self.period_ns + self._latency_ns)
         """After this long unheard, the device is started again."""
         self._outbox = b""
-        self._wake_ns = 0
+        self._wake_ns = self.transmit_ns = 0
+        """Until the second, `transmit` has nothing to do."""
         self._complained_ns = -NEVER_NS
         self._may_join_midway = bool(sheet.port) and self.streams
         self._script = self._run()
@@ -77,13 +78,14 @@ class Driver(ABC, Generic[Sheet]):
 
     def send(self, data: bytes) -> None:
         self._outbox += data
+        self.transmit_ns = 0
 
     def transmit(self, now_ns: int) -> bytes:
         """The bytes to write in this tick."""
         if now_ns >= self._wake_ns:
             self.now_ns = now_ns
             self._wake_ns = now_ns + next(self._script)
-        data, self._outbox = self._outbox, b""
+        data, self._outbox, self.transmit_ns = self._outbox, b"", self._wake_ns
         return data
 
     def last_words(self) -> bytes:
@@ -114,14 +116,17 @@ class Driver(ABC, Generic[Sheet]):
         while True:
             yield from self.start()
             started_ns = due_ns = self.now_ns
-            while self.now_ns - max(self.heard_ns, started_ns) < silence_ns:
-                if silent and self.now_ns - self.heard_ns < silence_ns:
+            while (heard := self.now_ns - self.heard_ns < silence_ns) or (
+                self.now_ns - started_ns < silence_ns
+            ):
+                if silent and heard:
                     silent = False
                     self.reconnects += 1
                     self.context.downlink.event(self.now_ns, "device_back", self.name)
                 self.poll()
                 # Keeps the mean rate when the period is no whole number of ticks.
-                due_ns = max(due_ns + pause_ns, self.now_ns)
+                if (due_ns := due_ns + pause_ns) < self.now_ns:
+                    due_ns = self.now_ns
                 yield due_ns - self.now_ns
             if not silent:
                 self.context.downlink.event(self.now_ns, "device_silent", self.name)
@@ -172,9 +177,13 @@ class PassiveDriver(Driver[Sheet]):
 
 def checked_attitude(numbers: Quat) -> Quat:
     """Of unit length, with its scalar not negative. Raises FrameError if it is no attitude."""
+    attitude = ffi.new("double[4]", numbers)
+    if lib.wire_attitude(attitude) != lib.FH_OK:
+        raise no_attitude(numbers)
+    w, x, y, z = attitude
+    return w, x, y, z
+
+
+def no_attitude(numbers: tuple[float, ...]) -> FrameError:
     length = math.hypot(*numbers)
-    if not abs(length - 1) < _QUATERNION_TOLERANCE:
-        raise FrameError(f"a quaternion of length {length:.4g} is flagged valid", framed=True)
-    w, x, y, z = numbers
-    k = math.copysign(1 / length, w)
-    return (w * k, x * k, y * k, z * k)
+    return FrameError(f"a quaternion of length {length:.4g} is flagged valid", framed=True)

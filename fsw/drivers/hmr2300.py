@@ -5,9 +5,9 @@ import math
 from fsw import datasheets
 from fsw.codecs import hmr2300
 from fsw.codecs.errors import FrameError
+from fsw.codecs.wire import VALUES, Reader, lib
 from fsw.drivers.base import REPLY_NS, Context, Script, VectorDriver
 from fsw.drivers.clock import evenly_before
-from fsw.maths.rotation import Vec
 from fsw.units import SECOND_NS
 
 _NOISE_SIGMAS = 12
@@ -21,6 +21,7 @@ class Hmr2300Driver(VectorDriver[datasheets.Hmr2300]):
     def __init__(self, name: str, sheet: datasheets.Hmr2300, context: Context) -> None:
         super().__init__(name, sheet, context)
         self._decoder: hmr2300.Decoder | None = None
+        self._reader, self._in_step = Reader(self._byte_ns, self._latency_ns), True
         self._last_byte_ns = 0
         self._request = hmr2300.command(sheet.address, "P")
 
@@ -39,17 +40,31 @@ class Hmr2300Driver(VectorDriver[datasheets.Hmr2300]):
         self.send(self._request)
 
     def receive(self, arrived_ns: int, data: bytes) -> None:
-        if self._decoder is None:
+        if (decoder := self._decoder) is None:
             return
+        state = self._reader.state
+        if (
+            self._in_step
+            and data.find(self._request) < 0
+            and lib.wire_hmr2300_take(state, decoder.memory, data, len(data), arrived_ns) > 0
+        ):
+            self.samples.append((state.t_ns, VALUES[3](self._reader.memory)))
+            self.frames_ok += 1
+            self.heard_ns = arrived_ns
+        else:
+            self._sort_out(decoder, arrived_ns, data)
+            self._in_step = decoder.in_step
+
+    def _sort_out(self, decoder: hmr2300.Decoder, arrived_ns: int, data: bytes) -> None:
         # Each reply is one burst. Left to straddle a pause, the framing could lock on wrongly.
         pause_ns = arrived_ns - len(data) * self._byte_ns - self._last_byte_ns
-        held, self._decoder.pending, self._last_byte_ns = self._decoder.pending, b"", arrived_ns
+        held, decoder.pending, self._last_byte_ns = decoder.pending, b"", arrived_ns
         if held and pause_ns > self.period_ns // 2:
             self.reject(arrived_ns, FrameError(f"a reply of {len(held)} bytes, expected 7"))
             held = b""
         data = (held + data).replace(self._request, b"")  # an RS-485 adapter may echo us
-        fields: list[Vec | None] = []
-        for item in self._decoder.feed(data):
+        fields: list[tuple[float, ...]] = []
+        for item in decoder.feed(data):
             if isinstance(item, FrameError):
                 self.reject(arrived_ns, item)
             else:

@@ -2,9 +2,10 @@
 
 from fsw import datasheets
 from fsw.codecs import sagitta, slip
-from fsw.codecs.errors import FrameError
-from fsw.drivers.base import REPLY_NS, Context, Script, TrackerDriver, checked_attitude
-from fsw.drivers.clock import ClockFollower
+from fsw.codecs.errors import FrameError, expect_length
+from fsw.codecs.wire import VALUES, Reader, lib
+from fsw.drivers.base import REPLY_NS, Context, Script, TrackerDriver, no_attitude
+from fsw.drivers.clock import by_stamps
 from fsw.units import MILLISECOND_NS
 
 _LISTEN_NS = 300 * MILLISECOND_NS
@@ -18,8 +19,10 @@ class SagittaDriver(TrackerDriver[datasheets.Sagitta]):
     def __init__(self, name: str, sheet: datasheets.Sagitta, context: Context) -> None:
         super().__init__(name, sheet, context)
         self._deframer = slip.Deframer(sagitta.MAX_MESSAGE_BYTES)
-        self._clock = ClockFollower()
+        self._reader, self._in_step = Reader(self._byte_ns, self._latency_ns), False
+        self._address = sheet.address
         self._wanted = sagitta.CENTROIDS if sheet.sends_centroids else sagitta.SOLUTION
+        self._nothing = () if sheet.sends_centroids else None
         self._started_ns = 0
 
     def start(self) -> Script:
@@ -39,13 +42,27 @@ class SagittaDriver(TrackerDriver[datasheets.Sagitta]):
             self.send(sagitta.subscribe(self.sheet.address, [self._wanted]))
 
     def receive(self, arrived_ns: int, data: bytes) -> None:
+        state, count = self._reader.state, -1
+        if self._in_step:
+            count = lib.wire_sagitta_take(
+                state, self._address, self._wanted, data, len(data), arrived_ns
+            )
+        if count >= 0:
+            self.samples.append((state.t_ns, VALUES[count](self._reader.memory) or self._nothing))
+            self.frames_ok += 1
+            self.heard_ns = arrived_ns
+        else:
+            self._sort_out(arrived_ns, data)
+            self._in_step = not self._deframer.pending
+
+    def _sort_out(self, arrived_ns: int, data: bytes) -> None:
         frames, wire_bytes = [], 0
         self._may_join_midway &= not data.startswith(slip.END) or bool(self._deframer.pending)
         for message in self._deframer.feed(data):
             wire_bytes += len(message) + 2
             try:
                 address, kind, identifier, body = sagitta.decode(message)
-                if address != self.sheet.address:
+                if address != self._address:
                     continue
                 if identifier == self._wanted and kind in sagitta.TELEMETRY_TYPES:
                     self.heard_ns = arrived_ns
@@ -56,11 +73,12 @@ class SagittaDriver(TrackerDriver[datasheets.Sagitta]):
                 self.reject(arrived_ns, error)
         if frames:
             apparent_ns = self.measured_ns(arrived_ns, wire_bytes + len(self._deframer.pending))
-            self.samples += self._clock.date(frames, apparent_ns)
+            self.samples += by_stamps(self._reader, frames, apparent_ns)
 
     def _read(self, body: bytes) -> tuple[int, tuple[float, ...] | None]:
-        if self._wanted == sagitta.CENTROIDS:
-            time_us, xy = sagitta.unpack_centroids(body)
-            return time_us * 1000, xy
-        time_us, attitude = sagitta.unpack_solution(body)
-        return time_us * 1000, attitude and checked_attitude(attitude)
+        reader = self._reader
+        verdict = lib.wire_sagitta_read(reader.state, self._wanted, body, len(body))
+        expect_length(body, reader.state.frame_bytes)
+        if verdict != lib.WIRE_SAMPLE:
+            raise no_attitude(reader.values)
+        return reader.state.device_ns, reader.values or self._nothing

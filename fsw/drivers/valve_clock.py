@@ -7,7 +7,7 @@ class ClockFloor:
     """A reading was made before it arrived, so a delayed or repeated reply only errs early.
 
     The best reading is kept, and counted on from at the slowest rate that the clock may have.
-    Unlike ClockFollower, it never takes a lasting delay for a new offset.
+    Unlike a sensor's wire_clock, it never takes a lasting delay for a new offset.
     """
 
     def __init__(self, tolerance_ppm: float) -> None:

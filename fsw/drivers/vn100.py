@@ -5,8 +5,9 @@ import math
 from fsw import datasheets
 from fsw.codecs import vn100
 from fsw.codecs.errors import FrameError
+from fsw.codecs.wire import VALUES, Reader, lib
 from fsw.drivers.base import REPLY_NS, Context, Script, VectorDriver
-from fsw.drivers.clock import ClockFollower, evenly_before
+from fsw.drivers.clock import by_stamps, evenly_before
 from fsw.maths.rotation import Vec
 
 _FIELDS = vn100.TIME | vn100.RATE
@@ -22,7 +23,7 @@ class Vn100Driver(VectorDriver[datasheets.Vn100]):
     def __init__(self, name: str, sheet: datasheets.Vn100, context: Context) -> None:
         super().__init__(name, sheet, context)
         self._decoder = vn100.Decoder()
-        self._clock = ClockFollower()
+        self._reader, self._in_step = Reader(self._byte_ns, self._latency_ns), True
         self._range_rad_s = 1.01 * math.radians(sheet.range_deg_s)  # with room for rounding
 
         self._sentences, self._at_our_rate = 0, True
@@ -53,6 +54,18 @@ class Vn100Driver(VectorDriver[datasheets.Vn100]):
         self._sentences, self._polled_ns = 0, self.now_ns
 
     def receive(self, arrived_ns: int, data: bytes) -> None:
+        state = self._reader.state
+        if self._in_step and (
+            lib.wire_vn100_take(state, self._range_rad_s, data, len(data), arrived_ns) > 0
+        ):
+            self.samples.append((state.t_ns, VALUES[3](self._reader.memory)))
+            self.frames_ok += 1
+            self.heard_ns = arrived_ns
+        else:
+            self._sort_out(arrived_ns, data)
+            self._in_step = self._decoder.in_step
+
+    def _sort_out(self, arrived_ns: int, data: bytes) -> None:
         timed: list[tuple[int, Vec | None]] = []
         untimed: list[Vec | None] = []
         wire_bytes = 0
@@ -67,20 +80,20 @@ class Vn100Driver(VectorDriver[datasheets.Vn100]):
                     if item[0] == "VNYMR":
                         untimed.append(self._rate(item[10:]))
                         wire_bytes = vn100.YMR_BYTES
-                elif (mask := int(item[1])) & vn100.RATE:
-                    place, wire_bytes = vn100.place_of(vn100.RATE, mask), vn100.packet_bytes(mask)
-                    rate = self._rate(item[place : place + 3])
-                    if mask & vn100.TIME:
-                        timed.append((int(item[2]), rate))
-                    else:
+                elif item.rate_rad_s:
+                    wire_bytes = item.size
+                    rate = self._rate(item.rate_rad_s)
+                    if item.time_ns is None:
                         untimed.append(rate)
+                    else:
+                        timed.append((item.time_ns, rate))
                 self.frames_ok += 1
             except FrameError as error:
                 self.reject(arrived_ns, error)
         if timed or untimed:
             t_ns = self.measured_ns(arrived_ns, wire_bytes + len(self._decoder.pending))
             if timed:
-                self.samples += self._clock.date(timed, t_ns)
+                self.samples += by_stamps(self._reader, timed, t_ns)
             else:
                 self.samples += evenly_before(untimed, t_ns, self.period_ns)
             # A unit that has rebooted streams its default sentences, and must be set up anew.
