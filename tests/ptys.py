@@ -15,6 +15,7 @@ from fsw.telemetry import Downlink
 from fsw.units import NEVER_NS
 from hil.links.serial import open_pty
 from hil.probe import least_table
+from tests import sagitta_layouts
 from tests.support import HIL, wait_for
 
 ST16 = {"quaternion_order": "scalar-first", "quaternion_direction": "inertial-to-sensor"}
@@ -30,10 +31,10 @@ def started_driver(protocol, **settings):
 
 
 def solution_frame(attitude, time_us=0, valid=1):
-    fields = sagitta.SOLUTION_FIELDS.pack(
+    fields = sagitta_layouts.SOLUTION_FIELDS.pack(
         *attitude, 1, *attitude, 0, 9, 9, *attitude, 1, 9, 0, valid, 5, 5
     )
-    return sagitta.encode(0x21, 0x84, 24, sagitta.HEADER.pack(0, 0, time_us) + fields)
+    return sagitta.encode(0x21, 0x84, 24, sagitta_layouts.HEADER.pack(0, 0, time_us) + fields)
 
 
 class Pty:

@@ -29,9 +29,9 @@ int32_t wire_date(wire_reader *reader, int32_t wire_bytes, int64_t arrived_ns) {
 }
 
 fh_status wire_attitude(double wxyz[4]) {
-    long double sum = 0;
-    for (int i = 0; i < 4; i++) sum += (long double)wxyz[i] * wxyz[i];
-    double length = (double)sqrtl(sum);
+    double sum = 0;
+    for (int i = 0; i < 4; i++) sum += wxyz[i] * wxyz[i];
+    double length = sqrt(sum);
     if (!(fabs(length - 1) < LENGTH_TOLERANCE)) return FH_BAD_INPUT;
     double k = copysign(1 / length, wxyz[0]);
     for (int i = 0; i < 4; i++) wxyz[i] *= k;

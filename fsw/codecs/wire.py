@@ -7,7 +7,9 @@ from fsw._wire import ffi, lib
 
 __all__ = ["VALUES", "Reader", "ffi", "lib"]
 
-VALUES: list[Callable[[memoryview], tuple[float, ...]]] = [Struct(f"{count}d").unpack_from for count in range(lib.WIRE_MAX_VALUES + 1)]
+VALUES: list[Callable[[memoryview], tuple[float, ...]]] = [
+    Struct(f"{count}d").unpack_from for count in range(lib.WIRE_MAX_VALUES + 1)
+]
 """By their count, what makes a tuple of the values in a reader's memory."""
 
 
@@ -20,4 +22,4 @@ class Reader:
 
     @property
     def values(self) -> tuple[float, ...]:
-        return VALUES[self.state.count](self.memory)
+        return VALUES[int(self.state.count)](self.memory)

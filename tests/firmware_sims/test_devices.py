@@ -14,6 +14,7 @@ from fsw.maths.catalogue import resolved_stars
 from fsw.maths.rotation import quat_of, vec_of
 from hil.plant import Plant
 from hil.probe import least_table
+from tests import sagitta_layouts
 from tests.support import ARCSEC, aimed_at, random_rotation, rotation, wxyz
 
 MS = 1_000_000
@@ -82,9 +83,9 @@ def test_gyro_streams_at_the_commanded_rate_with_its_bias_and_random_walk():
     assert bench.talk().startswith(b"$VNYMR")
     assert b"$VNERR,03" in bench.talk(b"$VNRRG,1*00\r\n")
     bench.talk(b"$VNWRG,6,0*XX\r\n$VNWRG,75,1,16,01,0021*XX\r\n")
-    packets = np.array(vn100.Decoder().feed(bench.talk(ms=40_000)))
-    assert set(np.diff(packets[:, 2])) == {20 * MS}
-    rates_deg_s = np.degrees(packets[:, 3:])
+    packets = vn100.Decoder().feed(bench.talk(ms=40_000))
+    assert set(np.diff([packet.time_ns for packet in packets])) == {20 * MS}
+    rates_deg_s = np.degrees([packet.rate_rad_s for packet in packets])
     assert rates_deg_s.mean(axis=0) == pytest.approx([0.1, -0.2, 0], abs=0.002)
     assert rates_deg_s.std(axis=0) == pytest.approx([0.0035 * np.sqrt(50)] * 3, rel=0.06)
 
@@ -123,7 +124,7 @@ def open_sky(moment):
 
 def test_tracker_centroids_are_the_brightest_stars_displaced_as_erfa_says():
     bench, body = tracker_frame(open_sky, sagitta.CENTROIDS, noise_px=0, quantum_px=0)
-    time_us, xy_px = sagitta.unpack_centroids(body)
+    time_us, xy_px = sagitta_layouts.unpack_centroids(body)
     moment = bench.plant.at(time_us * 1000)
     beta = (
         np.add(vec_of(moment.earth_velocity_m_s), vec_of(moment.truth.motion.velocity_m_s))
@@ -140,7 +141,7 @@ def test_tracker_centroids_are_the_brightest_stars_displaced_as_erfa_says():
 
 def test_tracker_solution_is_inertial_to_sensor_as_its_protocol_defines_it():
     bench, body = tracker_frame(open_sky, sagitta.SOLUTION)
-    time_us, (w, *v) = sagitta.unpack_solution(body)
+    time_us, (w, *v) = sagitta_layouts.unpack_solution(body)
     to_sensor = (
         (w * w - np.dot(v, v)) * np.eye(3) + 2 * np.outer(v, v) - 2 * w * np.cross(np.eye(3), v)
     )
@@ -159,7 +160,7 @@ def test_tracker_solution_is_inertial_to_sensor_as_its_protocol_defines_it():
 )
 def test_tracker_is_blinded(direction_of, rate_deg_s, settings):
     _, body = tracker_frame(direction_of, sagitta.SOLUTION, rate_deg_s, **settings)
-    assert sagitta.unpack_solution(body)[1] is None
+    assert sagitta_layouts.unpack_solution(body)[1] is None
 
 
 def test_valves_quantise_ignore_short_and_repeated_pulses_and_close_on_command():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fsw.drivers.clock import ClockFollower
+from fsw.codecs.wire import ffi, lib
 
 
 @pytest.mark.parametrize(
@@ -15,9 +15,11 @@ from fsw.drivers.clock import ClockFollower
     ids=["offset", "fast", "slow", "wrapping"],
 )
 def test_stamps_are_read_on_our_clock_despite_late_arrivals(device_clock):
-    rng, follower, errors_ms = np.random.default_rng(0), ClockFollower(), []
+    rng, clock, errors_ms = np.random.default_rng(0), ffi.new("wire_clock *"), []
     for t_ns in range(0, 100 * 10**9, 10**8):
         late_ns = int(rng.exponential(5e6))
-        errors_ms.append((follower.follow(device_clock(t_ns), t_ns + late_ns) - t_ns) / 1e6)
+        errors_ms.append(
+            (lib.wire_clock_follow(clock, device_clock(t_ns), t_ns + late_ns) - t_ns) / 1e6
+        )
     assert min(errors_ms) > -0.1
     assert np.median(errors_ms) < 1.5

@@ -95,6 +95,21 @@ CASES = {
 }
 
 
+@pytest.mark.parametrize("case", ["sagitta", "vn100", "hmr2300"])
+def test_a_frame_gives_one_sample_whether_it_comes_whole_or_in_two(case):
+    settings, frame_of, _ = CASES[case]
+    whole, halved = (started_driver(case, **settings) for _ in range(2))
+    for n in range(40):
+        frame, t_ns = frame_of(n), 10**10 + n * MS
+        if n % 7 == 6:
+            frame = frame[:-2] + bytes([frame[-2] ^ 0x55]) + frame[-1:]
+        whole.receive(t_ns, frame)
+        halved.receive(t_ns - 1, frame[:3])
+        halved.receive(t_ns, frame[3:])
+    assert len(whole.samples) >= 30
+    assert (whole.samples, whole.frames_ok) == (halved.samples, halved.frames_ok)
+
+
 @pytest.fixture(scope="module")
 def carry():
     with wire() as function:
@@ -169,7 +184,7 @@ def well_framed(protocol, head, body):
         )
     if protocol == "vn100":
         return vn100.sentence("VNYMR", *body.hex(",").split(",")) + vn100.packet(
-            0x20, head, math.nan, 0
+            0x20, 0, head, math.nan, 0
         )
     source = {
         "st16": 0x0E,

@@ -12,7 +12,6 @@ from scipy.stats import chi2
 import hil
 from benchmarks.fields import star_field
 from fsw import datasheets
-from fsw.codecs import sagitta
 from fsw.kernels import OK, ffi, lib
 from fsw.maths import star_index
 from fsw.maths.catalogue import resolved_stars
@@ -210,8 +209,8 @@ def test_aberration_is_corrected_in_flight(tmp_path):
 
 
 def test_a_mirrored_tracker_is_reported_in_flight_and_gives_no_attitude(tmp_path, monkeypatch):
-    pack = sagitta.pack_centroids
-    monkeypatch.setattr(sagitta, "pack_centroids", lambda xy, rest: pack(xy[::-1], rest))
+    find = StarFinder.find
+    monkeypatch.setattr(StarFinder, "find", lambda self, xy, *rest: find(self, xy[::-1], *rest))
     summary = fly(
         tmp_path, {"devices.tracker.output": "centroids", "duration_s": 8}, "bench-tracker"
     )

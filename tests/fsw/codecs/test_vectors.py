@@ -6,7 +6,9 @@ import pytest
 from spacepackets.ccsds.spacepacket import PacketType, SequenceFlags, SpacePacketHeader
 
 from fsw.codecs import hmr2300, nsp, sagitta, slip, space_packet, vn100
-from fsw.codecs.errors import FrameError
+from fsw.codecs.errors import FrameError, expect_length
+from fsw.codecs.wire import Reader, lib
+from tests import sagitta_layouts
 
 h = bytes.fromhex
 Q = (0.8, 0.2, -0.4, 0.4)
@@ -42,7 +44,9 @@ def test_sagitta_commands():
 
 
 def test_sagitta_temperature_with_escapes():
-    data = sagitta.HEADER.pack(0, 192, 1_000_000) + sagitta.TEMPERATURES.pack(26, 24, 25)
+    data = sagitta_layouts.HEADER.pack(0, 192, 1_000_000) + sagitta_layouts.TEMPERATURES.pack(
+        26, 24, 25
+    )
     assert sagitta.encode(0x21, sagitta.UNSOLICITED, sagitta.TEMPERATURE, data) == h(
         "C0 21 84 1B 00 DB DC 00 00 00 40 42 0F 00 00 00 00 00 00 00 D0 41 00 00 DB DC 41"
         "00 00 C8 41 28 47 BA A4 C0"
@@ -50,24 +54,31 @@ def test_sagitta_temperature_with_escapes():
 
 
 def test_sagitta_solution_both_ways():
-    fields = sagitta.SOLUTION_FIELDS.pack(*Q, 0.5, *Q, 0, 12, 10, *Q, 0.75, 9, 0, 1, 7, 5)
-    data = sagitta.HEADER.pack(0, 219, 1_000_000) + fields
+    fields = sagitta_layouts.SOLUTION_FIELDS.pack(*Q, 0.5, *Q, 0, 12, 10, *Q, 0.75, 9, 0, 1, 7, 5)
+    data = sagitta_layouts.HEADER.pack(0, 219, 1_000_000) + fields
     assert sagitta.encode(0x21, sagitta.UNSOLICITED, sagitta.SOLUTION, data) == SOLUTION
-    time_us, attitude = sagitta.unpack_solution(sagitta.decode(unframe(SOLUTION))[3])
-    assert (time_us, attitude) == (1_000_000, pytest.approx(Q))
+    reader = Reader()
+    assert lib.wire_sagitta_take(reader.state, 0x21, 24, SOLUTION, len(SOLUTION), 0) == 4
+    assert (reader.state.device_ns, reader.values) == (10**9, pytest.approx(Q))
 
 
 def test_sagitta_centroids_lie_at_the_documented_offsets():
-    data = sagitta.HEADER.pack(0, 1, 7) + sagitta.pack_centroids([1.5, 2.5, 3.5, 4.5], [30, 40])
+    data = sagitta_layouts.HEADER.pack(0, 1, 7) + sagitta_layouts.pack_centroids(
+        [1.5, 2.5, 3.5, 4.5], [30, 40]
+    )
     message = unframe(sagitta.encode(0x21, sagitta.UNSOLICITED, sagitta.CENTROIDS, data))
     assert len(message) == 166
     assert struct.unpack_from("<HffBffB", message, 16) == (2, 1.5, 2.5, 30, 3.5, 4.5, 40)
-    assert sagitta.unpack_centroids(data) == (7, (1.5, 2.5, 3.5, 4.5))
+    reader = Reader()
+    assert lib.wire_sagitta_read(reader.state, 37, data, len(data)) == lib.WIRE_SAMPLE
+    assert (reader.state.device_ns, reader.values) == (7000, (1.5, 2.5, 3.5, 4.5))
 
 
 def test_a_wrong_length_gives_expected_and_actual():
+    reader = Reader()
+    assert lib.wire_sagitta_read(reader.state, 24, bytes(76), 76) == lib.WIRE_BAD_LENGTH
     with pytest.raises(FrameError, match="76 bytes, expected 80"):
-        sagitta.unpack_solution(bytes(76))
+        expect_length(bytes(76), reader.state.frame_bytes)
 
 
 @pytest.mark.parametrize(
@@ -101,8 +112,8 @@ def test_nsp_reply_swaps_addresses_and_acknowledges():
 def test_vn100_binary_example_from_the_manual():
     frame = h("FA 01 08 00 93 50 2E 42 83 3E F1 3F 48 B5 04 BB 92 88")
     (packet,) = vn100.Decoder().feed(frame)
-    assert packet == pytest.approx((1, vn100.ANGLES, 43.578686, 1.8847202, -0.0020249654))
-    assert vn100.packet(*packet[1:]) == frame
+    assert packet == (len(frame), None, None)
+    assert vn100.packet(vn100.ANGLES, 0, 43.578686, 1.8847202, -0.0020249654) == frame
 
 
 @pytest.mark.parametrize(
