@@ -18,7 +18,10 @@ def source_root(folder: Path) -> Path:
     for root in (folder, folder / "csrc"):
         if all((root / name).is_dir() for name in _FOLDERS):
             return root
-    raise InputError(f"{folder}: not a copy of csrc, which has the folders common and flight")
+    raise InputError(
+        f"{folder}: not a copy of csrc, which has the folders common and flight. "
+        "It is not installed: take it from fsw-hil's repository or sdist"
+    )
 
 
 def kernel_files(root: Path, suffix: str) -> list[Path]:

@@ -1,0 +1,1 @@
+"""`make install-check`: the package works away from the checkout, and offline."""
