@@ -5,13 +5,21 @@ KERNELS := $(wildcard csrc/*/*.c csrc/*/*.h)
 C_WARNINGS := -std=c11 -O2 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion \
 	-Wstrict-prototypes -Wmissing-prototypes -Wvla -Werror
 
-.PHONY: run test regress baselines sanitize long fuzz benchmark lint c-check clean
+.PHONY: run test docs-check install-check regress baselines sanitize long fuzz benchmark lint c-check clean
 
 run: .venv/product
 	$(BIN)/hil run acquire
 
 test: .venv/test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+# Runs the examples in README.md and docs/, or only in PAGES.
+docs-check: .venv/test
+	$(BIN)/python -m tools.docs_check $(PAGES)
+
+# From a wheel, an sdist and a git URL, in a fresh environment and offline.
+install-check: .venv/package
+	$(BIN)/python -m tools.install_check
 
 # The flight software against tests/baselines. `make baselines` accepts a change.
 regress: .venv/product
@@ -70,7 +78,7 @@ $(BIN)/pip:
 	PYTHONWARNINGS=ignore $(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/test .venv/lint .venv/benchmark .venv/fuzz: .venv/%: pyproject.toml .venv/product
+.venv/test .venv/package .venv/lint .venv/benchmark .venv/fuzz: .venv/%: pyproject.toml .venv/product
 	$(BIN)/python tools/extra_requirements.py $* > $@.txt
 	$(BIN)/pip install --quiet --requirement $@.txt
 	touch $@

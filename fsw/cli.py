@@ -13,7 +13,7 @@ from fsw.errors import BenchError, InputError
 from fsw.signals import exit_on_signals
 
 
-def _parser() -> argparse.ArgumentParser:
+def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="fsw",
         description="Run the flight software in real time, against the ports that its table names. "
@@ -101,7 +101,7 @@ def _fly_alone(arguments: argparse.Namespace) -> None:
 def main() -> None:
     # A crash, or the SIGABRT that a bench sends after a hang, then shows which kernel was called.
     faulthandler.enable(all_threads=False)
-    arguments = _parser().parse_args()
+    arguments = make_parser().parse_args()
     exit_on_signals(lambda number, _: sys.exit(128 + number))
     try:
         if arguments.kernels:

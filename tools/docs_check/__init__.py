@@ -1,0 +1,1 @@
+"""`make docs-check`: the docs' examples run, and what they name exists."""
