@@ -55,8 +55,8 @@ def print_summary(summary: Summary) -> None:
     good = sum(check.passed for check in summary.checks)
     click.echo(
         f"\n{_verdict('PASSED' if summary.passed else 'FAILED')}: {good} of {len(summary.checks)} "
-        f"checks, {summary.ticks} ticks over {printable(summary.link)}, seed {summary.seed}, "
-        f"digest {(summary.digest or 'unknown')[:16]}"
+        f"checks passed; {summary.ticks} ticks over {printable(summary.link)}, "
+        f"seed {summary.seed}, digest {(summary.digest or 'unknown')[:16]}"
     )
     for name in (outputs.LOG, outputs.SUMMARY, outputs.REPORT, outputs.JOB):
         if (summary.out / name).exists():
