@@ -75,7 +75,7 @@ class Emulator(Port, ABC, Generic[Unit]):
         self.name, self.unit, self.world, self._seed = name, unit, world, seed
         self.symptoms: Symptoms | None = None
         latency_ns = to_ns(unit.latency_s + unit.extra_latency_s)
-        super().__init__(world._plant, unit.byte_ns, latency_ns, period_ns(unit.rate_hz))
+        super().__init__(unit.byte_ns, latency_ns, period_ns(unit.rate_hz))
 
     @abstractmethod
     def power_on(self, t_ns: int) -> None:

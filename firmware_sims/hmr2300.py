@@ -63,7 +63,7 @@ class Hmr2300Emulator(Emulator[Hmr2300Unit]):
 
     def _set_format(self, *, binary: bool) -> None:
         self._pack = hmr2300.binary_sample if binary else hmr2300.ascii_sample
-        self._sample_by("sim_hmr2300_sample" if binary else None, self._firmware)
+        self._sample_by("sim_hmr2300_sample" if binary else None, self._firmware, self.world._plant)
 
     def on_sample(self, t_ns: int) -> None:
         place_m = self._firmware.from_torquers_m

@@ -10,9 +10,9 @@ from fsw.units import NEVER_NS
 class Port:
     acts_on_the_world: ClassVar[bool] = False
 
-    def __init__(self, plant: Struct, byte_ns: int, latency_ns: int, period_ns: int) -> None:
+    def __init__(self, byte_ns: int, latency_ns: int, period_ns: int) -> None:
         self._port = ffi.new("sim_port *", (byte_ns, latency_ns, period_ns))
-        self._port.plant, self._port.whole_frames = plant, True
+        self._port.whole_frames = True
         self.latency_ns, self.arrived_ns = latency_ns, 0
         """The second is when the last byte that `run_until` returned reached the host."""
         self._inbox: deque[tuple[int, bytes]] = deque()
@@ -98,10 +98,10 @@ class Port:
         port.powered, port.queued, port.poll_bytes = powered, 0, 0
         port.sample_due_ns = port.polled_ns = port.command_ns = NEVER_NS
 
-    def _sample_by(self, kernel: str | None, firmware: Struct) -> None:
+    def _sample_by(self, kernel: str | None, firmware: Struct, plant: Struct) -> None:
         """This kernel then stands for `on_sample`, except while a fault is injected."""
         self._sampler = ffi.addressof(lib, kernel) if kernel else ffi.NULL
-        self._port.firmware = firmware
+        self._port.firmware, self._port.plant = firmware, plant
         self._afflict(self._faulty, self._port.mute)
 
     def _afflict(self, faulty: bool, mute: bool) -> None:

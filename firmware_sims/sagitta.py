@@ -39,7 +39,7 @@ class SagittaEmulator(Camera[SagittaUnit]):
         firmware.in_pixels, firmware.focal_px = not unit.centroid_units, unit.focal_px
         firmware.centre, firmware.focal_length = unit.optics
         firmware.false_magnitude = _as_sent(_FALSE_STAR_MAGNITUDE)
-        self._sample_by("sim_sagitta_sample", firmware)
+        self._sample_by("sim_sagitta_sample", firmware, world._plant)
 
     def power_on(self, t_ns: int) -> None:
         self._deframer = slip.Deframer(sagitta.MAX_MESSAGE_BYTES)

@@ -100,7 +100,7 @@ class Vn100Emulator(Emulator[Vn100Unit]):
         else:
             self.period_ns = period_ns(self._stream_hz)
         usual = self._binary_port and self._mask == _TIME_AND_RATE
-        self._sample_by("sim_vn100_sample" if usual else None, self._firmware)
+        self._sample_by("sim_vn100_sample" if usual else None, self._firmware, self.world._plant)
         running = (self._binary_port or self._stream_type) and not self._paused
         since_ns = (t_ns - to_ns(self.unit.phase_s)) % self.period_ns
         self.sample_due_ns = t_ns - since_ns + self.period_ns if running else NEVER_NS
