@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 from fsw import datasheets
@@ -23,6 +24,7 @@ class RateGroup:
     """Tasks that run in order, every whole number of ticks."""
 
     period_ns: int
+    """Zero for every tick."""
     tasks: list[Callable[[int], None]]
     due_ns: int = 0
 
@@ -51,24 +53,31 @@ class Executive:
             *(RateGroup(period, [step]) for period, step in tasks.added),
             RateGroup(control_ns, tasks.acting),
         ]
+        for group in self._groups:
+            group.period_ns *= group.period_ns != tick_ns
+        self._links = range(len(drivers))
 
     def tick(
         self, now_ns: int, received: Sequence[bytes], arrived_ns: Sequence[int]
     ) -> list[bytes]:
         """One step. All three sequences follow `FlightConfig.link_names`."""
-        for link, driver in enumerate(self._drivers):
-            if data := received[link]:
-                driver.receive(arrived_ns[link], data)
+        drivers = self._drivers
+        for link in compress(self._links, received):
+            drivers[link].receive(arrived_ns[link], received[link])
         if commanded := received[-1]:
             self._uplink.receive(now_ns, commanded)
             self._aim(now_ns)
         for group in self._groups:
-            if now_ns >= group.due_ns:
+            if group.period_ns:
+                if now_ns < group.due_ns:
+                    continue
                 group.due_ns = now_ns - now_ns % group.period_ns + group.period_ns
-                for task in group.tasks:
-                    task(now_ns)
+            for task in group.tasks:
+                task(now_ns)
         self._reporting.state(now_ns)
-        sent = [driver.transmit(now_ns) for driver in self._drivers]
+        sent = []
+        for driver in drivers:
+            sent.append(driver.transmit(now_ns) if now_ns >= driver.transmit_ns else b"")
         sent.append(self._downlink.take())
         return sent
 

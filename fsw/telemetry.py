@@ -70,6 +70,7 @@ PROPELLANT = Layout(
 
 HEALTH_COUNTERS = ("frames_ok", "frames_bad", "reconnects")
 _TIME = struct.Struct("<q")
+_pack_header = space_packet.HEADER.pack
 _MAX_EVENT_BYTES = 400
 
 
@@ -88,12 +89,11 @@ class Downlink:
     """Gathers one tick's packets."""
 
     def __init__(self) -> None:
-        self._counts = dict.fromkeys(_APIDS, 0)
+        self._counts = {apid: space_packet.counts() for apid in _APIDS}
         self._waiting = b""
 
     def send(self, apid: int, data: bytes) -> None:
-        self._waiting += space_packet.encode(apid, self._counts[apid], data)
-        self._counts[apid] += 1
+        self._waiting += _pack_header(apid, next(self._counts[apid]), len(data) - 1) + data
 
     def event(self, t_ns: int, name: str, detail: str = "") -> None:
         if name not in EVENTS:

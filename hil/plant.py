@@ -77,11 +77,13 @@ class Plant:
         motion = (scenario.initial.attitude_wxyz, rate_rad_s, *orbit)
         if lib.sim_plant_start(self._plant, motion) != OK:
             raise ValueError("the plant refused a validated scenario")
-        self._propulsion = ffi.addressof(self._plant, "propulsion")
+        self.propulsion = ffi.addressof(self._plant, "propulsion")
         self._torquers = ffi.addressof(self._plant, "torquers")
         self._moment, self._pulse = ffi.new("sim_moment *"), ffi.new("sim_pulse *")
-        self.truth = ffi.buffer(ffi.addressof(self._plant, "now", "truth"))
-        """The bytes of the present sim_truth."""
+        self.truth = ffi.buffer(
+            ffi.addressof(self._plant, "now"), ffi.offsetof("sim_moment", "here")
+        )
+        """The bytes of the present time and sim_truth."""
 
     def _refresh(self, t_ns: int) -> None:
         """Renews all that changes over hours."""
@@ -108,24 +110,24 @@ class Plant:
         return self._moment
 
     def fit_thrusters(self, loads: Sequence[tuple[Vec, Vec]], flow_kg_s: float) -> None:
-        self._propulsion.thrusters = [(load, flow_kg_s) for load in loads]
-        self._propulsion.thruster_count = len(loads)
+        self.propulsion.thrusters = [(load, flow_kg_s) for load in loads]
+        self.propulsion.thruster_count = len(loads)
 
     def shape_thrust(self, rise_s: float, tail_off_s: float) -> None:
-        self._propulsion.rise_s, self._propulsion.tail_off_s = rise_s, tail_off_s
+        self.propulsion.rise_s, self.propulsion.tail_off_s = rise_s, tail_off_s
 
     def fit_tank(self, blowdown_ratio: float, exponent: float) -> None:
         if propellant_kg := self._plant.initial_propellant_kg:
             growth = blowdown_ratio ** (1 / exponent) - 1
-            self._propulsion.tank = (growth / propellant_kg, exponent)
+            self.propulsion.tank = (growth / propellant_kg, exponent)
 
     def open_valve(self, thruster: int, start_ns: int, end_ns: int, strength: float) -> bool:
         return bool(
-            lib.sim_pulse_add(self._propulsion, (thruster, start_ns, end_ns, strength)) == OK
+            lib.sim_pulse_add(self.propulsion, (thruster, start_ns, end_ns, strength)) == OK
         )
 
     def close_valve(self, thruster: int, t_ns: int) -> None:
-        lib.sim_pulse_cut(self._propulsion, thruster, t_ns)
+        lib.sim_pulse_cut(self.propulsion, thruster, t_ns)
 
     def fit_wheel(self, axis_body: Vec, max_momentum_n_m_s: float) -> int:
         number: int = self._plant.wheel_count
@@ -161,15 +163,11 @@ class Plant:
         ]
 
     def close_valves(self, t_ns: int) -> None:
-        for thruster in range(self._propulsion.thruster_count):
+        for thruster in range(self.propulsion.thruster_count):
             self.close_valve(thruster, t_ns)
-
-    @property
-    def has_pulses(self) -> bool:
-        return bool(self._propulsion.pulse_count)
 
     def ended_pulses(self, t_ns: int) -> Iterator[tuple[int, int, int]]:
         """Takes out each pulse that is over: thruster, start and width (ns)."""
         pulse = self._pulse
-        while lib.sim_pulse_retire(self._propulsion, t_ns, pulse) == OK:
+        while lib.sim_pulse_retire(self.propulsion, t_ns, pulse) == OK:
             yield pulse.thruster, pulse.start_ns, pulse.end_ns - pulse.start_ns

@@ -1,11 +1,12 @@
 """One tick of the bench: plant, faults, devices, flight software, log."""
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 from firmware_sims import emulate
 from fsw.config import GROUND_LINK
-from fsw.links.lockstep import STOP, TICK, Flight, Headers
+from fsw.links.lockstep import TICK, Flight, Headers
 from hil.ends import End, Ground
 from hil.faults.injector import Injector
 from hil.log.recorder import Recorder
@@ -42,6 +43,8 @@ class Rig:
 
             self._operator = Operator(scenario, segment, self._plant, self.ground, recorder.event)
         self._ends: list[End] = [*self.injector.ends, self._operator or self.ground]
+        self._heeded = range(len(self._ends) - (not segment and GROUND_LINK not in real))
+        """The links whose far end reads anything."""
         self.unanswered = b""
         """The request during which the flight software failed, for a replay to give again."""
 
@@ -61,24 +64,22 @@ class Rig:
             self.unanswered = header + b"".join(received)
             raise
         self._deliver(t_ns, sent)
-        self._recorder.exchange(TICK, t_ns, received, arrived_ns, sent)
-        if plant.has_pulses:
-            self._recorder.pulses(plant.ended_pulses(t_ns))
-        self._recorder.state(t_ns, plant.truth[:])
+        if plant.propulsion.pulse_count:
+            self._recorder.pulses(t_ns, plant.ended_pulses(t_ns))
+        self._recorder.tick(t_ns, received, arrived_ns, sent, plant.truth[:])
 
     def stop(self, t_ns: int) -> None:
         """Lets the flight software switch everything off."""
         sent = self._flight.stop(t_ns)
         self._deliver(t_ns, sent)
-        self._recorder.exchange(STOP, t_ns, [b""] * len(sent), [0] * len(sent), sent)
+        self._recorder.stop(t_ns, sent)
         self._plant.close_valves(t_ns)
-        self._recorder.pulses(self._plant.ended_pulses(t_ns))
+        self._recorder.pulses(t_ns, self._plant.ended_pulses(t_ns))
 
     def conclude(self, t_ns: int) -> dict[str, Any]:
         """What the ground segment makes of the whole run."""
         return self._operator.conclude(t_ns, self._recorder.folder) if self._operator else {}
 
     def _deliver(self, t_ns: int, sent: list[bytes]) -> None:
-        for link, end in enumerate(self._ends):
-            if data := sent[link]:
-                end.receive(t_ns, data)
+        for link in compress(self._heeded, sent):
+            self._ends[link].receive(t_ns, sent[link])

@@ -1,6 +1,8 @@
 """CCSDS space packets (CCSDS 133.0-B), unsegmented and with no secondary header."""
 
 import struct
+from collections.abc import Iterator
+from itertools import chain, repeat
 
 HEADER = struct.Struct(">HHH")
 TELECOMMAND = 0x1000
@@ -11,6 +13,11 @@ _APID_MASK = 0x07FF
 
 def encode(apid: int, count: int, data: bytes) -> bytes:
     return HEADER.pack(apid, _UNSEGMENTED | count & COUNT_MASK, len(data) - 1) + data
+
+
+def counts() -> Iterator[int]:
+    """The second field of each header in an endless stream of packets."""
+    return chain.from_iterable(repeat(range(_UNSEGMENTED, _UNSEGMENTED + COUNT_MASK + 1)))
 
 
 def split(data: bytes) -> list[tuple[int, bytes]]:

@@ -29,7 +29,7 @@ class Acquisition:
     ) -> None:
         sheet: datasheets.Tracker = driver.sheet
         self._driver, self._navigation, self._downlink = driver, navigation, downlink
-        self._mount = ffi.new("fh_quat *", sheet.mount_wxyz)
+        self._mount = ffi.new("fh_quat *", sheet.mount_wxyz)[0]
         self._solution_sigmas_rad = sheet.solution_sigmas_rad
         self._velocity = (
             ZERO if sheet.corrects_aberration else ephemeris.state.barycentric_velocity_m_s
@@ -54,7 +54,7 @@ class Acquisition:
             samples.clear()
             solved = bool(seen and self._solve(seen))
         if solved:
-            lib.fsw_tracker_to_body(self._fix, self._mount[0], self._velocity)
+            lib.fsw_tracker_to_body(self._fix, self._mount, self._velocity)
             if self._navigation.take_fix(self._frame_ns, self._fix, self._driver.name):
                 self._fixed_ns = now_ns
                 self._fixes += 1
@@ -79,5 +79,5 @@ class Acquisition:
             )
         prior = None
         if self._navigation.attitude_at(self._frame_ns, self._prior):
-            prior = lib.fsw_tracker_attitude(self._mount[0], self._prior[0])
+            prior = lib.fsw_tracker_attitude(self._mount, self._prior[0])
         return self._finder.find(seen, smear, prior)

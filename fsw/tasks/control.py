@@ -22,6 +22,7 @@ _SMOOTHING_S = 2.0
 _BURN_SMOOTHING_S = 0.5  # an unbalanced push must be learnt before it has turned the body far
 _WHEEL_SHARE = 0.45  # of their torque and momentum that a slew may take
 _SWEEP_SHARE = 0.6  # of the slew rate
+_TASK, _COARSE = Mode.TASK, Mode.COARSE  # an enumeration is slow to look up
 
 
 class Control:
@@ -53,6 +54,18 @@ class Control:
         )
         self._goal = ffi.new("fh_quat *")
         self._torque = ffi.new("fh_vec *")
+        # Views of the structs, made once.
+        self._goal_now, self._torque_now = self._goal[0], self._torque[0]
+        self._rate, self._attitude = (
+            navigation.estimate.rate_body_rad_s,
+            navigation.estimate.attitude,
+        )
+        self._by_mode = {
+            Mode.STANDBY: None,
+            Mode.TASK: None,
+            **dict.fromkeys(DAMPING_MODES, actuators.damping),
+            Mode.BURN: actuators.thrusters,
+        }
         self._state.wheel_momentum_body_n_m_s = config.wheel_momentum_n_m_s
 
     def aim(self, _now_ns: int) -> None:
@@ -88,14 +101,7 @@ class Control:
         state.dead_zone_rad_s = 0 if pushing else modes.settings.gain_per_s * modes.deadband_rad
 
     def _choose_steering(self) -> None:
-        actuators = self._actuators
-        by_mode = {
-            Mode.STANDBY: None,
-            Mode.TASK: None,
-            **dict.fromkeys(DAMPING_MODES, actuators.damping),
-            Mode.BURN: actuators.thrusters,
-        }
-        steering = by_mode.get(self._modes.mode, actuators.pointing)
+        steering = self._by_mode.get(self._modes.mode, self._actuators.pointing)
         if steering is not self._steering:
             self._rest()
         self._steering = steering
@@ -108,20 +114,19 @@ class Control:
 
     def step(self, now_ns: int) -> None:
         mode, navigation, state = self._modes.mode, self._navigation, self._state
-        if mode == Mode.TASK:
+        if mode == _TASK:
             return
         # Validity is checked here too, since the mode machine looks only once a second.
         if not ((steering := self._steering) and steering.ready and navigation.rate_valid):
             self._rest()
             return
-        estimate, impulse = navigation.estimate, steering.impulse_body_n_m_s
-        if self._actuators.wheels:
+        impulse, unloading = steering.impulse_body_n_m_s, None
+        if wheels := self._actuators.wheels:
             state.wheel_momentum_body_n_m_s = self._actuators.wheel_momentum_body_n_m_s
-        unloading = self._unloading if isinstance(steering, WheelDrive) else None
-        if unloading:
-            impulse = add(vec_of(impulse), unloading.impulse_body_n_m_s)
-        lib.fsw_control_observe(state, estimate.rate_body_rad_s, impulse)
-        if mode == Mode.COARSE:
+            if steering is wheels and (unloading := self._unloading):
+                impulse = add(vec_of(impulse), unloading.impulse_body_n_m_s)
+        lib.fsw_control_observe(state, self._rate, impulse)
+        if mode == _COARSE:
             sweep_rad_s = scale(self._sweep_axis_body, _SWEEP_SHARE * state.max_rate_rad_s)
             lib.fsw_control_turn(state, sweep_rad_s, self._torque)
         elif mode in DAMPING_MODES or not navigation.attitude_valid:
@@ -129,14 +134,14 @@ class Control:
         else:
             if turning := self._modes.target_rate_inertial_rad_s:
                 self._follow(mode, turning)
-            lib.fsw_control_point(state, estimate.attitude, self._goal[0], self._torque)
+            lib.fsw_control_point(state, self._attitude, self._goal_now, self._torque)
         burn = self._modes.burn
         if burn and navigation.attitude_valid:
             self._burn(now_ns, burn)
         elif unloading:
             steering.fire(now_ns, subtract(vec_of(self._torque), unloading.act(now_ns)))
         else:
-            steering.fire(now_ns, self._torque[0])
+            steering.fire(now_ns, self._torque_now)
 
     def _follow(self, mode: Mode, rate_inertial_rad_s: Vec) -> None:
         following = mode in (Mode.SLEW, Mode.HOLD)

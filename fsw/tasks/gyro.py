@@ -26,7 +26,7 @@ class Gyro:
         self._range_rad_s = _SATURATED * math.radians(self.sheet.range_deg_s)
         # Where a repeat is rare, dropping each costs nothing and no frozen rate is ever used.
         self._drops_repeats = screen is not None and stuck_repeats(self.sheet) <= _RARE_REPEATS
-        self._heard_ns = self._clipped_ns = -NEVER_NS
+        self._heard_ns = self._saturated_until_ns = -NEVER_NS
         self._newest = self._reading = ZERO
         self.recent: deque[Sample] = deque(maxlen=math.ceil(_KEPT_S * self.sheet.rate_hz))
         """The good samples, in the gyro's frame."""
@@ -52,13 +52,12 @@ class Gyro:
                 continue
             for good in screen.passes(sample) if screen else (sample,):
                 self._heard_ns, self._newest = good
-                x, y, z = good[1]
-                if -limit < x < limit and -limit < y < limit and -limit < z < limit:
+                if math.hypot(*good[1]) < limit or max(map(abs, good[1])) < limit:
                     passed.append(good)
                 else:
-                    self._clipped_ns = good[0]
+                    self._saturated_until_ns = good[0] + _SATURATED_HOLD_NS + self._stale_ns
         self.recent += passed
         self.fresh = now_ns - self._heard_ns <= self._stale_ns
-        self.saturated = now_ns - self._clipped_ns <= _SATURATED_HOLD_NS + self._stale_ns
+        self.saturated = now_ns <= self._saturated_until_ns
         self.healthy = self.fresh and not self.saturated
         self.samples[:] = () if self.saturated else passed

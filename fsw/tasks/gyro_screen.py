@@ -48,16 +48,10 @@ class GyroScreen:
 
     def passes(self, sample: Sample) -> tuple[Sample, ...]:
         """The samples that may be used now."""
-        (t_ns, (x, y, z)), (good_ns, (gx, gy, gz)), jump = sample, self._good, self.jump_rad_s
-        if (
-            self._held is None
-            and -jump < x - gx < jump
-            and -jump < y - gy < jump
-            and -jump < z - gz < jump
-        ):
+        if self._held is None and math.dist(sample[1], self._good[1]) < self.jump_rad_s:
             self._good = sample
             return (sample,)
-        if self._step is None and t_ns - good_ns > self._stale_ns:
+        if self._step is None and sample[0] - self._good[0] > self._stale_ns:
             return self._accept(sample)
         return self._after_step(sample, self._step) if self._step else self._after_jump(sample)
 

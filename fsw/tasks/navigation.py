@@ -7,7 +7,7 @@ from typing import Any
 from fsw import datasheets
 from fsw.config import FlightConfig
 from fsw.drivers.base import Driver
-from fsw.kernels import Struct
+from fsw.kernels import Struct, view
 from fsw.maths.rotation import Vec, vec_of
 from fsw.tasks.actuators import Actuators
 from fsw.tasks.biased import biased_sigma_rad
@@ -38,53 +38,46 @@ class Navigation:
         self._inertia_kg_m2 = config.inertia_kg_m2
         self._alignment_rad = config.navigation.tracker_alignment_sigma_arcsec * ARCSEC_RAD
         kind = Fine if config.navigation.estimator == "fine" else Contingency
-        self._main: Fine | Contingency = kind(config, drivers, ephemeris, downlink)
+        self.main: Fine | Contingency = kind(config, drivers, ephemeris, downlink)
         has_field = any(isinstance(d.sheet, datasheets.Magnetometer) for d in drivers)
         wanted = has_field and config.navigation.gyroless.enabled
         self._spare = Gyroless(config, drivers, ephemeris, actuators) if wanted else None
-        self._gyroless: Gyroless | None = None
+        self.gyroless: Gyroless | None = None
         """The spare, while it is in charge."""
         self._healthy = self._saturated = False
         self._changed_ns = 0
         self.substitute: Callable[[int, Struct], bool] | None = None
         """An added task that fills in the estimate, and says whether it is valid."""
 
-        self.estimate = self._main.estimate
+        self.estimate = self.main.estimate
+        self._rate = view(self.estimate, "rate_body_rad_s")
         self.attitude_valid = self.rate_valid = self._rate_known = False
         """A valid rate is good enough to steer by."""
 
     @property
-    def gyroless(self) -> bool:
-        return self._gyroless is not None
-
-    @property
-    def timetag_poorly_observed(self) -> bool:
-        return self._main.timetag_poorly_observed
-
-    @property
     def rate_rad_s(self) -> float:
         """Zero when it is not known."""
-        return math.hypot(*vec_of(self.estimate.rate_body_rad_s)) if self._rate_known else 0.0
+        return math.hypot(*self._rate()) if self._rate_known else 0.0
 
     def attitude_at(self, t_ns: int, attitude: Struct) -> bool:
         """The best guess at a recent time, valid or not. False if there is none."""
-        source = self._gyroless or self._main
+        source = self.gyroless or self.main
         return not isinstance(source, Contingency) and source.attitude_at(t_ns, attitude)
 
     def take_fix(self, t_ns: int, fix: Struct, tracker: str) -> bool:
         """Uses a star fix of the body's attitude. Returns whether it was accepted."""
-        if self._gyroless:
-            return self._gyroless.take_fix(t_ns, fix)
+        if self.gyroless:
+            return self.gyroless.take_fix(t_ns, fix)
         return (
-            isinstance(self._main, Fine)
+            isinstance(self.main, Fine)
             and not self._saturated
-            and self._main.take_fix(t_ns, fix, tracker)
+            and self.main.take_fix(t_ns, fix, tracker)
         )
 
     def take_direction(
         self, t_ns: int, measured_body: Vec, reference: Vec, sigma_rad: float, bias_rad: float
     ) -> bool:
-        source = self._gyroless or self._main
+        source = self.gyroless or self.main
         if isinstance(source, Contingency) or not (0 < sigma_rad < 1 and 0 <= bias_rad < 1):
             return False
         if bias_rad:
@@ -101,43 +94,44 @@ class Navigation:
             gyro.healthy != self._healthy or gyro.saturated != self._saturated
         ):
             self._gyro_changed(now_ns, gyro)
-        if self._gyroless:
-            self._gyroless.take_samples(now_ns)
-        self._main.take_samples(now_ns)
+        if self.gyroless:
+            self.gyroless.take_samples(now_ns)
+        self.main.take_samples(now_ns)
 
     def _gyro_changed(self, now_ns: int, gyro: Gyro) -> None:
         lost = self._healthy and not gyro.healthy
         if gyro.healthy != self._healthy:
             self._healthy, self._changed_ns = gyro.healthy, now_ns
-        if lost and gyro.recent and self._spare and not self._gyroless:
-            self._main.publish(now_ns)
+        if lost and gyro.recent and self._spare and not self.gyroless:
+            self.main.publish(now_ns)
             bias = vec_of(self.estimate.gyro_bias_body_rad_s)
             rate = last_rate(now_ns, gyro, bias, self._actuators, self._inertia_kg_m2)
-            if self.attitude_valid or bridge(now_ns, self._main, gyro, *rate):
+            if self.attitude_valid or bridge(now_ns, self.main, gyro, *rate):
                 why = "is saturated" if gyro.saturated else "has failed"
                 self._switch(now_ns, self._spare, why)
                 self._spare.seed(now_ns, fix_of(self.estimate), *rate)
         if gyro.saturated and not self._saturated:
-            self._main.reset(now_ns, "the gyro is saturated")
+            self.main.reset(now_ns, "the gyro is saturated")
         self._saturated = gyro.saturated
 
     def _switch(self, now_ns: int, spare: Gyroless, why: str) -> None:
-        self._gyroless = spare
+        self.gyroless = spare
         spare.start(now_ns)
         self._downlink.event(now_ns, "gyroless_started", f"the gyro {why}")
 
     def publish(self, now_ns: int) -> None:
-        valid, gyro, estimate = self._main.publish(now_ns), self._gyro, self.estimate
+        valid, gyro, estimate = self.main.publish(now_ns), self._gyro, self.estimate
         if gyro:
             valid = valid and gyro.healthy
             self.rate_valid = self._rate_known = gyro.fresh
             if gyro.saturated:
                 estimate.rate_body_rad_s = gyro.newest_body_rad_s
         else:
-            self.rate_valid, self._rate_known = False, self._main.rate_fresh
-        if self._gyroless:
-            valid = self._publish_gyroless(now_ns, self._gyroless)
-        self.settle(now_ns, valid)
+            self.rate_valid, self._rate_known = False, self.main.rate_fresh
+        if self.gyroless:
+            valid = self._publish_gyroless(now_ns, self.gyroless)
+        if self.substitute or valid != self.attitude_valid:
+            self.settle(now_ns, valid)
 
     def settle(self, now_ns: int, valid: bool) -> None:
         """An added task's estimate has the last word."""
@@ -161,21 +155,21 @@ class Navigation:
 
     def supervise(self, now_ns: int) -> None:
         """Once a second."""
-        self._main.supervise(now_ns)
-        if (gyro := self._gyro) and gyro.screen and gyro.screen.failed and self._gyroless:
-            state = self._gyroless.state
+        self.main.supervise(now_ns)
+        if (gyro := self._gyro) and gyro.screen and gyro.screen.failed and self.gyroless:
+            state = self.gyroless.state
             sigma_rad_s = math.hypot(*vec_of(state.rate_sigma_body_rad_s))
             sharp = state.rate_valid and sigma_rad_s < gyro.screen.jump_rad_s / 3
             if sharp and gyro.agrees_with(vec_of(state.rate_body_rad_s), gyro.screen.jump_rad_s):
                 gyro.screen.trust(now_ns)
         if self._gyro and now_ns - self._changed_ns < _PATIENCE_NS:
             return
-        if self._spare and not self._gyroless and not self._healthy:
+        if self._spare and not self.gyroless and not self._healthy:
             self._switch(
                 now_ns, self._spare, "gives no usable rate" if self._gyro else "is not fitted"
             )
-        elif self._gyroless and self._healthy:
-            if self.attitude_valid and not self._main.adopt(now_ns, fix_of(self.estimate)):
+        elif self.gyroless and self._healthy:
+            if self.attitude_valid and not self.main.adopt(now_ns, fix_of(self.estimate)):
                 return
-            self._gyroless = None
+            self.gyroless = None
             self._downlink.event(now_ns, "gyroless_ended")

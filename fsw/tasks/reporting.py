@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any, Protocol
 
 from fsw import telemetry
@@ -12,6 +13,7 @@ from fsw.tasks.navigation import Navigation
 
 # telemetry.STATE, with the kernel's estimate copied in whole.
 _STATE = struct.Struct(f"<q{ffi.sizeof('fsw_estimate')}sBBBBB")
+_COUNTERS = [attrgetter(name) for name in telemetry.HEALTH_COUNTERS]
 
 
 class StarTask(Protocol):
@@ -36,18 +38,22 @@ class Reporting:
         self._names = "".join(f"{driver.name}\n" for driver in drivers).encode() or b"\n"
 
     def state(self, now_ns: int) -> None:
-        valid, stars = self._navigation.attitude_valid, 0
-        for tracker in self._trackers:
-            stars += valid and tracker.has_stars
-        flags = self._navigation.timetag_poorly_observed, self._navigation.gyroless
-        packed = _STATE.pack(now_ns, self._estimate[:], self._modes.mode, valid, stars, *flags)
+        navigation, stars = self._navigation, 0
+        if valid := navigation.attitude_valid:
+            for tracker in self._trackers:
+                stars += tracker.has_stars
+        packed = _STATE.pack(
+            now_ns,
+            self._estimate[:],
+            self._modes.mode,
+            valid,
+            stars,
+            navigation.main.timetag_poorly_observed,
+            navigation.gyroless is not None,
+        )
         self._downlink.send(telemetry.STATE_APID, packed)
 
     def health(self, now_ns: int) -> None:
-        counts = (
-            getattr(driver, counter) & 0xFFFFFFFF
-            for counter in telemetry.HEALTH_COUNTERS
-            for driver in self._drivers
-        )
+        counts = [count(driver) & 0xFFFFFFFF for count in _COUNTERS for driver in self._drivers]
         self._downlink.send(telemetry.NAMES_APID, self._names)
         self._downlink.send(telemetry.HEALTH_APID, self._health.pack(now_ns, *counts))

@@ -74,13 +74,16 @@ class SensorWatch:
         self._repeats, self._stale, self.stuck = 0, False, False
 
     def step(self, now_ns: int) -> None:
-        if not (samples := self._samples):
-            return
-        for sample in samples:
-            repeated = self._limit < math.inf and sample[1] == self._newest[1] and sample[1]
-            self._repeats, self._newest = self._repeats + 1 if repeated else 0, sample
+        for sample in self._samples:
+            repeated = sample[1] == self._newest[1] and sample[1] and self._limit < math.inf
+            self._repeats = self._repeats + 1 if repeated else 0
+            self._newest = sample
+        if self._repeats or self.stuck:
+            self._judge(now_ns)
+
+    def _judge(self, now_ns: int) -> None:
         if self._repeats > self._kept_repeats:
-            samples.clear()
+            self._samples.clear()
         if self.stuck != (self._repeats >= self._limit):
             self.stuck = not self.stuck
             self._downlink.event(

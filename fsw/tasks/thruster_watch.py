@@ -66,6 +66,8 @@ class ThrusterWatch:
             },
         )
         self._thrusters, self._doubted_ns = thrusters, 0
+        self._wheels = ffi.new("fh_vec *", actuators.wheel_momentum_body_n_m_s)
+        self._wheels_n_m_s = self._wheels[0]
         thrusters.on_pulses = self._note
 
     def _note(self, now_ns: int, pulses: list[Pulse]) -> None:
@@ -85,9 +87,11 @@ class ThrusterWatch:
         for t_ns, rate in self._gyro.samples:
             if now_ns < self._doubted_ns:
                 self.state.started = 0
-            wheels_n_m_s = self._actuators.wheel_momentum_body_n_m_s
-            amiss = lib.fsw_watch_sample(self.state, t_ns, rate, wheels_n_m_s) != OK
-        suspect = self.state.suspect if self.state.suspect >= 0 else None
+            if self._actuators.wheels:
+                self._wheels[0] = self._actuators.wheel_momentum_body_n_m_s
+            amiss = lib.fsw_watch_sample(self.state, t_ns, rate, self._wheels_n_m_s) != OK
+        if (suspect := self.state.suspect) < 0:
+            suspect = None
         if suspect != self._thrusters.on_trial:
             self._thrusters.put_on_trial(suspect)
         return amiss

@@ -41,7 +41,7 @@ class TrackerVote:
         return [one for one in others if not one.outvoted and one.agrees(t_ns)]
 
     def accept(self, t_ns: int, tracker: str) -> None:
-        own = self[tracker]
+        own = self._standings.get(tracker) or self[tracker]
         own.accepted_ns, own.rejected = t_ns, 0
         if own.outvoted and self._backers(t_ns, own):
             own.outvoted = False

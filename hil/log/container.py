@@ -1,43 +1,26 @@
 """An indexed MCAP file, written a chunk at a time.
 
 The library's own writer spends ten microseconds on each message, and compresses inside whichever
-call fills a chunk. Here a tick only appends to a `Batch`, and another thread can do the rest.
+call fills a chunk. Here a tick only appends to a list, and another thread can do the rest.
 """
 
 import struct
 import zlib
-from array import array
-from collections import Counter, defaultdict
-from typing import BinaryIO
+from collections import Counter
+from typing import Any, BinaryIO
 
 import lz4.frame
 from mcap import records
 from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
 from mcap.writer import MCAP0_MAGIC
+from numpy.typing import NDArray
 
 RECORD = struct.Struct("<BQ")
 """Opcode and length, which open every record."""
 MESSAGE = struct.Struct("<BQHIQQ")
 """Those, then channel, sequence, log time and publish time."""
 _INDEX = struct.Struct("<BQHI")
-_MESSAGE_OPCODE = int(Opcode.MESSAGE)
-_MESSAGE_FIELDS_BYTES = MESSAGE.size - RECORD.size
-
-
-class Batch:
-    """The messages of one chunk."""
-
-    def __init__(self) -> None:
-        self.data = bytearray()
-        self.index: defaultdict[int, array[int]] = defaultdict(lambda: array("Q"))
-        """By channel: the time and offset of each message, in turn."""
-
-    def add(self, channel: int, stamp_ns: int, message: bytes) -> None:
-        self.index[channel].extend((stamp_ns, len(self.data)))
-        length = _MESSAGE_FIELDS_BYTES + len(message)
-        self.data += MESSAGE.pack(_MESSAGE_OPCODE, length, channel, 0, stamp_ns, stamp_ns)
-        self.data += message
 
 
 def _serialise(record: records.McapRecord) -> bytes:
@@ -77,31 +60,30 @@ class Container:
         self._write(_serialise(schema) + _serialise(channel))
         return number
 
-    def add_chunk(self, batch: Batch) -> None:
-        if not batch.data:
-            return
-        first_ns = min(min(entries[::2]) for entries in batch.index.values())
-        last_ns = max(max(entries[::2]) for entries in batch.index.values())
-        packed, start = lz4.frame.compress(batch.data), self._file.tell()
+    def add_chunk(self, data: bytes, index: dict[int, NDArray[Any]]) -> None:
+        """Takes what `pack_messages` returns."""
+        first_ns = min(int(entries[:, 0].min()) for entries in index.values())
+        last_ns = max(int(entries[:, 0].max()) for entries in index.values())
+        packed, start = lz4.frame.compress(data), self._file.tell()
         shared = {
             "message_start_time": first_ns,
             "message_end_time": last_ns,
-            "uncompressed_size": len(batch.data),
+            "uncompressed_size": len(data),
         }
         chunk = _serialise(
             records.Chunk(
-                compression="lz4", data=packed, uncompressed_crc=zlib.crc32(batch.data), **shared
+                compression="lz4", data=packed, uncompressed_crc=zlib.crc32(data), **shared
             )
         )
         indexes, offsets = b"", {}
-        for channel, entries in batch.index.items():
+        for channel, entries in index.items():
             offsets[channel] = start + len(chunk) + len(indexes)
-            size = 8 * len(entries)
+            size = entries.nbytes
             indexes += _INDEX.pack(
                 Opcode.MESSAGE_INDEX, _INDEX.size - RECORD.size + size, channel, size
             )
-            indexes += struct.pack(f"<{len(entries)}Q", *entries)
-            self._counts[channel] += len(entries) // 2
+            indexes += entries.tobytes()
+            self._counts[channel] += len(entries)
         self._write(chunk + indexes)
         self._file.flush()
         self._chunks += _serialise(

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -12,18 +13,25 @@ from fsw import __version__, telemetry
 from fsw.codecs import space_packet
 from fsw.config import FlightConfig
 from fsw.errors import InputError, LinkError
-from fsw.links.lockstep import Headers
+from fsw.links.lockstep import STOP, TICK
 from fsw.units import SECOND_NS, period_ns
 from fsw.vocabulary import Mode
 from hil.builds.build import Build, versions
 from hil.flight_table import as_toml
 from hil.log import format as log_format
 from hil.log.background import Background
-from hil.log.container import Batch, Container
-from hil.log.format import CDR
+from hil.log.batch import pack_exchanges, pack_messages
+from hil.log.container import Container
 from hil.scenario import Scenario
 
 _PACKET_START = space_packet.HEADER.size
+_STATE_PACKET = space_packet.encode(telemetry.STATE_APID, 0, bytes(telemetry.STATE.struct.size))
+_LONE_STATE = re.compile(
+    b"%s..%s.{%d}"
+    % (re.escape(_STATE_PACKET[:2]), re.escape(_STATE_PACKET[4:6]), telemetry.STATE.struct.size),
+    re.DOTALL,
+).fullmatch
+"""Most ticks' telemetry."""
 
 
 class Latest(NamedTuple):
@@ -77,10 +85,12 @@ class Recorder:
         self._sizes[telemetry.STATE_APID] = telemetry.STATE.struct.size
         # MCAP has no time before 1970.
         self._origin_ns = max(0, round(scenario.start.timestamp() * 1e6) * 1000)
-        self._headers = Headers(len(link_names))
+        self._links = len(link_names)
         self._reported = bytes(telemetry.STATE.struct.size)
-        self._batch = Batch()
-        self._exchanges: list[bytes] = []
+        self._messages: list[Any] = []
+        self._numbers: list[int] = []
+        self._parts: list[bytes] = []
+        """These three are the arguments in hil/log/batch.py."""
         self._digest = hashlib.sha256()
         self._background = Background(path)
         self._background.submit(self._file.flush, wait=False)
@@ -95,25 +105,39 @@ class Recorder:
         return self._container.add_channel(f"/{name.lower()}", f"fsw_hil/msg/{name}", definition)
 
     def _add(self, channel: int, data: bytes) -> None:
-        self._batch.add(channel, self._origin_ns + self.t_ns, CDR + data)
+        self._messages += (channel, self.t_ns, data)
 
-    def exchange(
+    def tick(
         self,
-        kind: int,
         t_ns: int,
         received: Sequence[bytes],
         arrived_ns: Sequence[int],
         sent: Sequence[bytes],
+        truth: bytes,
     ) -> None:
-        """Records one tick's bytes both ways, and unpacks the telemetry among them."""
+        """Ends a tick: its bytes both ways, and the truth beside what was last reported."""
         self.t_ns = t_ns
-        self._exchanges += (
-            self._headers.pack_request(kind, t_ns, received, arrived_ns),
-            *received,
-            self._headers.pack_reply(kind, t_ns, sent),
-            *sent,
-        )
-        for apid, packet in space_packet.split(sent[-1]):
+        self._numbers += (TICK, t_ns)
+        self._numbers += arrived_ns
+        self._parts += received
+        self._parts += sent
+        if _LONE_STATE(packets := sent[-1]):
+            self._reported = packets[_PACKET_START:]
+        else:
+            self._unpack(packets)
+        self._last_state = truth + self._reported
+        self._messages += (self._state, t_ns, self._last_state)
+        self.ticks += 1
+
+    def stop(self, t_ns: int, sent: Sequence[bytes]) -> None:
+        """The exchange that ends a run."""
+        self.t_ns = t_ns
+        self._numbers += (STOP, t_ns, *[0] * self._links)
+        self._parts += (*[b""] * self._links, *sent)
+        self._unpack(sent[-1])
+
+    def _unpack(self, packets: bytes) -> None:
+        for apid, packet in space_packet.split(packets):
             data = packet[_PACKET_START:]
             if apid == telemetry.EVENT_APID and len(data) >= log_format.TIME.size:
                 self.event(*telemetry.unpack_event(data))
@@ -129,12 +153,6 @@ class Recorder:
                 self._add(self._relayed[apid], data)
                 if apid == telemetry.HEALTH_APID:
                     self._last_health = data
-
-    def state(self, t_ns: int, truth: bytes) -> None:
-        """Ends a tick: records the truth beside what the flight software last reported."""
-        self._last_state = log_format.TIME.pack(t_ns) + truth + self._reported
-        self._add(self._state, self._last_state)
-        self.ticks += 1
 
     def timing(self, t_ns: int, late_ns: int, busy_ns: int) -> None:
         self._add(self._timing, log_format.TIMING.struct.pack(t_ns, late_ns, busy_ns))
@@ -153,14 +171,15 @@ class Recorder:
         timing = (self._late_ns, self._worst_late_ns, self._overruns)
         return Latest(self._last_state, self._last_health, event, *timing)
 
-    def pulses(self, ended: Iterable[tuple[int, int, int]]) -> None:
+    def pulses(self, t_ns: int, ended: Iterable[tuple[int, int, int]]) -> None:
+        self.t_ns = t_ns
         for thruster, start_ns, width_ns in ended:
             self._add(self._pulse, log_format.PULSE.struct.pack(start_ns, width_ns, thruster))
 
     def flush(self, *, wait: bool) -> None:
         """Hands all that is recorded so far to the writing thread."""
-        job = partial(self._write, self._batch, self._exchanges, self._origin_ns + self.t_ns)
-        self._batch, self._exchanges = Batch(), []
+        job = partial(self._write, self._messages, self._numbers, self._parts, self.t_ns)
+        self._messages, self._numbers, self._parts = [], [], []
         self._background.submit(job, wait=wait)
 
     def settle(self) -> None:
@@ -168,11 +187,15 @@ class Recorder:
         self.flush(wait=True)
         self._background.drain()
 
-    def _write(self, batch: Batch, exchanges: list[bytes], stamp_ns: int) -> None:
-        if data := b"".join(exchanges):
+    def _write(
+        self, messages: list[Any], numbers: list[int], parts: list[bytes], t_ns: int
+    ) -> None:
+        if numbers:
+            data = pack_exchanges(self._links, numbers, parts)
             self._digest.update(data)
-            batch.add(self._wire, stamp_ns, CDR + log_format.LENGTH.pack(len(data)) + data)
-        self._container.add_chunk(batch)
+            messages += (self._wire, t_ns, log_format.LENGTH.pack(len(data)) + data)
+        if messages:
+            self._container.add_chunk(*pack_messages(messages, self._origin_ns))
 
     def _finish(self, result: dict[str, Any]) -> None:
         result = result | {"ticks": self.ticks, "digest": self._digest.hexdigest()}

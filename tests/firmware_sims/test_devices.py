@@ -229,4 +229,4 @@ def test_no_bytes_break_an_emulator_or_its_plant(protocol, commands):
             vn100.sentence("VNWRG", 75, *data[:4]),
         ]
         bench.talk(data + b"".join(framed))
-    assert np.isfinite(np.frombuffer(bench.plant.truth[:])).all()
+    assert np.isfinite(np.frombuffer(bench.plant.truth[8:])).all()

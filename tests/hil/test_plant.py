@@ -33,7 +33,7 @@ def new_plant(overrides):
 
 
 def truth(plant):
-    return np.frombuffer(bytes(8) + plant.truth[:], TRUTH.dtype).copy()[0]
+    return np.frombuffer(plant.truth[:], TRUTH.dtype).copy()[0]
 
 
 def momentum(row):
