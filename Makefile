@@ -34,7 +34,7 @@ SANITIZED := tests/poison tests/sanitize tests/hil/test_plant.py tests/hil/groun
 	$(patsubst %,tests/fsw/test_%.py,allocation contingency dadmod ephemeris filter gyroless pulses \
 	spin_axis stars wahba)
 sanitize: .venv/test
-	$(BIN)/python tools/sanitize.py -m pytest -m 'not long' --capture=sys --numprocesses 2 $(SANITIZED)
+	$(BIN)/python -m tools.sanitize -m pytest -m 'not long' --capture=sys --numprocesses 2 $(SANITIZED)
 
 # Statistical runs that take too long for `make test`.
 long: .venv/test

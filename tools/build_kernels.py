@@ -8,6 +8,12 @@ from cffi import FFI
 # No fused multiply-add, so that a result does not depend on the processor that it was built for.
 FLAGS = ["-std=c11", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
 SOURCE = Path("csrc")
+FOLDERS = {
+    "fsw._flight": ("flight", "common"),
+    "fsw._wire": ("wire",),
+    "firmware_sims._simulation": ("sim", "common", "wire"),
+}
+"""By extension: its own folder, and then those that it uses."""
 # cffi gives up the interpreter's lock round each call, which costs more than most kernels do.
 KEEP_THE_LOCK = """
 #undef Py_BEGIN_ALLOW_THREADS
@@ -32,16 +38,20 @@ def _declare(header: Path, seen: set[Path]) -> str:
     return "".join(included) + re.sub(r"^#(?!define \w+ \d).*", "", text, flags=re.MULTILINE)
 
 
-def _extension(module: str, folder: str, *using: str) -> FFI:
+def sources(module: str) -> list[Path]:
+    return sorted(path for name in FOLDERS[module] for path in (SOURCE / name).glob("*.c"))
+
+
+def extension(module: str) -> FFI:
+    folder = FOLDERS[module][0]
     headers = sorted((SOURCE / folder).glob("*.h"))
-    sources = sorted(path for name in (folder, *using) for path in (SOURCE / name).glob("*.c"))
     seen: set[Path] = set()
     builder = FFI()
     builder.cdef("".join(_declare(header, seen) for header in headers))
     builder.set_source(
         module,
         KEEP_THE_LOCK + "".join(f'#include "{folder}/{header.name}"\n' for header in headers),
-        sources=[str(path) for path in sources],
+        sources=[str(path) for path in sources(module)],
         depends=[str(path) for path in SOURCE.glob("*/*.h")],
         include_dirs=[str(SOURCE)],
         libraries=["m"],
@@ -50,6 +60,6 @@ def _extension(module: str, folder: str, *using: str) -> FFI:
     return builder
 
 
-flight = _extension("fsw._flight", "flight", "common")
-wire = _extension("fsw._wire", "wire")
-simulation = _extension("firmware_sims._simulation", "sim", "common", "wire")
+flight = extension("fsw._flight")
+wire = extension("fsw._wire")
+simulation = extension("firmware_sims._simulation")

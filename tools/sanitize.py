@@ -1,6 +1,6 @@
 """Runs a Python command on a copy of the tree whose kernels are built with gcc's sanitizers.
 
-    python tools/sanitize.py [--coverage] -m pytest tests/fsw/test_filter.py
+    python -m tools.sanitize [--coverage] -m pytest tests/fsw/test_filter.py
 
 The copy is build/sanitize, so the usual kernels stay as they are. With --coverage, gcov's counts
 gather in build/sanitize-objects.
@@ -16,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
 from pathlib import Path
 
-import build_kernels
+from tools import build_kernels
 
 SANITIZERS = [
     "-fsanitize=address,undefined,float-cast-overflow,bounds-strict",
@@ -35,10 +35,6 @@ _COPIED = (
     "tests",
     "tools",
 )
-_EXTENSIONS = {
-    "flight": (build_kernels.flight, "fsw/_flight"),
-    "sim": (build_kernels.simulation, "firmware_sims/_simulation"),
-}
 _PLANTED = Path("tests/sanitize/planted.c")
 
 
@@ -55,18 +51,17 @@ def _compile(source: Path, flags: list[str]) -> Path:
 
 def _build(extra_flags: list[str]) -> None:
     flags = [*build_kernels.FLAGS, "-O1", "-g1", *SANITIZERS, *extra_flags]
-    shared = [*sorted(build_kernels.SOURCE.glob("common/*.c")), _PLANTED]
-    for folder, (builder, module) in _EXTENSIONS.items():
-        binding = _OBJECTS / f"{folder}.c"
+    for module, folders in build_kernels.FOLDERS.items():
+        binding = _OBJECTS / f"{folders[0]}.c"
         with redirect_stdout(None):
-            builder.emit_c_code(str(binding))
-        sources = [*shared, *sorted(build_kernels.SOURCE.glob(f"{folder}/*.c"))]
+            build_kernels.extension(module).emit_c_code(str(binding))
+        sources = [*build_kernels.sources(module), _PLANTED]
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             # cffi's own code only passes arguments on, and is slow to instrument.
             jobs = [pool.submit(_compile, binding, ["-O0"])]
             jobs += [pool.submit(_compile, source, flags) for source in sources]
         objects = [job.result() for job in jobs]
-        library = _TREE / f"{module}.abi3.so"
+        library = _TREE / f"{module.replace('.', '/')}.abi3.so"
         subprocess.run(["gcc", "-shared", *flags, *objects, "-lm", "-o", library], check=True)
 
 

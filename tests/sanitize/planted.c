@@ -1,4 +1,4 @@
-/* Deliberate faults. tools/sanitize.py links them into both of its extensions, and into no other. */
+/* Deliberate faults. tools/sanitize.py links them into each of its extensions, and into no other. */
 #include <stdint.h>
 
 #pragma GCC visibility push(default)

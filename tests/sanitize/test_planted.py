@@ -28,7 +28,7 @@ FAULTS = [
 ]
 
 
-@pytest.mark.parametrize("name", ["fsw._flight", "firmware_sims._simulation"])
+@pytest.mark.parametrize("name", ["fsw._flight", "fsw._wire", "firmware_sims._simulation"])
 @pytest.mark.parametrize(("fault", "buffer", "numbers", "told"), FAULTS)
 def test_a_planted_fault_is_caught(name, fault, buffer, numbers, told):
     path = __import__(name, fromlist=["ffi"]).__file__
