@@ -10,7 +10,9 @@ C_WARNINGS := -std=c11 -O2 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdoub
 run: .venv/product
 	$(BIN)/hil run acquire
 
+# Compiled first, or under PYTHONDONTWRITEBYTECODE each of the tests' processes would do it again.
 test: .venv/test
+	$(BIN)/python -m compileall -q fsw firmware_sims hil
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 # Runs the examples in README.md and docs/, or only in PAGES.
@@ -36,9 +38,9 @@ SANITIZED := tests/poison tests/sanitize tests/hil/test_plant.py tests/hil/groun
 sanitize: .venv/test
 	$(BIN)/python -m tools.sanitize -m pytest -m 'not long' --capture=sys --numprocesses 2 $(SANITIZED)
 
-# Statistical runs that take too long for `make test`.
+# Statistical runs and further cases, which take too long for `make test`.
 long: .venv/test
-	$(BIN)/pytest -s -m long tests/long
+	$(BIN)/pytest -s -m long
 
 # Every parser under atheris, or some: `make fuzz TARGETS="scenario tle" FUZZ_SECONDS=30`.
 FUZZ_SECONDS ?= 120

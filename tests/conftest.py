@@ -51,4 +51,7 @@ def pytest_collection_modifyitems(items):
     reopened would take another test's new pty of the same number."""
     for item in items:
         shared = item.path.stem.removeprefix("test_") in OPEN_PTYS
-        item.add_marker(pytest.mark.xdist_group("ptys" if shared else str(item.path.name)))
+        group = "ptys" if shared else str(item.path.name)
+        if "default_run" in item.fixturenames:  # or each worker would fly it
+            group = "default_run"
+        item.add_marker(pytest.mark.xdist_group(group))

@@ -93,7 +93,8 @@ def wire():
 
 @contextmanager
 def running(*words, **options):
-    with subprocess.Popen(list(map(str, words)), text=True, **options) as process:
+    heed = ["env", "--default-signal=HUP"]  # the tests may run under nohup
+    with subprocess.Popen([*heed, *map(str, words)], text=True, **options) as process:
         try:
             yield process
         finally:

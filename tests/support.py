@@ -1,13 +1,18 @@
 """Helpers that several test modules share."""
 
 import math
+import os
 import subprocess
 import sys
 import time
+from contextlib import chdir
 from datetime import timedelta
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
+import pytest
+from click.testing import CliRunner
 from mcap.reader import make_reader
 from scipy.spatial.transform import Rotation
 from sgp4.api import WGS72, Satrec
@@ -16,7 +21,7 @@ from sgp4.exporter import export_tle
 import hil
 from fsw.links.lockstep import Headers, cut
 from fsw.maths.rotation import vec_of
-from hil import tle
+from hil import cli, tle
 from hil.log.reader import read_header, scan
 from hil.plant import Plant
 
@@ -49,6 +54,19 @@ def matrix_of(struct):
 def command(*arguments, cwd=None):
     words = [*HIL, *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, cwd=cwd, timeout=120)
+
+
+def invoke(*arguments, cwd="."):
+    """As `command`, but in this process, which saves most of a second. It must load no plug-in."""
+    words = list(map(str, arguments))
+    with chdir(cwd), patch("hil.cli.exit_on_signals"), patch.dict(os.environ):
+        done = CliRunner().invoke(cli.main, words, catch_exceptions=False)
+    return subprocess.CompletedProcess(words, done.exit_code, done.stdout, done.stderr)
+
+
+def long_case(*values, **options):
+    """A further case of a test, left to `make long`."""
+    return pytest.param(*values, marks=pytest.mark.long, **options)
 
 
 def fly(out, overrides=None, scenario="acquire", **options):

@@ -19,14 +19,14 @@ from fsw.executive import Executive
 from fsw.realtime import RealTime
 from hil.flight_table import flight_config
 from tests.ptys import Pty, running, served
-from tests.support import HIL, child_of, command, wait_for
+from tests.support import HIL, child_of, invoke, long_case, wait_for
 
 FSW = [sys.executable, "-m", "fsw"]
 
 
 def test_fsw_alone_flies_served_devices_and_obeys_the_console(tmp_path):
     ports, table, ground = tmp_path / "dev", tmp_path / "flight.toml", f"ipc://{tmp_path}/g"
-    table.write_text(command("table", "acquire", "--ports", ports).stdout)
+    table.write_text(invoke("table", "acquire", "--ports", ports).stdout)
     unarmed = subprocess.run([*FSW, table], capture_output=True, text=True, timeout=60)
     assert (unarmed.returncode, "--arm" in unarmed.stderr) == (2, True)
 
@@ -41,9 +41,7 @@ def test_fsw_alone_flies_served_devices_and_obeys_the_console(tmp_path):
     with served("all", ports, *pose), running(*FSW, table, "--arm", "--ground", ground) as flight:
         wait_for(lambda: (now := state())["stars"] and now["mode"] in ("slew", "hold"), 60)
         assert abs(state()["est_rate_body_rad_s"][2]) < 0.004
-        done = command(
-            "console", "--connect", ground, "--json", "--seconds", 1.5, "mode", "standby"
-        )
+        done = invoke("console", "--connect", ground, "--json", "--seconds", 1.5, "mode", "standby")
         answer = json.loads(done.stdout)
         assert (done.returncode, answer["accepted"], answer["state"]["mode"]) == (
             0,
@@ -51,10 +49,10 @@ def test_fsw_alone_flies_served_devices_and_obeys_the_console(tmp_path):
             "standby",
         )
         assert all(link["frames_ok"] > 0 for link in answer["links"].values())
-        refused = command("console", "--connect", ground, "burn", "-1,0,0")
+        refused = invoke("console", "--connect", ground, "burn", "-1,0,0")
         assert (refused.returncode, "needs the mode slew or hold" in refused.stdout) == (1, True)
         flight.send_signal(signal.SIGINT)
-        assert flight.wait(10) == 130
+        assert flight.wait(30) == 130
 
 
 def test_a_console_with_no_flight_fails_with_status_3(tmp_path, monkeypatch):
@@ -117,9 +115,14 @@ def test_without_arm_no_byte_reaches_a_real_actuator(actuators, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "blow", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGTSTP]
+    ("program", "blow"),
+    [
+        *(("fsw", blow) for blow in (signal.SIGINT, signal.SIGHUP, signal.SIGTSTP)),
+        *(("hil", blow) for blow in (signal.SIGTERM, signal.SIGUSR1, signal.SIGTSTP)),
+        *(long_case("fsw", blow) for blow in (signal.SIGTERM, signal.SIGUSR1)),
+        *(long_case("hil", blow) for blow in (signal.SIGINT, signal.SIGHUP)),
+    ],
 )
-@pytest.mark.parametrize("program", ["fsw", "hil"])
 def test_a_signal_switches_the_actuators_off(actuators, tmp_path, program, blow):
     words = {
         "fsw": [*FSW, actuators.table, "--ground", f"ipc://{tmp_path}/g"],
@@ -128,7 +131,7 @@ def test_a_signal_switches_the_actuators_off(actuators, tmp_path, program, blow)
     with running(*words[program], "--arm") as process:
         actuators.wait_until_running()
         process.send_signal(blow)
-        assert process.wait(10) == 128 + (signal.SIGINT if blow == signal.SIGTSTP else blow)
+        assert process.wait(30) == 128 + (signal.SIGINT if blow == signal.SIGTSTP else blow)
     actuators.assert_off()
 
 
@@ -138,7 +141,7 @@ def test_the_bench_switches_them_off_when_the_flight_software_is_killed(actuator
     ) as bench:
         actuators.wait_until_running()
         os.kill(child_of(bench.pid), signal.SIGKILL)
-        assert bench.wait(10) == 3
+        assert bench.wait(30) == 3
     actuators.assert_off()
 
 

@@ -5,7 +5,17 @@ import pytest
 
 import hil
 from hil.flight_table import as_toml, flight_config
-from tests.support import acquire_errors, fly, make_tle, random_case, states, worst_sigmas
+from tests.support import (
+    acquire_errors,
+    fly,
+    long_case,
+    make_tle,
+    random_case,
+    states,
+    worst_sigmas,
+)
+
+OTHER_RATES = {"rate_hz": 25, "devices.gyro.rate_hz": 20, "devices.tracker.rate_hz": 7}
 
 
 def test_default_run_tells_the_whole_story(default_run):
@@ -24,10 +34,9 @@ def test_default_run_tells_the_whole_story(default_run):
 @pytest.mark.parametrize(
     "overrides",
     [
-        random_case(100),
+        long_case(random_case(100)),
         random_case(101) | {"devices.tracker.output": "solution", "devices.gyro.output": "ascii"},
-        random_case(102)
-        | {"rate_hz": 25, "devices.gyro.rate_hz": 20, "devices.tracker.rate_hz": 7},
+        long_case(random_case(102) | OTHER_RATES),
         {"devices.thrusters.min_pulse_s": 0.035, "devices.thrusters.quantum_s": 0.005},
     ],
     ids=["random", "other outputs", "other rates", "coarse valves"],
@@ -48,16 +57,19 @@ def test_magnetometer_and_gyro_alone_point_within_a_degree(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("overrides", "failing"),
+    ("overrides", "failing", "duration_s"),
     [
-        ({"devices.tracker.misalignment_arcsec": [200, 0, 0]}, "knowledge_with_stars"),
-        ({"devices.tracker.extra_latency_s": 0.3}, "knowledge_with_stars"),
-        ({"devices.thrusters.efficiency": 0}, "final_pointing"),
+        ({"devices.tracker.misalignment_arcsec": [200, 0, 0]}, "knowledge_with_stars", 250),
+        ({"devices.tracker.extra_latency_s": 0.3}, "knowledge_with_stars", 250),
+        ({"devices.thrusters.efficiency": 0}, "final_pointing", 900),
     ],
 )
-def test_what_the_flight_software_is_not_told_does_hurt_it(tmp_path, overrides, failing):
-    summary = fly(tmp_path, overrides | {"duration_s": 900})
-    assert failing in [check.name for check in summary.checks if not check.passed]
+def test_what_the_flight_software_is_not_told_does_hurt_it(
+    tmp_path, overrides, failing, duration_s
+):
+    summary = fly(tmp_path, overrides | {"duration_s": duration_s})
+    (check,) = (check for check in summary.checks if check.name == failing)
+    assert check.value > check.limit
 
 
 def test_with_no_reference_the_estimate_is_never_called_valid(tmp_path):
@@ -86,7 +98,8 @@ def test_flight_table_holds_no_hidden_truth():
 
 
 def test_reentry_ends_the_run_and_fails_it(tmp_path):
-    summary = fly(tmp_path, {"orbit.tle": make_tle(125, 50), "spacecraft.drag_coefficient": 200})
+    keys = {"orbit.tle": make_tle(125, 50), "spacecraft.drag_coefficient": 200}
+    summary = fly(tmp_path, keys | {"devices.tracker.enabled": False})
     assert not summary.passed
     assert "the spacecraft" in summary.stopped_early
 
@@ -105,9 +118,16 @@ def test_poor_information_is_never_passed_off_as_good(tmp_path, overrides):
     assert worst_sigmas(states(tmp_path)) < 6
 
 
-@pytest.mark.parametrize("device", ["gyro", "magnetometer", "tracker"])
-def test_a_long_declared_latency_is_allowed_for(tmp_path, device):
-    summary = fly(tmp_path, {f"devices.{device}.latency_s": 0.4, "duration_s": 250})
+@pytest.mark.parametrize(
+    "keys",
+    [
+        OTHER_RATES,
+        *({f"devices.{name}.latency_s": 0.4} for name in ("gyro", "magnetometer", "tracker")),
+    ],
+    ids=["rates", "gyro", "magnetometer", "tracker"],
+)
+def test_other_rates_and_long_declared_latencies_are_allowed_for(tmp_path, keys):
+    summary = fly(tmp_path, keys | {"duration_s": 250})
     verdicts = {check.name: check.passed for check in summary.checks}
     assert verdicts["stars_acquired"] and verdicts["honest_covariance"] and verdicts["clean_links"]
 

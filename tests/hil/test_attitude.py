@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import hil
-from tests.support import ROOT, command, rotation
+from tests.support import ROOT, invoke, rotation
 from tests.tumbles import random_tumble, sense
 
 CASES = ROOT.parent / "shared" / "cases" / "magnetometer"
@@ -60,7 +60,7 @@ def test_the_command_writes_a_row_for_every_time(tmp_path):
     rows[50:55, 1:4] = 0
     file, craft = write(tmp_path, rows)
     out, plot = tmp_path / "out.csv", tmp_path / "out.png"
-    done = command("attitude", file, "--spacecraft", craft, "--csv", out, "--plot", plot, "--json")
+    done = invoke("attitude", file, "--spacecraft", craft, "--csv", out, "--plot", plot, "--json")
     assert done.returncode == 0
     assert out.read_text().startswith("t_s,valid,qw,qx,qy,qz,wx,wy,wz,")
     table, result = np.loadtxt(out, delimiter=",", skiprows=1), json.loads(done.stdout)
@@ -73,7 +73,7 @@ def test_the_command_writes_a_row_for_every_time(tmp_path):
 
 def test_never_valid_is_status_1_with_the_reason(tmp_path):
     file, craft = write(tmp_path, sample()[1][:20])
-    done = command("attitude", file, "--spacecraft", craft, "--csv", tmp_path / "out.csv")
+    done = invoke("attitude", file, "--spacecraft", craft, "--csv", tmp_path / "out.csv")
     assert done.returncode == 1
     assert "never valid: the recording is too short" in done.stderr
     assert len((tmp_path / "out.csv").read_text().splitlines()) == 21
@@ -109,7 +109,7 @@ def test_a_bias_is_noted_unless_it_is_declared(tmp_path):
     assert hil.estimate_attitude(*write(tmp_path, rows)).notes == []
     biased = rows + np.array([0, 150, -100, 100, 0, 0, 0])
     file, craft = write(tmp_path, biased)
-    assert "shows a bias" in command("attitude", file, "--spacecraft", craft).stderr
+    assert "shows a bias" in invoke("attitude", file, "--spacecraft", craft).stderr
     declared = write(tmp_path, biased, gyroless={"slow_field_sigma_nt": 150})
     assert hil.estimate_attitude(*declared).notes == []
 

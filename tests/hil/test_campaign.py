@@ -16,9 +16,8 @@ from hil.campaign import plots
 from hil.campaign.flight import CURVES
 from hil.campaign.results import pass_interval
 from hil.campaign.store import database
-from hil.cli import main
 from tests.campaigns import SHORT_OPTIONS, dask_cluster, is_alive, short_campaign, until, workers_of
-from tests.support import HIL, ROOT, command
+from tests.support import HIL, ROOT, invoke
 
 RUNS = 8
 
@@ -56,7 +55,7 @@ def test_the_results_describe_the_runs(reference):
 
 def test_the_command_for_a_worst_case_gives_its_digest(reference, tmp_path):
     worst = reference.checks[0].worst
-    done = command(*shlex.split(worst.command)[1:], "--json", "--no-report", cwd=tmp_path)
+    done = invoke(*shlex.split(worst.command)[1:], "--json", "--no-report", cwd=tmp_path)
     again = json.loads(done.stdout)
     assert again["digest"] == worst.digest
     assert again["checks"][0]["value"] == reference.checks[0].worst_value
@@ -106,14 +105,11 @@ def test_a_stopped_campaign_leaves_no_worker_and_resumes(reference, tmp_path, st
         assert 0 < resumed.resumed < RUNS and list(resumed.runs) == list(reference.runs)
 
 
-def test_the_command_reports_what_a_folder_holds(
-    reference, tmp_path, no_report, monkeypatch, capsys
-):
-    monkeypatch.setattr("hil.cli.exit_on_signals", lambda _: None)
+def test_the_command_reports_what_a_folder_holds(reference, tmp_path, no_report):
     out = shutil.copytree(reference.out, tmp_path / "moved")
-    with pytest.raises(SystemExit, match="1"):
-        main(["campaign", "acquire", *SHORT_OPTIONS, "--runs=5", f"--out={out}", "--json"])
-    found = json.loads(capsys.readouterr().out)
+    done = invoke("campaign", "acquire", *SHORT_OPTIONS, "--runs=5", f"--out={out}", "--json")
+    found = json.loads(done.stdout)
+    assert done.returncode == 1
     assert found["resumed"] == 5 == sum(found["outcomes"].values())
     assert found["runs"] == reference.as_json()["runs"][:5]
     assert found == json.loads((out / "campaign.json").read_text())

@@ -3,7 +3,7 @@ import os
 import re
 import subprocess
 
-from tests.support import HIL, command, fly
+from tests.support import HIL, command, fly, invoke
 
 SHORT = ("--set", "duration_s=5")
 EASY = ("--set", 'checks={calm={channel="rate_deg_s",statistic="max",max=5}}')
@@ -26,20 +26,20 @@ def test_run_prints_only_json_and_its_status_follows_the_checks(tmp_path):
     assert set(printed["links"]["tracker"]) == {"frames_ok", "frames_bad", "reconnects"}
     assert {"t_s", "name"} <= set(printed["events"][0])
     assert printed["loop_cpu_s"] > 0
-    failed = command("run", "acquire", *SHORT, "--no-report", cwd=tmp_path)
+    failed = invoke("run", "acquire", *SHORT, "--no-report", cwd=tmp_path)
     assert failed.returncode == 1
     assert re.search(r"stars_acquired +FAIL +no data", failed.stdout)
 
 
 def test_an_earlier_run_is_never_overwritten_silently(tmp_path):
     for _ in range(2):
-        command("run", "acquire", *SHORT, "--no-report", cwd=tmp_path)
+        invoke("run", "acquire", *SHORT, "--no-report", cwd=tmp_path)
     first, second = sorted((tmp_path / "runs").iterdir())
     before = (first / "run.mcap").read_bytes()
-    refused = command("run", "acquire", *SHORT, "--out", first)
+    refused = invoke("run", "acquire", *SHORT, "--out", first)
     assert (refused.returncode, "--overwrite" in refused.stderr) == (2, True)
     assert (first / "run.mcap").read_bytes() == before
-    assert command("run", "acquire", *SHORT, *EASY, "--out", second, "--overwrite").returncode == 0
+    assert invoke("run", "acquire", *SHORT, *EASY, "--out", second, "--overwrite").returncode == 0
 
 
 def test_progress_is_shown_on_a_terminal(tmp_path):

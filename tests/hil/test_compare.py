@@ -19,7 +19,7 @@ from hil.compare.sizes import size_of
 from hil.log.reader import read_header
 from hil.log.ticks import Ticks
 from tests.ptys import served
-from tests.support import command, fly, random_rotation, rotation, states, wxyz
+from tests.support import fly, invoke, random_rotation, rotation, states, wxyz
 
 SHORT = {"duration_s": 60}
 FAILING = """
@@ -72,7 +72,7 @@ def with_state(sent, name, change):
 
 
 def test_the_commands_give_their_json_and_status(run, weak):
-    done = command("replay", run, "--json")
+    done = invoke("replay", run, "--json")
     found = json.loads(done.stdout)
     assert (done.returncode, found["identical"], found["first_difference"]) == (0, True, None)
     assert (found["ticks"], found["complete"]) == (600, True)

@@ -16,7 +16,7 @@ from hil.builds.build import Build
 from hil.builds.costs import describe_costs
 from hil.regress.arithmetic import fingerprint
 from tests.cortex_m import called, fly_both, needs_tools, started
-from tests.support import ROOT, child_of, command, wait_for
+from tests.support import ROOT, child_of, invoke, wait_for
 
 pytestmark = needs_tools
 
@@ -26,7 +26,7 @@ def program(tmp_path_factory):
     out = tmp_path_factory.mktemp("m7") / "m7.elf"
     # It builds in half the time. tests/long flies the usual flags.
     words = ("--target", "cortex-m7", "--cflags=-O0", "--out", out)
-    done = command("kernels", "build", ROOT / "csrc", *words)
+    done = invoke("kernels", "build", ROOT / "csrc", *words)
     assert done.returncode == 0, done.stderr
     return out
 

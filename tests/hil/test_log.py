@@ -9,7 +9,7 @@ from mcap.reader import NonSeekingReader, make_reader
 from mcap_ros2.decoder import DecoderFactory
 
 import hil
-from tests.support import command, fly, states, wire_bytes
+from tests.support import fly, invoke, states, wire_bytes
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +50,7 @@ def test_the_digest_is_of_the_logged_bytes(run):
 
 def test_export_has_the_promised_columns_and_loses_no_digit(run, tmp_path):
     assert (
-        command("export", run.out, "--csv", tmp_path / "s", "--pulses", tmp_path / "p").returncode
+        invoke("export", run.out, "--csv", tmp_path / "s", "--pulses", tmp_path / "p").returncode
         == 0
     )
     rows = list(csv.DictReader((tmp_path / "s").read_text().splitlines()))
@@ -79,7 +79,7 @@ def test_export_has_the_promised_columns_and_loses_no_digit(run, tmp_path):
 def test_a_log_that_was_cut_short_opens_and_says_so(run, tmp_path):
     data = (run.out / "run.mcap").read_bytes()
     (tmp_path / "cut.mcap").write_bytes(data[: len(data) * 2 // 3])
-    done = command("export", tmp_path / "cut.mcap", "--csv", tmp_path / "cut.csv")
+    done = invoke("export", tmp_path / "cut.mcap", "--csv", tmp_path / "cut.csv")
     assert done.returncode == 0
     assert f"incomplete; it has {len(states(tmp_path / 'cut.mcap'))} ticks" in done.stderr
 

@@ -15,7 +15,7 @@ import hil
 from hil.calibration.orbit_field import strength_nt
 from hil.cli.calibrate import magnetometer
 from hil.tle import epoch_of
-from tests.support import ROOT, command, make_tle
+from tests.support import ROOT, invoke, make_tle
 
 LIGHTSAIL = ROOT.parent / "shared" / "cases" / "lightsail2"
 TLE = make_tle(550, 63)
@@ -141,7 +141,7 @@ def test_the_text_is_toml(tmp_path, model_nt):
 
 @pytest.mark.skipif(not LIGHTSAIL.exists(), reason="the LightSail 2 case is absent")
 def test_lightsail_2_as_it_is():
-    done = command(
+    done = invoke(
         *("calibrate", "magnetometer", LIGHTSAIL / "beacons.csv", "--json"),
         *("--tle", LIGHTSAIL / "lightsail2.tle", "--time", "unix_time", "--unit", "nT"),
         *("--field", ",".join(f"+X_Magnetometer_{axis}_nt" for axis in "XYZ")),

@@ -46,7 +46,7 @@ def installed(tmp_path_factory):
 
 
 def hil(folder, *words, site=None):
-    env = os.environ | {"PYTHONPATH": str(site or folder / "site")}
+    env = os.environ | {"PYTHONPATH": f"{site or folder / 'site'}:{ROOT}"}
     return subprocess.run(
         [*HIL, *map(str, words)], capture_output=True, text=True, cwd=folder, env=env, timeout=120
     )

@@ -37,21 +37,24 @@ def pointing_deg(rows):
 @pytest.mark.parametrize("name", FAULT_SCENARIOS)
 def test_a_fault_scenario_passes_and_is_harmed_without_the_protection(tmp_path, name):
     assert fly(tmp_path / "on", scenario=name).passed
-    off = fly(tmp_path / "off", {"protection.enabled": False}, name)
+    off = fly(tmp_path / "off", {"protection.enabled": False, "duration_s": 400}, name)
     checks = hil.load_scenario(name).checks
-    # A missing event would fail it too, and prove nothing.
-    assert any(checks[c.name].channel and c.value and not c.passed for c in off.checks)
+    # A missing event, or a check of the shortened run's end, would fail it too, and prove nothing.
+    failed = [checks[c.name] for c in off.checks if c.value and not c.passed]
+    assert any(check.channel and (check.from_s or 0) >= 0 for check in failed)
+
+
+@pytest.fixture(scope="module")
+def healthy_kg(tmp_path_factory):
+    summary = hold(tmp_path_factory.mktemp("healthy"), [], 200)
+    return states(summary.out)["true_propellant_used_kg"][-1]
 
 
 @pytest.mark.parametrize("size_deg_s", [0.15, 0.5, 50])
-def test_gyro_spikes_fire_no_more_than_a_healthy_gyro(tmp_path, size_deg_s):
+def test_gyro_spikes_fire_no_more_than_a_healthy_gyro(tmp_path, size_deg_s, healthy_kg):
     spikes = fault("gyro", "spikes", size_deg_s=size_deg_s, probability=0.05)
-    summary = hold(tmp_path / "spikes", [spikes], 200)
-    hold(tmp_path / "healthy", [], 200)
-    used, healthy = (
-        states(tmp_path / n)["true_propellant_used_kg"][-1] for n in ("spikes", "healthy")
-    )
-    assert used < 1.5 * healthy
+    summary = hold(tmp_path, [spikes], 200)
+    assert states(tmp_path)["true_propellant_used_kg"][-1] < 1.5 * healthy_kg
     assert events(summary, "sensor_spike") and not events(summary, "unexplained_torque")
 
 

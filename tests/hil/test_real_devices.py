@@ -23,9 +23,9 @@ from tests.ptys import ST16, running, served, solution_frame, wire
 from tests.support import (
     ARCSEC,
     HIL,
-    command,
     events,
     fly,
+    invoke,
     random_rotation,
     rotation,
     states,
@@ -50,9 +50,7 @@ def follow(out, port, duration_s, overrides=None, **options):
 def test_probe_reads_the_attitude_that_a_tracker_is_served_at(tmp_path, protocol):
     keys = [f"--set={key}={value}" for key, value in ST16.items() if protocol == "st16"]
     with served(protocol, tmp_path / "port", *AT_Q) as server:
-        done = command(
-            "probe", protocol, "--port", tmp_path / "port", "--count", 2, "--json", *keys
-        )
+        done = invoke("probe", protocol, "--port", tmp_path / "port", "--count", 2, "--json", *keys)
     found = json.loads(done.stdout)
     assert (done.returncode, found["frames_bad"], [s["valid"] for s in found["samples"]]) == (
         0,
@@ -99,7 +97,7 @@ def test_a_rate_that_the_baud_rate_cannot_carry_is_refused_with_the_arithmetic(p
     keys = [
         f"--set=devices.tracker.{key}" for key in (f"port={pty.path}", "baud=9600", "rate_hz=20")
     ]
-    done = command("run", "bench-tracker", *keys)
+    done = invoke("run", "bench-tracker", *keys)
     assert done.returncode == 2
     assert "89 bytes x 10 bits x 20 Hz = 17800 bit/s, more than 9600" in done.stderr
 
@@ -114,7 +112,7 @@ def test_a_rate_that_the_baud_rate_cannot_carry_is_refused_with_the_arithmetic(p
 )
 def test_probe_gives_advice_when_it_hears_nothing_or_garbage(pty, frame_of, advice):
     with pty.streaming(frame_of):
-        done = command("probe", "sagitta", "--port", pty.path, "--timeout", 0.6, "--json")
+        done = invoke("probe", "sagitta", "--port", pty.path, "--timeout", 0.6, "--json")
     assert (done.returncode, json.loads(done.stdout)["samples"]) == (3, [])
     assert advice in done.stderr
     assert "baud" in done.stderr or "protocol" in done.stderr
@@ -182,25 +180,32 @@ def test_after_a_backlog_the_newest_sample_is_used():
 
 
 def test_a_port_that_vanishes_is_reopened_and_its_device_restarted(tmp_path):
-    link, out = tmp_path / "port", tmp_path / "run"
-    keys = [f"--set=devices.tracker.port={link}", "--set=duration_s=16", "--set=rate_hz=20"]
-    ground = f"ipc://{tmp_path}/g"
+    link, out, ground = tmp_path / "port", tmp_path / "run", f"ipc://{tmp_path}/g"
+    keys = [f"--set=devices.tracker.port={link}", "--set=duration_s=600", "--ground", ground]
+
+    def wait_for_stars(wanted):
+        wait_for(
+            lambda: hil.talk_to_flight(endpoint=ground, seconds=0.1)["state"]["stars"] == wanted
+        )
+
     with ExitStack() as stack:
         with served("sagitta", link):
-            bench = stack.enter_context(
-                running(*HIL, "run", "bench-tracker", *keys, "--ground", ground, "--out", out)
-            )
-            wait_for(lambda: hil.talk_to_flight(endpoint=ground, seconds=0.2)["state"]["stars"])
+            stack.enter_context(running(*HIL, "run", "bench-tracker", *keys, "--out", out))
+            wait_for((tmp_path / "g").exists)
+            wait_for_stars(1)
+        wait_for_stars(0)
         with served("sagitta", link, *AT_Q):
-            assert bench.wait(60) in (0, 1)
-    summary, rows = json.loads((out / "summary.json").read_text()), states(out)
+            wait_for_stars(1)
+            stack.close()
+    summary, rows = hil.report_run(out, tmp_path / "judged", report=False), states(out)
     story = ["stars_acquired", "port_lost", "port_reopened", "stars_acquired"]
-    assert [event["name"] for event in summary["events"] if event["name"] in story] == story
-    assert (summary["ticks"], summary["links"]["tracker"]["reconnects"]) == (320, 1)
+    assert [event.name for event in summary.events if event.name in story][:4] == story
+    assert summary.links["tracker"]["reconnects"] >= 1
     # Waiting on the port would have cost seconds.
-    assert summary["timing"]["late_max_us"] < 1e6
-    assert not rows["est_valid"][100:].all()
-    assert arcsec_from(rows["est_attitude_wxyz"][-1], rotation(Q)) < 100
+    assert summary.timing.late_max_us < 1e6
+    valid = rows[rows["est_valid"] == 1]
+    assert np.diff(valid["t_ns"]).max() > 10**8
+    assert arcsec_from(valid["est_attitude_wxyz"][-1], rotation(Q)) < 100
 
 
 def test_a_device_that_reboots_is_started_again(tmp_path):

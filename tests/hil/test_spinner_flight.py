@@ -12,7 +12,7 @@ from fsw import telemetry
 from fsw.spin_plan import along_rhumb
 from hil.frames import Instant
 from tests.ptys import served
-from tests.support import command, events, fired, fly, rotation, states
+from tests.support import events, fired, fly, invoke, rotation, states
 
 INERTIA = np.array([353.82 / 1.483, 353.82 / 1.483, 353.82])
 # Ten pulses at 20 rpm, with no stars: a run of a fraction of a second.
@@ -200,7 +200,7 @@ def test_what_cannot_work_is_refused(changes, message):
 
 
 def test_the_command_plans():
-    done = command("spin-plan", "--set", "spinning.pulses_per_turn=2", "--json")
+    done = invoke("spin-plan", "--set", "spinning.pulses_per_turn=2", "--json")
     assert (done.returncode, json.loads(done.stdout)["spacing_s"]) == (0, 6)
 
 

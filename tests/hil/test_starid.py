@@ -9,7 +9,7 @@ import pytest
 import hil
 from benchmarks.fields import MAGNITUDES, STARS, is_right, star_field
 from fsw.maths.catalogue import read_catalog
-from tests.support import ARCSEC, ROOT, command, random_rotation, rotation
+from tests.support import ARCSEC, ROOT, invoke, random_rotation, rotation
 
 SKY = ROOT.parent / "shared" / "cases" / "sky"
 TRUTH = random_rotation(np.random.default_rng(5))
@@ -40,7 +40,7 @@ def test_real_fields_with_their_field_of_view_half_a_percent_off(number):
 def test_the_command_gives_each_files_result_and_a_plot(tmp_path):
     (tmp_path / "sky.csv").write_text(table("x,y,brightness"))
     (tmp_path / "mirror.csv").write_text(table("x,y,brightness", rows=XY[:, ::-1]))
-    done = command(
+    done = invoke(
         "starid", "sky.csv", "mirror.csv", *CAMERA, "--json", "--plot", "m.png", cwd=tmp_path
     )
     sky, mirror = json.loads(done.stdout)["results"]
@@ -54,7 +54,7 @@ def test_the_command_gives_each_files_result_and_a_plot(tmp_path):
     assert is_right(rotation(sky["q_wxyz"]), TRUTH)
     assert (mirror["solved"], mirror["mirrored"]) == (False, True)
     assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")
-    assert command("starid", "sky.csv", *CAMERA, cwd=tmp_path).returncode == 0
+    assert invoke("starid", "sky.csv", *CAMERA, cwd=tmp_path).returncode == 0
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 import hil
 from hil.cli import main
 from hil.ground.times import parse_time
-from tests.support import ROOT, command
+from tests.support import ROOT, invoke
 
 CASES = ROOT.parent / "shared" / "cases" / "orbit"
 
@@ -82,7 +82,7 @@ def test_geo_unknown_time():
 def test_the_command_prints_json_and_writes_its_files(tmp_path):
     files = ("--opm", "a.opm", "--oem", "a.oem", "--report", "a.html")
     job, expected = case("w3b")
-    done = command("orbit", "fit", job, "--method", "smoother", "--json", *files, cwd=tmp_path)
+    done = invoke("orbit", "fit", job, "--method", "smoother", "--json", *files, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     told = json.loads(done.stdout)
     assert told.keys() >= {"converged", "covariance", "parameters", "rejected", "cpu_s"}
