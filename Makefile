@@ -42,7 +42,7 @@ sanitize: .venv/test
 long: .venv/test
 	$(BIN)/pytest -s -m long
 
-# Every parser under atheris, or some: `make fuzz TARGETS="scenario tle" FUZZ_SECONDS=30`.
+# Every parser under atheris, or some: `make fuzz TARGETS="scenario sp3" FUZZ_SECONDS=30`.
 FUZZ_SECONDS ?= 120
 fuzz: .venv/test .venv/fuzz
 	$(BIN)/python -m tests.fuzz --seconds $(FUZZ_SECONDS) $(TARGETS)

@@ -27,6 +27,7 @@ USAGE = {
     "restore": "restore",
     "precess": "precess TURN_DEG,HEADING_DEG",
 }
+_MAX_NAME_BYTES = 100
 _MODE, _FOUR, _VALUE = struct.Struct("<B"), struct.Struct("<4d"), struct.Struct("<d")
 _TWO, _THREE = struct.Struct("<2d"), struct.Struct("<3d")
 
@@ -88,6 +89,8 @@ def _from_words(verb: str, words: list[str]) -> Command:
         return SetMode(Mode[name.upper()])
     if verb == "parameter":
         name, value = words
+        if len(name.encode()) > _MAX_NAME_BYTES:
+            raise InputError(f"parameter '{name:.40}': no name is that long")
         return SetParameter(name, float(value))
     if verb == "isolate":
         (thruster,) = bytes(map(int, words))
@@ -135,7 +138,7 @@ def encode(command: Command, count: int) -> bytes:
         case StartBurn(change, start_s):
             apid, data = BURN_APID, _FOUR.pack(*change, start_s)
         case SetParameter(name, value):
-            apid, data = PARAMETER_APID, _VALUE.pack(value) + name.encode()[:100]
+            apid, data = PARAMETER_APID, _VALUE.pack(value) + name.encode()[:_MAX_NAME_BYTES]
         case SetDipole(dipole):
             apid, data = DIPOLE_APID, _THREE.pack(*dipole)
         case Isolate(thruster):

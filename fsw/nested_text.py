@@ -12,6 +12,7 @@ from fsw.limits import MAX_INTEGER_BITS, MAX_NESTING
 _LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{4 * MAX_NESTING}}}"""
 )
+_NOT_UNICODE = re.compile("[\ud800-\udfff]")  # as Python keeps an argument's stray bytes
 _PLACE = re.compile(r"at line (\d+),")
 _LOOKALIKES = {
     "\N{NO-BREAK SPACE}": "a no-break space",
@@ -29,11 +30,14 @@ def check_tree(value: Any, source: str, depth: int = 0) -> None:
     """Refuses what could not be copied or printed."""
     if isinstance(value, int) and value.bit_length() > MAX_INTEGER_BITS:
         raise InputError(f"{source}: an integer of over {MAX_INTEGER_BITS} bits")
+    if isinstance(value, str) and _NOT_UNICODE.search(value):
+        raise InputError(f"{source}: {value!r:.60} is not UTF-8")
     if isinstance(value, dict | list | tuple):
         if depth == MAX_NESTING:
             raise too_deep(source)
         if isinstance(value, dict):
             for key, part in value.items():
+                check_tree(key, source)
                 check_tree(part, f"{source}{'.' if depth else ': '}{key!s:.40}", depth + 1)
         else:
             for part in value:

@@ -26,7 +26,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"--set {assignment:.100}: expected KEY=VALUE")
         overrides.pop(key.strip(), None)  # the last one given is applied last
         try:
-            (value,) = toml_table(f"value = {text}", f"--set {key:.100}").values()
+            (value,) = toml_table(f"value = {text}", f"--set {key.strip():.100}").values()
         except ValueError:
             value = text
         overrides[key.strip()] = value
@@ -66,6 +66,7 @@ def overridden(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
     """A copy, with each dotted key set."""
     changed = deepcopy(dict(table))
     for key, value in overrides.items():
+        check_tree(key, "--set")
         check_tree(value, key[:100])
         _assign(changed, key, deepcopy(value))
     return changed

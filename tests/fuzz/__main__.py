@@ -6,6 +6,7 @@ What broke it is left in build/fuzz/NAME/found. Once mended, move it to tests/fu
 import argparse
 import hashlib
 import os
+import random
 import subprocess
 import sys
 import time
@@ -60,8 +61,19 @@ def _fuzz(name, seconds):
 
     longest = max(target.max_bytes, *map(len, seeds))
     flags = [f"-max_len={longest}", "-len_control=0", "-timeout=120", f"-artifact_prefix={found}/"]
-    flags += [f"-dict={words}" for words in harness.HERE.glob("words.dict")]
-    atheris.Setup([sys.argv[0], *flags, str(corpus)], one)
+
+    def mutate(data, max_bytes, seed):
+        rng = random.Random(seed)
+        if rng.random() < 0.4:
+            return atheris.Mutate(data, max_bytes)
+        # The corpus fills with inputs that are refused early, so half start from a seed again.
+        data = rng.choice((data, rng.choice(seeds)))
+        for _ in range(rng.randint(1, 3)):
+            data = harness.reworded(data, rng)
+        return data[:max_bytes]
+
+    options = {"custom_mutator": mutate} if target.is_text else {}
+    atheris.Setup([sys.argv[0], *flags, str(corpus)], one, **options)
     atheris.Fuzz()
 
 

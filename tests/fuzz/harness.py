@@ -11,6 +11,7 @@ Each file in `findings/NAME/` once broke that target, and is tried again by `mak
 import functools
 import importlib
 import random
+import re
 import signal
 import tempfile
 from collections.abc import Callable, Iterable
@@ -22,6 +23,14 @@ from fsw.errors import InputError
 HERE = Path(__file__).parent
 HANG_CPU_S = 10.0
 TARGETS = {}
+_WORD = re.compile(rb"[\w.+-]+")
+_NUMBER = re.compile(rb"-?\d+(\.\d+)?")
+_EXTREMES = (
+    *(b"0", b"-1", b"1", b"60", b"1e-9", b"1e-320"),
+    *(b"1e12", b"-1e12", b"1e99", b"1e308", b"9" * 19),
+    *(b"nan", b"inf", b"0001", b"9999", b"1.250", b"1,250", b"true", b"[]", b"{}", b'""', b""),
+    *(b"0001-01-01T00:00:00+01:00", b"07:40:00", b"TRANSMIT", b"RADEC", b"GPS", b"\xc2\xa0"),
+)
 
 
 class Hang(BaseException):
@@ -40,6 +49,7 @@ class Target:
     may_raise: tuple[type[BaseException], ...]
     max_bytes: int
     mutations: int
+    is_text: bool = False
 
     def accepts(self, data):
         """False if the input is cleanly refused. Anything else that goes wrong is raised."""
@@ -58,14 +68,16 @@ class Target:
         return [path.read_bytes() for path in sorted((HERE / "findings" / self.name).glob("*"))]
 
 
-def target(*, seeds, may_raise=(InputError,), max_bytes=8192, mutations=30, name=None):
+def target(
+    *, seeds, may_raise=(InputError,), max_bytes=8192, mutations=30, name=None, is_text=False
+):
     """`seeds` returns inputs that the target accepts. `make test` tries `mutations` of them, and
-    `make fuzz` inputs of up to `max_bytes`, or the longest seed."""
+    `make fuzz` inputs of up to `max_bytes`, or the longest seed. Text changes by words too."""
 
     def declare(function):
         key = name or function.__name__
         assert key not in TARGETS, f"two fuzz targets are called {key}"
-        TARGETS[key] = Target(key, function, seeds, may_raise, max_bytes, mutations)
+        TARGETS[key] = Target(key, function, seeds, may_raise, max_bytes, mutations, is_text)
         return function
 
     return declare
@@ -94,10 +106,27 @@ def as_file(data, name="input"):
     return path
 
 
-def mutated(seeds, count):
+def reworded(data, rng):
+    """One word or line is changed. Most changes to a byte of text only break its syntax."""
+    words, lines = list(_WORD.finditer(data)), data.splitlines(keepends=True)
+    if not words:
+        return data
+    if rng.random() < 0.2:
+        place = rng.randrange(len(lines))
+        lines[place : place + rng.randint(0, 1)] = rng.choices(lines, k=rng.randint(0, 1))
+        return b"".join(lines)
+    old = rng.choice(rng.choice((words, list(_NUMBER.finditer(data)) or words)))
+    new = rng.choice(_EXTREMES) if rng.random() < 0.7 else rng.choice(words)[0]
+    return data[: old.start()] + new + data[old.end() :]
+
+
+def mutated(seeds, count, is_text=False):
     """The same inputs every time: seeds with a few bytes changed, cut, repeated or spliced."""
     rng = random.Random(0)
     for _ in range(count):
+        if is_text and rng.random() < 0.7:
+            yield reworded(rng.choice(seeds), rng)
+            continue
         data = bytearray(rng.choice(seeds))
         for _ in range(rng.randint(1, 3)):
             start = rng.randint(0, len(data))

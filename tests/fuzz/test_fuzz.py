@@ -14,7 +14,11 @@ def test_a_target_accepts_its_seeds_and_survives_the_rest(name):
     seeds = list(target.seeds())
     for seed in seeds:
         assert target.accepts(seed), f"a seed is refused: {seed[:200]!r}"
-    for data in (b"", *target.findings(), *harness.mutated(seeds, target.mutations)):
+    for data in (
+        b"",
+        *target.findings(),
+        *harness.mutated(seeds, target.mutations, target.is_text),
+    ):
         target.accepts(data)
 
 

@@ -21,7 +21,11 @@ def _at_middles(
     near = first[:, None] + np.arange(count)
     t_s = (tai_ns[near] - tai_ns[:, None]) / SECOND_NS
     span_s, powers = t_s[:, -1:] - t_s[:, :1], np.arange(count)
-    terms = np.linalg.solve((t_s / span_s)[..., None] ** powers, means[near, None])[..., 0]
+    matrices = (t_s / span_s)[..., None] ** powers
+    singular = np.linalg.det(matrices) == 0  # with one neighbour very far from the rest
+    matrices[singular] = np.eye(count)
+    terms = np.linalg.solve(matrices, means[near, None])[..., 0]
+    terms[singular] = np.nan
     return (terms * (interval_s / span_s) ** powers) @ _UNDO_MEAN[:count], span_s[:, 0]
 
 
