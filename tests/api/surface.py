@@ -109,7 +109,7 @@ def surface():
             yield f"hil.plugin.{described(plugin, dotted)}"
     yield from results(plugin.Truth, seen)
     yield from commands(cli.main, ["hil"])
-    flags = (flag for action in flight_cli._parser()._actions for flag in action.option_strings)
+    flags = (flag for action in flight_cli.make_parser()._actions for flag in action.option_strings)
     yield " ".join(["fsw", "TABLE", *sorted(flags)])
 
 
