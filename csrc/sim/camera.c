@@ -4,6 +4,7 @@
 
 #define MIN_STARS 4
 #define ABERRATION_MARGIN_RAD 1e-3
+#define NEARBY_RAD 0.02
 
 static bool blinded(const sim_camera *camera, const sim_moment *moment, fh_vec boresight) {
     const sim_motion *motion = &moment->truth.motion;
@@ -21,6 +22,20 @@ static double centroid(sim_camera *camera, double true_px, double sigma_px) {
     return camera->quantum_px > 0 ? camera->quantum_px * rint(px / camera->quantum_px) : px;
 }
 
+static void list_nearby(sim_camera *camera, fh_vec boresight, double corner_rad) {
+    sim_nearby *near = &camera->nearby;
+    if (corner_rad == near->corner_rad && v_norm(v_sub(boresight, near->boresight)) < NEARBY_RAD)
+        return;
+    double least_cosine = cos(corner_rad + 1.01 * NEARBY_RAD);
+    int count = 0, i = 0;
+    for (; i < camera->star_count && count < SIM_MAX_NEARBY; i++)
+        if (v_dot(camera->stars[i], boresight) >= least_cosine) near->star[count++] = i;
+    near->boresight = boresight;
+    near->corner_rad = corner_rad;
+    near->count = count;
+    near->end_star = i;
+}
+
 void sim_camera_search(sim_camera *camera, const sim_moment *moment, sim_window window,
                        sim_image *image) {
     const sim_motion *motion = &moment->truth.motion;
@@ -33,11 +48,16 @@ void sim_camera_search(sim_camera *camera, const sim_moment *moment, sim_window 
     double smear = v_norm(motion->rate_body_rad_s) / camera->max_rate_rad_s;
     double sigma_px = camera->sigma_px * sqrt(1 + smear * smear);
     double corner_px = hypot(camera->width_px, camera->height_px) / 2;
-    double least_cosine = cos(atan(corner_px / camera->focal_px) + ABERRATION_MARGIN_RAD);
+    double corner_rad = atan(corner_px / camera->focal_px) + ABERRATION_MARGIN_RAD;
+    double least_cosine = cos(corner_rad);
+    list_nearby(camera, to_sensor.z, corner_rad);
+    const sim_nearby *near = &camera->nearby;
 
     int end = window.end_star < camera->star_count ? window.end_star : camera->star_count;
-    for (int i = window.first_star; i < end && image->count < SIM_MAX_CENTROIDS; i++) {
-        if (v_dot(camera->stars[i], to_sensor.z) < least_cosine) continue;
+    for (int n = 0; image->count < SIM_MAX_CENTROIDS; n++) {
+        int i = n < near->count ? near->star[n] : near->end_star + n - near->count;
+        if (i >= end) break;
+        if (i < window.first_star || v_dot(camera->stars[i], to_sensor.z) < least_cosine) continue;
         fh_vec ray = m_apply(to_sensor, v_add(camera->stars[i], beta));
         double x = camera->focal_px * ray.x / ray.z + camera->width_px / 2 + camera->bias_x_px;
         double y = camera->focal_px * ray.y / ray.z + camera->height_px / 2 + camera->bias_y_px;

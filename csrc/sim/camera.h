@@ -7,6 +7,14 @@
 #include "sim/random.h"
 
 #define SIM_MAX_CENTROIDS 16
+#define SIM_MAX_NEARBY 48
+
+/* Every star before `end_star` that lies in or near the field, kept while the camera barely turns. */
+typedef struct {
+    fh_vec boresight;
+    double corner_rad;
+    int32_t count, end_star, star[SIM_MAX_NEARBY];
+} sim_nearby;
 
 typedef struct {
     fh_quat mount; /* sensor to body, with the misalignment */
@@ -16,9 +24,10 @@ typedef struct {
     double sun_exclusion_rad, earth_exclusion_rad, max_rate_rad_s;
     int32_t open_sky;           /* neither Sun nor Earth blinds it */
     int32_t without_aberration; /* as if the tracker corrected it */
-    const fh_vec *stars; /* unit, GCRF, brightest first */
+    const fh_vec *stars; /* unit, GCRF, brightest first; fixed after the first image */
     int32_t star_count;
     sim_random noise;
+    sim_nearby nearby;
 } sim_camera;
 
 typedef struct {
