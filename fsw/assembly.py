@@ -121,7 +121,7 @@ def assemble(
     report = fields and FieldReport(fields, actuators, navigation, stars, ephemeris, downlink)
     return Tasks(
         sensing=[
-            *_steps(*watches, gyro, *fields, monitor),
+            *_steps(*watches, gyro, *fields, monitor.wanted and monitor),
             *([protection.look] if watch else []),
             *added.sensing,
             navigation.take_samples,

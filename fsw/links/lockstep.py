@@ -2,13 +2,16 @@
 
 import struct
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from functools import lru_cache
+from typing import NamedTuple, Protocol, TypeAlias
 
 from fsw.errors import LinkError
 
 VERSION = 1
 READY, TICK, STOP = 0, 1, 2
 MAX_BYTES_PER_LINK = 1 << 20
+
+Counts: TypeAlias = tuple[int, ...]
 
 
 class Request(NamedTuple):
@@ -23,6 +26,7 @@ class Headers:
 
     def __init__(self, links: int) -> None:
         self._links = links
+        self._counts, self._arrivals = slice(4, 4 + links), slice(4 + links, None)
         self.request = struct.Struct(f"<BBHq{links}I{links}q")
         self.reply = struct.Struct(f"<BBHq{links}I")
 
@@ -34,40 +38,49 @@ class Headers:
     def pack_reply(self, kind: int, t_ns: int, sent: Sequence[bytes]) -> bytes:
         return self.reply.pack(VERSION, kind, self._links, t_ns, *map(len, sent))
 
-    def unpack_request(self, message: bytes) -> tuple[int, int, Sequence[int], Sequence[int]]:
+    def unpack_request(self, message: bytes) -> tuple[int, int, Counts, Sequence[int]]:
         """Kind, time, byte counts and arrival times."""
-        fields = self._unpack(self.request, message)
-        return fields[1], fields[3], fields[4 : 4 + self._links], fields[4 + self._links :]
+        fields, counts = self._unpack(self.request, message)
+        return fields[1], fields[3], counts, fields[self._arrivals]
 
-    def unpack_reply(self, message: bytes, kind: int, t_ns: int) -> Sequence[int]:
+    def unpack_reply(self, message: bytes, kind: int, t_ns: int) -> Counts:
         """The byte counts of a reply that must answer this kind and time."""
-        fields = self._unpack(self.reply, message)
+        fields, counts = self._unpack(self.reply, message)
         if fields[1] != kind or fields[3] != t_ns:
             raise LinkError(
                 f"reply of kind {fields[1]} at {fields[3]} ns, expected kind {kind} at {t_ns} ns"
             )
-        return fields[4:]
+        return counts
 
-    def _unpack(self, header: struct.Struct, message: bytes) -> tuple[int, ...]:
-        if len(message) < header.size:
-            raise LinkError(f"lockstep message of {len(message)} bytes, expected {header.size}")
-        fields = header.unpack_from(message)
+    def _unpack(self, header: struct.Struct, message: bytes) -> tuple[tuple[int, ...], Counts]:
+        try:
+            fields = header.unpack_from(message)
+        except struct.error:
+            size = len(message)
+            raise LinkError(f"lockstep message of {size} bytes, expected {header.size}") from None
         if fields[0] != VERSION or fields[2] != self._links:
             raise LinkError(
                 f"lockstep version {fields[0]} with {fields[2]} links, "
                 f"expected version {VERSION} with {self._links}"
             )
-        if max(fields[4 : 4 + self._links]) > MAX_BYTES_PER_LINK:
+        counts = fields[self._counts]
+        if sum(counts) > MAX_BYTES_PER_LINK and max(counts) > MAX_BYTES_PER_LINK:  # sum is quicker
             raise LinkError(f"a lockstep message announces over {MAX_BYTES_PER_LINK} bytes")
-        return fields
+        return fields, counts
 
 
-def cut(message: bytes, start: int, counts: Sequence[int]) -> list[bytes]:
+@lru_cache(maxsize=256)
+def _parts(start: int, counts: Counts) -> struct.Struct:
+    return struct.Struct(f"{start}x" + "".join(f"{count}s" for count in counts))
+
+
+def cut(message: bytes, start: int, counts: Counts) -> list[bytes]:
     """The links' bytes, which follow a header that ends at `start`."""
-    parts = [message[start : (start := start + count)] for count in counts]
-    if start != len(message):
-        raise LinkError(f"lockstep message of {len(message)} bytes, expected {start}")
-    return parts
+    try:
+        return [*_parts(start, counts).unpack(message)]
+    except struct.error:
+        expected = start + sum(counts)
+        raise LinkError(f"lockstep message of {len(message)} bytes, expected {expected}") from None
 
 
 class Flight(Protocol):
@@ -81,7 +94,8 @@ class Flight(Protocol):
 
 
 class BenchLink(Protocol):
-    def receive(self) -> Request: ...
+    def receive(self) -> tuple[int, int, Sequence[bytes], Sequence[int]]:
+        """The fields of a Request."""
 
     def reply(self, kind: int, t_ns: int, sent: Sequence[bytes]) -> None: ...
 
@@ -89,6 +103,9 @@ class BenchLink(Protocol):
 def follow(bench: BenchLink, flight: Flight, links: int) -> None:
     """Steps the flight software as the bench says, until it says stop."""
     bench.reply(READY, 0, [b""] * links)
-    while (request := bench.receive()).kind == TICK:
-        bench.reply(TICK, request.t_ns, flight.tick(*request[1:]))
-    bench.reply(STOP, request.t_ns, flight.stop(request.t_ns))
+    while True:
+        kind, t_ns, received, arrived_ns = bench.receive()
+        if kind != TICK:
+            break
+        bench.reply(TICK, t_ns, flight.tick(t_ns, received, arrived_ns))
+    bench.reply(STOP, t_ns, flight.stop(t_ns))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import zmq
 
 from fsw.errors import LinkError
-from fsw.links.lockstep import Headers, Request, cut
+from fsw.links.lockstep import Headers, cut
 
 _SLICE_MS = 200
 _CONNECT_SLICES = 20
@@ -28,7 +28,7 @@ class ZmqBench:
             raise LinkError(str(error)) from None
         self._monitor.recv_multipart()
 
-    def receive(self) -> Request:
+    def receive(self) -> tuple[int, int, Sequence[bytes], Sequence[int]]:
         while True:
             try:
                 message = self._socket.recv()
@@ -37,7 +37,7 @@ class ZmqBench:
                 if self._monitor.poll(0):
                     raise LinkError(f"{self._endpoint}: the bench has gone") from None
         kind, t_ns, counts, arrived_ns = self._headers.unpack_request(message)
-        return Request(kind, t_ns, cut(message, self._headers.request.size, counts), arrived_ns)
+        return kind, t_ns, cut(message, self._headers.request.size, counts), arrived_ns
 
     def reply(self, kind: int, t_ns: int, sent: Sequence[bytes]) -> None:
         try:

@@ -63,7 +63,8 @@ class SunFieldMonitor:
         self._threshold_rad = math.radians(limits.threshold_deg or 0)
         self._persistence_ns = to_ns(limits.persistence_s)
         self._period_ns = max([SECOND_NS, *(driver.period_ns for driver in self._drivers)])
-        self._due_ns = 0 if limits.enabled and self._pairs else NEVER_NS
+        self._due_ns = 0
+        self.wanted = limits.enabled and bool(self._pairs)
 
     def step(self, now_ns: int) -> None:
         if now_ns < self._due_ns:
