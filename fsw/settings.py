@@ -46,7 +46,10 @@ def _check_version(model: type[BaseModel], table: Any) -> None:
     """A model's default `format_version` is the newest that it reads."""
     if isinstance(table, dict) and "format_version" in table.keys() & model.model_fields.keys():
         version, newest = table["format_version"], model.model_fields["format_version"].default
-        if type(version) is not int or not 1 <= version <= newest:
+        if type(version) is not int:
+            problem = f"should be a whole number with no quotes, not {version!r:.30}"
+            raise KeyedError("format_version", problem)
+        if not 1 <= version <= newest:
             problem = f"version {version!r:.30} is not known; this release reads up to {newest}"
             raise KeyedError("format_version", problem)
 

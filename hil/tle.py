@@ -20,23 +20,26 @@ _LINES = (
     rf"{_EXPONENTIAL} [ \d] [ \d]{{4}}\d",
     rf"2 [ \w]{{5}} {_ANGLE} {_ANGLE} [ \d]{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}[ \d]{{5}}\d",
 )
+_ELEMENTS = re.compile(r"[12]\s.*\.\d{8}")  # tells a line of a set from a title
+_LOOKALIKES = str.maketrans("\N{NO-BREAK SPACE}\N{MINUS SIGN}", " -")
 _LINE_LENGTH = 69
 _ENERGY_SAMPLES = 32
 
 
 def checked_lines(value: Any) -> tuple[str, str]:
-    """From a list of lines or one string, with or without a name line above."""
+    """From a list of lines or one string, with or without a name or a title above."""
     lines = value.splitlines() if isinstance(value, str) else value
     if not isinstance(lines, list | tuple) or not all(isinstance(line, str) for line in lines):
         raise ValueError("expected the two lines of a TLE, as a list or as one string")
-    lines = [line.replace("\N{NO-BREAK SPACE}", " ").strip() for line in lines if line.strip()]
-    if len(lines) not in (2, 3):
-        hint = "; keep only the set that you want" if len(lines) > 3 else ""
+    lines = [line.translate(_LOOKALIKES).strip().upper() for line in lines if line.strip()]
+    if len(lines) < 2 or any(map(_ELEMENTS.match, lines[:-2])):
+        hint = "; keep only the set that you want" if len(lines) > 2 else ""
         raise ValueError(f"expected the two lines of a TLE, not {len(lines)}{hint}")
     first, second = lines[-2:]
     for number, (line, pattern) in enumerate(zip((first, second), _LINES, strict=True), 1):
         if len(line) != _LINE_LENGTH:
-            raise ValueError(f"TLE line {number} has {len(line)} characters, expected 69")
+            hint = "; every space counts" if _ELEMENTS.match(line) else ""
+            raise ValueError(f"TLE line {number} has {len(line)} characters, expected 69{hint}")
         if not re.fullmatch(pattern, line, re.ASCII):
             raise ValueError(f"TLE line {number} has a field out of place, or not a number")
         total = sum(int(c) if c.isdigit() else c == "-" for c in line[:-1]) % 10

@@ -49,7 +49,7 @@ def test_encodings_line_ends_and_blank_lines_change_nothing(read, kind):
     assert [read(kind, content) for content in saved] == [clean] * len(saved)
 
 
-@pytest.mark.parametrize("kind", [*files.TABLES, "tdm", "oem", "opm", "sp3"])
+@pytest.mark.parametrize("kind", [*files.TABLES, "tle", "tdm", "oem", "opm", "sp3"])
 def test_letter_case_changes_nothing(read, kind):
     assert read(kind, files.sample(kind).upper()) == read(kind)
     assert read(kind, files.sample(kind).lower()) == read(kind)
@@ -86,6 +86,13 @@ def test_other_spellings_of_a_date_change_nothing(read, kind):
         *("13 April 2026 07:40:09 UTC", "2026-04-13T09:40:09+02:00", "20260413T074009Z"),
     ):
         assert read(kind, text.replace(WHEN, spelling)) == clean
+
+
+@pytest.mark.parametrize("kind", ["tle", "tdm"])
+def test_text_pasted_from_a_page_is_the_clean_one(read, kind):
+    text = re.sub(r"(?<= )-|-(?=4 0 )", "\N{MINUS SIGN}", files.sample(kind))
+    pasted = "1 May, second try\nFrom the operator\n" + text.replace(" ", "\N{NO-BREAK SPACE}")
+    assert read(kind, pasted) == read(kind)
 
 
 def test_xml_may_declare_an_older_encoding(read):
@@ -131,10 +138,12 @@ TORQUES = files.RECORDING.replace("\n", ",0\n")
         (*changed("scenario", "100.5", "100,5"), "that line has a comma in a number"),
         (*changed("scenario", '"small"', "“small”"), "that line has a curly quote"),
         (*changed("job", "= 69", "=\N{NO-BREAK SPACE}69"), "that line has a no-break space"),
+        (*changed("job", "version = 1", 'version = "1"'), "a whole number with no quotes, not '1'"),
         (*changed("job", "EME2000", "eme2000"), "did you mean 'EME2000'?"),
         (*changed("scenario", "duration_s", "Duration_S"), "did you mean 'duration_s'?"),
         (*changed("spacecraft", "{", '{"sigma_nT": 3, '), "sigma_nT: given twice"),
         ("tle", files.TLE * 2, "not 6; keep only the set that you want"),
+        ("tle", re.sub(" +", " ", files.TLE), "63 characters, expected 69; every space counts"),
         ("job", files.JOB.encode("latin-1"), "line 13 is not UTF-8"),
         ("job", files.JOB.encode("utf-16")[:-1], "line 15 is not UTF-16"),
         ("sp3", files.SP3.encode("utf-16-le"), "UTF-16 with no byte-order mark"),

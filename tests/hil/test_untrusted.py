@@ -17,6 +17,7 @@ from mcap.writer import CompressionType
 import hil
 from hil.regress import reports
 from hil.regress.result import Case, Regression
+from tests import sample_files
 from tests.campaigns import SHORT
 from tests.logs import Parts
 from tests.support import ROOT, fly
@@ -146,6 +147,18 @@ def test_a_build_s_output_stays_text_in_junit_and_its_page():
     assert_only_text(reports.page(result))
     (element,) = ElementTree.fromstring(reports.junit(result).encode()).iter("testcase")
     assert element.get("name")[:40] == NASTY[:40] and NASTY[:40] in element.find("error").text
+
+
+def test_a_station_s_name_stays_text_in_tracking_and_in_an_orbit_s_report(tmp_path):
+    job, tracking = tmp_path / "<img src=x>.toml", tmp_path / "pass.xml"
+    job.write_text(sample_files.JOB)
+    station = {"name": NASTY[:-5], "latitude_deg": 5, "longitude_deg": 55}
+    keys = {"stations": [station], "tracking": [], "maneuvers": []}
+    keys["sigma"] = {"range_m": 5, "angle_deg": 0.01}
+    hil.simulate_tracking(job, 600, tracking, step_s=10, overrides=keys)
+    assert ElementTree.parse(tracking).findtext(".//PARTICIPANT_1") == station["name"]
+    hil.fit_orbit(job, overrides=keys | {"tracking": [tracking.name]}, report=tmp_path / "fit.html")
+    assert_only_text((tmp_path / "fit.html").read_text())
 
 
 @pytest.fixture(scope="module")
