@@ -48,6 +48,10 @@ def _section(case: Case) -> Iterator[str]:
             ("Channel", "Begins", "Largest difference", "Tolerance"),
             ((d.channel, d.when, _number(d.size), _number(d.tolerance)) for d in case.differences),
         )
+        yield (
+            '<p class="note">Sizes compare the means over a window, to 11 digits. A row with none '
+            "is a digest of bytes or bits. <code>hil diff</code> finds the very tick.</p>"
+        )
     if case.checks:
         heads = ("Check", "Verdict", "Value", "Limit", "Measure")
         checks = table(heads, (check.cells() for check in case.checks))

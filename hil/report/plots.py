@@ -17,6 +17,7 @@ from hil.report.traces import Traces
 EULER_PANELS = ("first", "second", "third")
 _POINTS = 750
 _WIDTH_IN, _LEFT_IN, _RIGHT_IN, _TOP_IN, _BOTTOM_IN = 10.0, 0.95, 0.25, 0.1, 0.45
+_TIGHT_KEY: Any = {"borderpad": 0, "borderaxespad": 0, "columnspacing": 1.2, "handlelength": 1}
 _MODE_COLOURS = {
     "standby": "#c3c8cf",
     "detumble": "#f0a07a",
@@ -49,7 +50,7 @@ class Plots:
     def figure(self, panels: Sequence[str], until_s: float) -> str:
         """The named panels, one above the other, over one span of time."""
         heights_in = [
-            {"modes": 0.8, "propellant": 0.9, "bad_frames": 0.9}.get(p, 1.6) for p in panels
+            {"modes": 1.05, "propellant": 0.9, "bad_frames": 0.9}.get(p, 1.6) for p in panels
         ]
         height_in = sum(heights_in) + _TOP_IN + _BOTTOM_IN + 0.15 * len(panels)
         with mpl.rc_context(STYLE):
@@ -85,9 +86,10 @@ class Plots:
         # Where modes share a slice the later in the list shows, and safe mode above all.
         for mode in sorted(Mode, key=lambda mode: mode == Mode.SAFE):
             name, stretches = mode.name.lower(), _spans(t_s, modes[:, mode] > 0, until_s)
-            axes.broken_barh(
-                stretches, (1.6, 1.6), color=_MODE_COLOURS.get(name, GREY), linewidth=0
-            )
+            if not stretches:
+                continue
+            colour = _MODE_COLOURS.get(name, GREY)
+            axes.broken_barh(stretches, (1.6, 1.6), color=colour, linewidth=0, label=name)
             for start_s, length_s in stretches:
                 if length_s > until_s * 0.0075 * (len(name) + 1):
                     axes.text(start_s + length_s / 2, 2.4, name, ha="center", va="center_baseline")
@@ -100,7 +102,9 @@ class Plots:
             _spans(t_s, sunlit[:, 0] < 0.5, until_s), (0.1, 0.5), color=GREY, linewidth=0
         )
         axes.set_yticks([2.4, 1.1, 0.35], ["mode", "stars", "eclipse"])
-        axes.set_ylim(0, 3.2)
+        axes.set_ylim(0, 4.3)
+        if axes.get_legend_handles_labels()[0]:  # a short stretch has no room for its name
+            axes.legend(ncols=len(Mode), loc="upper right", **_TIGHT_KEY)
 
     def _added(self, axes: Axes, until_s: float, channel: str) -> None:
         t_s, least, most = self._traces.envelope(channel, until_s, _POINTS)

@@ -63,6 +63,7 @@ def test_report_is_complete_and_refers_to_nothing_outside(default_run):
         "body rate",
         "Pulses",
         "Link health",
+        ">coarse</text>",  # too short for a name on its bar, so only the key has it
     ):
         assert words in page
     assert page.count("<svg") == 4

@@ -77,7 +77,9 @@ def test_a_full_disk_is_named_and_leaves_no_verdict(tmp_path, limit):
     if limit > 1000:
         done = command("report", tmp_path, "--json")
         assert (done.returncode, json.loads(done.stdout)["complete"]) == (1, False)
-        assert "FAIL, INCOMPLETE" in (tmp_path / "report.html").read_text()
+        page = (tmp_path / "report.html").read_text()
+        assert "FAIL, INCOMPLETE" in page
+        assert ">0</text>" in page and ">6000</text>" not in page  # its plots end with the log
 
 
 def test_a_file_that_cannot_be_written_whole_leaves_the_old_one(tmp_path):
