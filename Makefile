@@ -47,7 +47,8 @@ FUZZ_SECONDS ?= 120
 fuzz: .venv/test .venv/fuzz
 	$(BIN)/python -m tests.fuzz --seconds $(FUZZ_SECONDS) $(TARGETS)
 
-benchmark: .venv/benchmark
+benchmark: .venv/benchmark .venv/basilisk/installed
+	$(BIN)/python -m benchmarks.cruise
 	$(BIN)/python -m benchmarks.acquire
 	$(BIN)/python -m benchmarks.starid
 	$(BIN)/python -m benchmarks.orbit
@@ -75,6 +76,12 @@ clean:
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
+
+# About 600 MB, with its own pins, so it has its own environment.
+.venv/basilisk/installed: | $(BIN)/pip
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet bsk pygeomag
+	touch $@
 
 .venv/product: pyproject.toml setup.py tools/build_kernels.py $(KERNELS) | $(BIN)/pip
 	PYTHONWARNINGS=ignore $(BIN)/pip install --quiet --editable .
