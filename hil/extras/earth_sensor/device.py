@@ -8,7 +8,8 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from hil import plugin
-from hil.extras._shared import EQUATOR_M, FLATTENING, REPLY_NS, Address, Rate, Spell, Vec, Z
+from hil.extras._polled import PolledDevice, PolledDriver
+from hil.extras._shared import EQUATOR_M, FLATTENING, Address, Spell, Vec, Z
 from hil.extras.earth_sensor.horizon import SIDES, ray
 from hil.plugin import nsp, rotation
 
@@ -31,10 +32,8 @@ class Horizon(NamedTuple):
     penetration_rad: float
 
 
-class Datasheet(plugin.Device):
-    rate_hz: Rate = 1.0
+class Datasheet(PolledDevice):
     address: Address = 0x42
-    host_address: Address = nsp.HOST
     cone_deg: Annotated[float, Field(ge=5, le=85)] = 64.0
     half_field_deg: Annotated[float, Field(gt=0, le=20)] = 10.0
     sun_exclusion_deg: Annotated[float, Field(ge=0, le=90)] = 12.0
@@ -59,28 +58,17 @@ class Unit(Datasheet, plugin.Simulated):
     outages: list[Outage] = Field(default_factory=list)
 
 
-class Driver(plugin.NspDriver[Datasheet], plugin.SampleDriver[Datasheet]):
+class Driver(PolledDriver[Datasheet]):
     datasheet = Datasheet
     quantity = "horizons"
+    file = ANGLES_FILE
 
-    def addresses(self) -> tuple[int, list[int]]:
-        return self.sheet.host_address, [self.sheet.address]
-
-    def start(self) -> plugin.Script:
-        self.command(self.sheet.address, nsp.PING)
-        yield REPLY_NS
-
-    def poll(self) -> None:
-        self.command(self.sheet.address, nsp.READ_FILE, ANGLES_FILE)
-
-    def on_reply(self, arrived_ns: int, reply: nsp.Message) -> None:
-        if reply.command != nsp.READ_FILE:
-            return
-        if len(reply.data) != _DATA_BYTES or reply.data[:1] != ANGLES_FILE:
-            raise plugin.FrameError(f"{len(reply.data)} bytes are not the file of horizon angles")
+    def on_file(self, arrived_ns: int, data: bytes) -> None:
+        if len(data) != _DATA_BYTES or data[:1] != ANGLES_FILE:
+            raise plugin.FrameError(f"{len(data)} bytes are not the file of horizon angles")
         seen = tuple(
             Horizon(detector, counts * COUNT_RAD)
-            for detector, (state, counts) in enumerate(DETECTOR.iter_unpack(reply.data[1:]), 1)
+            for detector, (state, counts) in enumerate(DETECTOR.iter_unpack(data[1:]), 1)
             if state == State.GOOD
         )
         field_rad = math.radians(self.sheet.half_field_deg) + COUNT_RAD

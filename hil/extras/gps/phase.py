@@ -11,7 +11,8 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from hil import plugin
-from hil.extras._shared import REPLY_NS, Address, Rate, Spell, Vec, Z
+from hil.extras._polled import PolledDevice, PolledDriver
+from hil.extras._shared import Address, Spell, Vec, Z
 from hil.extras.gps import sky
 from hil.plugin import nsp, rotation
 
@@ -38,10 +39,8 @@ class Track(NamedTuple):
     """The fraction of each baseline's phase difference."""
 
 
-class Datasheet(plugin.Device):
-    rate_hz: Rate = 1.0
+class Datasheet(PolledDevice):
     address: Address = 0x52
-    host_address: Address = nsp.HOST
     baseline_m: Annotated[float, Field(ge=0.2, le=3)] = 1.0
     half_cone_deg: Annotated[float, Field(ge=0, le=90)] = 80.0
     noise_mm: Annotated[float, Field(ge=0, le=100)] = 2.0
@@ -70,35 +69,24 @@ class Unit(Datasheet, plugin.Simulated):
     indirect: list[Indirect] = Field(default_factory=list)
 
 
-class Driver(plugin.NspDriver[Datasheet], plugin.SampleDriver[Datasheet]):
+class Driver(PolledDriver[Datasheet]):
     datasheet = Datasheet
     quantity = "tracks"
+    file = PHASES_FILE
 
-    def addresses(self) -> tuple[int, list[int]]:
-        return self.sheet.host_address, [self.sheet.address]
-
-    def start(self) -> plugin.Script:
-        self.command(self.sheet.address, nsp.PING)
-        yield REPLY_NS
-
-    def poll(self) -> None:
-        self.command(self.sheet.address, nsp.READ_FILE, PHASES_FILE)
-
-    def on_reply(self, arrived_ns: int, reply: nsp.Message) -> None:
-        if reply.command != nsp.READ_FILE:
-            return
-        count, extra = divmod(len(reply.data) - 1, TRACK.size)
-        if reply.data[:1] != PHASES_FILE or extra or count > CHANNELS:
-            raise plugin.FrameError(f"{len(reply.data)} bytes are not the file of phases")
+    def on_file(self, arrived_ns: int, data: bytes) -> None:
+        count, extra = divmod(len(data) - 1, TRACK.size)
+        if data[:1] != PHASES_FILE or extra or count > CHANNELS:
+            raise plugin.FrameError(f"{len(data)} bytes are not the file of phases")
         tracks = []
-        for number, signal, x, y, z, along_x, along_y in TRACK.iter_unpack(reply.data[1:]):
+        for number, signal, x, y, z, along_x, along_y in TRACK.iter_unpack(data[1:]):
             if abs(math.hypot(x, y, z) - _UNIT_COUNTS) > 2:
                 raise plugin.FrameError(f"the direction to satellite {number} is no unit vector")
             cycles = along_x / _CYCLE_COUNTS, along_y / _CYCLE_COUNTS
             tracks.append(Track(number, signal / _DB_COUNTS, *rotation.unit((x, y, z)), *cycles))
         if len({track.satellite for track in tracks}) < count:
             raise plugin.FrameError("a satellite is listed twice")
-        self.accept(arrived_ns, len(reply.data) + nsp.OVERHEAD_BYTES, tuple(tracks) or None)
+        self.accept(arrived_ns, len(data) + nsp.OVERHEAD_BYTES, tuple(tracks) or None)
 
 
 def pack_track(number: int, signal_db_hz: float, itrf: Vec, cycles: list[float]) -> bytes:
