@@ -9,7 +9,7 @@ static double digitise(const sim_triad *triad, double value) {
     return fh_clamp(value, -triad->range, triad->range);
 }
 
-fh_vec sim_triad_read(sim_triad *triad, fh_vec value_body) {
+static fh_vec read_triad(sim_triad *triad, fh_vec value_body) {
     fh_vec v = m_apply(triad->gain, q_unrotate(triad->mount, value_body));
     v = v_add(v_add(v, triad->bias), sim_random_vec(&triad->noise, triad->sigma));
     return (fh_vec){digitise(triad, v.x), digitise(triad, v.y), digitise(triad, v.z)};
@@ -20,7 +20,7 @@ fh_vec sim_magnetometer_read(sim_triad *triad, const sim_moment *moment, fh_vec 
     double distance_m = v_norm(from_torquers_m);
     fh_vec stray = v_sub(v_scale(along, 3 * v_dot(dipole, along)), dipole);
     double t_per_a_m2 = MU_0_OVER_4_PI / (distance_m * distance_m * distance_m);
-    return sim_triad_read(triad, v_step(moment->truth.field_body_t, stray, t_per_a_m2));
+    return read_triad(triad, v_step(moment->truth.field_body_t, stray, t_per_a_m2));
 }
 
 fh_vec sim_gyro_read(sim_gyro *gyro, const sim_moment *moment, double period_s) {
@@ -35,7 +35,7 @@ fh_vec sim_gyro_read(sim_gyro *gyro, const sim_moment *moment, double period_s) 
     double walk = gyro->bias_walk_rad_s_root_s * sqrt(elapsed_s);
     gyro->axes.bias = v_add(gyro->axes.bias, sim_random_vec(&gyro->walk, walk));
     gyro->axes.sigma = gyro->noise_rad_root_s / sqrt(period_s);
-    fh_vec reading = sim_triad_read(&gyro->axes, rate);
+    fh_vec reading = read_triad(&gyro->axes, rate);
     gyro->reckoned = q_unit(q_mul(gyro->reckoned, q_exp(v_scale(reading, elapsed_s))));
     return reading;
 }

@@ -31,8 +31,6 @@ typedef struct {
     int32_t heads; /* the first so many of +z, -z, +x, -x, +y, -y */
 } sim_sun_sensor;
 
-fh_vec sim_triad_read(sim_triad *triad, fh_vec value_body);
-
 /* The Earth's field and that of the torquers, a point dipole `from_torquers_m` away. */
 fh_vec sim_magnetometer_read(sim_triad *triad, const sim_moment *moment, fh_vec from_torquers_m);
 
