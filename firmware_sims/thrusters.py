@@ -9,9 +9,7 @@ from firmware_sims.world import World
 from fsw import datasheets
 from fsw.maths.rotation import ZERO, add, cross, from_rotation_vector, rotate, scale
 from fsw.settings import KeyedError, Settings, Vector
-from fsw.units import ARCSEC_RAD
-
-_STANDARD_GRAVITY_M_S2 = 9.80665
+from fsw.units import ARCSEC_RAD, STANDARD_GRAVITY_M_S2
 
 _Efficiency = Annotated[float, Field(ge=0, le=10)]
 _TimeConstant = Annotated[float, Field(ge=0, le=10)]
@@ -65,6 +63,6 @@ class ValveUnit(datasheets.Thrusters, Simulated):
             turn = from_rotation_vector(scale(error.misalignment_arcsec, ARCSEC_RAD))
             force = rotate(mount, scale(rotate(turn, one.direction), thrust_n))
             loads.append((force, cross(rotate(mount, add(one.position_m, error.offset_m)), force)))
-        world.fit_thrusters(loads, thrust_n / (self.isp_s * _STANDARD_GRAVITY_M_S2))
+        world.fit_thrusters(loads, thrust_n / (self.isp_s * STANDARD_GRAVITY_M_S2))
         world.shape_thrust(self.rise_s, self.tail_off_s)
         world.fit_tank(self.blowdown_ratio, self.polytropic_exponent)

@@ -1,4 +1,4 @@
-"""Time is integer nanoseconds from the start of the run."""
+"""Units and defined constants. Time is integer nanoseconds from the start of the run."""
 
 import math
 
@@ -6,6 +6,8 @@ SECOND_NS = 1_000_000_000
 MILLISECOND_NS = 1_000_000
 NEVER_NS = 2**62
 ARCSEC_RAD = math.pi / 648_000
+LIGHT_M_S = 299_792_458.0
+STANDARD_GRAVITY_M_S2 = 9.80665
 
 
 def to_ns(seconds: float) -> int:

@@ -16,9 +16,7 @@ from fsw.settings import (
     Settings,
     Vector,
 )
-from fsw.units import to_ns
-
-_STANDARD_GRAVITY_M_S2 = 9.80665
+from fsw.units import STANDARD_GRAVITY_M_S2, to_ns
 
 
 class Thruster(Settings):
@@ -69,7 +67,7 @@ class Thrusters(Device):
 
     @property
     def flow_kg_s(self) -> float:
-        return self.thrust_n / (self.isp_s * _STANDARD_GRAVITY_M_S2)
+        return self.thrust_n / (self.isp_s * STANDARD_GRAVITY_M_S2)
 
     @property
     def forces_body_n(self) -> list[Vec]:

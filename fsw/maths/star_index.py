@@ -17,6 +17,7 @@ from fsw.kernels import ffi, lib
 from fsw.maths.tables import Floats
 
 GRID = 64
+SCALE_TOLERANCE = 0.012  # how wrong the focal length may be, as a share
 REACH_RAD = math.radians(0.25)
 _STARS_PER_FIELD = 12
 _MAX_PATTERN_STARS = 20_000

@@ -29,9 +29,8 @@ from fsw.tasks.ephemeris import Ephemeris
 from fsw.tasks.guide_fix import GuideFix, Sighting
 from fsw.tasks.navigation import Navigation
 from fsw.telemetry import Downlink
-from fsw.units import SECOND_NS
+from fsw.units import LIGHT_M_S, SECOND_NS
 
-_LIGHT_M_S = 299_792_458.0
 _FRAMES_TO_LOSE = 5
 _SEARCH_AGAIN_NS = 2 * SECOND_NS
 
@@ -84,7 +83,7 @@ class GuideSearch:
         if self._sheet.corrects_aberration:
             return direction
         velocity_m_s = vec_of(self._ephemeris.barycentric_velocity_m_s)
-        return unit(add(direction, scale(velocity_m_s, 1 / _LIGHT_M_S)))
+        return unit(add(direction, scale(velocity_m_s, 1 / LIGHT_M_S)))
 
     def _predict(self, attitude: Quat, star: int) -> tuple[float, float]:
         to_sensor = conjugate(multiply(attitude, self._sheet.mount_wxyz))

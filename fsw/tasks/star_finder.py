@@ -6,13 +6,12 @@ from datetime import datetime
 from fsw import datasheets
 from fsw.kernels import OK, Struct, ffi, lib
 from fsw.maths.catalogue import resolved_stars, year_of
-from fsw.maths.star_index import REACH_RAD, StarIndex
+from fsw.maths.star_index import REACH_RAD, SCALE_TOLERANCE, StarIndex
 
 _RADII_RAD = (REACH_RAD, math.radians(0.75), math.radians(2.25))
 """Round the prior: one step wider with each frame that fails."""
 _LOOK_UPS_PER_TICK = 5000
 _TOLERANCE_SIGMAS = 8
-_SCALE_TOLERANCE = 0.012
 
 
 class StarFinder:
@@ -25,7 +24,7 @@ class StarFinder:
         self._optics, self._sigma_rad = (centre, centre, focal_length), sheet.star_sigma_rad
         half = sheet.width_px / 2 / sheet.focal_px
         tolerance_rad = 2 * _TOLERANCE_SIGMAS * self._sigma_rad  # smear can double the noise
-        self._field = ffi.new("fsw_star_field *", (half, half, 0, tolerance_rad, _SCALE_TOLERANCE))
+        self._field = ffi.new("fsw_star_field *", (half, half, 0, tolerance_rad, SCALE_TOLERANCE))
         self._search, self._match = ffi.new("fsw_star_search *"), ffi.new("fsw_star_match *")
         self._scale, self._misses = 1.0, 0
         self.fix = ffi.addressof(self._match, "fix")

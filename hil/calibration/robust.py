@@ -7,6 +7,8 @@ from fsw.errors import UndeterminedError
 from fsw.maths.tables import Floats
 
 MAX_OUTLIER_SHARE = 0.35
+MAX_MISFIT = 0.08  # of the field's strength
+MAX_SCALE_RATIO = 2.0  # between a sound sensor's axes
 SEED = 0  # of the trial subsets, so that one file always gives one answer
 _BLOCKS = 12
 _STRAY_LEVERAGE = 4.0  # times the mean

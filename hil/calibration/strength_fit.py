@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from fsw.errors import UndeterminedError
 from fsw.maths.tables import Floats
 from hil.calibration.robust import (
+    MAX_MISFIT,
     MAX_OUTLIER_SHARE,
+    MAX_SCALE_RATIO,
     SEED,
     covariance,
     least_rms,
@@ -24,13 +26,11 @@ _SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])  # each element's place
 _TRIALS, _TRIAL_ROWS = 300, 2000
 _PASSES = 4
 _GATE_SIGMAS = 4.0
-# These four are shares of the field's strength.
+# These three are shares of the field's strength.
 _LEAST_SIGMA = 1e-6
-_MAX_MISFIT = 0.08
 _MAX_DOUBT = 0.05
 _LEAST_SPREAD = 0.02
 _SPREAD_OVER_NOISE = 4.0
-_MAX_SCALE_RATIO = 2.0
 _ADVICE = "Record while the spacecraft turns about more than one axis, or for longer"
 
 
@@ -120,7 +120,7 @@ def fit_strength(raw_nt: Floats, strength_nt: Floats) -> StrengthFit:
     # Not the calibrated directions: a bad matrix can stretch a thin band over the sphere.
     spread = least_rms(_harmonics(raw[used] - bias))
     _require_spread(spread, _LEAST_SPREAD)
-    if noise > _MAX_MISFIT or outliers > MAX_OUTLIER_SHARE * len(raw):
+    if noise > MAX_MISFIT or outliers > MAX_OUTLIER_SHARE * len(raw):
         raise UndeterminedError(
             f"no one calibration fits: {outliers} of {len(used)} rows are outliers, and the "
             f"rest scatter by {noise * typical_nt:.0f} nT. Check the TLE, the clock and the "
@@ -128,7 +128,7 @@ def fit_strength(raw_nt: Floats, strength_nt: Floats) -> StrengthFit:
         )
     # Noise spreads the directions too, and that teaches nothing.
     _require_spread(spread, _SPREAD_OVER_NOISE * noise)
-    if not 0 < scales[-1] < _MAX_SCALE_RATIO * scales[0]:
+    if not 0 < scales[-1] < MAX_SCALE_RATIO * scales[0]:
         raise UndeterminedError(
             f"the best fit has scales of {scales[0]:.3g} to {scales[-1]:.3g}, which no sensor "
             f"has. There is too little spread, or the columns are not one sensor's. {_ADVICE}"

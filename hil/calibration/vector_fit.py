@@ -22,9 +22,7 @@ _LEAST_DIPOLE_SPREAD = 0.02  # of the largest dipole
 # These are shares of the field's strength.
 _LEAST_ERROR = 1e-6
 _LEAST_SPREAD = 0.05
-_MAX_MISFIT = 0.08
 _MAX_DOUBT = 0.03
-_MAX_SCALE_RATIO = 2.0
 _ADVICE = "Record more attitudes with the stars in view, turning about more than one axis"
 
 
@@ -92,12 +90,12 @@ def fit_vectors(raw_nt: Floats, model_nt: Floats, dipole_a_m2: Floats) -> Vector
 
     gain = solved[:3].T
     scales = np.linalg.svd(gain, compute_uv=False)
-    if misfit > _MAX_MISFIT or 1 - used.mean() > robust.MAX_OUTLIER_SHARE:
+    if misfit > robust.MAX_MISFIT or 1 - used.mean() > robust.MAX_OUTLIER_SHARE:
         raise UndeterminedError(
             f"no one calibration fits: {(~used).sum()} of {len(used)} rows are outliers, and the "
             f"median error is {misfit * typical_nt:.0f} nT"
         )
-    if not scales[0] < _MAX_SCALE_RATIO * scales[-1]:
+    if not scales[0] < robust.MAX_SCALE_RATIO * scales[-1]:
         raise UndeterminedError(
             f"the best fit has gains of {scales[-1]:.3g} to {scales[0]:.3g}, which no sound sensor "
             "has: an axis is dead or stuck"

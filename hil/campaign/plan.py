@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import tomli_w
-import tomlkit
 
 import firmware_sims
 import hil
@@ -21,6 +20,7 @@ from fsw.settings import KeyedError, suggest
 from hil.builds.build import Build, versions
 from hil.dispersions import Dispersion
 from hil.flight_table import flight_config
+from hil.inline_toml import inline_toml
 from hil.scenario_files import key_parts, overridden, read_table, validate_table
 
 _FIXED = ("seed", "format_version", "name", "description")
@@ -92,12 +92,6 @@ def _without_none(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _without_none(part) for key, part in value.items() if part is not None}
     return [*map(_without_none, value)] if isinstance(value, list | tuple) else value
-
-
-def _as_toml(value: Any) -> str:
-    holder = tomlkit.array()
-    holder.append(value)  # inside an array, tables are written inline
-    return holder.as_string()[1:-1]
 
 
 class Plan:
@@ -185,7 +179,7 @@ class Plan:
 
     def assignments(self, seed: int) -> list[str]:
         """Workers get this text too, so they fly just what the printed command does."""
-        return [f"{key}={_as_toml(value)}" for key, value in self.draws(seed).items()]
+        return [f"{key}={inline_toml(value)}" for key, value in self.draws(seed).items()]
 
     def command(self, scenario_file: Path, seed: int) -> str:
         words = ["hil", "run", str(scenario_file), "--seed", str(seed)]

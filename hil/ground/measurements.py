@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsw.maths.tables import Floats
+from fsw.units import LIGHT_M_S
 from hil.ground import media
 from hil.ground.earth import FRAMES, Earth
 from hil.ground.job import Job
 from hil.ground.observations import Kind, Rows
 from hil.ground.stations import Station
 
-LIGHT_M_S = 299792458.0
 MAX_LIGHT_TIME_S = 2.0
 _NUDGE_RAD = 1e-6
 

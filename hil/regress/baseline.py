@@ -14,6 +14,7 @@ from fsw.errors import InputError
 from fsw.nested_text import parse_toml
 from fsw.settings import Settings, as_tuple, validate
 from fsw.text_file import read_text
+from hil.inline_toml import inline_toml
 from hil.regress.trace import Trace
 from hil.scenario import Scenario
 
@@ -77,21 +78,15 @@ def read(path: Path) -> Baseline:
     return validate(Baseline, table, str(path))
 
 
-def _inline(value: Any) -> str:
-    holder = tomlkit.array()
-    holder.append(value)
-    return holder.as_string()[1:-1]
-
-
 def _lines(table: dict[str, Any], name: str = "") -> Iterator[str]:
     """A row to a line, so that a diff shows from which window on a channel changed."""
     for key, value in table.items():
         label = tomlkit.key(key).as_string()
         first = value[0] if isinstance(value, list) and value else None
         if isinstance(first, list | tuple) and len(first) > 1:
-            yield from (f"{label} = [", *(f"  {_inline(list(row))}," for row in value), "]")
+            yield from (f"{label} = [", *(f"  {inline_toml(list(row))}," for row in value), "]")
         elif not isinstance(value, dict):
-            yield f"{label} = {_inline(value)}"
+            yield f"{label} = {inline_toml(value)}"
     for key, value in table.items():
         if isinstance(value, dict):
             yield f"\n[{name}{key}]"

@@ -14,7 +14,7 @@ from fsw.errors import InputError
 from fsw.kernels import OK, ffi, lib
 from fsw.maths.catalogue import resolved_stars, year_of
 from fsw.maths.rotation import Quat, conjugate, quat_of, rotate, vec_of
-from fsw.maths.star_index import REACH_RAD, StarIndex
+from fsw.maths.star_index import REACH_RAD, SCALE_TOLERANCE, StarIndex
 from fsw.maths.tables import Floats
 from fsw.table_file import read_numbers
 from fsw.units import ARCSEC_RAD
@@ -29,7 +29,6 @@ _COLUMNS = {
 _FIELD_DEG = (3, 45)
 _DOUBLES = ffi.typeof("double[]")
 _EDGE_SHARE = 0.02
-_SCALE_TOLERANCE = 0.012
 # A tight search is quick and settles most fields; the wide one takes errors of over a pixel.
 # Each has its tolerance in sigmas, and a budget of look-ups that takes a fraction of a second.
 _SEARCHES = ((5, 20_000_000), (24, 2_000_000))
@@ -70,7 +69,7 @@ class Solver:
         self._searches = [(min(k * sigma_rad, REACH_RAD), budget) for k, budget in _SEARCHES]
         halves = (width_px / 2 / self.focal_px, height_px / 2 / self.focal_px)
         self._field = ffi.new(
-            "fsw_star_field *", (*halves, sigma_rad, self._searches[-1][0], _SCALE_TOLERANCE)
+            "fsw_star_field *", (*halves, sigma_rad, self._searches[-1][0], SCALE_TOLERANCE)
         )
         self._search, self._match = ffi.new("fsw_star_search *"), ffi.new("fsw_star_match *")
 

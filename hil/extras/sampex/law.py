@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
+from hil.extras._shared import EQUATOR_M
 from hil.plugin import rotation
 
 Vec = rotation.Vec
 PITCH_AXIS: Vec = (0.0, 1.0, 0.0)
 _LONG_TURN_RAD = 2.5
-_EARTH_RADIUS_M = 6_378_137.0
 
 
 class Models(NamedTuple):
@@ -29,7 +29,7 @@ class Models(NamedTuple):
     def in_shadow(self) -> bool:
         """Of a cylinder."""
         aside_m = math.hypot(*rotation.cross(self.position_m, self.sun))
-        return rotation.dot(self.position_m, self.sun) < 0 and aside_m < _EARTH_RADIUS_M
+        return rotation.dot(self.position_m, self.sun) < 0 and aside_m < EQUATOR_M
 
 
 def turn_about(axis: Vec, start: Vec, end: Vec) -> float:

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fsw.maths.tables import Floats
+from fsw.units import LIGHT_M_S
 from hil.ground.earth import FRAMES
-from hil.ground.measurements import LIGHT_M_S, MAX_LIGHT_TIME_S
+from hil.ground.measurements import MAX_LIGHT_TIME_S
 from hil.ground.observations import ROW, Kind, Rows
 from hil.ground.times import TIME_SYSTEMS, parse_time
 

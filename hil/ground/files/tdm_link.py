@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from fsw.units import SECOND_NS
+from fsw.units import LIGHT_M_S, SECOND_NS
 from hil.ground.earth import FRAMES
 from hil.ground.files.doppler import instantaneous
 from hil.ground.files.fields import KM, MAX_RANGE_M, Block, Conventions, LineError
-from hil.ground.measurements import LIGHT_M_S
 from hil.ground.observations import Kind, Rows
 
 _ANGLES = {
