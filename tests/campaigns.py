@@ -3,12 +3,12 @@
 import json
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, contextmanager
 
 import psutil
 
 import hil
+from tests.support import wait_for
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 SHORT = {
@@ -28,14 +28,6 @@ SHORT_OPTIONS = [
 
 def short_campaign(out, runs, changes=None, **options):
     return hil.run_campaign("acquire", out, runs, overrides=SHORT | (changes or {}), **options)
-
-
-def until(condition, timeout_s=60):
-    end_s = time.monotonic() + timeout_s
-    while not (found := condition()):
-        assert time.monotonic() < end_s, "timed out"
-        time.sleep(0.005)
-    return found
 
 
 def workers_of(pid=None):
@@ -71,5 +63,5 @@ def dask_cluster(folder, count):
         for name in (f"worker-{number}" for number in range(count)):
             options = ("--no-nanny", "--nthreads", 1, "--local-directory", folder / name)
             processes.append(start(name, "worker", "--scheduler-file", file, *options))
-        until(lambda: file.exists() and file.read_text().endswith("}"))
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
         yield json.loads(file.read_text())["address"], processes

@@ -13,15 +13,11 @@ from scipy.spatial.transform import Rotation
 
 from fsw.gyroless import Gyroless, new_gyroless
 from fsw.kernels import ffi, lib
+from tests.support import random_direction
 
 ZERO = (0.0, 0.0, 0.0)
 MU_KM3_S2, EARTH_RAD_S = 398600.44, 7.292115e-5
 FLIGHT = Gyroless(slow_field_sigma_nt=150, inertia_sigma=0.04, torque_sigma=0.15)
-
-
-def direction(rng):
-    vector = rng.normal(size=3)
-    return vector / np.linalg.norm(vector)
 
 
 def random_orbit(rng, duration_s):
@@ -66,7 +62,7 @@ def random_tumble(rng, rate_deg_s, duration_s, step_s=1.0, wheel=False, damp_fro
     axes = Rotation.random(rng=rng).as_matrix()
     inertia = axes @ np.diag(size * (spread.sum() - spread)) @ axes.T
     inverse = np.linalg.inv(inertia)
-    momentum = direction(rng) * size * rng.uniform(0.01, 0.05) * wheel
+    momentum = random_direction(rng) * size * rng.uniform(0.01, 0.05) * wheel
     dipole = rng.normal(size=3) * 0.03 * size**0.6
     orbit, motion = random_orbit(rng, duration_s)
     push, pull = np.eye(3) + rng.uniform(-0.15, 0.15, (2, 3, 3)) * (0.25 + 0.75 * np.eye(3))
@@ -94,7 +90,7 @@ def random_tumble(rng, rate_deg_s, duration_s, step_s=1.0, wheel=False, damp_fro
         spin = (w * rate + _cross(state[:3], rate)) / 2
         return [*spin, -state[:3] @ rate / 2, *inverse @ torque, *asked]
 
-    rate = direction(rng) * math.radians(rate_deg_s)
+    rate = random_direction(rng) * math.radians(rate_deg_s)
     start = [*Rotation.random(rng=rng).as_quat(), *rate, *ZERO]
     t_s = np.arange(0, duration_s + step_s / 2, step_s)
     span = (0, duration_s + step_s)
@@ -118,7 +114,7 @@ def spoil(rng, tumble, readings):
     readings = readings.copy()
     for row in np.flatnonzero(rng.random(len(readings)) < 0.03):
         strength = np.linalg.norm(readings[row]) * rng.choice([1, rng.uniform(0, 3)])
-        readings[row] = direction(rng) * strength
+        readings[row] = random_direction(rng) * strength
     for start_s in rng.uniform(0, tumble.t_s[-1], 2):
         readings[(tumble.t_s > start_s) & (tumble.t_s < start_s + rng.uniform(20, 300))] = np.nan
     return readings

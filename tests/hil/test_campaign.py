@@ -16,8 +16,8 @@ from hil.campaign import plots
 from hil.campaign.flight import CURVES
 from hil.campaign.results import pass_interval
 from hil.campaign.store import database
-from tests.campaigns import SHORT_OPTIONS, dask_cluster, is_alive, short_campaign, until, workers_of
-from tests.support import HIL, ROOT, invoke
+from tests.campaigns import SHORT_OPTIONS, dask_cluster, is_alive, short_campaign, workers_of
+from tests.support import HIL, ROOT, invoke, wait_for
 
 RUNS = 8
 
@@ -91,14 +91,14 @@ def test_a_stopped_campaign_leaves_no_worker_and_resumes(reference, tmp_path, st
     words = ["campaign", "acquire", *SHORT_OPTIONS, "--jobs=1", "--runs=9999", f"--out={tmp_path}"]
     with subprocess.Popen([*HIL, *words], stderr=subprocess.PIPE, text=True) as process:
         try:
-            until(lambda: len(list(tmp_path.glob("logs/*"))) >= 1 + (stop == signal.SIGKILL))
+            wait_for(lambda: len(list(tmp_path.glob("logs/*"))) >= 1 + (stop == signal.SIGKILL))
             workers = workers_of(process.pid)
             with pytest.raises(hil.InputError, match="another campaign is running"):
                 short_campaign(tmp_path, RUNS)
         finally:
             process.send_signal(stop)
         assert process.stderr.read() == ("hil: interrupted\n" if stop == signal.SIGINT else "")
-    assert workers and until(lambda: not any(map(is_alive, workers)), 10)
+    assert workers and wait_for(lambda: not any(map(is_alive, workers)), 10)
     assert not list(tmp_path.glob(".scratch/*"))
     if stop == signal.SIGKILL:  # the harder of the two to come back from
         resumed = short_campaign(tmp_path, RUNS, jobs=1)

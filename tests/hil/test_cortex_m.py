@@ -2,7 +2,6 @@ import json
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +15,7 @@ from hil.builds.build import Build
 from hil.builds.costs import describe_costs
 from hil.regress.arithmetic import fingerprint
 from tests.cortex_m import called, fly_both, needs_tools, started
-from tests.support import ROOT, child_of, invoke, wait_for
+from tests.support import ROOT, child_of, invoke, is_running, wait_for
 
 pytestmark = needs_tools
 
@@ -29,13 +28,6 @@ def program(tmp_path_factory):
     done = invoke("kernels", "build", ROOT / "csrc", *words)
     assert done.returncode == 0, done.stderr
     return out
-
-
-def is_running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
-    except OSError:
-        return False
 
 
 def test_a_closed_loop_run_matches_the_host(program, tmp_path):

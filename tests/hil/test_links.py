@@ -13,7 +13,7 @@ from hil.flight_table import flight_config
 from hil.links import open_link
 from hil.links.process import ProcessLink
 from hil.log.reader import read_header, scan
-from tests.support import HIL, child_of, fly, link_bytes, long_case, states, wait_for
+from tests.support import HIL, child_of, fly, is_running, link_bytes, long_case, states, wait_for
 
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 SHORT = {"duration_s": 120}
@@ -36,13 +36,6 @@ def test_adding_a_device_changes_no_other_devices_noise(tmp_path):
     assert (
         states(tmp_path / "a")["true_attitude_wxyz"] == states(tmp_path / "b")["true_attitude_wxyz"]
     ).all()
-
-
-def is_running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
-    except OSError:
-        return False
 
 
 @contextmanager

@@ -141,7 +141,7 @@ def test_a_killed_process_of_the_bench_is_a_crash(suite):
         ("[run]", "<<<<<<< HEAD", "not valid TOML"),
         ("window_ends_s = [", "window_ends_s = [0.1, ", "expected 20 windows"),
         ("\n]\ntrue_rate", "\n]\nx = [[1.0], 3]\ntrue_rate", "run.means.x"),
-        ('scenario = "detumble"', 'scenario = "./gone.toml"', "no such file"),
+        ('scenario = "detumble"', 'scenario = "./gone.toml"', "gone.toml is no file"),
         ("set = [", 'set = [["devices.magnetometer.port", "none"],', "has a real device"),
     ],
 )

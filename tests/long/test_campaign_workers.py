@@ -9,8 +9,8 @@ import pytest
 
 import hil
 from tests.builds import edited_kernels
-from tests.campaigns import dask_cluster, is_alive, short_campaign, until, workers_of
-from tests.support import command
+from tests.campaigns import dask_cluster, is_alive, short_campaign, workers_of
+from tests.support import command, wait_for
 
 pytestmark = pytest.mark.long
 RUNS = 30
@@ -26,7 +26,7 @@ def test_a_cluster_gives_the_same_runs_though_a_worker_is_killed(tmp_path):
             hosts = {link.laddr.ip for link in psutil.Process(process.pid).net_connections()}
             assert hosts == {"127.0.0.1"}
 
-        (child,) = until(lambda: workers_of(processes[1].pid))
+        (child,) = wait_for(lambda: workers_of(processes[1].pid))
         found = short_campaign(
             tmp_path / "killed",
             RUNS,
@@ -34,7 +34,7 @@ def test_a_cluster_gives_the_same_runs_though_a_worker_is_killed(tmp_path):
             progress=lambda done, _: done == 5 and processes[1].kill(),
         )
         assert processes[1].wait(1) == -9 and list(found.runs) == local
-        until(lambda: not is_alive(child), 10)
+        wait_for(lambda: not is_alive(child), 10)
 
         with pytest.raises(hil.LinkError, match="the same command resumes"):
             short_campaign(
