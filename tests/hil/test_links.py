@@ -16,7 +16,7 @@ from hil.log.reader import read_header, scan
 from tests.support import HIL, child_of, fly, is_running, link_bytes, long_case, states, wait_for
 
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-SHORT = {"duration_s": 120}
+SHORT = {"duration_s": 200}
 
 
 def test_one_digest_for_a_seed_over_every_link(tmp_path):

@@ -91,7 +91,7 @@ def test_the_command_prints_json_and_writes_its_files(tmp_path):
     assert "CX_X" in (tmp_path / "a.opm").read_text()
     page = (tmp_path / "a.html").read_text()
     assert "<svg" in page
-    assert "http" not in page
+    assert "://" not in page
 
 
 def test_a_fit_that_does_not_converge_has_status_1_and_writes_no_orbit(tmp_path):

@@ -1,7 +1,6 @@
 """Propagation, simulated tracking, covariance analysis and the closed outer loop."""
 
 import json
-import re
 
 import numpy as np
 import pytest
@@ -50,7 +49,7 @@ def orbit_command(*words):
 def job(tmp_path):
     """The manual's own example."""
     path = tmp_path / "job.toml"
-    text = re.search(r"```toml\n(.*?)```", (ROOT / "docs/ground.md").read_text(), re.S)[1]
+    text = (ROOT / "examples/orbit/job.toml").read_text()
     path.write_text(text + "[forces]\ngravity_degree = 4  # for speed\n")
     return path
 
