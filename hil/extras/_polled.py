@@ -14,7 +14,12 @@ class PolledDevice(plugin.Device):
     host_address: Address = nsp.HOST
 
 
+class PolledUnit(PolledDevice, plugin.Simulated):
+    pass
+
+
 Sheet = TypeVar("Sheet", bound=PolledDevice)
+Unit = TypeVar("Unit", bound=PolledUnit)
 
 
 class PolledDriver(plugin.NspDriver[Sheet], plugin.SampleDriver[Sheet]):
@@ -37,3 +42,24 @@ class PolledDriver(plugin.NspDriver[Sheet], plugin.SampleDriver[Sheet]):
     def on_reply(self, arrived_ns: int, reply: nsp.Message) -> None:
         if reply.command == nsp.READ_FILE:
             self.on_file(arrived_ns, reply.data)
+
+
+class PolledEmulator(plugin.NspEmulator[Unit]):
+    file: bytes
+    identity: bytes
+
+    @abstractmethod
+    def read_file(self, t_ns: int) -> bytes: ...
+
+    def power_on(self, t_ns: int) -> None:
+        super().power_on(t_ns)
+        self._chance = self.random(f"noise from {t_ns}")
+
+    def addresses(self) -> list[int]:
+        return [self.unit.address]
+
+    def on_command(self, t_ns: int, request: nsp.Message) -> bytes | None:
+        if request.command == nsp.PING:
+            return self.identity
+        asked = request.command == nsp.READ_FILE and request.data == self.file
+        return self.read_file(t_ns) if asked else None

@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from hil import plugin
-from hil.extras._polled import PolledDevice, PolledDriver
+from hil.extras._polled import PolledDevice, PolledDriver, PolledEmulator, PolledUnit
 from hil.extras._shared import EQUATOR_M, FLATTENING, Address, Spell, Vec, Z
 from hil.extras.earth_sensor.horizon import SIDES, ray
 from hil.plugin import nsp, rotation
@@ -52,7 +52,7 @@ class Outage(Spell):
     detector: Annotated[int, Field(ge=1, le=4)]
 
 
-class Unit(Datasheet, plugin.Simulated):
+class Unit(Datasheet, PolledUnit):
     bias_deg: Annotated[list[plugin.Number], Field(min_length=4, max_length=4)] = [0.0] * 4
     horizon_error_km: Annotated[float, Field(ge=-100, le=100)] = 0.0
     outages: list[Outage] = Field(default_factory=list)
@@ -96,22 +96,12 @@ def tangent_rad(position_m: Vec, pole: Vec, equator_m: float, side: Vec) -> floa
     return (math.atan2(2 * ze, zz - ee) + math.acos(max(-1.0, min(1.0, cosine)))) / 2
 
 
-class Emulator(plugin.NspEmulator[Unit]):
+class Emulator(PolledEmulator[Unit]):
     settings = Unit
     faults = plugin.SENSOR_FAULTS
+    file, identity = ANGLES_FILE, b"fsw-hil Earth sensor"
 
-    def power_on(self, t_ns: int) -> None:
-        super().power_on(t_ns)
-        self._chance = self.random(f"noise from {t_ns}")
-
-    def addresses(self) -> list[int]:
-        return [self.unit.address]
-
-    def on_command(self, t_ns: int, request: nsp.Message) -> bytes | None:
-        if request.command == nsp.PING:
-            return b"fsw-hil Earth sensor"
-        if request.command != nsp.READ_FILE or request.data != ANGLES_FILE:
-            return None
+    def read_file(self, t_ns: int) -> bytes:
         return ANGLES_FILE + b"".join(DETECTOR.pack(*one) for one in self._read(t_ns))
 
     def _read(self, t_ns: int) -> list[tuple[State, int]]:

@@ -11,7 +11,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from hil import plugin
-from hil.extras._polled import PolledDevice, PolledDriver
+from hil.extras._polled import PolledDevice, PolledDriver, PolledEmulator, PolledUnit
 from hil.extras._shared import Address, Spell, Vec, Z
 from hil.extras.gps import sky
 from hil.plugin import nsp, rotation
@@ -64,7 +64,7 @@ class Indirect(Spell):
     loss_db: Annotated[float, Field(ge=0, le=40)] = 10.0
 
 
-class Unit(Datasheet, plugin.Simulated):
+class Unit(Datasheet, PolledUnit):
     line_bias_error_mm: _Millimetres = [0.0, 0.0]
     indirect: list[Indirect] = Field(default_factory=list)
 
@@ -99,22 +99,12 @@ def pack_track(number: int, signal_db_hz: float, itrf: Vec, cycles: list[float])
     )
 
 
-class Emulator(plugin.NspEmulator[Unit]):
+class Emulator(PolledEmulator[Unit]):
     settings = Unit
     faults = plugin.SENSOR_FAULTS - {"stuck"}
+    file, identity = PHASES_FILE, b"fsw-hil GPS attitude sensor"
 
-    def power_on(self, t_ns: int) -> None:
-        super().power_on(t_ns)
-        self._chance = self.random(f"noise from {t_ns}")
-
-    def addresses(self) -> list[int]:
-        return [self.unit.address]
-
-    def on_command(self, t_ns: int, request: nsp.Message) -> bytes | None:
-        if request.command == nsp.PING:
-            return b"fsw-hil GPS attitude sensor"
-        if request.command != nsp.READ_FILE or request.data != PHASES_FILE:
-            return None
+    def read_file(self, t_ns: int) -> bytes:
         unit, truth, gauss = self.unit, self.truth(t_ns), self._chance.gauss
         to_inertial = rotation.multiply(truth.attitude_wxyz, unit.true_mount_wxyz)
         to_sensor, to_itrf = rotation.conjugate(to_inertial), rotation.conjugate(truth.earth_wxyz)
