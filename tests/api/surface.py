@@ -30,6 +30,12 @@ PLUGIN_MEMBERS = {
         from_rotation_vector multiply normal_to rotate rotation_vector scale separation_rad
         subtract turn_onto unit""",
 }
+PLUGIN_ATTRIBUTES = {  # of instances, so that only a flight can show them
+    "Driver": "context.epoch frames_ok heard_ns now_ns period_ns sheet",
+    "Emulator": """latency_ns period_ns sample_due_ns unit world.epoch world.set_dipole
+        world.set_load world.tick_ns""",
+    "Task": "flight.epoch flight.inertia_kg_m2 flight.mass_kg flight.period_s table",
+}
 MADE_BY_USERS = {"Estimate", "Message", "Plugin", "SteppedRun"}
 PRIVATE_FIELDS = {
     "Comparison": {"sides"},

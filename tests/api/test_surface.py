@@ -1,12 +1,16 @@
 """The public names are those that are pinned and documented, and the docs use no others."""
 
 import re
+from operator import attrgetter
 from pathlib import Path
+from unittest.mock import patch
+
+import pytest
 
 import hil
 from hil import plugin
-from tests.api.surface import PLUGIN_MEMBERS, described, surface
-from tests.support import ROOT
+from tests.api.surface import PLUGIN_ATTRIBUTES, PLUGIN_MEMBERS, described, surface
+from tests.support import ROOT, fly
 
 PAGE = (ROOT / "docs/api.md").read_text()
 
@@ -28,6 +32,16 @@ def test_the_pages_have_every_name_for_plug_ins():
     assert set(re.findall(r"`(\w+)`", table)) == {*plugin.__all__, *helpers}
     words = {"__getitem__", *re.findall(r"\w+", (ROOT / "docs/extending.md").read_text() + table)}
     assert set(" ".join(PLUGIN_MEMBERS.values()).split()) <= words
+
+
+@pytest.mark.parametrize("name", PLUGIN_ATTRIBUTES)
+def test_a_plug_ins_objects_have_their_documented_attributes(tmp_path, name):
+    kind, page = getattr(plugin, name), (ROOT / "docs/extending.md").read_text()
+    with patch.object(kind, "__init__", autospec=True, side_effect=kind.__init__) as made:
+        fly(tmp_path, {"duration_s": 1}, "earth-pointing")
+    for dotted in PLUGIN_ATTRIBUTES[name].split():
+        assert all(attrgetter(dotted)(call.args[0]) is not None for call in made.call_args_list)
+        assert made.called and dotted.rpartition(".")[2] in page
 
 
 def test_docs_and_examples_use_public_names_only():
