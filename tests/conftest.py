@@ -11,11 +11,14 @@ OPEN_PTYS = {
     "compare",
     "stepping",
     "drivers",
+    "faults",
+    "guide_stars",
     "links",
     "plugins",
     "ports",
     "real_devices",
     "realtime",
+    "spinner_flight",
     "standalone",
 }
 
