@@ -33,8 +33,9 @@ baselines: .venv/product
 
 # The kernels' tests, and tests/poison's flights, under AddressSanitizer and UBSan.
 SANITIZED := tests/poison tests/sanitize tests/hil/test_plant.py tests/hil/ground/test_orbit_models.py \
-	$(patsubst %,tests/fsw/test_%.py,allocation contingency dadmod ephemeris filter gyroless pulses \
-	spin_axis stars wahba)
+	tests/firmware_sims/test_port.py tests/fsw/codecs \
+	$(patsubst %,tests/fsw/test_%.py,allocation clock contingency dadmod drivers ephemeris filter \
+	gyroless pulses spin_axis stars wahba)
 sanitize: .venv/test
 	$(BIN)/python -m tools.sanitize -m pytest -m 'not long' --capture=sys --numprocesses 2 $(SANITIZED)
 

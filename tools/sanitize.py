@@ -1,6 +1,7 @@
 """Runs a Python command on a copy of the tree whose kernels are built with gcc's sanitizers.
 
     python -m tools.sanitize [--coverage] -m pytest tests/fsw/test_filter.py
+    python -m tools.sanitize --atheris -m tests.fuzz vn100
 
 The copy is build/sanitize, so the usual kernels stay as they are. With --coverage, gcov's counts
 gather in build/sanitize-objects.
@@ -14,6 +15,7 @@ import sys
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
+from importlib.metadata import distribution
 from pathlib import Path
 
 from tools import build_kernels
@@ -22,6 +24,12 @@ SANITIZERS = [
     "-fsanitize=address,undefined,float-cast-overflow,bounds-strict",
     "-fno-sanitize-recover=all",
     "-fno-omit-frame-pointer",
+]
+_ASAN_OPTIONS = [
+    "detect_leaks=0",  # Python leaks at exit, and the kernels have no heap
+    *("malloc_context_size=0", "quarantine_size_mb=16"),  # allocation traces double the time
+    # The sgp4 package copies a string onto itself; the kernels use no string functions.
+    *("replace_str=0", "intercept_strlen=0", "intercept_strchr=0", "intercept_strndup=0"),
 ]
 _TREE, _OBJECTS = Path("build/sanitize").resolve(), Path("build/sanitize-objects").resolve()
 _COPIED = (
@@ -62,7 +70,8 @@ def _build(extra_flags: list[str]) -> None:
             jobs += [pool.submit(_compile, source, flags) for source in sources]
         objects = [job.result() for job in jobs]
         library = _TREE / f"{module.replace('.', '/')}.abi3.so"
-        subprocess.run(["gcc", "-shared", *flags, *objects, "-lm", "-o", library], check=True)
+        # The sanitizers' runtime is left out, to be the one that is preloaded.
+        subprocess.run(["gcc", "-shared", *extra_flags, *objects, "-lm", "-o", library], check=True)
 
 
 def _copy_tree() -> None:
@@ -70,6 +79,10 @@ def _copy_tree() -> None:
     for name in _COPIED:
         shutil.copytree(name, _TREE / name, ignore=shutil.ignore_patterns("*.so", "__pycache__"))
     shutil.copy("pyproject.toml", _TREE)
+    # The fuzzer's corpus and findings outlive the copy.
+    for folder in (_TREE.parent / "fuzz", _TREE / "build"):
+        folder.mkdir(exist_ok=True)
+    (_TREE / "build/fuzz").symlink_to(_TREE.parent / "fuzz")
 
 
 def _runtime(name: str) -> str:
@@ -79,25 +92,30 @@ def _runtime(name: str) -> str:
     return path
 
 
+def _sanitizers(for_atheris: bool) -> str:
+    """gcc's runtime would take the place of libFuzzer's hooks, and leave it blind."""
+    if for_atheris:
+        return str(distribution("atheris").locate_file("asan_with_fuzzer.so"))
+    return f"{_runtime('libasan.so')} {_runtime('libubsan.so')}"
+
+
 def main(arguments: list[str]) -> None:
-    coverage = ["--coverage"] if arguments[:1] == ["--coverage"] else []
+    option = arguments.pop(0) if arguments[:1] in (["--coverage"], ["--atheris"]) else None
     environment = os.environ | {
         # Python is not built with ASan, which must load first and find C++'s throw when it does.
-        "LD_PRELOAD": f"{_runtime('libasan.so')} {_runtime('libstdc++.so')}",
+        "LD_PRELOAD": f"{_sanitizers(option == '--atheris')} {_runtime('libstdc++.so')}",
         # Python's own pools would hide the end of a small buffer.
         "PYTHONMALLOC": "malloc",
-        # Python leaks at exit, and the kernels have no heap. Allocation traces double the time.
-        # The sgp4 package copies a string onto itself; the kernels use no string functions.
-        "ASAN_OPTIONS": "detect_leaks=0:replace_str=0:malloc_context_size=0:quarantine_size_mb=16",
+        "ASAN_OPTIONS": ":".join(_ASAN_OPTIONS),
         "UBSAN_OPTIONS": "print_stacktrace=1",
         "PYTHONPATH": str(_TREE),
         "OPENBLAS_NUM_THREADS": "1",
     }
     _OBJECTS.mkdir(parents=True, exist_ok=True)
     _copy_tree()
-    _build(coverage)
+    _build([option] if option == "--coverage" else [])
     os.chdir(_TREE)
-    os.execve(sys.executable, [sys.executable, *arguments[len(coverage) :]], environment)
+    os.execve(sys.executable, [sys.executable, *arguments], environment)
 
 
 if __name__ == "__main__":

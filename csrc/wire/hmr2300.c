@@ -4,12 +4,13 @@
 
 #define COUNT_T (1e-4 / WIRE_HMR2300_COUNTS_PER_GAUSS)
 #define END '\r'
+#define NO_READING 0x8000
 
 void wire_hmr2300_pack(fh_vec field_t, uint8_t sample[WIRE_HMR2300_BYTES]) {
     const double axes_t[3] = {field_t.x, field_t.y, field_t.z};
     for (int i = 0; i < 3; i++) {
         double counts = fmin(fmax(rint(axes_t[i] / COUNT_T), -WIRE_HMR2300_MAX_COUNTS), WIRE_HMR2300_MAX_COUNTS);
-        uint16_t bits = (uint16_t)(int16_t)counts;
+        uint16_t bits = isfinite(axes_t[i]) ? (uint16_t)(int16_t)counts : NO_READING;
         sample[2 * i] = (uint8_t)(bits >> 8), sample[2 * i + 1] = (uint8_t)bits;
     }
     sample[6] = END;

@@ -19,7 +19,7 @@ typedef struct {
     fh_vec believed_t, refused_t[WIRE_HMR2300_REFUSALS];
 } wire_hmr2300_memory;
 
-/* A field beyond the range is clipped. */
+/* A field beyond the range is clipped. One that is not finite gets a count that `read` refuses. */
 void wire_hmr2300_pack(fh_vec field_t, uint8_t sample[WIRE_HMR2300_BYTES]);
 
 /* Reads the field (T) that starts here. WIRE_BAD_VALUE: it jumped. WIRE_WRONG_FORMAT: it is ASCII. */

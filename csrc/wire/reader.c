@@ -23,7 +23,7 @@ int64_t wire_clock_follow(wire_clock *clock, uint64_t device_ns, int64_t apparen
 }
 
 int32_t wire_date(wire_reader *reader, int32_t wire_bytes, int64_t arrived_ns) {
-    int64_t t_ns = arrived_ns - wire_bytes * reader->byte_ns - reader->latency_ns;
+    int64_t t_ns = (int64_t)((uint64_t)arrived_ns - (uint64_t)(wire_bytes * reader->byte_ns + reader->latency_ns));
     reader->t_ns = reader->stamped ? wire_clock_follow(&reader->clock, reader->device_ns, t_ns) : t_ns;
     return reader->count;
 }

@@ -57,6 +57,6 @@ int32_t wire_vn100_take(wire_reader *reader, double range_rad_s, const uint8_t *
                         int64_t arrived_ns) {
     if (wire_vn100_read(reader, data, size) != WIRE_SAMPLE) return -1;
     for (int i = 0; i < 3; i++)
-        if (!(fabs(reader->values[i]) <= range_rad_s)) return -1;
+        if (!(fabs(reader->values[i]) < range_rad_s)) return -1;
     return reader->stamped && reader->frame_bytes == size ? wire_date(reader, size, arrived_ns) : -1;
 }

@@ -51,8 +51,8 @@ def reply(request: Message, data: bytes = b"", *, ack: bool = True, final: bool 
 
 def decode(message: bytes) -> Message:
     """From a deframed message."""
-    if len(message) < 5:
-        raise FrameError(f"message of {len(message)} bytes, expected at least 5")
+    if not 5 <= len(message) <= MAX_MESSAGE_BYTES:
+        raise FrameError(f"message of {len(message)} bytes, expected 5 to {MAX_MESSAGE_BYTES}")
     if (expected := crc(message[:-2])) != message[-2:]:
         raise FrameError(f"CRC {message[-2:].hex()}, expected {expected.hex()}")
     return Message(message[0], message[1], message[2], message[3:-2])

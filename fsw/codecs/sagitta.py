@@ -37,8 +37,8 @@ def encode(address: int, kind: int, identifier: int, data: bytes = b"") -> bytes
 
 def decode(message: bytes) -> tuple[int, int, int, bytes]:
     """Address, type, id and data of a deframed message."""
-    if len(message) < 7:
-        raise FrameError(f"message of {len(message)} bytes, expected at least 7")
+    if not 7 <= len(message) <= MAX_MESSAGE_BYTES:
+        raise FrameError(f"message of {len(message)} bytes, expected 7 to {MAX_MESSAGE_BYTES}")
     sent, expected = int.from_bytes(message[-4:], "little"), checksum(message[:-4])
     if sent != expected:
         raise FrameError(f"checksum {sent:08x}, expected {expected:08x}")

@@ -6,10 +6,14 @@ from functools import lru_cache
 from typing import NamedTuple, Protocol, TypeAlias
 
 from fsw.errors import LinkError
+from fsw.limits import MAX_DURATION_DAYS
+from fsw.units import NEVER_NS, SECOND_NS
 
 VERSION = 1
 READY, TICK, STOP = 0, 1, 2
 MAX_BYTES_PER_LINK = 1 << 20
+_LATEST_NS = MAX_DURATION_DAYS * 86_400 * SECOND_NS
+_EARLIEST_ARRIVAL_NS = -NEVER_NS  # leaves room to take a frame's time on the line from it
 
 Counts: TypeAlias = tuple[int, ...]
 
@@ -41,7 +45,12 @@ class Headers:
     def unpack_request(self, message: bytes) -> tuple[int, int, Counts, Sequence[int]]:
         """Kind, time, byte counts and arrival times."""
         fields, counts = self._unpack(self.request, message)
-        return fields[1], fields[3], counts, fields[self._arrivals]
+        kind, t_ns, arrived_ns = fields[1], fields[3], fields[self._arrivals]
+        if not 0 <= t_ns <= _LATEST_NS and kind == TICK:
+            raise LinkError(f"a tick at {t_ns} ns, expected 0 to {MAX_DURATION_DAYS} days")
+        if min(arrived_ns) < _EARLIEST_ARRIVAL_NS:
+            raise LinkError(f"an arrival at the impossible time {min(arrived_ns)} ns")
+        return kind, t_ns, counts, arrived_ns
 
     def unpack_reply(self, message: bytes, kind: int, t_ns: int) -> Counts:
         """The byte counts of a reply that must answer this kind and time."""

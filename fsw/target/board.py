@@ -10,6 +10,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ MAX_INSTRUCTIONS = 200_000_000
 KNOWN_LOOP = -1
 
 _GREETING = b"fsw-hil monitor=1\n"
+_MAX_GREETING_BYTES = 1 << 17
 _SHARED_BYTES = 16 << 20
 _TICKS_PER_INSTRUCTION = 3.2  # a 25 MHz timer, and 2^7 ns an instruction
 _TRAMPOLINE_INSTRUCTIONS = 4
@@ -79,7 +81,7 @@ class Board:
             resources.callback(self._qemu.wait)
             resources.callback(self._qemu.kill)
             with self._talking():
-                text = b"".join(iter(lambda: self._read(1), b"\0")).decode(errors="replace")
+                text = self._greeting().decode(errors="replace")
             self.facts = dict(line.partition("=")[::2] for line in text.splitlines())
             self.close = resources.pop_all().close
 
@@ -123,6 +125,12 @@ class Board:
             raise EOFError
         return data
 
+    def _greeting(self) -> bytes:
+        text = b"".join(islice(iter(lambda: self._read(1), b"\0"), _MAX_GREETING_BYTES + 1))
+        if len(text) > _MAX_GREETING_BYTES:
+            raise TargetError(f"the target's greeting has over {_MAX_GREETING_BYTES} bytes")
+        return text
+
     def write(self, address: int, data: bytes) -> None:
         """Whole words. Those for RAM go with the next call."""
         if address in TABLES:
@@ -135,10 +143,12 @@ class Board:
 
     def call(self, plan_address: int) -> Answer:
         request, self._unsent = self._unsent + struct.pack("<I", plan_address - RAM), bytearray()
-        changes = []
+        changes, room = [], len(STATE)
         with self._talking():
             self._uart.sendall(request)
             while (header := int.from_bytes(self._read(4), "little")) >> 24:
+                if (room := room - 4 * (header >> 24)) < 0:
+                    raise TargetError(f"answered with over {len(STATE)} bytes of changes")
                 changes.append((RAM + (header & 0xFFFFFF), self._read(4 * (header >> 24))))
             first, second = struct.unpack("<II", self._read(8))
         if header == _RETURNED:

@@ -172,11 +172,13 @@ class Memory:
         regions = [(frame, None), *((self._placed[block][1], block) for block in self._reached)]
         touched = set()
         for address, data in changes:
-            region, block = next(
-                r for r in regions if 0 <= address - r[0].address < len(r[0].image)
-            )
-            region.image[address - region.address : address - region.address + len(data)] = data
-            touched.add(block)
+            for region, block in regions:
+                if 0 <= (start := address - region.address) <= len(region.image) - len(data):
+                    region.image[start : start + len(data)] = data
+                    touched.add(block)
+                    break
+            else:
+                raise TargetError(f"told of a change at {address:#x}, outside what it was given")
         for block in filter(None, touched):
             layout, region = self._placed[block]
             held = layout.to_host(region.image, self.to_host)

@@ -135,6 +135,8 @@ def _read_rmc(fields: list[str]) -> Rmc:
 
 def read(line: bytes) -> Gga | Rmc | str | None:
     """None for a GGA with no fix, and the name of any other sentence. Raises FrameError."""
+    if len(line) > _LONGEST_BYTES:
+        raise FrameError(f"a line of {len(line)} bytes, expected at most {_LONGEST_BYTES}")
     if not (found := _SENTENCE.fullmatch(line)):
         raise FrameError(f"{line[:30]!r} is no NMEA sentence with a checksum")
     if (expected := reduce(xor, found[1])) != int(found[2], 16):
