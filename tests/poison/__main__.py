@@ -12,6 +12,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from firmware_sims import kernels as simulation
+from firmware_sims.port import Port
 from fsw import kernels as flight
 from tests.poison import rules
 from tests.poison.call import Call, has_floats
@@ -92,6 +93,9 @@ def main(thorough):
     for module in list(sys.modules.values()):
         if getattr(module, "__dict__", {}).get("lib") is real:
             module.lib = stand_in
+    # A port's sampler has state that a probe cannot put back. test_wire.py poisons the samplers.
+    sample_by = Port._sample_by
+    Port._sample_by = lambda port, _kernel, *others: sample_by(port, None, *others)
     probers = [*flown.items(), *simulated.items()]
     with tempfile.TemporaryDirectory() as folder:
         for number, fly in enumerate(FLIGHTS):

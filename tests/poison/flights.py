@@ -6,12 +6,15 @@ import numpy as np
 
 import hil
 from benchmarks.fields import star_field
+from fsw.codecs import sagitta
+from fsw.units import SECOND_NS
 from hil.calibration.orbit_field import strength_nt
 from hil.ground.earth import Earth
 from hil.ground.elements import Elements
 from hil.ground.propagator import Forces, Maneuver, Propagator
 from hil.ground.times import parse_time
 from hil.guide_stars import pick_guide_stars
+from tests import wire
 from tests.fine_filter import second_tracker
 from tests.guide_rig import MOUNT, GuideRig
 from tests.spinner import random_search
@@ -55,6 +58,19 @@ def _orbit(_folder):
         found.partials([50.0])
 
 
+def _asked_tracker(_folder):
+    """Our driver subscribes to a Sagitta's telemetry, but another may ask for it."""
+    device = wire.new_emulator("sagitta")
+    address = device.unit.address
+    device.receive(0, sagitta.encode(address, sagitta.ACTION, sagitta.BOOT))
+    device.world.advance(3 * SECOND_NS)
+    device.run_until(3 * SECOND_NS)
+    request = sagitta.encode(address, sagitta.REQUEST_TELEMETRY, sagitta.SOLUTION)
+    device.receive(3 * SECOND_NS, request)
+    device.world.advance(4 * SECOND_NS)
+    assert device.run_until(4 * SECOND_NS)
+
+
 def _no_gyro(start_s, duration_s):
     return {
         "faults": [
@@ -83,6 +99,8 @@ FLIGHTS = [
         for kind in ("full", "isotropic", "angles-only", "triad", "quest")
     ),
     _flight("spinner", 15),
+    _flight("acquire", 3, SETTLED | {"devices.tracker.protocol": "nos3-tracker"}),
+    _asked_tracker,
     _on_the_ground,
     _orbit,
 ]

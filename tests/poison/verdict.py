@@ -31,4 +31,4 @@ def assert_no_offence(*options):
     found = json.loads(done.stdout)
     assert found["offences"] == {}
     missed = [name for folder in BINDINGS for name in _due(folder) if not found["tried"][name]]
-    assert not missed, "add a flight that calls these to flights.py, or list them in INNER"
+    assert not missed, f"add a flight to flights.py that calls {missed}, or list them in INNER"
