@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,11 +12,12 @@ from fsw.date_text import AmbiguousDateError, day_comes_first, posix_s
 from fsw.errors import InputError
 from fsw.limits import MAX_DATA_BYTES, MAX_ROW_CHARACTERS, MAX_TITLE_LINES
 from fsw.maths.tables import Floats
-from fsw.table_layout import Layout, Wanted, cells_of, find_layout
+from fsw.table_layout import Layout, Wanted, cells_of, find_layout, is_other_header
 from fsw.table_numbers import advice, ambiguous_cell, number
 from fsw.text_file import read_text
 
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's #REF!
+_SPOILT_CELL = re.compile(r"#{3,}|#[^\s\da-z#][^\sa-z]*")  # ######## and, in German, #NV
 _NO_VALUE = ("", "-", "nan", "na", "n/a", "#n/a", "null", "none")
 _MAX_GARBLED_SHARE = 0.2
 # Not all of NFKC, which would make 10² a hundred and two.
@@ -59,6 +60,14 @@ def _numbered_lines(path: Path, text: str) -> list[tuple[int, str]]:
     return numbered
 
 
+def _is_comment(line: str, layout: Layout) -> bool:
+    if not _COMMENT.match(line):
+        return False
+    first, *rest = cells_of(line, layout.delimiter)
+    is_row = len(rest) + 1 == len(layout.heads) and _SPOILT_CELL.fullmatch(first)
+    return not (is_row and any(number(cell, layout.delimiter) is not None for cell in rest))
+
+
 def _split(
     numbered: Sequence[tuple[int, str]], layout: Layout
 ) -> tuple[list[int], dict[str, list[str]], dict[int, str]]:
@@ -69,7 +78,7 @@ def _split(
     width = len(heads)
     least = width if delimiter == " " else max(places.values()) + 1
     for count, line in numbered[start:]:
-        if _COMMENT.match(line) or (cells := cells_of(line, delimiter)) == heads:
+        if _is_comment(line, layout) or (cells := cells_of(line, delimiter)) == heads:
             continue
         if any(cells[width:]) or len(cells) < least:
             hint = "; a cell cannot hold a line break" if line.count('"') % 2 else ""
@@ -79,6 +88,24 @@ def _split(
         for name, place in places.items():
             columns[name].append(cells[place])
     return lines, columns, garbled
+
+
+def _refuse_other_headers(
+    path: Path,
+    numbered: Sequence[tuple[int, str]],
+    garbled: Container[int],
+    layout: Layout,
+    wanted: Wanted,
+) -> None:
+    """Below one, as in two exports joined, the columns would be read in the wrong order."""
+    commented = layout.start > 0 and numbered[layout.start - 1][1].startswith("#")
+    for count, line in numbered[layout.start :]:
+        suspect = count in garbled or (commented and line.startswith("#"))
+        if suspect and is_other_header(line, layout, wanted):
+            raise InputError(
+                f"{path}: line {count} is a second header, with other columns or another order; "
+                "make them the same, or split the file there"
+            )
 
 
 def read_numbers(
@@ -135,6 +162,7 @@ def read_numbers(
     if len(garbled) > untidy * _MAX_GARBLED_SHARE * len(lines):
         count = f" ({len(garbled)} of {len(lines)} rows cannot be read)" if untidy else ""
         raise InputError(f"{path}: line {min(garbled)}{garbled[min(garbled)]}{count}")
+    _refuse_other_headers(path, numbered, garbled, layout, wanted)
     used = layout.places.values()
     others = [head for place, head in enumerate(layout.heads) if head and place not in used]
     return Table(path, columns, lines, words, others)

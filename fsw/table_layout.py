@@ -64,6 +64,19 @@ def _is_complete(found: Mapping[str, object], wanted: Wanted) -> bool:
     return has_one and found.keys() >= set(wanted.required)
 
 
+def is_other_header(line: str, layout: Layout, wanted: Wanted) -> bool:
+    """Whether a line names the table's columns, but not as its header does."""
+    cells = cells_of(line.lstrip("# "), layout.delimiter)
+    if len(cells) < len(wanted.required):
+        return False
+    found = _matches(cells, wanted.names)
+    if not _is_complete(found, wanted) and (not found or len(cells) != len(layout.heads)):
+        return False
+    if any(number(cell, layout.delimiter) is not None for cell in cells):
+        return False
+    return {name: places[0] for name, places in found.items()} != layout.places
+
+
 def _no_header(lines: Sequence[str], wanted: Wanted, source: str) -> InputError:
     """With what the likeliest header lacks, if any line holds a required column."""
     names, required, any_of, _ = wanted

@@ -54,6 +54,22 @@ def test_untidy_rows_are_nan_only_on_request_and_while_few(tmp_path):
         read(tmp_path, text + "7,x\n", untidy=True)
 
 
+@pytest.mark.parametrize("cell", ["########", "#NV", "#N/D", "#¡DIV/0!"])
+def test_a_spoilt_first_cell_is_no_comment(tmp_path, cell):
+    text = "t,b\n########\n#9,9\n# A,1\n" + "1,2\n" * 8 + f"{cell},3\n"
+    assert np.isnan(read(tmp_path, text, untidy=True)["t"]).tolist() == [False] * 8 + [True]
+    with pytest.raises(InputError, match="line 13: t is '#"):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize(("mark", "second"), [("", "b,t"), ("", "t,b_uT"), ("# ", "b,t")])
+def test_a_second_header_must_match_the_first(tmp_path, mark, second):
+    rows = "1,2\n" * 8
+    assert len(read(tmp_path, f"{mark}t,b\n{rows}" * 2, untidy=True)["t"]) == 16
+    with pytest.raises(InputError, match="line 10 is a second header"):
+        read(tmp_path, f"{mark}t,b\n{rows}{mark}{second}\n{rows}", untidy=True)
+
+
 def test_columns_that_differ_only_by_a_sign(tmp_path):
     assert read(tmp_path, "t,+X,-X\n0,1,2\n", ("t", "-X"))["-X"].tolist() == [2]
     with pytest.raises(InputError, match="'-X' is missing"):
