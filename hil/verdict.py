@@ -17,12 +17,24 @@ from hil.scenario import Scenario
 from hil.summary import Summary, summarise
 
 
-def _traces(scenario: Scenario) -> Traces:
+def _traces(scenario: Scenario, ticks: int) -> Traces:
     checked = {
         check.channel for check in scenario.checks.values() if check.channel and check.enabled
     }
     added = sorted(checked - TRUE_CHANNELS.keys() - ESTIMATE_CHANNELS.keys())
-    return Traces(scenario.duration_s, scenario.ticks, added, scenario.report.euler)
+    return Traces(scenario.duration_s * ticks / scenario.ticks, ticks, added, scenario.report.euler)
+
+
+def _read(
+    scenario: Scenario, header: Header, report: bool
+) -> tuple[Summary, Contents, Traces | None]:
+    traces = _traces(scenario, scenario.ticks) if report else None
+    summary, contents = summarise(scenario, header, traces)
+    if report and 0 < summary.ticks < scenario.ticks:
+        # Slices of the planned duration are too coarse for a run that ended early.
+        traces = _traces(scenario, summary.ticks)
+        summarise(scenario, header, traces)
+    return summary, contents, traces
 
 
 def _write(
@@ -39,8 +51,8 @@ def _write(
 
 def conclude(scenario: Scenario, folder: Path, report: bool) -> Summary:
     """For a run that has just closed its log."""
-    header, traces = read_header(folder), _traces(scenario) if report else None
-    summary, contents = summarise(scenario, header, traces)
+    header = read_header(folder)
+    summary, contents, traces = _read(scenario, header, report)
     if not contents.result:
         raise BenchError(
             f"{header.path}: the log cannot be read to its end, so there is no verdict"
@@ -64,11 +76,10 @@ def report_run(
     """
     header = read_header(run)
     scenario = validate(Scenario, header.scenario, f"{header.path}: scenario")
-    traces = _traces(scenario) if report else None
     names = (outputs.SUMMARY, outputs.REPORT) if report else (outputs.SUMMARY,)
     folder = outputs.folder_for(header.path.parent if out is None else out, names, overwrite)
     with damage_named(header.path), np.errstate(all="ignore"):
-        summary, contents = summarise(scenario, header, traces)
+        summary, contents, traces = _read(scenario, header, report)
         summary = replace(summary, out=folder)
         _write(scenario, header, summary, contents, traces)
     return summary

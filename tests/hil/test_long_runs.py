@@ -8,6 +8,7 @@ from hil.blocks import Blocks
 from hil.log import events
 from hil.log.format import STATE
 from hil.log.reader import Event
+from hil.report import page
 from hil.report.traces import Traces
 from tests.support import fly
 
@@ -62,3 +63,14 @@ def test_one_tick_in_a_week_still_shows_in_the_plots():
     t_s, least, _ = traces.envelope("rate_deg_s", week_s, 750)
     assert len(t_s) == 750 and np.isclose(np.nanmin(least), -3)
     assert np.nansum(traces.envelope("modes", week_s, 750)[2][:, Mode.SAFE]) == 1
+
+
+def test_a_long_run_that_ends_early_is_plotted_tick_by_tick(tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(page, "render", lambda *parts: drawn.append(parts[-1]) or "")
+    scenario = hil.load_scenario("acquire", {"duration_s": 7 * 86400})
+    with hil.SteppedRun(scenario, tmp_path, report=False) as run:
+        run.step(100)
+    hil.report_run(tmp_path, overwrite=True)
+    t_s, least, _ = drawn[0].envelope("rate_deg_s", 10, 750)
+    assert len(t_s) == 100 and np.isfinite(least).all()
