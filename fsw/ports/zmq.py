@@ -10,7 +10,7 @@ import zmq
 
 from fsw.errors import InputError, LinkError
 from fsw.ports.base import MAX_WAITING_WRITES, Port
-from fsw.ports.endpoints import is_endpoint
+from fsw.ports.endpoints import is_endpoint, require_port_in_range
 
 _MAX_MESSAGE_BYTES = 1 << 16
 _MAX_CLIENTS = 16
@@ -23,6 +23,7 @@ class ZmqPort(Port):
         # ZeroMQ has other transports that reach the network, which `require_local` cannot judge.
         if not is_endpoint(address):
             raise InputError(f"{address}: expected tcp://ADDRESS:PORT or ipc://PATH")
+        require_port_in_range(address)
         super().__init__(address)
         self._context = zmq.Context()
         socket = self._socket = self._context.socket(zmq.ROUTER if listen else zmq.DEALER)

@@ -213,6 +213,12 @@ def test_every_listener_refuses_to_go_beyond_loopback(no_binding, tmp_path, host
             listen()
 
 
+@pytest.mark.parametrize("port", ["65536", "99999", "5570x", "-1", ""])
+def test_a_port_number_is_not_wrapped_or_trimmed(no_binding, tmp_path, port):
+    with pytest.raises(hil.InputError, match="up to 65535"):
+        fly(tmp_path, scenario="cruise", ground=f"tcp://127.0.0.1:{port}")
+
+
 @pytest.mark.parametrize("endpoint", ["ws://*:5570", "tipc://{1,1,1}", "TCP://*:5570"])
 def test_no_other_transport_gets_past_the_guard(no_binding, tmp_path, endpoint):
     with pytest.raises(hil.InputError, match="expected tcp://"):
