@@ -44,7 +44,7 @@ def folder_for(place: str | os.PathLike[str], names: Sequence[str], overwrite: b
     earlier = [name for name in names if os.path.lexists(out / name)]
     if earlier and not overwrite:
         raise InputError(
-            f"{out}: holds an earlier run ({earlier[0]} exists); "
+            f"{out}: holds earlier results ({earlier[0]} exists); "
             "choose another folder, or pass --overwrite"
         )
     return out

@@ -22,7 +22,7 @@ class Timing:
     def describe(self) -> str:
         return (
             f"Ticks began {self.late_p50_us:.1f} us late (median), {self.late_p99_us:.1f} at the "
-            f"99th percentile and {self.late_max_us:.0f} at worst, with {self.overruns} overruns"
+            f"99th percentile and {self.late_max_us:.1f} at worst, with {self.overruns} overruns"
         )
 
 
