@@ -27,7 +27,9 @@ def watched(out, keys, *options):
     with psutil.Popen(words, stdout=subprocess.DEVNULL) as bench:
         while bench.poll() is None:
             with suppress(psutil.Error, FileNotFoundError):
-                resident = sum(one.memory_info().rss for one in (bench, *bench.children()))
+                # Less the pages of files, which the system may drop, and so hide a leak.
+                memories = [one.memory_info() for one in (bench, *bench.children())]
+                resident = sum(one.rss - one.shared for one in memories)
                 samples.append(((out / "run.mcap").stat().st_size, resident / 1e6))
             time.sleep(0.1)
     return json.loads((out / "summary.json").read_text()), np.array(samples)
