@@ -126,7 +126,7 @@ def _check_units(
             f"{path}: t_s steps by {np.median(steps_s):g}, and samples must be at most "
             f"{_MAX_SPACING_S} s apart; is it in seconds?"
         )
-    if np.median(turns / steps_s) > _MAX_TURN_RAD_S:
+    if np.median(turns - _MAX_TURN_RAD_S * steps_s) > 0:
         raise InputError(
             f"{path}: the reference field turns faster than any orbit turns it; "
             "t_s must be in seconds, and the reference in an inertial frame"
