@@ -7,7 +7,7 @@ call fills a chunk. Here a tick only appends to a list, and another thread can d
 import struct
 import zlib
 from collections import Counter
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import lz4.frame
 from mcap import records
@@ -30,19 +30,20 @@ def _serialise(record: records.McapRecord) -> bytes:
 
 
 class Container:
-    def __init__(self, file: BinaryIO, library: str) -> None:
+    def __init__(self, file: BinaryIO, library: str, spool: IO[bytes]) -> None:
+        """`spool` holds the index of chunks until the end, since that grows with the run."""
         self._file = file
         self._schemas: list[records.Schema] = []
         self._channels: list[records.Channel] = []
         self._metadata: list[records.MetadataIndex] = []
-        self._chunks = bytearray()
+        self._spool = spool
         self._chunk_count = 0
         self._counts: Counter[int] = Counter()
         self._first_ns, self._last_ns = 2**64 - 1, 0
         self._crc = 0
         self._write(MCAP0_MAGIC + _serialise(records.Header("ros2", library)))
 
-    def _write(self, data: bytes | bytearray) -> None:
+    def _write(self, data: bytes) -> None:
         self._crc = zlib.crc32(data, self._crc)
         self._file.write(data)
 
@@ -86,7 +87,7 @@ class Container:
             self._counts[channel] += len(entries)
         self._write(chunk + indexes)
         self._file.flush()
-        self._chunks += _serialise(
+        entry = _serialise(
             records.ChunkIndex(
                 chunk_length=len(chunk),
                 chunk_start_offset=start,
@@ -97,6 +98,7 @@ class Container:
                 **shared,
             )
         )
+        self._spool.write(entry)
         self._chunk_count += 1
         self._first_ns, self._last_ns = min(self._first_ns, first_ns), max(self._last_ns, last_ns)
 
@@ -117,5 +119,8 @@ class Container:
         footer = records.Footer(self._file.tell(), 0, 0)
         for record in (*self._schemas, *self._channels, statistics, *self._metadata):
             self._write(_serialise(record))
-        self._write(self._chunks + _serialise(footer) + MCAP0_MAGIC)
+        self._spool.seek(0)
+        while piece := self._spool.read(1 << 16):
+            self._write(piece)
+        self._write(_serialise(footer) + MCAP0_MAGIC)
         self._file.flush()

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import Any, NamedTuple
 
 from fsw import __version__, telemetry
@@ -55,7 +56,8 @@ class Recorder:
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
         self.folder = path.parent
-        self._container = Container(self._file, f"fsw-hil {__version__}")
+        self._spool = SpooledTemporaryFile(1 << 12, dir=str(self.folder))  # noqa: SIM115
+        self._container = Container(self._file, f"fsw-hil {__version__}", self._spool)
         self._container.add_metadata(
             log_format.RUN_RECORD,
             {
@@ -211,6 +213,8 @@ class Recorder:
             try:
                 self._background.close()
             finally:
+                with suppress(OSError):
+                    self._spool.close()
                 # All is flushed by now, unless a write failed; and that has been raised.
                 with suppress(OSError):
                     self._file.close()
