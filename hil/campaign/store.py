@@ -50,15 +50,18 @@ class Store:
 
     def _is_sound(self) -> bool:
         """Only our own tables: a view or a trigger is a program, which a query would run."""
-        schema = self.sql.execute("SELECT sql FROM sqlite_master WHERE sql NOT NULL")
-        return (
-            [sql for (sql,) in schema] == list(_TABLES)
-            and self.sql.execute("PRAGMA integrity_check(1)").fetchone() == ("ok",)
-            and not any(
-                self.sql.execute(f"SELECT 1 FROM {table} WHERE ({sound}) IS NOT 1").fetchone()
-                for table, sound in _SOUND_ROWS.items()
+        try:
+            schema = self.sql.execute("SELECT sql FROM sqlite_master WHERE sql NOT NULL")
+            return (
+                [sql for (sql,) in schema] == list(_TABLES)
+                and self.sql.execute("PRAGMA integrity_check(1)").fetchone() == ("ok",)
+                and not any(
+                    self.sql.execute(f"SELECT 1 FROM {table} WHERE ({sound}) IS NOT 1").fetchone()
+                    for table, sound in _SOUND_ROWS.items()
+                )
             )
-        )
+        except MemoryError:  # SQLite's answer to a record that claims an absurd length
+            return False
 
     def claim(self, identity: Mapping[str, str]) -> None:
         """Starts a campaign here, or checks that it is this one that was started."""

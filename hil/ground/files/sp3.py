@@ -65,7 +65,7 @@ def read_sp3(text: str) -> OrbitFile:
             epochs, tai_ns = epochs + 1, _epoch(content, line, system)
         elif content[0] in "PV" and epochs:
             name = content[1:4].replace(" ", "0")
-            states = found[f"G{name[1:]}" if name[0] == "0" else name]
+            states = found[f"G{name[1:]}" if name.startswith("0") else name]
             vector = _vector(content, line, KM if content[0] == "P" else _DM)
             if content[0] == "V":
                 if vector and tai_ns in states:

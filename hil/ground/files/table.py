@@ -84,6 +84,8 @@ def _measured_columns(table: Table) -> list[str]:
         if legs not in (1, 2) and not math.isnan(legs):
             raise LineError(line, f"legs is {legs:g}, not 1 or 2")
     columns = [column for column in _MEASURED if column in table.columns]
+    for column in columns:
+        table.require(column, -1e100, 1e100)
     kinds = [_MEASURED[column][0] for column in columns]
     if len(set(kinds)) < len(kinds) or sum(kind >= Kind.X for kind in kinds) not in (0, 3):
         problem = "give each measurement in one unit, and a position as x, y and z"
