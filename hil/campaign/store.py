@@ -50,21 +50,17 @@ class Store:
 
     def _is_sound(self) -> bool:
         """Only our own tables: a view or a trigger is a program, which a query would run."""
-        try:
-            schema = self.sql.execute("SELECT sql FROM sqlite_master WHERE sql NOT NULL")
-            return (
-                [sql for (sql,) in schema] == list(_TABLES)
-                and self.sql.execute("PRAGMA integrity_check(1)").fetchone() == ("ok",)
-                and not any(
-                    self.sql.execute(f"SELECT 1 FROM {table} WHERE ({sound}) IS NOT 1").fetchone()
-                    for table, sound in _SOUND_ROWS.items()
-                )
+        schema = self.sql.execute("SELECT sql FROM sqlite_master WHERE sql NOT NULL")
+        return (
+            [sql for (sql,) in schema] == list(_TABLES)
+            and self.sql.execute("PRAGMA integrity_check(1)").fetchone() == ("ok",)
+            and not any(
+                self.sql.execute(f"SELECT 1 FROM {table} WHERE ({sound}) IS NOT 1").fetchone()
+                for table, sound in _SOUND_ROWS.items()
             )
-        except MemoryError:  # SQLite's answer to a record that claims an absurd length
-            return False
+        )
 
-    def claim(self, identity: Mapping[str, str]) -> None:
-        """Starts a campaign here, or checks that it is this one that was started."""
+    def _create_or_check(self, identity: Mapping[str, str]) -> None:
         (version,) = self.sql.execute("PRAGMA user_version").fetchone()
         if not version and not self.sql.execute("SELECT 1 FROM sqlite_master").fetchone():
             with self.sql:
@@ -80,6 +76,13 @@ class Store:
             )
         elif version != FORMAT_VERSION or not self._is_sound():
             raise InputError(f"{self.folder / DATABASE}: damaged, or not a campaign of fsw-hil")
+
+    def claim(self, identity: Mapping[str, str]) -> None:
+        """Starts a campaign here, or checks that it is this one that was started."""
+        try:
+            self._create_or_check(identity)
+        except MemoryError:  # SQLite's answer to a record that claims an absurd length
+            raise InputError(f"{self.folder / DATABASE}: damaged") from None
         stored = dict(self.sql.execute("SELECT name, value FROM identity"))
         if others := [name for name in identity if stored.get(name) != identity[name]]:
             raise InputError(
