@@ -94,11 +94,12 @@ def test_bench_stops_with_status_3_when_the_flight_software_dies_or_hangs(
 )
 def test_flight_software_goes_when_the_bench_does(tmp_path, link, blow):
     with long_run(tmp_path, link) as (bench, _):
+        wait_for(lambda: len(states(tmp_path / "run")) >= 500)
         logged = len(states(tmp_path / "run"))
         bench.send_signal(blow)
         assert bench.wait(30) == (-blow if blow == signal.SIGKILL else 128 + blow)
         assert "Traceback" not in bench.stderr.read()
-    assert len(states(tmp_path / "run")) >= logged > 0
+    assert len(states(tmp_path / "run")) >= logged >= 500
 
 
 @pytest.mark.parametrize("link", ["zmq", "serial"])
