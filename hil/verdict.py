@@ -30,9 +30,9 @@ def _read(
 ) -> tuple[Summary, Contents, Traces | None]:
     traces = _traces(scenario, scenario.ticks) if report else None
     summary, contents = summarise(scenario, header, traces)
-    if report and 0 < summary.ticks < scenario.ticks:
+    if report and summary.ticks < scenario.ticks:
         # Slices of the planned duration are too coarse for a run that ended early.
-        traces = _traces(scenario, summary.ticks)
+        traces = _traces(scenario, max(1, summary.ticks))
         summarise(scenario, header, traces)
     return summary, contents, traces
 

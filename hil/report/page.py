@@ -75,8 +75,7 @@ def _euler_section(axes: euler.Axes, frame: str, figure: str) -> str:
 def _sections(
     scenario: Scenario, header: Header, summary: Summary, contents: Contents, traces: Traces
 ) -> Iterable[str]:
-    # A run that stopped early would otherwise be a sliver at the left of each plot.
-    plots, end_s = Plots(traces), min(scenario.duration_s, max(1, summary.ticks) * traces.tick_s)
+    plots, end_s = Plots(traces), traces.duration_s
     real = ", ".join(
         f"{name} on {unit.port}" for name, unit in scenario.fitted.items() if unit.port
     )
