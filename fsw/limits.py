@@ -31,3 +31,5 @@ MAX_TRACKING_FILES = 10_000
 MAX_ORBIT_DAYS = 400
 MAX_ORBIT_SAMPLES = 2_000_000
 MAX_BLENDED_PAIRS = 1_000_000
+MAX_MAGNITUDE = 1e100
+"""Of a number in a data file, so that its square and its change of unit cannot overflow."""

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from fsw.errors import InputError
 from fsw.gyroless import Gyroless
+from fsw.limits import MAX_MAGNITUDE
 from fsw.maths.tables import Floats
 from fsw.nested_text import parse_json
 from fsw.settings import Inertia, Settings, Vector, validate
@@ -141,7 +142,7 @@ def read_recording(path: Path, sigma_nt: float) -> Recording:
         raise InputError(f"{path}: there are no rows below the header")
     table.require("t_s", -1e9, 3e9, "; is it in seconds?")
     for name in table.columns.keys() - {"t_s"}:
-        table.require(name, -1e100, 1e100)
+        table.require(name, -MAX_MAGNITUDE, MAX_MAGNITUDE)
     rows = _distinct_rows(table)
     vectors = {
         group: np.column_stack([table.columns[name][rows] for name in _names(group)])

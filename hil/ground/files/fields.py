@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fsw.limits import MAX_MAGNITUDE
 from fsw.maths.tables import Floats
 from fsw.units import LIGHT_M_S
 from hil.ground.earth import FRAMES
@@ -40,7 +41,7 @@ def number(text: str, line: int, what: str) -> float:
         value = float(text)
     except ValueError:
         value = math.nan
-    if not abs(value) < 1e100 or "_" in text:
+    if not abs(value) < MAX_MAGNITUDE or "_" in text:
         raise LineError(line, f"{what} is {text[:30]!r}, not a number")
     return value
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from fsw.date_text import day_comes_first
 from fsw.errors import InputError
+from fsw.limits import MAX_MAGNITUDE
 from fsw.table_file import Table, read_numbers
 from hil.ground.earth import FRAMES
 from hil.ground.files.fields import (
@@ -85,7 +86,7 @@ def _measured_columns(table: Table) -> list[str]:
             raise LineError(line, f"legs is {legs:g}, not 1 or 2")
     columns = [column for column in _MEASURED if column in table.columns]
     for column in columns:
-        table.require(column, -1e100, 1e100)
+        table.require(column, -MAX_MAGNITUDE, MAX_MAGNITUDE)
     kinds = [_MEASURED[column][0] for column in columns]
     if len(set(kinds)) < len(kinds) or sum(kind >= Kind.X for kind in kinds) not in (0, 3):
         problem = "give each measurement in one unit, and a position as x, y and z"
