@@ -108,6 +108,8 @@ class Call:
         if pointer == ffi.NULL or ffi.typeof(pointer).item.kind == "void":
             return
         self.regions.append(region := Region(ffi, name, pointer, by_value))
+        if region.kind.cname == "struct sim_port":  # which moves the bytes in its queue
+            self._reach(f"{name}.queue", ffi.cast(f"uint8_t(*)[{pointer.capacity}]", pointer.queue))
         for path in _pointer_fields(region.kind) if len(region.live) else []:
             inner: Struct = pointer[0]
             for field in path:
