@@ -32,10 +32,11 @@ baselines: .venv/product
 	$(BIN)/hil regress --baseline tests/baselines --jobs 2 --update
 
 # The kernels' tests, and tests/poison's flights, under AddressSanitizer and UBSan.
-SANITIZED := tests/poison tests/sanitize tests/hil/test_plant.py tests/hil/ground/test_orbit_models.py \
-	tests/firmware_sims/test_port.py tests/fsw/codecs \
-	$(patsubst %,tests/fsw/test_%.py,allocation clock contingency dadmod drivers ephemeris filter \
-	gyroless pulses spin_axis stars wahba)
+SANITIZED := tests/poison tests/sanitize tests/firmware_sims/test_port.py \
+	tests/hil/bench/test_plant.py tests/hil/ground/test_orbit_models.py \
+	$(addprefix tests/fsw/,devices/test_clock.py devices/test_drivers.py devices/test_streams.py \
+	devices/test_vectors.py extras/test_contingency.py extras/test_spin_axis.py \
+	maths/test_allocation.py maths/test_wahba.py sky tasks/actuation tasks/navigation)
 sanitize: .venv/test
 	$(BIN)/python -m tools.sanitize -m pytest -m 'not long' --capture=sys --numprocesses 2 $(SANITIZED)
 

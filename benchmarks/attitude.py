@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import hil
-from fsw.gyroless import Gyroless, new_gyroless
+from fsw.config.gyroless import GyrolessSettings, new_gyroless
 from fsw.kernels import ffi, lib
 from fsw.maths.tables import Floats
 
@@ -42,7 +42,7 @@ def dipole_field_nt() -> Floats:
 
 def tick_costs_us(measured_nt: Floats, reference_nt: Floats) -> Floats:
     """Of each tick's calls, at 10 Hz, with every state in use and a thruster always firing."""
-    estimator = new_gyroless(Gyroless.model_validate(EVERY_STATE), INERTIA, NOISE_NT * 1e-9)
+    estimator = new_gyroless(GyrolessSettings.model_validate(EVERY_STATE), INERTIA, NOISE_NT * 1e-9)
     state, costs_ns = ffi.new("fsw_gyroless_state *"), []
     samples = list(zip((measured_nt * 1e-9).tolist(), (reference_nt * 1e-9).tolist(), strict=True))
     for tick in range(10 * len(samples)):

@@ -51,7 +51,7 @@ def main() -> None:
     arguments = parser.parse_args()
     peer = (arguments.python, str(arguments.peer))
     if missing := [path for path in peer if not Path(path).exists()]:
-        sys.exit(f"{missing[0]} does not exist; see docs/benchmarks.md")
+        sys.exit(f"{missing[0]} does not exist; see docs/bench/benchmarks.md")
     rounds = [
         {
             "Basilisk": measure(*peer),

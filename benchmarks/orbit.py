@@ -22,17 +22,17 @@ import satkit
 from astropy_iers_data import IERS_A_FILE
 
 import hil
+from fsw.inputs.settings import validate
 from fsw.maths.tables import Floats
-from fsw.settings import validate
-from hil.ground.batch import fit_batch
-from hil.ground.earth import Earth
-from hil.ground.elements import Elements
-from hil.ground.job import Job
-from hil.ground.observations import Kind
-from hil.ground.problem import Problem
-from hil.ground.propagator import Forces, Propagator
-from hil.ground.simulate import simulate
-from hil.ground.times import parse_time
+from hil.ground.batch.fit import fit_batch
+from hil.ground.dynamics.earth import Earth
+from hil.ground.dynamics.elements import Elements
+from hil.ground.dynamics.observations import Kind
+from hil.ground.dynamics.propagator import Forces, Propagator
+from hil.ground.dynamics.times import parse_time
+from hil.ground.job.model import Job
+from hil.ground.problem.problem import Problem
+from hil.ground.problem.simulate import simulate
 
 EPOCH, DAY_S, WITHIN_M, ROUNDS = "2024-05-10T00:00:00", 86400.0, 0.05, 15
 ANGLES = {"inclination_deg": 98, "node_deg": 40, "perigee_deg": 70, "mean_anomaly_deg": 10}

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.fields import is_right, star_field
 from fsw.kernels import OK
-from hil.starid.solver import Solver
+from hil.analysis.starid.solver import Solver
 
 FIELDS, SIZE_PX, FOV_DEG = 3000, 1024, 12
 

@@ -15,7 +15,7 @@ from firmware_sims.valves import ValveEmulator
 from firmware_sims.vn100 import Vn100Emulator
 from firmware_sims.wheel import WheelEmulator
 from firmware_sims.world import World
-from fsw.plugins import Registry
+from fsw.base.registry import Registry
 
 EMULATORS: Registry[type[Emulator[Any]]] = Registry(
     "protocol",

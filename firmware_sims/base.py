@@ -11,7 +11,9 @@ from firmware_sims.kernels import Struct, ffi
 from firmware_sims.port import Port
 from firmware_sims.symptoms import FaultSize, Symptoms
 from firmware_sims.world import World
-from fsw import datasheets
+from fsw.base.units import ARCSEC_RAD, period_ns, to_ns
+from fsw.devices import datasheets
+from fsw.inputs.settings import Vector
 from fsw.maths.rotation import (
     ZERO,
     Quat,
@@ -22,8 +24,6 @@ from fsw.maths.rotation import (
     scale,
     vec_of,
 )
-from fsw.settings import Vector
-from fsw.units import ARCSEC_RAD, period_ns, to_ns
 
 
 class Simulated(datasheets.Device):

@@ -9,10 +9,10 @@ from firmware_sims.base import Emulator, Simulated
 from firmware_sims.kernels import OK, Struct, ffi, lib
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
-from fsw import datasheets
-from fsw.maths.catalogue import resolved_stars, year_of
+from fsw.devices import datasheets
+from fsw.inputs.settings import NonNegative, Pair
 from fsw.maths.rotation import Quat, from_rotation_vector, multiply, quat_of
-from fsw.settings import NonNegative, Pair
+from fsw.sky.catalogue import resolved_stars, year_of
 
 
 class TrackerUnit(datasheets.Tracker, Simulated):

@@ -12,11 +12,11 @@ from firmware_sims.kernels import Struct, ffi, lib
 from firmware_sims.nsp import NspEmulator
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
-from fsw import datasheets
-from fsw.codecs import guide, nsp
-from fsw.codecs.errors import FrameError
-from fsw.maths.catalogue import resolved_stars
+from fsw.base.errors import FrameError
+from fsw.devices import datasheets
+from fsw.devices.codecs import guide, nsp
 from fsw.maths.rotation import ZERO, from_rotation_vector, multiply
+from fsw.sky.catalogue import resolved_stars
 
 
 class GuideUnit(datasheets.GuideTracker, Simulated):

@@ -10,11 +10,11 @@ from firmware_sims.base import Emulator, Simulated, gain_matrix
 from firmware_sims.kernels import ffi, lib
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
-from fsw import datasheets
-from fsw.codecs import hmr2300
+from fsw.base.units import NEVER_NS, period_ns
+from fsw.devices import datasheets
+from fsw.devices.codecs import hmr2300
+from fsw.inputs.settings import Vector
 from fsw.maths.rotation import ZERO, Vec, scale, vec_of
-from fsw.settings import Vector
-from fsw.units import NEVER_NS, period_ns
 
 _COMMAND = re.compile(rb"\x1b|\*(\d\d)([^*\r\x1b]{0,12})\r")
 _LONGEST_COMMAND = 16

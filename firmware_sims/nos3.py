@@ -1,8 +1,8 @@
 """NASA NOS3's generic star tracker. It echoes each command, then answers it."""
 
 from firmware_sims.camera import Camera, TrackerUnit
-from fsw import datasheets
-from fsw.codecs import nos3
+from fsw.devices import datasheets
+from fsw.devices.codecs import nos3
 
 
 class Nos3Unit(datasheets.Nos3Tracker, TrackerUnit):

@@ -4,8 +4,8 @@ from abc import abstractmethod
 from contextlib import suppress
 
 from firmware_sims.base import Emulator, Unit
-from fsw.codecs import nsp, slip
-from fsw.codecs.errors import FrameError
+from fsw.base.errors import FrameError
+from fsw.devices.codecs import nsp, slip
 
 
 class NspEmulator(Emulator[Unit]):

@@ -4,7 +4,7 @@ from collections import deque
 from typing import ClassVar
 
 from firmware_sims.kernels import OK, Struct, ffi, lib
-from fsw.units import NEVER_NS
+from fsw.base.units import NEVER_NS
 
 
 class Port:

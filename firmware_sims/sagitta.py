@@ -6,10 +6,10 @@ from firmware_sims.camera import Camera, TrackerUnit
 from firmware_sims.kernels import ffi, lib
 from firmware_sims.symptoms import Symptoms
 from firmware_sims.world import World
-from fsw import datasheets
-from fsw.codecs import sagitta, slip
-from fsw.codecs.errors import FrameError
-from fsw.units import NEVER_NS, SECOND_NS
+from fsw.base.errors import FrameError
+from fsw.base.units import NEVER_NS, SECOND_NS
+from fsw.devices import datasheets
+from fsw.devices.codecs import sagitta, slip
 
 _BOOT_NS = 2 * SECOND_NS
 _FALSE_STAR_MAGNITUDE = 2.0

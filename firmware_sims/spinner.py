@@ -11,12 +11,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from firmware_sims.kernels import Struct, ffi, lib
-from fsw.codecs.spinner import MAGNITUDE_STEP, MOST_PER_TURN, SEARCH_TURNS
+from fsw.base.units import SECOND_NS, to_ns
+from fsw.devices.codecs.spin_sightings import SunSighting, Transit
+from fsw.devices.codecs.spinner import MAGNITUDE_STEP, MOST_PER_TURN, SEARCH_TURNS
 from fsw.maths.rotation import ZERO, Quat, Vec, from_rotation_vector, multiply
-from fsw.maths.spinner_sky import Sky, bright_stars
 from fsw.maths.tables import Floats
-from fsw.spin_sightings import SunSighting, Transit
-from fsw.units import SECOND_NS, to_ns
+from fsw.sky.spinner_sky import Sky, bright_stars
 
 Motion: TypeAlias = Callable[[float], Quat]
 """The true attitude at a time in seconds."""

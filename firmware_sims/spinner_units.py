@@ -12,9 +12,11 @@ from firmware_sims.nsp import NspEmulator
 from firmware_sims.spinner import HALF_FIELD_RAD, PicketTracker, Slit, pulse_lag_s, viewing_turn
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
-from fsw import datasheets
-from fsw.codecs import nsp, spinner
-from fsw.datasheets.spinner import SlitSensor, slit_frame
+from fsw.base.units import SECOND_NS, to_ns
+from fsw.devices import datasheets
+from fsw.devices.codecs import nsp, spinner
+from fsw.devices.codecs.spin_sightings import Transit
+from fsw.devices.datasheets.spinner import SlitSensor, slit_frame
 from fsw.maths.rotation import (
     ZERO,
     Quat,
@@ -26,8 +28,6 @@ from fsw.maths.rotation import (
     scale,
     vec_of,
 )
-from fsw.spin_sightings import Transit
-from fsw.units import SECOND_NS, to_ns
 
 _LOOK_NS = SECOND_NS // 10
 _LEAST_RATE_RAD_S = 1e-3

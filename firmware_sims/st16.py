@@ -5,8 +5,8 @@ import struct
 
 from firmware_sims.camera import Camera, TrackerUnit
 from firmware_sims.nsp import NspEmulator
-from fsw import datasheets
-from fsw.codecs import nsp, st16
+from fsw.devices import datasheets
+from fsw.devices.codecs import nsp, st16
 from fsw.maths.rotation import ZERO, conjugate, rotate, vec_of
 
 _RESULT = struct.Struct("<II4d3dd56x")

@@ -7,9 +7,9 @@ from firmware_sims.kernels import ffi, lib
 from firmware_sims.nsp import NspEmulator
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
-from fsw import datasheets
-from fsw.codecs import nsp, sun
-from fsw.settings import Pair
+from fsw.devices import datasheets
+from fsw.devices.codecs import nsp, sun
+from fsw.inputs.settings import Pair
 
 
 class SunUnit(datasheets.SunSensor, Simulated):

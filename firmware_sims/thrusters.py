@@ -6,10 +6,10 @@ from pydantic import Field, model_validator
 
 from firmware_sims.base import Simulated
 from firmware_sims.world import World
-from fsw import datasheets
+from fsw.base.units import ARCSEC_RAD, STANDARD_GRAVITY_M_S2
+from fsw.devices import datasheets
+from fsw.inputs.settings import KeyedError, Settings, Vector
 from fsw.maths.rotation import ZERO, add, cross, from_rotation_vector, rotate, scale
-from fsw.settings import KeyedError, Settings, Vector
-from fsw.units import ARCSEC_RAD, STANDARD_GRAVITY_M_S2
 
 _Efficiency = Annotated[float, Field(ge=0, le=10)]
 _TimeConstant = Annotated[float, Field(ge=0, le=10)]

@@ -6,10 +6,10 @@ from pydantic import Field
 
 from firmware_sims.base import Simulated
 from firmware_sims.nsp import NspEmulator
-from fsw import datasheets
-from fsw.codecs import nsp, torquers
+from fsw.base.units import MILLISECOND_NS
+from fsw.devices import datasheets
+from fsw.devices.codecs import nsp, torquers
 from fsw.maths.rotation import ZERO, rotate, scale
-from fsw.units import MILLISECOND_NS
 
 
 class TorquerUnit(datasheets.Torquers, Simulated):

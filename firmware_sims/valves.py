@@ -7,9 +7,9 @@ from firmware_sims.nsp import NspEmulator
 from firmware_sims.symptoms import Symptoms
 from firmware_sims.thrusters import ValveUnit
 from firmware_sims.world import World
-from fsw.codecs import nsp, slip, valves
-from fsw.codecs.errors import FrameError
-from fsw.units import NEVER_NS, to_ns
+from fsw.base.errors import FrameError
+from fsw.base.units import NEVER_NS, to_ns
+from fsw.devices.codecs import nsp, slip, valves
 
 _REMEMBERED_FIRES = 64
 

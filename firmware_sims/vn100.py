@@ -6,9 +6,11 @@ from firmware_sims.base import Emulator, Simulated, gain_matrix
 from firmware_sims.kernels import Struct, ffi, lib
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
-from fsw import datasheets
-from fsw.codecs import vn100
-from fsw.codecs.errors import FrameError
+from fsw.base.errors import FrameError
+from fsw.base.units import NEVER_NS, SECOND_NS, period_ns, to_ns
+from fsw.devices import datasheets
+from fsw.devices.codecs import vn100
+from fsw.inputs.settings import NonNegative, Vector
 from fsw.maths.rotation import (
     IDENTITY,
     ZERO,
@@ -19,8 +21,6 @@ from fsw.maths.rotation import (
     scale,
     vec_of,
 )
-from fsw.settings import NonNegative, Vector
-from fsw.units import NEVER_NS, SECOND_NS, period_ns, to_ns
 
 _BAD_CHECKSUM, _BAD_COMMAND, _TOO_FEW, _TOO_MANY, _BAD_PARAMETER, _BAD_REGISTER = range(3, 9)
 _BAUD_TOO_LOW = 12

@@ -7,10 +7,10 @@ from firmware_sims.kernels import lib
 from firmware_sims.nsp import NspEmulator
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
-from fsw import datasheets
-from fsw.codecs import nsp, wheel
+from fsw.devices import datasheets
+from fsw.devices.codecs import nsp, wheel
+from fsw.inputs.settings import NonNegative
 from fsw.maths.rotation import rotate
-from fsw.settings import NonNegative
 
 
 class WheelsUnit(datasheets.Wheels, Simulated):

@@ -3,36 +3,36 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from fsw import datasheets
-from fsw.config import FlightConfig
-from fsw.drivers.base import Driver, SampleDriver, TrackerDriver, VectorDriver
-from fsw.drivers.guide import GuideDriver
-from fsw.tasks.acquisition import Acquisition
-from fsw.tasks.actuators import Actuators
-from fsw.tasks.control import Control
-from fsw.tasks.ephemeris import Ephemeris
-from fsw.tasks.field import field_tasks
-from fsw.tasks.field_report import FieldReport
-from fsw.tasks.flight import Added, Core
-from fsw.tasks.guide_search import GuideSearch
-from fsw.tasks.gyro import Gyro
-from fsw.tasks.gyro_screen import GyroScreen
-from fsw.tasks.magnetics import Magnetics
-from fsw.tasks.modes import Modes
-from fsw.tasks.navigation import Navigation
-from fsw.tasks.orbit_target import OrbitTarget
-from fsw.tasks.propellant import PropellantReport
-from fsw.tasks.protection import Protection
-from fsw.tasks.reporting import Reporting, StarTask
-from fsw.tasks.sensor_watch import SensorWatch
-from fsw.tasks.spin_turn import SpinTurn
-from fsw.tasks.sun_field import SunFieldMonitor
-from fsw.tasks.thruster_watch import ThrusterWatch
-from fsw.tasks.timeline import Timeline
-from fsw.tasks.unloading import Unloading
-from fsw.tasks.uplink import Uplink
-from fsw.telemetry import Downlink
-from fsw.units import period_ns
+from fsw.base.units import period_ns
+from fsw.config.table import FlightConfig
+from fsw.devices import datasheets
+from fsw.devices.drivers.base import Driver, SampleDriver, TrackerDriver, VectorDriver
+from fsw.devices.drivers.guide import GuideDriver
+from fsw.extension.flight import Added, Core
+from fsw.extras.contingency.sun_field import SunFieldMonitor
+from fsw.extras.guide_stars.search import GuideSearch
+from fsw.extras.guide_stars.timeline import Timeline
+from fsw.extras.spinner.turn import SpinTurn
+from fsw.packets.telemetry import Downlink
+from fsw.tasks.actuation.actuators import Actuators
+from fsw.tasks.actuation.propellant import PropellantReport
+from fsw.tasks.comms.field_report import FieldReport
+from fsw.tasks.comms.reporting import Reporting, StarTask
+from fsw.tasks.comms.uplink import Uplink
+from fsw.tasks.control.control import Control
+from fsw.tasks.control.magnetics import Magnetics
+from fsw.tasks.control.modes import Modes
+from fsw.tasks.control.unloading import Unloading
+from fsw.tasks.guidance.orbit_frame import OrbitTarget
+from fsw.tasks.navigation.acquisition import Acquisition
+from fsw.tasks.navigation.ephemeris import Ephemeris
+from fsw.tasks.navigation.navigation import Navigation
+from fsw.tasks.protection.protection import Protection
+from fsw.tasks.protection.thruster_watch import ThrusterWatch
+from fsw.tasks.sensing.gyro import Gyro
+from fsw.tasks.sensing.gyro_screen import GyroScreen
+from fsw.tasks.sensing.magnetometer import field_tasks
+from fsw.tasks.sensing.sensor_watch import SensorWatch
 
 Task: TypeAlias = Callable[[int], None]
 

@@ -9,8 +9,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from fsw import DEFAULT_GROUND, __version__
-from fsw.errors import BenchError, InputError
-from fsw.signals import exit_on_signals
+from fsw.base.errors import BenchError, InputError
+from fsw.host.signals import exit_on_signals
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -57,11 +57,11 @@ def _say(text: object) -> None:
 
 
 def _follow_bench(arguments: argparse.Namespace) -> None:
-    from fsw.config import load_config
+    from fsw.config.table import load_config
     from fsw.executive import Executive
-    from fsw.links.lockstep import follow
-    from fsw.links.serial import SerialBench
-    from fsw.links.zmq import ZmqBench
+    from fsw.host.lockstep.messages import follow
+    from fsw.host.lockstep.serial import SerialBench
+    from fsw.host.lockstep.zmq import ZmqBench
 
     config = load_config(arguments.table)
     executive, names = Executive(config), config.link_names
@@ -78,9 +78,9 @@ def _follow_bench(arguments: argparse.Namespace) -> None:
 
 
 def _fly_alone(arguments: argparse.Namespace) -> None:
-    from fsw.config import load_config
-    from fsw.ports.endpoints import require_local
-    from fsw.realtime import RealTime
+    from fsw.config.table import load_config
+    from fsw.host.ports.endpoints import require_local
+    from fsw.host.realtime import RealTime
     from fsw.standalone import fly
 
     if arguments.port:
@@ -105,11 +105,11 @@ def main() -> None:
     exit_on_signals(lambda number, _: sys.exit(128 + number))
     try:
         if arguments.kernels:
-            from fsw.kernel_library import use_kernels
+            from fsw.host.kernel_library import use_kernels
 
             use_kernels(arguments.kernels)
         for source in arguments.plugin:
-            from fsw.plugins import load_named
+            from fsw.base.registry import load_named
 
             load_named(source)
         (_follow_bench if arguments.zmq or arguments.ticks else _fly_alone)(arguments)
@@ -117,7 +117,7 @@ def main() -> None:
         _say(error)
         sys.exit(error.status)
     except Exception as error:
-        from fsw.crashes import describe_crash
+        from fsw.host.crashes import describe_crash
 
         _say(describe_crash(error))
         sys.exit(BenchError.status)

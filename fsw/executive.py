@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
-from fsw import datasheets
 from fsw.assembly import assemble
-from fsw.config import FlightConfig
-from fsw.drivers import DRIVERS
-from fsw.drivers.base import Context, Driver
-from fsw.plugins import cause_of
-from fsw.telemetry import Downlink
-from fsw.units import period_ns
+from fsw.base.registry import cause_of
+from fsw.base.units import period_ns
+from fsw.config.table import FlightConfig
+from fsw.devices import datasheets
+from fsw.devices.drivers import DRIVERS
+from fsw.devices.drivers.base import Context, Driver
+from fsw.packets.telemetry import Downlink
 
 _CONTROL_HZ = 10
 _SLOW_HZ = 1

@@ -14,10 +14,13 @@ Struct: TypeAlias = Any
 """A C struct, or a pointer to one."""
 
 ffi: Any = SimpleNamespace(**{name: getattr(_flight.ffi, name) for name in dir(_flight.ffi)})
-"""cffi's functions. For kernels on a target, fsw/kernel_library.py watches those that allocate."""
+"""cffi's functions.
+
+For kernels on a target, fsw/host/kernel_library.py watches those that allocate.
+"""
 
 lib: Any = ModuleType("lib")  # the interpreter finds a module's names fastest
-"""The functions and constants. fsw/kernel_library.py can put another build's functions here."""
+"""The kernels' functions and constants. `--kernels` puts another build's functions here."""
 vars(lib).update({name: getattr(_flight.lib, name) for name in dir(_flight.lib)})
 
 OK: int = lib.FH_OK

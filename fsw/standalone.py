@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
-from fsw.config import FlightConfig, check_armed, real_actuators
-from fsw.drivers import has_wire
-from fsw.errors import InputError, LinkError
+from fsw.base.errors import InputError, LinkError
+from fsw.base.units import NEVER_NS, period_ns, to_ns
+from fsw.config.table import FlightConfig, check_armed, real_actuators
+from fsw.devices.drivers import has_wire
 from fsw.executive import Executive
-from fsw.ports import open_port
-from fsw.ports.base import Port
-from fsw.ports.zmq import ZmqPort
-from fsw.realtime import Pacer, RealTime
-from fsw.signals import deferred_signals
-from fsw.units import NEVER_NS, period_ns, to_ns
+from fsw.host.ports import open_port
+from fsw.host.ports.base import Port
+from fsw.host.ports.zmq import ZmqPort
+from fsw.host.realtime import Pacer, RealTime
+from fsw.host.signals import deferred_signals
 
 
 class _NoWire(Port):

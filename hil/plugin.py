@@ -1,4 +1,4 @@
-"""All that a plug-in may use. docs/extending.md is the manual."""
+"""All that a plug-in may use. docs/bench/extending.md is the manual."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -9,21 +9,29 @@ from firmware_sims import EMULATORS
 from firmware_sims.base import Emulator, Simulated, Truth
 from firmware_sims.nsp import NspEmulator
 from firmware_sims.symptoms import SENSOR_FAULTS
-from fsw.codecs import nsp
-from fsw.codecs.errors import FrameError
-from fsw.datasheets import Device
-from fsw.drivers import DRIVERS
-from fsw.drivers.base import Context, Driver, PassiveDriver, SampleDriver, Script
-from fsw.drivers.nsp import NspDriver
-from fsw.errors import InputError
+from fsw.base.errors import FrameError, InputError
+from fsw.base.registry import Registry
+from fsw.config.tasks import TASKS, TaskSettings
+from fsw.devices.codecs import nsp
+from fsw.devices.datasheets import Device
+from fsw.devices.drivers import DRIVERS
+from fsw.devices.drivers.base import Context, Driver, PassiveDriver, SampleDriver, Script
+from fsw.devices.drivers.nsp import NspDriver
+from fsw.extension.flight import Estimate, Flight
+from fsw.extension.task import Task
+from fsw.inputs.settings import (
+    Direction,
+    NonNegative,
+    Number,
+    Positive,
+    Quaternion,
+    Settings,
+    Vector,
+)
 from fsw.maths import rotation
 from fsw.maths.tables import Floats
-from fsw.plugins import Registry
-from fsw.settings import Direction, NonNegative, Number, Positive, Quaternion, Settings, Vector
-from fsw.tasks.added import TASKS, Task, TaskSettings
-from fsw.tasks.flight import Estimate, Flight
-from fsw.vocabulary import EVENTS
-from hil.channels import CHANNELS, CONDITIONS, Block, Flags
+from fsw.packets.vocabulary import EVENTS
+from hil.channels.quantities import CHANNELS, CONDITIONS, Block, Flags
 
 __all__ = [
     "SENSOR_FAULTS",

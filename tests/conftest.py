@@ -4,7 +4,7 @@ import pytest
 from hypothesis import settings
 
 import hil
-from tests.ptys import Pty
+from tests.support.ptys import Pty
 
 OPEN_PTYS = {
     "builds",

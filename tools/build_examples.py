@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import hil
-from fsw.maths.catalogue import resolved_stars
+from fsw.sky.catalogue import resolved_stars
 
 FOLDER = Path(__file__).parent.parent / "examples/recorded"
 _WIDTH_PX, _HEIGHT_PX, _FIELD_DEG = 1024, 768, 11.4

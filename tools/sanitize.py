@@ -1,6 +1,6 @@
 """Runs a Python command on a copy of the tree whose kernels are built with gcc's sanitizers.
 
-    python -m tools.sanitize [--coverage] -m pytest tests/fsw/test_filter.py
+    python -m tools.sanitize [--coverage] -m pytest tests/fsw/tasks/navigation/test_filter.py
     python -m tools.sanitize --atheris -m tests.fuzz vn100
 
 The copy is build/sanitize, so the usual kernels stay as they are. With --coverage, gcov's counts

@@ -21,6 +21,7 @@ static inline double fh_confine(double a, double low, double high) {
 }
 
 static inline fh_vec v_zero(void) { return (fh_vec){0, 0, 0}; }
+static inline fh_vec v_load(const double *a) { return (fh_vec){a[0], a[1], a[2]}; }
 static inline fh_vec v_add(fh_vec a, fh_vec b) { return (fh_vec){a.x + b.x, a.y + b.y, a.z + b.z}; }
 static inline fh_vec v_sub(fh_vec a, fh_vec b) { return (fh_vec){a.x - b.x, a.y - b.y, a.z - b.z}; }
 static inline fh_vec v_scale(fh_vec a, double k) { return (fh_vec){a.x * k, a.y * k, a.z * k}; }

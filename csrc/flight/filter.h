@@ -72,7 +72,7 @@ typedef struct {
     int64_t samples;
 } fsw_filter;
 
-/* fsw/telemetry.py declares the same layout. */
+/* fsw/packets/telemetry.py declares the same layout. */
 typedef struct {
     fh_quat attitude;
     fh_vec rate_body_rad_s, sigma_body_rad, gyro_bias_body_rad_s;
@@ -80,7 +80,7 @@ typedef struct {
 } fsw_estimate;
 
 /* A fix as its tracker gave it, and what the ground needs to carry it to a nearby time.
- * fsw/telemetry.py declares the same layout. */
+ * fsw/packets/telemetry.py declares the same layout. */
 typedef struct {
     int64_t t_ns; /* the tag, less its estimated bias */
     fh_quat attitude;

@@ -7,6 +7,7 @@
 int32_t fsw_gyroless_usable(const fsw_gyroless *g); /* whether the settings are finite and in range */
 
 /* gyroless_queue.c */
+void fsw_gyroless_search(fsw_gyroless *g); /* drops every filter */
 const fsw_gyroless_event *fsw_gyroless_event_at(const fsw_gyroless *g, int64_t index);
 fh_status fsw_gyroless_push(fsw_gyroless *g, const fsw_gyroless_event *event);
 /* Moves the bank's cursor past every event up to `t_ns`, with no filtering. */
@@ -18,7 +19,6 @@ const fsw_gyroless_event *fsw_gyroless_plan(const fsw_gyroless *g, fsw_gyroless_
                                             fsw_gyroless_step *step);
 
 /* gyroless_start.c */
-void fsw_gyroless_search(fsw_gyroless *g); /* drops every filter */
 /* Once enough samples are queued, finds the seeds and returns 1. */
 int32_t fsw_gyroless_collect(fsw_gyroless *g, int64_t until_ns);
 void fsw_gyroless_sow(fsw_gyroless *g); /* starts the next filter */

@@ -20,8 +20,6 @@ typedef struct {
 
 typedef struct { fh_quat attitude; fh_vec rate; } motion;
 
-static fh_vec v_load(const double *a) { return (fh_vec){a[0], a[1], a[2]}; }
-
 static fh_mat nadir_dyad(const double *c) {
     double a = 1 / sqrt(15), z = c[4] / sqrt(45);
     return (fh_mat){{a * c[3] - z, a * c[0], a * c[1]},
@@ -62,20 +60,6 @@ void fsw_gyroless_coast(fh_mat inertia, fh_vec wheel_n_m_s, double span_s, fh_qu
     body b = {.inertia = inertia, .inverse = m_inverse(inertia), .wheel_n_m_s = wheel_n_m_s};
     motion m = runge_kutta(&b, v_zero(), (motion){*attitude, *rate_rad_s}, span_s);
     *attitude = m.attitude, *rate_rad_s = m.rate;
-}
-
-fh_mat fsw_gyroless_block(const fsw_gyroless_filter *f, int32_t row, int32_t column) {
-    return (fh_mat){v_load(&f->covariance[row][column]), v_load(&f->covariance[row + 1][column]),
-                    v_load(&f->covariance[row + 2][column])};
-}
-
-void fsw_gyroless_add_noise(fsw_gyroless_filter *f, int32_t part, fh_mat noise) {
-    noise = m_symmetric(noise);
-    const fh_vec rows[3] = {noise.x, noise.y, noise.z};
-    for (int i = 0; i < 3; i++) {
-        double *p = &f->covariance[part + i][part];
-        p[0] += rows[i].x, p[1] += rows[i].y, p[2] += rows[i].z;
-    }
 }
 
 static double first_sigma(const fsw_gyroless_model *model, int i) {

@@ -14,6 +14,14 @@ const fsw_gyroless_event *fsw_gyroless_event_at(const fsw_gyroless *g, int64_t i
     return &g->event[index % FSW_GYROLESS_EVENTS];
 }
 
+void fsw_gyroless_search(fsw_gyroless *g) {
+    g->phase = FSW_GYROLESS_COLLECTING;
+    g->count = g->stepping = g->samples = g->fixes = g->trusted = g->from_fix = g->rivals = 0;
+    g->comparing = 0;
+    g->scatter_rad2 = g->scatter_rad2_s2 = m_diagonal(0);
+    for (int i = 0; i < FSW_GYROLESS_FILTERS; i++) g->order[i] = i;
+}
+
 fh_status fsw_gyroless_push(fsw_gyroless *g, const fsw_gyroless_event *event) {
     const fsw_gyroless_cursor *taken = g->stepping ? &g->target : &g->cursor;
     if (event->t_ns < taken->t_ns) return FH_OUT_OF_RANGE;

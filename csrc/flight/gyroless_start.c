@@ -14,14 +14,6 @@
 #define MAX_ROOT_RATE_RAD_S (20 * DEG)
 #define RETURN_STEPS 32
 
-void fsw_gyroless_search(fsw_gyroless *g) {
-    g->phase = FSW_GYROLESS_COLLECTING;
-    g->count = g->stepping = g->samples = g->fixes = g->trusted = g->from_fix = g->rivals = 0;
-    g->comparing = 0;
-    g->scatter_rad2 = g->scatter_rad2_s2 = m_diagonal(0);
-    for (int i = 0; i < FSW_GYROLESS_FILTERS; i++) g->order[i] = i;
-}
-
 void fsw_gyroless_adopt(fsw_gyroless *g, int64_t t_ns, const fh_fix *fix, fh_vec rate_rad_s,
                         double rate_sigma_rad_s) {
     fsw_gyroless_search(g);

@@ -19,8 +19,6 @@ typedef struct {
     fh_mat sensitivity[3];
 } observation;
 
-static fh_vec v_load(const double *a) { return (fh_vec){a[0], a[1], a[2]}; }
-
 static void correct(fsw_gyroless_filter *f, const double *change) {
     f->attitude = q_unit(q_mul(q_exp(v_load(change)), f->attitude));
     f->rate_rad_s = v_add(f->rate_rad_s, v_load(&change[FSW_GYROLESS_RATE]));

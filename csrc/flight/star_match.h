@@ -1,6 +1,6 @@
 /* Verifies a proposed attitude against every star in the field, and fits the best one.
  *
- * A proposal is accepted only if chance is very unlikely to do as well: docs/stars.md derives the
+ * A proposal is accepted only if chance is very unlikely to do as well: docs/algorithms/stars.md derives the
  * bound. The fit is Wahba's, with the focal length as a fourth unknown.
  */
 #ifndef FSW_STAR_MATCH_H
@@ -9,7 +9,7 @@
 
 #define FSW_MAX_RAYS 256
 
-/* Built by fsw/maths/star_index.py: a cube of 6 x grid x grid cells, each of which lists every star
+/* Built by fsw/sky/star_index.py: a cube of 6 x grid x grid cells, each of which lists every star
  * within `reach_rad` of it. */
 typedef struct {
     const fh_vec *stars; /* unit, GCRF, brightest first */

@@ -1,5 +1,5 @@
-/* A B-dot detumbler that shares no code with fsw-hil. It was written from docs/builds.md and
- * docs/devices.md, and needs only POSIX:
+/* A B-dot detumbler that shares no code with fsw-hil. It was written from docs/builds/builds.md and
+ * docs/bench/devices.md, and needs only POSIX:
  *
  *     cc -O2 examples/detumbler/detumbler.c -o detumbler -lm
  *     hil run detumble --build ./detumbler

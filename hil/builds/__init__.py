@@ -1,1 +1,1 @@
-"""The flight builds that the bench can fly. docs/builds.md describes them."""
+"""The flight builds that the bench can fly. docs/builds/builds.md describes them."""

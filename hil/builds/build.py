@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Self
 
 import fsw
-from fsw.errors import InputError
+from fsw.base.errors import InputError
 
 _LIBRARIES = ("numpy", "erfa", "sgp4", "astropy_iers_data")
 """Those whose version can change a run's numbers."""

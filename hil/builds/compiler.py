@@ -7,12 +7,12 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from fsw.errors import InputError
-from fsw.settings import suggest
+from fsw.base.errors import InputError
+from fsw.inputs.settings import suggest
+from hil.base.outputs import atomic_bytes
 from hil.builds import cortex_m
 from hil.builds.interface import describing_source, kernel_files, source_root
 from hil.builds.tools import run_tool
-from hil.outputs import atomic_bytes
 
 FLAGS = ("-std=c11", "-O2", "-ffp-contract=off", "-fno-math-errno")
 """Those of the installed kernels (tools/build_kernels.py), so that one source gives one result."""

@@ -5,11 +5,12 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from pathlib import Path
 
+from fsw.host import qemu
 from hil.builds.interface import describing_source, includes, kernel_files, prototypes
 from hil.builds.tools import run_tool
 
 _COMPILER, _DISASSEMBLER = "arm-none-eabi-gcc", "arm-none-eabi-objdump"
-_MONITOR = Path(__file__).with_name("target")
+_MONITOR = Path(qemu.__file__).parent
 # Enums keep the host's four bytes. The C library has none in its interface.
 _MACHINE = ("-mcpu=cortex-m7", "-mfpu=fpv5-d16", "-mfloat-abi=hard", "-fno-short-enums")
 _LINKING = (

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from fsw.errors import InputError
+from fsw.base.errors import InputError
 
 _COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)
 _PROTOTYPE = re.compile(r"^(?!static|typedef)(\w[\w ]*?[ *])(\w+)\(([^()]*)\);", re.MULTILINE)
@@ -69,7 +69,7 @@ def interface_facts(root: Path) -> tuple[dict[str, str], list[str]]:
 
 
 def describing_source(root: Path) -> str:
-    """C for fsw_abi_describe (fsw/kernel_library.py)."""
+    """C for fsw_abi_describe (fsw/host/kernel_library.py)."""
     signatures, values = interface_facts(root)
     lines = [
         *(f"{name}={kind}" for name, kind in signatures.items()),

@@ -4,7 +4,7 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from fsw.errors import LinkError
+from fsw.base.errors import LinkError
 
 _LAST_OUTPUT = 3000
 

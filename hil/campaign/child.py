@@ -12,8 +12,8 @@ from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from fsw.errors import BenchError
-from fsw.signals import exit_on_signals
+from fsw.base.errors import BenchError
+from fsw.host.signals import exit_on_signals
 
 _GRACE_S = 3.0
 

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from fsw.errors import BenchError, InputError, LinkError
+from fsw.base.errors import BenchError, InputError, LinkError
 from hil.campaign.flight import Job, Result
 from hil.campaign.local import Worker
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
-from fsw.errors import InputError
-from fsw.limits import MAX_JOBS, MAX_RUNS
-from hil import outputs
+from fsw.base.errors import InputError
+from fsw.base.limits import MAX_JOBS, MAX_RUNS
+from hil.base import outputs
 from hil.builds.build import Build
 from hil.campaign.cluster import connect, fly_on_cluster
 from hil.campaign.flight import Job

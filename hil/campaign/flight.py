@@ -9,18 +9,18 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from fsw.errors import BenchError, FlightError, InputError, LinkError
-from hil import outputs
-from hil.blocks import Blocks
+from fsw.base.errors import BenchError, FlightError, InputError, LinkError
+from hil.base import outputs
+from hil.base.overrides import overridden, parse_assignments
+from hil.bench.runner import run
 from hil.builds.build import Build
 from hil.campaign.plan import software
-from hil.channels import CHANNELS, ESTIMATE_CHANNELS
-from hil.checks import Verdict
+from hil.channels.quantities import CHANNELS, ESTIMATE_CHANNELS
+from hil.judge.blocks import Blocks
+from hil.judge.checks import Verdict
 from hil.log.reader import Rows, read_header, scan
-from hil.runner import run
-from hil.scenario import Scenario
-from hil.scenario_files import overridden, parse_assignments, validate_table
-from hil.target import has_target
+from hil.scenario.files import validate_table
+from hil.scenario.model import Scenario, has_target
 
 Outcome: TypeAlias = Literal["passed", "failed", "invalid", "crashed", "hung"]
 OUTCOMES: tuple[Outcome, ...] = ("passed", "failed", "invalid", "crashed", "hung")

@@ -11,7 +11,7 @@ from contextlib import ExitStack, suppress
 from multiprocessing.connection import Pipe, wait
 from pathlib import Path
 
-from fsw.errors import BenchError
+from fsw.base.errors import BenchError
 from hil.campaign.flight import Job, Result
 
 TRIES = 3

@@ -14,14 +14,14 @@ from typing import Any
 import tomli_w
 
 import firmware_sims
-import hil
-from fsw.errors import InputError
-from fsw.settings import KeyedError, suggest
+from fsw.base.errors import InputError
+from fsw.inputs.settings import KeyedError, suggest
+from hil.base.overrides import key_parts, overridden
+from hil.base.text import inline_toml
 from hil.builds.build import Build, versions
-from hil.dispersions import Dispersion
-from hil.flight_table import flight_config
-from hil.inline_toml import inline_toml
-from hil.scenario_files import key_parts, overridden, read_table, validate_table
+from hil.scenario.dispersions import Dispersion
+from hil.scenario.files import read_table, validate_table
+from hil.scenario.flight_table import flight_config
 
 _FIXED = ("seed", "format_version", "name", "description")
 
@@ -29,8 +29,8 @@ _FIXED = ("seed", "format_version", "name", "description")
 @cache
 def _bench_sha256() -> str:
     digest = hashlib.sha256()
-    for package in (hil, firmware_sims):
-        for path in sorted(Path(package.__path__[0]).rglob("*")):
+    for folder in (Path(__file__).parents[1], Path(firmware_sims.__file__).parent):
+        for path in sorted(folder.rglob("*")):
             if path.suffix in (".py", ".so", ".csv"):
                 digest.update(path.read_bytes())
     return digest.hexdigest()

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fsw.maths.tables import Floats
+from hil.base.html import BLUE, GREY, PLAIN, RED, STYLE, inline_svg
 from hil.campaign.flight import CURVES, SLICES
 from hil.campaign.results import IN_RANGE, CheckSpread, span
-from hil.report.parts import BLUE, GREY, PLAIN, RED, STYLE, inline_svg
 
 MAX_CURVES = 1000
 """The bands come from so many runs, to bound memory. The largest value comes from all."""

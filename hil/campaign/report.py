@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from html import escape
 
 from fsw import __version__
+from hil.base.html import document, section, table
 from hil.campaign import plots
 from hil.campaign.flight import SLICES
 from hil.campaign.plan import Plan
 from hil.campaign.results import HEADS, Campaign, Case
-from hil.report.parts import document, section, table
 
 _STYLE = """
 pre { overflow-wrap: anywhere; white-space: pre-wrap; }

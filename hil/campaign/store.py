@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from fsw.atomic import write_failure
-from fsw.errors import BenchError, InputError
-from hil import outputs
+from fsw.base.atomic import write_failure
+from fsw.base.errors import BenchError, InputError
+from hil.base import outputs
 from hil.campaign.flight import CURVE_BYTES, OUTCOMES, Result
 
 FORMAT_VERSION = 1

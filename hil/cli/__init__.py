@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 import click
 
 import hil
-from fsw.errors import BenchError, InputError
-from fsw.signals import exit_on_signals
+from fsw.base.errors import BenchError, InputError
+from fsw.host.signals import exit_on_signals
 from hil.cli.options import Signalled, say
 
 # Each command's module, which is imported only when needed, under its heading in the help.
@@ -87,7 +87,7 @@ class _Commands(click.Group):
             message, status = "interrupted", 128 + stop.args[0]
             say(message)
         except Exception as error:
-            from fsw.crashes import describe_crash
+            from fsw.host.crashes import describe_crash
 
             message, status = describe_crash(error), BenchError.status
             say(message)

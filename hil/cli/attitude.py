@@ -27,7 +27,7 @@ def attitude(
     FILE has the columns t_s, bx_nT, by_nT, bz_nT (body) and ref_x_nT, ref_y_nT, ref_z_nT (the
     model's field, inertial). The status is 1 if the estimate is never valid.
     """
-    from hil.attitude.replay import estimate_attitude
+    from hil.analysis.attitude.replay import estimate_attitude
 
     result = estimate_attitude(file, spacecraft, filter=method, csv=csv, plot=plot).as_json()
     final = result["final"]

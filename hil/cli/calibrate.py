@@ -35,7 +35,7 @@ def alignment(
     run: Path, reference: str | None, tracker: str | None, timing_sigma_s: float, as_json: bool
 ) -> None:
     """Find the relative alignment of two trackers in RUN, a run's folder or its log."""
-    from hil.calibration.alignment import calibrate_alignment
+    from hil.analysis.calibration.alignment import calibrate_alignment
 
     found = calibrate_alignment(
         run, reference=reference, tracker=tracker, timing_sigma_s=timing_sigma_s
@@ -74,8 +74,8 @@ def magnetometer(source: Path, tle: Path | None, as_json: bool, **table: str | N
     a run's folder or its log, by the attitude from the stars; that also gives the sensor's
     alignment and the torquers' coupling.
     """
-    from hil.calibration.magnetometer import calibrate_magnetometer
-    from hil.calibration.robust import describe
+    from hil.analysis.calibration.magnetometer import calibrate_magnetometer
+    from hil.analysis.calibration.robust import describe
 
     found = calibrate_magnetometer(source, tle, **table)
     for note in found.notes:
@@ -121,7 +121,7 @@ def process_noise(source: Path, spacecraft: Path | None, device: str | None, as_
 
     It is rerun up to 18 times over RUN, a run's folder or its log, or over FILE, a recorded table.
     """
-    from hil.calibration.process_noise import tune_process_noise
+    from hil.analysis.calibration.process_noise import tune_process_noise
 
     found = tune_process_noise(source, spacecraft, device=device)
     for note in found.notes:

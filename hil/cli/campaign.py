@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import hil
-from fsw.errors import LinkError
+from fsw.base.errors import LinkError
 from hil.cli.options import build_option, json_option, kernels_option, overrides, say, set_option
 
 if TYPE_CHECKING:
@@ -44,8 +44,8 @@ def _progress(runs: int) -> Iterator[Callable[[int, int], None] | None]:
 
 
 def _print(found: "Campaign") -> None:
+    from hil.base.outputs import REPORT
     from hil.campaign.results import HEADS
-    from hil.outputs import REPORT
 
     for case, why in found.cases():
         click.echo(f"{click.style(f'seed {case.seed}', bold=True)}: {why}\n  {case.command}\n")

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fsw.errors import InputError
+from fsw.base.errors import InputError
 from hil.cli.options import json_option, overrides, set_option
 
 if TYPE_CHECKING:
-    from hil.guide_stars import GuidePlan
+    from hil.analysis.guide_stars import GuidePlan
 
 
 def _magnitudes(assignments: tuple[str, ...]) -> dict[int, float]:
@@ -70,7 +70,7 @@ def guide_stars(
     --set changes a key of the nsp-guide tracker, such as mount_wxyz. R is the largest attitude
     error at which a star is safe as the base.
     """
-    from hil.guide_stars import pick_guide_stars
+    from hil.analysis.guide_stars import pick_guide_stars
 
     plan = pick_guide_stars(
         attitude_wxyz=_attitude(attitude),

@@ -11,7 +11,7 @@ import click
 
 import hil
 from fsw import DEFAULT_GROUND
-from fsw.errors import InputError, LinkError
+from fsw.base.errors import InputError, LinkError
 from hil.cli.options import Signalled, json_option, overrides, remote_option, say, set_option
 
 _baud_option = click.option("--baud", type=int, help="Default: the protocol's usual rate.")
@@ -106,7 +106,7 @@ def serve(
     """
     settings = overrides(assignments, baud=baud)
     if protocol == "all":
-        from fsw.drivers import has_wire  # the drivers are slow to import
+        from fsw.devices.drivers import has_wire  # the drivers are slow to import
 
         if attitude or baud or not (ports or pty):
             raise InputError(
@@ -166,7 +166,7 @@ def table(scenario: str, ports: Path | None, assignments: tuple[str, ...], as_js
     """Print SCENARIO's flight table, for running `fsw` alone."""
     keys = overrides(assignments)
     if ports:
-        from fsw.drivers import has_wire
+        from fsw.devices.drivers import has_wire
 
         fitted = hil.load_scenario(scenario, keys).fitted
         names = [name for name, unit in fitted.items() if has_wire(unit.protocol)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from hil.text import printable
+from hil.base.text import printable
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 set_option = click.option(
@@ -33,7 +33,7 @@ class Signalled(BaseException):
 
 def overrides(assignments: Iterable[str], **flags: Any) -> dict[str, Any]:
     """From --set, and from those flags that were given."""
-    from hil.scenario_files import parse_assignments
+    from hil.base.overrides import parse_assignments
 
     given = {key: value for key, value in flags.items() if value is not None}
     return parse_assignments(assignments) | given

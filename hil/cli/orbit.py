@@ -42,7 +42,7 @@ def fit(
     The status is 1 if the fit does not converge, or does not explain the data.
     """
     from hil.ground.fit import fit_orbit
-    from hil.ground.fit_text import describe
+    from hil.ground.results.text import describe
 
     found = fit_orbit(job, method=method, overrides=overrides(assignments), **files)
     click.echo(json.dumps(found.as_json()) if as_json else describe(found))

@@ -18,7 +18,7 @@ def tune(job: Path, assignments: tuple[str, ...], as_json: bool) -> None:
 
     The noise is white, unless JOB gives filter.sincarsin_m_s2.
     """
-    from hil.ground.sequential.tune import tune_orbit_filter
+    from hil.ground.tune import tune_orbit_filter
 
     found = tune_orbit_filter(job, overrides=overrides(assignments))
     if as_json:

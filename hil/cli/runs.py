@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import hil
-from fsw.errors import InputError
+from fsw.base.errors import InputError
 from hil.cli.options import (
     build_option,
     json_option,
@@ -23,11 +23,11 @@ from hil.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from hil.summary import Summary
+    from hil.judge.summary import Summary
 
 
 def _show(summary: "Summary", as_json: bool) -> int:
-    from hil import terminal
+    from hil.cli import terminal
 
     for note in summary.notes:
         say(note)
@@ -107,7 +107,8 @@ def run(
     SCENARIO is a TOML file, or a name from `hil list`.
     """
     with _no_collections():
-        from hil import runner, terminal
+        from hil.bench import runner
+        from hil.cli import terminal
 
         loaded = hil.load_scenario(scenario, overrides(assignments, seed=seed))
     paced = realtime or loaded.has_real_device or options["ground"]

@@ -28,7 +28,7 @@ def spin_axis(
     as_json: bool,
 ) -> int:
     """Find a spinner's axis from a simulated star search."""
-    from hil.spin_axis import find_spin_axis
+    from hil.analysis.spin_axis import find_spin_axis
 
     result = find_spin_axis(
         ra, dec, date, rate_rpm=rate, nutation_deg=nutation, false_stars=false_stars, seed=seed

@@ -17,8 +17,8 @@ def spin_plan(scenario: str, assignments: tuple[str, ...], as_json: bool) -> Non
 
     SCENARIO is a file, or a built-in one: by default, spinner.
     """
-    from hil.scenario_files import load_scenario
-    from hil.spin_plan import plan_spin_turn
+    from hil.analysis.spin_plan import plan_spin_turn
+    from hil.scenario.files import load_scenario
 
     plan = plan_spin_turn(load_scenario(scenario, overrides(assignments)))
     click.echo(

@@ -2,8 +2,8 @@
 
 from types import ModuleType
 
-from fsw.codecs import guide, nsp, sagitta, slip, st16, torquers, valves
-from fsw.codecs.errors import FrameError
+from fsw.base.errors import FrameError
+from fsw.devices.codecs import guide, nsp, sagitta, slip, st16, torquers, valves
 
 
 def _named(codec: ModuleType, *names: str) -> dict[int, str]:

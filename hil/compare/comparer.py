@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from itertools import takewhile
 from pathlib import Path
 
-from fsw.errors import InputError
-from fsw.links.lockstep import TICK
-from fsw.units import SECOND_NS
-from hil import outputs
+from fsw.base.errors import InputError
+from fsw.base.units import SECOND_NS
+from fsw.host.lockstep.messages import TICK
+from hil.base import outputs
 from hil.compare.naming import Channels, Value, Values
 from hil.compare.overlay import Overlay
 from hil.compare.result import Comparison, Difference, Place

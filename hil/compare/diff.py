@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping
 from itertools import chain
 
-from fsw.errors import InputError
-from fsw.links.lockstep import STOP
+from fsw.base.errors import InputError
+from fsw.host.lockstep.messages import STOP
 from hil.compare.comparer import Comparer
 from hil.compare.result import Comparison
 from hil.log.reader import read_header

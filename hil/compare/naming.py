@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from fsw import telemetry
-from fsw.codecs import space_packet
-from fsw.config import GROUND_LINK
-from fsw.layout import Layout
-from fsw.units import SECOND_NS
-from fsw.vocabulary import EVENTS
+from fsw.base.units import SECOND_NS
+from fsw.config.table import GROUND_LINK
+from fsw.packets import space_packet, telemetry
+from fsw.packets.layout import Layout
+from fsw.packets.vocabulary import EVENTS
 from hil.compare import commands
 from hil.log import format as log_format
 from hil.log.ticks import Tick

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fsw.maths.tables import Floats
+from hil.base.html import BLUE, GREEN, GREY, ORANGE, RED, STYLE, document, inline_svg, table
 from hil.compare.naming import PULSES
 from hil.compare.overlay import Overlay, Point
 from hil.compare.result import HEADS, Comparison, Difference
 from hil.compare.sizes import COUNTED
-from hil.report.parts import BLUE, GREEN, GREY, ORANGE, RED, STYLE, document, inline_svg, table
 
 _MAX_PLOTS, _MAX_PARTS, _HUGE = 16, 9, 1e100
 _COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7")

@@ -4,15 +4,15 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 
-from fsw.config import FlightConfig
-from fsw.errors import InputError
-from fsw.links.lockstep import TICK
-from fsw.nested_text import parse_toml
-from fsw.settings import validate
+from fsw.base.errors import InputError
+from fsw.config.table import FlightConfig
+from fsw.host.lockstep.messages import TICK
+from fsw.inputs.nested import parse_toml
+from fsw.inputs.settings import validate
 from hil.builds.build import Build, versions
+from hil.builds.transports import open_link
 from hil.compare.comparer import Comparer
 from hil.compare.result import Comparison
-from hil.links import open_link
 from hil.log.reader import Header, damage_named, read_header
 from hil.log.ticks import Ticks
 

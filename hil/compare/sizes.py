@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 
-from fsw.errors import InputError
-from fsw.settings import suggest
+from fsw.base.errors import InputError
+from fsw.inputs.settings import suggest
 from hil.compare.naming import PULSES, Value
 
 COUNTED = "ticks"

@@ -15,7 +15,7 @@ from hil.plugin import rotation
 OERSTED_PER_TESLA = 1e4
 A_M2_PER_GAUSS_CM3 = 1 / (4000 * math.pi)
 MAX_TURN_PER_TICK_DEG = 10.0
-"""docs/passive-magnetic.md gives the error in the damping at this limit."""
+"""docs/algorithms/passive-magnetic.md gives the error in the damping at this limit."""
 _STEP = 0.25
 _SETTLED = 40.0
 """A travel after which a rod is on its boundary, to the last digit."""

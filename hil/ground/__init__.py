@@ -1,1 +1,4 @@
-"""The ground segment: orbit determination, and what a burn really did. See docs/ground.md."""
+"""The ground segment: orbit determination, and what a burn really did.
+
+See docs/ground/ground.md.
+"""

@@ -8,20 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from fsw.errors import InputError
-from hil.ground.batch import fit_batch
+from fsw.base.errors import InputError
+from hil.ground.batch.fit import fit_batch
+from hil.ground.dynamics.observations import Observations
 from hil.ground.files import read_tracking
-from hil.ground.first_orbit import guess_from_fixes
-from hil.ground.fit_files import write_ephemeris, write_parameters
-from hil.ground.job import Job, load_job
-from hil.ground.job_outputs import Place
-from hil.ground.observations import Observations
-from hil.ground.problem import Problem
-from hil.ground.pulses import with_pulses
-from hil.ground.result import OrbitFit, summarise
+from hil.ground.job.model import Job
+from hil.ground.job.outputs import Place
+from hil.ground.load import load_job
+from hil.ground.problem.first_orbit import guess_from_fixes
+from hil.ground.problem.goodness import judge
+from hil.ground.problem.problem import Problem
+from hil.ground.problem.pulses import with_pulses
+from hil.ground.problem.solution import Solution
+from hil.ground.results.ccsds import write_ephemeris, write_parameters
+from hil.ground.results.result import OrbitFit, summarise
 from hil.ground.sequential import fit_smoother
-from hil.ground.solution import Solution
-from hil.ground.verdict import judge
 
 METHODS = ("batch", "smoother")
 
@@ -90,7 +91,7 @@ def fit_orbit(
         elif place is not None:
             found = replace(found, notes=[*found.notes, f"{place} is not written"])
     if report is not None:
-        from hil.report.orbit import write_report  # Matplotlib is slow to import
+        from hil.ground.results.page import write_report  # Matplotlib is slow to import
 
         write_report(Path(report), str(job), found)
     return found

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from fsw.errors import InputError
+from fsw.base.errors import InputError
+from fsw.inputs.settings import suggest
 from fsw.maths.tables import Floats
-from fsw.settings import suggest
-from hil.ground.elements import rtn_axes
+from hil.ground.dynamics.elements import rtn_axes
+from hil.ground.dynamics.observations import SIGMA_KEYS, Kind, Observations
+from hil.ground.dynamics.times import format_time
 from hil.ground.files import write_tdm
-from hil.ground.job import Job
-from hil.ground.least_squares import estimated, joint_covariance
-from hil.ground.maneuvers import instant
-from hil.ground.observations import SIGMA_KEYS, Kind, Observations
-from hil.ground.parameters import maneuver_start
+from hil.ground.job.model import Job
 from hil.ground.predict import planned_job, require_span, sample_times_s
-from hil.ground.problem import Problem
-from hil.ground.pulses import with_pulses
-from hil.ground.simulate import MEASUREMENTS, simulate
-from hil.ground.times import format_time
+from hil.ground.problem.least_squares import estimated, joint_covariance
+from hil.ground.problem.parameters import maneuver_start
+from hil.ground.problem.problem import Problem
+from hil.ground.problem.pulses import with_pulses
+from hil.ground.problem.simulate import MEASUREMENTS, simulate
+from hil.ground.results.maneuvers import instant
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from fsw.errors import InputError
-from fsw.limits import MAX_ORBIT_SAMPLES
-from fsw.units import SECOND_NS
-from hil.ground.elements import Elements
-from hil.ground.fit_files import write_states
-from hil.ground.job import Job, load_job
-from hil.ground.problem import MAX_SPAN_S
-from hil.ground.pulses import with_pulses
-from hil.ground.times import format_time
+from fsw.base.errors import InputError
+from fsw.base.limits import MAX_ORBIT_SAMPLES
+from fsw.base.units import SECOND_NS
+from hil.ground.dynamics.elements import Elements
+from hil.ground.dynamics.times import format_time
+from hil.ground.job.model import Job
+from hil.ground.load import load_job
+from hil.ground.problem.problem import MAX_SPAN_S
+from hil.ground.problem.pulses import with_pulses
+from hil.ground.results.ccsds import write_states
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The run log: one MCAP file that holds all the evidence. docs/log.md describes it."""
+"""The run log: one MCAP file that holds all the evidence. docs/bench/log.md describes it."""

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from fsw.errors import BenchError
+from fsw.base.errors import BenchError
 
 _MAX_WAITING = 4096  # chunks: minutes of a real-time run
 _LOCKSTEP_WAITING = 32

@@ -7,7 +7,7 @@ import numpy as np
 from mcap.opcode import Opcode
 from numpy.typing import NDArray
 
-from fsw.links import lockstep
+from fsw.host.lockstep import messages
 from hil.log.format import CDR
 
 _MESSAGE = np.dtype(
@@ -64,7 +64,7 @@ def pack_exchanges(links: int, numbers: list[int], parts: list[bytes]) -> bytes:
     stride = 2 * (1 + links)
     pieces = [b""] * (stride * len(table))
     for way, heads in enumerate((requests, replies)):
-        heads["version"], heads["links"] = lockstep.VERSION, links
+        heads["version"], heads["links"] = messages.VERSION, links
         heads["kind"], heads["t_ns"], heads["counts"] = table[:, 0], table[:, 1], counts[:, way]
         pieces[way * (1 + links) :: stride] = _as_bytes(heads)
         for link in range(links):

@@ -2,11 +2,10 @@
 
 import struct
 
-from fsw import telemetry
-from fsw.layout import Layout, Member
+from fsw.packets import telemetry
+from fsw.packets.layout import Layout, Member
 
 FORMAT_VERSION = 1
-FILE_NAME = "run.mcap"
 RUN_RECORD, RESULT_RECORD = "fsw-hil.run", "fsw-hil.result"
 CDR = b"\x00\x01\x00\x00"
 """Opens every message: little-endian CDR."""

@@ -15,11 +15,12 @@ import numpy as np
 from mcap.records import Channel, DataEnd, Metadata, Schema
 from numpy.typing import NDArray
 
-from fsw.config import GROUND_LINK
-from fsw.errors import InputError
-from fsw.layout import Layout
-from fsw.limits import MAX_DEVICES
-from fsw.units import SECOND_NS
+from fsw.base.errors import InputError
+from fsw.base.limits import MAX_DEVICES
+from fsw.base.units import SECOND_NS
+from fsw.config.table import GROUND_LINK
+from fsw.packets.layout import Layout
+from hil.base.outputs import LOG
 from hil.log import format as log_format
 from hil.log.events import Event as Event
 from hil.log.events import EventTally
@@ -74,7 +75,7 @@ class Contents:
 def read_header(run: str | os.PathLike[str]) -> Header:
     """`run` is a run's folder or its log."""
     path = Path(run)
-    path = path / log_format.FILE_NAME if os.path.isdir(path) else path  # noqa: PTH112 - never raises
+    path = path / LOG if os.path.isdir(path) else path  # noqa: PTH112 - never raises
     first = next((r for r in records(path) if isinstance(r, Metadata | tuple)), None)
     if not isinstance(first, Metadata) or first.name != log_format.RUN_RECORD:
         raise InputError(f"{path}: not a run log of fsw-hil")

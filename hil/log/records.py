@@ -21,7 +21,7 @@ from mcap.opcode import Opcode
 from mcap.records import Channel, DataEnd, Metadata, Schema
 from mcap.writer import MCAP0_MAGIC
 
-from fsw.errors import InputError
+from fsw.base.errors import InputError
 from hil.log.container import MESSAGE, RECORD
 
 Record: TypeAlias = tuple[int, bytes] | Schema | Channel | Metadata | DataEnd

@@ -4,10 +4,10 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from fsw.config import GROUND_LINK
-from fsw.errors import LinkError
-from fsw.links.lockstep import STOP, TICK, Headers, Request, cut
-from fsw.units import SECOND_NS, period_ns
+from fsw.base.errors import LinkError
+from fsw.base.units import SECOND_NS, period_ns
+from fsw.config.table import GROUND_LINK
+from fsw.host.lockstep.messages import STOP, TICK, Headers, Request, cut
 from hil.log import format as log_format
 from hil.log.format import CDR
 from hil.log.reader import Header, damage_named, messages

@@ -1,1 +1,4 @@
-"""Flies a suite of scenarios against their baselines. docs/regression.md is the reference."""
+"""Flies a suite of scenarios against their baselines.
+
+docs/builds/regression.md is the reference.
+"""

@@ -10,12 +10,12 @@ import erfa
 import numpy as np
 from sgp4.api import WGS72, Satrec
 
+from fsw.host.qemu import is_arm_program
 from fsw.maths.rotation import Quat
 from fsw.maths.tables import Floats
-from fsw.target import is_arm_program
 from hil.builds.build import Build
 from hil.builds.compiler import LOOSE_MARK
-from hil.scenario import Scenario
+from hil.scenario.model import Scenario
 
 NUDGES = (1e-12, 1e-11, 3e-11)
 """Thousands of times a rounding error, and still well inside the tolerance."""

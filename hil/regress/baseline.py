@@ -10,13 +10,13 @@ from typing import Annotated, Any
 import tomlkit
 from pydantic import Field
 
-from fsw.errors import InputError
-from fsw.nested_text import parse_toml
-from fsw.settings import Settings, as_tuple, validate
-from fsw.text_file import read_text
-from hil.inline_toml import inline_toml
+from fsw.base.errors import InputError
+from fsw.inputs.nested import parse_toml
+from fsw.inputs.settings import Settings, as_tuple, validate
+from fsw.inputs.text import read_text
+from hil.base.text import inline_toml
 from hil.regress.trace import Trace
-from hil.scenario import Scenario
+from hil.scenario.model import Scenario
 
 FORMAT_VERSION = 1
 SUFFIX = ".baseline.toml"

@@ -9,20 +9,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fsw.errors import BenchError, FlightError, InputError
+from fsw.base.errors import BenchError, FlightError, InputError
 from fsw.maths.rotation import Vec
-from hil import outputs
+from hil.base import outputs
+from hil.bench.runner import run
 from hil.builds.build import Build
-from hil.frames import pinned_orientation
+from hil.judge.summary import Summary
 from hil.regress import arithmetic
 from hil.regress import baseline as baselines
 from hil.regress.baseline import Baseline
 from hil.regress.compare import Comparison, tolerances_of
 from hil.regress.result import Case, Difference
 from hil.regress.trace import Trace, trace_of
-from hil.runner import run
-from hil.scenario import Scenario
-from hil.summary import Summary
+from hil.scenario.model import Scenario
+from hil.space.frames import pinned_orientation
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import zip_longest
 
-from fsw.config import GROUND_LINK
+from fsw.config.table import GROUND_LINK
 from hil.compare.naming import PULSES, Channels
 from hil.compare.sizes import Tolerances, size_of
 from hil.regress.result import Difference

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from html import escape
 from xml.etree import ElementTree
 
+from hil.base.html import badge, document, table
+from hil.base.text import printable
 from hil.regress.result import STATUSES, Case, Regression
-from hil.report.parts import badge, document, table
-from hil.text import printable
 
 
 def junit(result: Regression) -> str:

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from hil.checks import Verdict
+from hil.judge.checks import Verdict
 
 FORMAT_VERSION = 1
 _NAMED = 3

@@ -7,20 +7,21 @@ from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from fsw import plugins
-from fsw.errors import InputError
-from fsw.settings import suggest
+from fsw.base import registry
+from fsw.base.errors import InputError
+from fsw.inputs.settings import suggest
+from hil.base.outputs import atomic_text
+from hil.base.overrides import overridden
 from hil.builds.build import Build
-from hil.built_in import list_scenarios
-from hil.outputs import atomic_text
 from hil.regress import baseline as baselines
 from hil.regress import reports
 from hil.regress.baseline import SUFFIX, Baseline, NewerError
 from hil.regress.case import Options, Plan, judge
 from hil.regress.compare import tolerances_of
 from hil.regress.result import Case, Regression
-from hil.scenario import Scenario
-from hil.scenario_files import load_scenario, overridden, read_table
+from hil.scenario.built_in import list_scenarios
+from hil.scenario.files import load_scenario, read_table
+from hil.scenario.model import Scenario
 
 DEFAULT_SUITE = ("acquire", "detumble", "gyroless", "wheels")
 _ROUNDINGS = ("auto", "none", "other")
@@ -38,7 +39,7 @@ def _refuse_new_code(path: Path, table: Mapping[str, Any], asked: object) -> Non
     """A baseline is only data: neither its settings nor the scenario it leads to may load any."""
     named = table.get("plugins")
     for source in named if isinstance(named, list) and named != asked else ():
-        if not plugins.is_loaded(str(source)):
+        if not registry.is_loaded(str(source)):
             raise InputError(
                 f"{path}: needs the plug-in {source}, and a baseline loads none; "
                 f"if you trust it, use hil --plugin {source} regress"
@@ -106,7 +107,7 @@ def _cases(plans: list[Plan | Case], options: Options, jobs: int) -> Iterator[Ca
         return
     # A worker needs the named plug-ins' classes before it can unpickle a plan.
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(min(jobs, len(plans)), context, plugins.discover)
+    pool = ProcessPoolExecutor(min(jobs, len(plans)), context, registry.discover)
     try:
         flights = {p.name: pool.submit(judge, p, options) for p in plans if isinstance(p, Plan)}
         yield from (p if isinstance(p, Case) else _awaited(p, flights[p.name]) for p in plans)

@@ -8,15 +8,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from fsw import telemetry
-from fsw.config import GROUND_LINK
-from fsw.settings import KeyedError, NonNegative, Settings
-from fsw.units import SECOND_NS
+from fsw.base.units import SECOND_NS
+from fsw.config.table import GROUND_LINK
+from fsw.inputs.settings import KeyedError, NonNegative, Settings
+from fsw.packets import telemetry
 from hil.compare.naming import PULSES, Channels
+from hil.judge.summary import Summary
 from hil.log.format import STATE
 from hil.log.reader import read_header
 from hil.log.ticks import Tick, Ticks
-from hil.summary import Summary
 
 NUMBERS = (
     *(member.name for member in STATE.members[1:]),

@@ -7,17 +7,16 @@ from typing import Any
 
 import tomli_w
 
-from fsw import datasheets
+from fsw.devices import datasheets
 from fsw.maths import euler
-from hil import outputs
-from hil.burn_results import HEADS, burn_rows
+from hil.base import outputs
+from hil.base.html import document, section, table
+from hil.channels.burns import HEADS, burn_rows
+from hil.judge.summary import Summary
+from hil.judge.traces import Traces
 from hil.log.reader import Contents, Event, Header
-from hil.report.parts import document, section, table
 from hil.report.plots import EULER_PANELS, Plots
-from hil.report.traces import Traces
-from hil.scenario import Scenario
-from hil.summary import Summary
-from hil.target import has_target
+from hil.scenario.model import Scenario, has_target
 
 _MAX_EVENTS = 300
 
@@ -29,7 +28,7 @@ def _events(events: Iterable[Event]) -> str:
 
 def _burn_sections(burns: list[dict[str, Any]], job: Path) -> Iterable[str]:
     from hil.ground.fit import fit_orbit
-    from hil.report.orbit import fit_sections
+    from hil.ground.results.page import fit_sections
 
     note = "In the RTN axes of each burn's start. The ground saw the tracking, and not the truth."
     yield section("Burns", note, table(HEADS, burn_rows(burns)))

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fsw.maths.tables import Floats
-from fsw.vocabulary import Mode
-from hil.report.parts import BLUE, GREEN, GREY, ORANGE, PLAIN, RED, STYLE, inline_svg
-from hil.report.traces import Traces
+from fsw.packets.vocabulary import Mode
+from hil.base.html import BLUE, GREEN, GREY, ORANGE, PLAIN, RED, STYLE, inline_svg
+from hil.judge.traces import Traces
 
 EULER_PANELS = ("first", "second", "third")
 _POINTS = 750

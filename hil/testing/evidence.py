@@ -6,17 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsw.errors import InputError
+from fsw.base.errors import InputError
+from fsw.inputs.settings import suggest, validate
 from fsw.maths.tables import Floats
-from fsw.settings import suggest, validate
-from fsw.vocabulary import ALARMS
-from hil.blocks import Blocks
-from hil.channels import CHANNELS, CONDITIONS, ESTIMATE_CHANNELS, Block, channel_of, condition_of
-from hil.checks import Check, Judge
+from fsw.packets.vocabulary import ALARMS
+from hil.channels.quantities import (
+    CHANNELS,
+    CONDITIONS,
+    ESTIMATE_CHANNELS,
+    Block,
+    channel_of,
+    condition_of,
+)
+from hil.judge.blocks import Blocks
+from hil.judge.checks import Judge
+from hil.judge.summary import counters_of
 from hil.log.format import BENCH_EVENTS, STATE, TRUTH
 from hil.log.reader import Contents, Event, Header, Rows, scan
-from hil.scenario import Scenario
-from hil.summary import counters_of
+from hil.scenario.checks import Check
+from hil.scenario.model import Scenario
 
 _FIELDS = [member.name for member in STATE.members]
 _REPORTED = {*_FIELDS[len(TRUTH.members) :], "estimate_valid", "has_stars"}

@@ -6,26 +6,27 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any, Self
 
-from fsw.errors import InputError
-from fsw.settings import KeyedError, validate
-from fsw.units import SECOND_NS, period_ns, to_ns
-from hil import runner
+from fsw.base.errors import InputError
+from fsw.base.units import SECOND_NS, period_ns, to_ns
+from fsw.inputs.settings import KeyedError, validate
+from hil.bench import runner
 from hil.builds.build import Build
-from hil.checks import Check
-from hil.faults.model import Fault
+from hil.judge.summary import Summary
 from hil.log.reader import Event, read_header
-from hil.scenario import Scenario, TimedCommand
-from hil.scenario_files import as_scenario
-from hil.summary import Summary
+from hil.report.conclude import conclude
+from hil.scenario.checks import Check
+from hil.scenario.faults import Fault
+from hil.scenario.files import as_scenario
+from hil.scenario.model import Scenario, TimedCommand
 from hil.testing.evidence import Evidence, Series, is_named
-from hil.verdict import conclude
 
 __tracebackhide__ = True  # pytest then shows the line of the test
 
 
 class SteppedRun:
-    """Use it in a `with`. The arguments are as for `run`, and docs/pytest.md has the methods.
+    """A lockstep run that its caller steps, disturbs and questions. Use it in a `with`.
 
+    The arguments are those of `run`, and docs/builds/pytest.md has the methods.
     What the spacecraft fails to do raises AssertionError, and a misuse raises InputError.
     """
 

@@ -12,7 +12,7 @@ from hil import plugin
 from tests.api.surface import PLUGIN_ATTRIBUTES, PLUGIN_MEMBERS, described, surface
 from tests.support import ROOT, fly
 
-PAGE = (ROOT / "docs/api.md").read_text()
+PAGE = (ROOT / "docs/bench/api.md").read_text()
 
 
 def test_the_surface_is_as_pinned():
@@ -30,13 +30,16 @@ def test_the_pages_have_every_name_for_plug_ins():
     table = PAGE.partition("| For | Names |")[2].partition("\n\n")[0]
     helpers = [*PLUGIN_MEMBERS["nsp"].split(), *PLUGIN_MEMBERS["rotation"].split()]
     assert set(re.findall(r"`(\w+)`", table)) == {*plugin.__all__, *helpers}
-    words = {"__getitem__", *re.findall(r"\w+", (ROOT / "docs/extending.md").read_text() + table)}
+    words = {
+        "__getitem__",
+        *re.findall(r"\w+", (ROOT / "docs/bench/extending.md").read_text() + table),
+    }
     assert set(" ".join(PLUGIN_MEMBERS.values()).split()) <= words
 
 
 @pytest.mark.parametrize("name", PLUGIN_ATTRIBUTES)
 def test_a_plug_ins_objects_have_their_documented_attributes(tmp_path, name):
-    kind, page = getattr(plugin, name), (ROOT / "docs/extending.md").read_text()
+    kind, page = getattr(plugin, name), (ROOT / "docs/bench/extending.md").read_text()
     with patch.object(kind, "__init__", autospec=True, side_effect=kind.__init__) as made:
         fly(tmp_path, {"duration_s": 1}, "earth-pointing")
     for dotted in PLUGIN_ATTRIBUTES[name].split():
@@ -45,7 +48,7 @@ def test_a_plug_ins_objects_have_their_documented_attributes(tmp_path, name):
 
 
 def test_docs_and_examples_use_public_names_only():
-    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/**/*.py")]:
+    for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/**/*.py")]:
         text = path.read_text()
         used = set(re.findall(r"(?<![\w/-])hil\.(\w+)", text))
         assert used <= {*hil.__all__, "plugin", "__version__"}, path

@@ -15,8 +15,8 @@ from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
 
 import hil
-from fsw.config import load_config
-from hil.attitude.inputs import read_spacecraft
+from fsw.config.table import load_config
+from hil.analysis.attitude.inputs import read_spacecraft
 from hil.campaign.store import Store, database
 
 

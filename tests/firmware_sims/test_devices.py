@@ -8,14 +8,13 @@ from hypothesis import strategies as st
 
 import hil
 from firmware_sims import EMULATORS, emulate
-from fsw.codecs import hmr2300, nsp, sagitta, slip, st16, sun, valves, vn100, wheel
-from fsw.drivers import DRIVERS
-from fsw.maths.catalogue import resolved_stars
+from fsw.devices.codecs import hmr2300, nsp, sagitta, slip, st16, sun, valves, vn100, wheel
+from fsw.devices.drivers import DRIVERS
 from fsw.maths.rotation import quat_of, vec_of
-from hil.plant import Plant
-from hil.probe import least_table
-from tests import sagitta_layouts
-from tests.support import ARCSEC, aimed_at, random_rotation, rotation, wxyz
+from fsw.sky.catalogue import resolved_stars
+from hil.bench.plant import Plant
+from hil.hardware.probe import least_table
+from tests.support import ARCSEC, aimed_at, random_rotation, rotation, sagitta_layouts, wxyz
 
 MS = 1_000_000
 STILL = {"initial.rate_deg_s": [0, 0, 0]}

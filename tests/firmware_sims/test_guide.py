@@ -6,8 +6,8 @@ import erfa
 import numpy as np
 import pytest
 
-from fsw.codecs import nsp
-from fsw.maths.catalogue import resolved_stars
+from fsw.devices.codecs import nsp
+from fsw.sky.catalogue import resolved_stars
 from tests.firmware_sims.test_devices import STILL, Bench
 from tests.support import aimed_at, wxyz
 

@@ -7,8 +7,8 @@ import pytest
 import hil
 from firmware_sims import emulate
 from firmware_sims.symptoms import Symptoms
-from fsw.codecs import hmr2300, sagitta, vn100
-from hil.plant import Plant
+from fsw.devices.codecs import hmr2300, sagitta, vn100
+from hil.bench.plant import Plant
 
 MS = 1_000_000
 POLL = hmr2300.command(0, "P")

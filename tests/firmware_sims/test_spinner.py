@@ -7,10 +7,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from firmware_sims.spinner import PicketTracker, SunSlit, Sweep
-from fsw.maths.spinner_sky import bright_stars
 from fsw.maths.tables import read_table
-from hil.spin_axis import FreeSpin
-from tests.spinner import random_search
+from fsw.sky.spinner_sky import bright_stars
+from hil.analysis.spin_axis import FreeSpin
+from tests.support.spinner import random_search
 
 RATE_RAD_S = math.tau / 12
 AXIS = (0.6, 0.0, 0.8)

@@ -14,12 +14,12 @@ import tomli_w
 
 import hil
 from fsw import standalone
-from fsw.codecs import nsp, slip, valves, wheel
+from fsw.devices.codecs import nsp, slip, valves, wheel
 from fsw.executive import Executive
-from fsw.realtime import RealTime
-from hil.flight_table import flight_config
-from tests.ptys import Pty, running, served
+from fsw.host.realtime import RealTime
+from hil.scenario.flight_table import flight_config
 from tests.support import HIL, child_of, invoke, long_case, wait_for
+from tests.support.ptys import Pty, running, served
 
 FSW = [sys.executable, "-m", "fsw"]
 
@@ -56,7 +56,7 @@ def test_fsw_alone_flies_served_devices_and_obeys_the_console(tmp_path):
 
 
 def test_a_console_with_no_flight_fails_with_status_3(tmp_path, monkeypatch):
-    monkeypatch.setattr("hil.console._SILENCE_S", 0.2)
+    monkeypatch.setattr("hil.hardware.console._SILENCE_S", 0.2)
     with pytest.raises(hil.LinkError, match="Is fsw running"):
         hil.talk_to_flight("mode standby", endpoint=f"ipc://{tmp_path}/g")
 

@@ -9,11 +9,11 @@ import math
 from collections import Counter
 from functools import partial
 
-from fsw.codecs import valves
-from fsw.drivers import DRIVERS, has_wire
-from fsw.drivers.base import TrackerDriver
-from tests import wire
+from fsw.devices.codecs import valves
+from fsw.devices.drivers import DRIVERS, has_wire
+from fsw.devices.drivers.base import TrackerDriver
 from tests.fuzz.harness import target
+from tests.support import wire
 
 SEPARATOR = b"\xfe\xfd"
 CHECKED, CUT, PAUSE_SHIFT = 1, 2, 3

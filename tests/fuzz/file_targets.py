@@ -5,18 +5,19 @@ import json
 import warnings
 
 import hil
-from fsw import commands, date_text
-from fsw.errors import InputError
-from hil import tle
+from fsw.base.errors import InputError
+from fsw.inputs import dates
+from fsw.packets import commands
+from hil.base.overrides import parse_assignments
 from hil.builds.build import Build
 from hil.campaign.plan import Plan
 from hil.compare.sizes import Tolerances, parse_tolerances
+from hil.ground.dynamics.times import format_time, parse_time
 from hil.ground.files import inspect_orbit_file
-from hil.ground.times import format_time, parse_time
-from hil.scenario_files import parse_assignments
-from tests import sample_files as files
+from hil.space import tle
 from tests.fuzz import harness
 from tests.fuzz.harness import as_file
+from tests.support import sample_files as files
 
 target = functools.partial(harness.target, is_text=True)
 
@@ -122,7 +123,7 @@ def date(data):
     text = data.decode(errors="replace")
     tai_ns = parse_time(text)
     assert parse_time(format_time(tai_ns, digits=9)) == tai_ns
-    date_text.utc_time(text)
+    dates.utc_time(text)
 
 
 @target(

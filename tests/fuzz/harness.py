@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from fsw.errors import InputError
+from fsw.base.errors import InputError
 
 HERE = Path(__file__).parent
 HANG_CPU_S = 10.0

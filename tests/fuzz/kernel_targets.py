@@ -5,10 +5,10 @@ import struct
 from itertools import cycle
 
 from firmware_sims.port import Port
-from fsw.codecs import hmr2300, sagitta, slip, vn100
-from fsw.codecs.wire import Reader, ffi, lib
-from tests import wire
+from fsw.devices.codecs import hmr2300, sagitta, slip, vn100
+from fsw.devices.codecs.wire import Reader, ffi, lib
 from tests.fuzz.harness import target
+from tests.support import wire
 
 _ADDRESS = 0x21
 _STEP = struct.Struct("<BHH")

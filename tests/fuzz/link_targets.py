@@ -8,20 +8,19 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import hil
-from fsw import commands
-from fsw.codecs import space_packet
-from fsw.errors import LinkError
+from fsw.base.errors import LinkError
+from fsw.host.lockstep import messages
+from fsw.host.qemu.board import RAM, STATE, TargetError
+from fsw.host.qemu.calls import Kernel
+from fsw.host.qemu.memory import Memory
 from fsw.kernels import ffi
-from fsw.links import lockstep
-from fsw.target.board import RAM, STATE, TargetError
-from fsw.target.calls import Kernel
-from fsw.target.memory import Memory
+from fsw.packets import commands, space_packet
 from hil.compare.naming import Channels
-from hil.console import _Picture
+from hil.hardware.console import _Picture
 from hil.log.ticks import Tick
-from tests import wire
 from tests.fuzz.device_targets import SEPARATOR
 from tests.fuzz.harness import target
+from tests.support import wire
 
 COMMANDS = [
     *("mode hold", "mode standby", "mode safe", "target 1,0,0,0", "burn 0.1,0,0 9", "dipole 1,2,3"),
@@ -119,17 +118,17 @@ def telemetry(data):
     picture.answer_to(0)
     if picture.state:
         picture.as_json()
-    _channels().of(Tick(0, lockstep.TICK, [b""], [0], [sent], b"", (), ()))
+    _channels().of(Tick(0, messages.TICK, [b""], [0], [sent], b"", (), ()))
 
 
-_HEADERS = lockstep.Headers(2)
+_HEADERS = messages.Headers(2)
 _PARTS = [b"abc", b"de"]
 
 
 @target(
     seeds=lambda: [
-        b"\0" + _HEADERS.pack_request(lockstep.TICK, 7, _PARTS, [5, 6]) + b"abcde",
-        b"\1" + _HEADERS.pack_reply(lockstep.TICK, 7, _PARTS) + b"abcde",
+        b"\0" + _HEADERS.pack_request(messages.TICK, 7, _PARTS, [5, 6]) + b"abcde",
+        b"\1" + _HEADERS.pack_reply(messages.TICK, 7, _PARTS) + b"abcde",
     ],
     may_raise=(LinkError,),
     max_bytes=100,
@@ -139,9 +138,9 @@ def lockstep_message(data):
     if data[:1] == b"\0":
         start, counts = _HEADERS.request.size, _HEADERS.unpack_request(data[1:])[2]
     else:
-        start, counts = _HEADERS.reply.size, _HEADERS.unpack_reply(data[1:], lockstep.TICK, 7)
-    assert max(counts) <= lockstep.MAX_BYTES_PER_LINK
-    assert b"".join(lockstep.cut(data[1:], start, counts)) == data[1 + start :]
+        start, counts = _HEADERS.reply.size, _HEADERS.unpack_reply(data[1:], messages.TICK, 7)
+    assert max(counts) <= messages.MAX_BYTES_PER_LINK
+    assert b"".join(messages.cut(data[1:], start, counts)) == data[1 + start :]
 
 
 _SHIFTS = struct.Struct("<BBqq")
@@ -157,12 +156,12 @@ def lockstep_times(data):
     """For a second, the tick's time and the arrivals are shifted, and frames come with junk."""
     number, junk, tick_ns, arrival_ns = _SHIFTS.unpack_from(data.ljust(_SHIFTS.size, b"\0"))
     loop = wire.Loop(_scenario(number % 3))
-    headers = lockstep.Headers(links := len(loop.protocols) + 1)
+    headers = messages.Headers(links := len(loop.protocols) + 1)
 
     def shifted(t_ns, arrived_ns):
         times = t_ns + tick_ns, *(one + arrival_ns for one in arrived_ns)
         t_ns, *arrived_ns = (min(max(one, -(2**63)), 2**63 - 1) for one in times)
-        message = headers.pack_request(lockstep.TICK, t_ns, [b""] * links, arrived_ns)
+        message = headers.pack_request(messages.TICK, t_ns, [b""] * links, arrived_ns)
         return headers.unpack_request(message)[1::2]
 
     loop.run(_HOLDING_TICKS)

@@ -12,13 +12,13 @@ from hil.builds.build import Build
 from hil.campaign import plots, results, store
 from hil.campaign.flight import CURVE_BYTES, Result
 from hil.campaign.plan import Plan
-from hil.checks import Verdict
+from hil.judge.checks import Verdict
 from hil.regress import baseline, suite
 from hil.regress.compare import Comparison, tolerances_of
 from hil.regress.result import Case
 from tests.fuzz.harness import as_file, target
-from tests.logs import Parts
 from tests.support import ROOT, fly
+from tests.support.logs import Parts
 
 
 @functools.cache

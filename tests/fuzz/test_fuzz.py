@@ -2,7 +2,7 @@
 
 import pytest
 
-from fsw.errors import InputError
+from fsw.base.errors import InputError
 from tests.fuzz import harness
 
 TARGETS = harness.all_targets()

@@ -8,10 +8,10 @@ import pytest
 
 import hil
 from firmware_sims import EMULATORS
-from fsw import plugins
-from fsw.drivers import DRIVERS
-from fsw.tasks.added import TASKS
-from hil.channels import CHANNELS, CONDITIONS
+from fsw.base import registry as plugins
+from fsw.config.tasks import TASKS
+from fsw.devices.drivers import DRIVERS
+from hil.channels.quantities import CHANNELS, CONDITIONS
 from tests.support import fly, states
 
 FAN = """
@@ -159,7 +159,7 @@ def test_a_bad_channel_fails_only_its_check_and_the_report_fits(scenario, tmp_pa
 
 
 def test_a_probe_counts_a_plain_driver_that_is_heard(fan):
-    from hil.probe import _take_samples
+    from hil.hardware.probe import _take_samples
 
     driver = fan.Driver("fan", fan.Sheet(protocol="fan"), fan.plugin.Context(None, None, 1))
     assert not _take_samples(driver, 0)

@@ -9,8 +9,8 @@ import sys
 import numpy as np
 import pytest
 
-from tests.ptys import running
 from tests.support import HIL, ROOT, fly, rotation, states, wait_for
+from tests.support.ptys import running
 
 EXAMPLE = ROOT / "examples/plugin"
 SHORT = ("--set", "duration_s=20", "--no-report")

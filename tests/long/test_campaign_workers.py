@@ -8,9 +8,9 @@ import psutil
 import pytest
 
 import hil
-from tests.builds import edited_kernels
-from tests.campaigns import dask_cluster, is_alive, short_campaign, workers_of
 from tests.support import command, wait_for
+from tests.support.builds import edited_kernels
+from tests.support.campaigns import dask_cluster, is_alive, short_campaign, workers_of
 
 pytestmark = pytest.mark.long
 RUNS = 30

@@ -1,9 +1,9 @@
-"""The table in docs/contingency.md, and healthy runs that must raise no alarm."""
+"""The table in docs/algorithms/contingency.md, and healthy runs that must raise no alarm."""
 
 import numpy as np
 import pytest
 
-from fsw.contingency_tuning import CONTINGENCY_KINDS
+from fsw.config.navigation import CONTINGENCY_KINDS
 from tests.support import events, fly, random_case, rotation, states, worst_sigmas
 
 pytestmark = pytest.mark.long

@@ -6,10 +6,10 @@ import shutil
 import pytest
 
 import hil
+from fsw.host.qemu.board import TargetError
 from fsw.kernels import ffi
-from fsw.target.board import TargetError
-from tests.cortex_m import TOLERANCE, largest_difference, needs_tools, started
 from tests.support import ROOT, command, fly
+from tests.support.cortex_m import TOLERANCE, largest_difference, needs_tools, started
 
 pytestmark = [pytest.mark.long, needs_tools]
 

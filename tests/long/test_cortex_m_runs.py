@@ -1,11 +1,11 @@
-"""Longer runs on the Cortex-M7. The figures it prints stand in docs/cortex-m.md."""
+"""Longer runs on the Cortex-M7. The figures it prints stand in docs/builds/cortex-m.md."""
 
 import pytest
 
 import hil
 from hil.builds.costs import describe_costs
-from tests.cortex_m import called, fly_both, needs_tools
 from tests.support import ROOT
+from tests.support.cortex_m import called, fly_both, needs_tools
 
 pytestmark = [pytest.mark.long, needs_tools]
 

@@ -1,4 +1,4 @@
-"""A simulated week, and half an hour of real time on bad lines. docs/log.md defines drift."""
+"""A simulated week, and half an hour of real time on bad lines. docs/bench/log.md defines drift."""
 
 import json
 import subprocess
@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pytest
 
-from fsw.vocabulary import ALARMS
+from fsw.packets.vocabulary import ALARMS
 from hil.log.reader import read_header, scan
 from tests.support import ARCSEC, HIL, fly, rotation
 

@@ -1,8 +1,8 @@
 import pytest
 
 import hil
-from fsw.vocabulary import ALARMS
-from tests.hil.test_protection import FAULT_SCENARIOS
+from fsw.packets.vocabulary import ALARMS
+from tests.flights.test_protection import FAULT_SCENARIOS
 from tests.support import fly, random_case
 
 pytestmark = pytest.mark.long

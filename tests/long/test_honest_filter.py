@@ -1,9 +1,12 @@
-"""The filter's errors against its sigmas. The figures it prints stand in docs/fine-filter.md."""
+"""The filter's errors against its sigmas.
+
+The figures it prints stand in docs/algorithms/fine-filter.md.
+"""
 
 import numpy as np
 import pytest
 
-from tests.fine_filter import CASES, band, squared_errors
+from tests.support.fine_filter import CASES, band, squared_errors
 
 SEEDS = 100
 

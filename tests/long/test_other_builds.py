@@ -1,10 +1,10 @@
-"""What tests/hil/test_builds.py has no time for."""
+"""What tests/hil/builds/test_builds.py has no time for."""
 
 import pytest
 
 import hil
-from tests.builds import edited_kernels
 from tests.support import fly
+from tests.support.builds import edited_kernels
 
 pytestmark = pytest.mark.long
 

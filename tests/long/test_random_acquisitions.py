@@ -1,4 +1,4 @@
-"""`acquire` from 50 random starts. The figures that it prints stand in docs/figures.md."""
+"""`acquire` from 50 random starts. The figures that it prints stand in docs/bench/figures.md."""
 
 import multiprocessing
 import tempfile

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2, kstest
 
 from hil.ground.fit import fit_problem
-from tests.tracking import ORBITS, at, normalised_error, posed, spoiled, tracked
+from tests.support.tracking import ORBITS, at, normalised_error, posed, spoiled, tracked
 
 pytestmark = pytest.mark.long
 

@@ -1,4 +1,7 @@
-"""`gyroless` from random starts. The figures that it prints stand in docs/gyroless.md."""
+"""`gyroless` from random starts.
+
+The figures that it prints stand in docs/algorithms/gyroless.md.
+"""
 
 import multiprocessing
 import tempfile
@@ -7,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 
-from fsw.vocabulary import Mode
+from fsw.packets.vocabulary import Mode
 from tests.support import events, fly, random_case, states, worst_sigmas
 
 CASES = 20

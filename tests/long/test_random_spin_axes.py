@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from tests.spinner import random_search
+from tests.support.spinner import random_search
 
 pytestmark = pytest.mark.long
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from tests.tumbles import draw_tumble, fly_kind
+from tests.support.tumbles import draw_tumble, fly_kind
 
 pytestmark = pytest.mark.long
 

@@ -8,8 +8,15 @@ import pytest
 
 import hil
 from hil.regress import baseline
-from tests.builds import BASELINES, BROKEN, assert_located, edited_kernels, other_iers, other_libm
 from tests.support import command
+from tests.support.builds import (
+    BASELINES,
+    BROKEN,
+    assert_located,
+    edited_kernels,
+    other_iers,
+    other_libm,
+)
 
 pytestmark = pytest.mark.long
 on_x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="needs an x86-64 processor")

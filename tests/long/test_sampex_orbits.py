@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.hil.extras.sampex_orbits import DAY, angle_deg, flown, orbit
 from tests.support import fly, worst_sigmas
+from tests.support.sampex_orbits import DAY, angle_deg, flown, orbit
 
 pytestmark = pytest.mark.long
 

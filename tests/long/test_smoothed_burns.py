@@ -1,10 +1,13 @@
-"""Burns' errors against their covariance. The figures it prints stand in docs/orbit-filter.md."""
+"""Burns' errors against their covariance.
+
+The figures it prints stand in docs/ground/orbit-filter.md.
+"""
 
 import numpy as np
 import pytest
 from scipy.stats import chi2, kstest
 
-from tests.orbit_filters import burn_trial, gap_trial
+from tests.support.orbit_filters import burn_trial, gap_trial
 
 BURNS = 200
 

@@ -1,4 +1,7 @@
-"""10,000 star fields and 10,000 of noise. The figures that it prints stand in docs/stars.md."""
+"""10,000 star fields and 10,000 of noise.
+
+The figures that it prints stand in docs/algorithms/stars.md.
+"""
 
 from collections import Counter
 
@@ -6,7 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks.fields import is_right, star_field
-from hil.starid.solver import Solver
+from hil.analysis.starid.solver import Solver
 from tests.support import random_rotation, rotation
 
 

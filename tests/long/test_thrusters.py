@@ -1,9 +1,9 @@
-"""With -s, these print the figures of docs/thrusters.md."""
+"""With -s, these print the figures of docs/algorithms/thrusters.md."""
 
 import pytest
 
 from tests.support import fly
-from tests.thrusters import COARSE_VALVES, calibrated_misses, hold_duties
+from tests.support.thrusters import COARSE_VALVES, calibrated_misses, hold_duties
 
 pytestmark = pytest.mark.long
 

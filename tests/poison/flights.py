@@ -6,20 +6,19 @@ import numpy as np
 
 import hil
 from benchmarks.fields import star_field
-from fsw.codecs import sagitta
-from fsw.units import SECOND_NS
-from hil.calibration.orbit_field import strength_nt
-from hil.ground.earth import Earth
-from hil.ground.elements import Elements
-from hil.ground.propagator import Forces, Maneuver, Propagator
-from hil.ground.times import parse_time
-from hil.guide_stars import pick_guide_stars
-from tests import wire
-from tests.fine_filter import second_tracker
-from tests.guide_rig import MOUNT, GuideRig
-from tests.spinner import random_search
-from tests.support import fly, random_rotation
-from tests.thrusters import burn, burn_run
+from fsw.base.units import SECOND_NS
+from fsw.devices.codecs import sagitta
+from hil.analysis.calibration.orbit_field import strength_nt
+from hil.analysis.guide_stars import pick_guide_stars
+from hil.ground.dynamics.earth import Earth
+from hil.ground.dynamics.elements import Elements
+from hil.ground.dynamics.propagator import Forces, Maneuver, Propagator
+from hil.ground.dynamics.times import parse_time
+from tests.support import fly, random_rotation, wire
+from tests.support.fine_filter import second_tracker
+from tests.support.guide_rig import MOUNT, GuideRig
+from tests.support.spinner import random_search
+from tests.support.thrusters import burn, burn_run
 
 SCENARIO = hil.load_scenario("acquire")
 SETTLED = {

@@ -1,4 +1,4 @@
-"""What a flight kernel may do with one input that is not finite. See docs/kernels.md."""
+"""What a flight kernel may do with one input that is not finite. See docs/bench/kernels.md."""
 
 import math
 import re

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from firmware_sims import kernels as simulation
-from fsw.codecs import hmr2300, sagitta, vn100
-from fsw.codecs.wire import Reader, ffi, lib
-from tests import wire
+from fsw.devices.codecs import hmr2300, sagitta, vn100
+from fsw.devices.codecs.wire import Reader, ffi, lib
 from tests.poison.call import Call
+from tests.support import wire
 
 pytestmark = pytest.mark.parametrize("poison", [math.nan, math.inf, -math.inf])
 FIELD_T, RATE = (2e-5, -1e-5, 3e-5), (0.1, 0.2, 0.3)

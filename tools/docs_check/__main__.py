@@ -32,7 +32,7 @@ def _run(page: Page) -> int:
 def _unlisted(pages: list[Page]) -> Iterable[Problem]:
     readme, *manual = pages
     listed = {link.partition("#")[0] for _, link in readme.links}
-    for name in (f"docs/{page.path.name}" for page in manual):
+    for name in (str(page.path.relative_to(ROOT)) for page in manual):
         if name not in listed:
             yield 1, f"has no link to {name}"
 
@@ -43,7 +43,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2, help="pages to run at once")
     parser.add_argument("--no-run", action="store_true", help="check only names and links")
     given = parser.parse_args()
-    paths = given.pages or [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    paths = given.pages or [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     pages = [read_page(path) for path in paths]
     count = sum(_report(page, names.problems(page)) for page in pages)
     if not given.pages:

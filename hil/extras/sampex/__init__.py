@@ -1,4 +1,7 @@
-"""SAMPEX's Special Pointing mode (Markley, Flatley and Leoutsakos, 1995). See docs/sampex.md."""
+"""SAMPEX's Special Pointing mode (Markley, Flatley and Leoutsakos, 1995).
+
+See docs/algorithms/sampex.md.
+"""
 
 import numpy as np
 

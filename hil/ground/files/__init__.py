@@ -1,4 +1,4 @@
-"""Tracking and orbit files. docs/ground-files.md is the reference."""
+"""Tracking and orbit files. docs/ground/ground-files.md is the reference."""
 
 from hil.ground.files.orbits import OrbitManeuver
 from hil.ground.files.reading import read_orbit

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from xml.parsers import expat
 
-from fsw.limits import MAX_NESTING
+from fsw.base.limits import MAX_NESTING
 from hil.ground.files.fields import Block, Field, LineError
 
 _VERSIONS = {"TDM": ("1", "2"), "OEM": ("1", "2", "3"), "OPM": ("1", "2", "3")}

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fsw.base.units import LIGHT_M_S, SECOND_NS
 from fsw.maths.tables import Floats
-from fsw.units import LIGHT_M_S, SECOND_NS
 
 _POINTS, _CHECK_POINTS = 5, 7
 _MAX_SPAN_S = 400.0  # further apart, samples would step over the bend in a low pass

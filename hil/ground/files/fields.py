@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fsw.limits import MAX_MAGNITUDE
+from fsw.base.limits import MAX_MAGNITUDE
+from fsw.base.units import LIGHT_M_S
 from fsw.maths.tables import Floats
-from fsw.units import LIGHT_M_S
-from hil.ground.earth import FRAMES
-from hil.ground.measurements import MAX_LIGHT_TIME_S
-from hil.ground.observations import ROW, Kind, Rows
-from hil.ground.times import TIME_SYSTEMS, parse_time
+from hil.ground.dynamics.earth import FRAMES
+from hil.ground.dynamics.observations import MAX_LIGHT_TIME_S, ROW, Kind, Rows
+from hil.ground.dynamics.times import TIME_SYSTEMS, parse_time
 
 KM = 1000.0
 _LOWEST_RADIUS_M = 6.3e6

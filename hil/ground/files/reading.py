@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from fsw.errors import InputError
-from fsw.limits import MAX_DATA_BYTES
-from fsw.text_file import read_text
+from fsw.base.errors import InputError
+from fsw.base.limits import MAX_DATA_BYTES
+from fsw.inputs.text import read_text
+from hil.ground.dynamics.times import TaiTime
 from hil.ground.files import ccsds
 from hil.ground.files.fields import Conventions, LineError, Tracking
 from hil.ground.files.odm import read_oem, read_opm
@@ -17,7 +18,6 @@ from hil.ground.files.orbits import OrbitFile
 from hil.ground.files.sp3 import FIRST_LINE, read_sp3
 from hil.ground.files.table import read_table
 from hil.ground.files.tdm import read_tdm
-from hil.ground.job import Instant
 
 _CCSDS = re.compile(r"\A\s*<|^[ \t]*(CCSDS_\w+_VERS|META_START)\b", re.I | re.M)
 _HEAD = 20_000
@@ -75,7 +75,7 @@ def read_guess(path: Path, objects: list[str], *, has_maneuvers: bool) -> dict[s
             "give the job [[maneuvers]], or maneuvers = [] to leave them out"
         )
     return {
-        "epoch": Instant(first.tai_ns[0]),
+        "epoch": TaiTime(first.tai_ns[0]),
         "frame": first.frame,
         "position_m": first.states[0, :3].tolist(),
         "velocity_m_s": first.states[0, 3:].tolist(),

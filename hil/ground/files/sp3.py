@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from fsw.units import SECOND_NS
+from fsw.base.units import SECOND_NS
 from hil.ground.files.fields import KM, Field, LineError, instant, number, our_frame
 from hil.ground.files.orbits import Ephemeris, OrbitFile
 

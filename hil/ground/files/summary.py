@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.ground.dynamics.observations import Kind
+from hil.ground.dynamics.times import format_time
 from hil.ground.files.fields import Conventions, Tracking
 from hil.ground.files.orbits import Ephemeris, OrbitFile
 from hil.ground.files.reading import nothing_usable, read_any
 from hil.ground.files.tracking import screened
-from hil.ground.observations import Kind
-from hil.ground.times import format_time
 
 
 def _span(tai_ns: NDArray[np.int64]) -> dict[str, str]:

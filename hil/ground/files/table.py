@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from fsw.date_text import day_comes_first
-from fsw.errors import InputError
-from fsw.limits import MAX_MAGNITUDE
-from fsw.table_file import Table, read_numbers
-from hil.ground.earth import FRAMES
+from fsw.base.errors import InputError
+from fsw.base.limits import MAX_MAGNITUDE
+from fsw.inputs.csv_table import Table, read_numbers
+from fsw.inputs.dates import day_comes_first
+from hil.ground.dynamics.earth import FRAMES
+from hil.ground.dynamics.observations import ROW, SIGMA_KEYS, Kind, Rows
+from hil.ground.dynamics.times import TIME_SYSTEMS
 from hil.ground.files.fields import (
     KM,
     Conventions,
@@ -22,8 +24,6 @@ from hil.ground.files.fields import (
     instant,
     underground,
 )
-from hil.ground.observations import ROW, SIGMA_KEYS, Kind, Rows
-from hil.ground.times import TIME_SYSTEMS
 
 _DEG = math.radians(1)
 _LENGTHS = {"range": Kind.RANGE, "x": Kind.X, "y": Kind.Y, "z": Kind.Z}

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from hil.ground.dynamics.observations import ROW, Rows
 from hil.ground.files.ccsds import Message, Segment, segments
 from hil.ground.files.fields import (
     Conventions,
@@ -17,7 +18,6 @@ from hil.ground.files.fields import (
     possible,
 )
 from hil.ground.files.tdm_link import Link, UnusableError
-from hil.ground.observations import ROW, Rows
 
 _KEYS = ("RANGE", "DOPPLER_INSTANTANEOUS", "DOPPLER_INTEGRATED", "ANGLE_1", "ANGLE_2")
 _METADATA = re.compile(

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fsw.units import LIGHT_M_S, SECOND_NS
-from hil.ground.earth import FRAMES
+from fsw.base.units import LIGHT_M_S, SECOND_NS
+from hil.ground.dynamics.earth import FRAMES
+from hil.ground.dynamics.observations import Kind, Rows
 from hil.ground.files.doppler import instantaneous
 from hil.ground.files.fields import KM, MAX_RANGE_M, Block, Conventions, LineError
-from hil.ground.observations import Kind, Rows
 
 _ANGLES = {
     "AZEL": (Kind.AZIMUTH, Kind.ELEVATION),

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fsw.errors import InputError
+from fsw.base.errors import InputError
+from hil.ground.dynamics.observations import ROW, Kind, Observations, Rows
 from hil.ground.files.fields import (
     Conventions,
     Track,
@@ -17,8 +18,7 @@ from hil.ground.files.fields import (
 )
 from hil.ground.files.orbits import OrbitFile
 from hil.ground.files.reading import nothing_usable, read_any
-from hil.ground.job import Job
-from hil.ground.observations import ROW, Kind, Observations, Rows
+from hil.ground.job.model import Job
 
 _SAME = ("tai_ns", "kind", "station", "legs", "frame")
 

@@ -11,16 +11,16 @@ from xml.sax.saxutils import escape
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsw.errors import InputError
-from hil.ground.earth import FRAMES
+from fsw.base.errors import InputError
+from hil.base.outputs import atomic_text
+from hil.ground.dynamics.earth import FRAMES
+from hil.ground.dynamics.observations import Kind, Observations, Rows
+from hil.ground.dynamics.times import format_time
 from hil.ground.files.ccsds import COVARIANCE_UNITS, STATE_UNITS
 from hil.ground.files.fields import KM
 from hil.ground.files.orbits import OrbitManeuver
-from hil.ground.job import Job, Spacecraft
-from hil.ground.job_outputs import ORIGINATOR
-from hil.ground.observations import Kind, Observations, Rows
-from hil.ground.times import format_time
-from hil.outputs import atomic_text
+from hil.ground.job.model import Job, Spacecraft
+from hil.ground.job.outputs import ORIGINATOR
 
 DEFAULT_NAME = "SPACECRAFT"
 _ITRF = "ITRF2020"  # the standard has no bare ITRF; the Earth-orientation table is tied to this one

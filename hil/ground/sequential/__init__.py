@@ -1,4 +1,7 @@
-"""The sequential orbit filter, its smoother and its tuning. docs/orbit-filter.md explains them."""
+"""The sequential orbit filter, its smoother and its tuning.
+
+docs/ground/orbit-filter.md explains them.
+"""
 
 from hil.ground.sequential.fit import fit_smoother
 

@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsw.maths.tables import Floats
-from hil.ground.batch import fit_batch
-from hil.ground.least_squares import UnobservableError, estimated, joint_covariance
-from hil.ground.parameters import maneuver_start
-from hil.ground.problem import Problem
-from hil.ground.propagator import PropagationError
+from hil.ground.batch.fit import fit_batch
+from hil.ground.dynamics.propagator import PropagationError
+from hil.ground.problem.least_squares import UnobservableError, estimated, joint_covariance
+from hil.ground.problem.parameters import maneuver_start
+from hil.ground.problem.problem import Problem
+from hil.ground.problem.solution import Solution
+from hil.ground.problem.weights import TYPE_OF_KIND, minimax_sigma, spread
 from hil.ground.sequential.reference import Linearised, Reference
 from hil.ground.sequential.smoothed_orbit import SmoothedOrbit
 from hil.ground.sequential.square_root import smooth
-from hil.ground.solution import Solution
-from hil.ground.weights import TYPE_OF_KIND, minimax_sigma, spread
 
 _SETTLED_SIGMAS = 0.02
 _ROUNDING = 1e-12

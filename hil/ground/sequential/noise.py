@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from fsw.errors import InputError
+from fsw.base.errors import InputError
 from fsw.maths.tables import Floats
-from hil.ground.problem import Problem
-from hil.ground.propagator import Trajectory
+from hil.ground.dynamics.propagator import Trajectory
+from hil.ground.problem.problem import Problem
 
 _MAX_GAP_STEPS = 300_000
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)

@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from fsw.maths.harmonics import EARTH_MU_M3_S2
 from fsw.maths.tables import Floats
-from hil.ground.measurements import MAX_LIGHT_TIME_S
-from hil.ground.parameters import maneuver_start
-from hil.ground.problem import Problem
-from hil.ground.propagator import FORCE_PARAMETERS, Trajectory
+from hil.ground.dynamics.observations import MAX_LIGHT_TIME_S
+from hil.ground.dynamics.propagator import FORCE_PARAMETERS, Trajectory
+from hil.ground.problem.parameters import maneuver_start
+from hil.ground.problem.problem import Problem
 from hil.ground.sequential import noise
 from hil.ground.sequential.smoothed_orbit import Arc
 from hil.ground.sequential.square_root import Join, Step

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fsw.maths.tables import Floats
-from hil.ground.propagator import Trajectory
+from hil.ground.dynamics.propagator import Trajectory
 
 
 class Arc(NamedTuple):

@@ -8,10 +8,10 @@ from scipy.spatial.transform import Rotation
 
 import hil
 from firmware_sims import emulate
-from fsw.errors import InputError
+from fsw.base.errors import InputError
 from fsw.maths.rotation import vec_of
+from hil.bench.plant import Plant
 from hil.extras.passive_magnetic import Emulator, Hysteresis, Rod
-from hil.plant import Plant
 
 ROD = Rod(axis=(1, 0, 0))
 FREE = {

@@ -11,8 +11,8 @@ from scipy.spatial.transform import Rotation
 import hil
 from hil.extras.sampex import law
 from hil.extras.sampex.knowledge import triad
-from tests.hil.extras.sampex_orbits import angle_deg, flown, orbit
 from tests.support import events, fly, random_direction, rotation, states, worst_sigmas
+from tests.support.sampex_orbits import angle_deg, flown, orbit
 
 ORBIT_S = 5800
 

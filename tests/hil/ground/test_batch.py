@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from hil.ground.dynamics.observations import Kind, Observations
+from hil.ground.dynamics.propagator import PropagationError
 from hil.ground.fit import fit_problem, pose
-from hil.ground.least_squares import estimated, joint_covariance
-from hil.ground.observations import Kind, Observations
-from hil.ground.problem import Problem
-from hil.ground.propagator import PropagationError
-from hil.ground.weights import largest_eigenvalue
-from tests.tracking import (
+from hil.ground.problem.least_squares import estimated, joint_covariance
+from hil.ground.problem.problem import Problem
+from hil.ground.problem.weights import largest_eigenvalue
+from tests.support.tracking import (
     FIXES,
     OPTICAL,
     RADAR,

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from fsw.errors import InputError
+from fsw.base.errors import InputError
 from hil.cli.orbit_files import inspect
-from hil.ground.earth import FRAMES
+from hil.ground.dynamics.earth import FRAMES
+from hil.ground.dynamics.observations import Kind
+from hil.ground.dynamics.times import parse_time
 from hil.ground.files import inspect_orbit_file, read_orbit, read_tracking
-from hil.ground.job import load_job
-from hil.ground.observations import Kind
-from hil.ground.problem import Problem
-from hil.ground.times import parse_time
+from hil.ground.load import load_job
+from hil.ground.problem.problem import Problem
 from tests.support import ROOT
 
 CASES = ROOT.parent / "shared" / "cases"

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from fsw.errors import InputError
+from fsw.base.errors import InputError
+from hil.ground.dynamics.observations import Kind, Observations
+from hil.ground.dynamics.times import parse_time
 from hil.ground.files import (
     OrbitManeuver,
     read_orbit,
@@ -12,9 +14,8 @@ from hil.ground.files import (
     write_opm,
     write_tdm,
 )
-from hil.ground.job import Files, Job, Spacecraft, Station, load_job
-from hil.ground.observations import Kind, Observations
-from hil.ground.times import parse_time
+from hil.ground.job.model import Files, Job, Spacecraft, Station
+from hil.ground.load import load_job
 
 pytestmark = pytest.mark.parametrize("suffix", [".txt", ".xml"])
 START_NS = parse_time("2016-12-31T23:58:00.000123")

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from fsw.errors import InputError
+from fsw.base.errors import InputError
+from hil.ground.dynamics.observations import Kind
+from hil.ground.dynamics.times import parse_time
 from hil.ground.fit import fit_problem
-from hil.ground.maneuvers import against_plan
-from hil.ground.observations import Kind
-from hil.ground.times import parse_time
-from hil.report.orbit import fit_sections
-from tests.tracking import OPTICAL, at, normalised_error, posed, spoiled, tracked
+from hil.ground.results.maneuvers import against_plan
+from hil.ground.results.page import fit_sections
+from tests.support.tracking import OPTICAL, at, normalised_error, posed, spoiled, tracked
 
 HOUR_S = 3600
 THREE_DEGREES = 16.3  # chi-square's 99.9th percentile

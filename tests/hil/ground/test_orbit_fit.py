@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 import hil
 from hil.cli import main
-from hil.ground.times import parse_time
+from hil.ground.dynamics.times import parse_time
 from tests.support import ROOT, invoke
 
 CASES = ROOT.parent / "shared" / "cases" / "orbit"

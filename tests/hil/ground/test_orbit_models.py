@@ -12,11 +12,11 @@ from scipy.integrate import solve_ivp
 import hil
 from fsw.maths.harmonics import EARTH_MU_M3_S2
 from fsw.maths.rotation import vec_of
-from hil.ground.earth import Earth
-from hil.ground.elements import Elements, eccentric_anomaly_rad, rtn_axes
-from hil.ground.propagator import Forces, Maneuver, PropagationError, Propagator
-from hil.ground.times import format_time, from_datetime, parse_time
-from hil.plant import Plant
+from hil.bench.plant import Plant
+from hil.ground.dynamics.earth import Earth
+from hil.ground.dynamics.elements import Elements, eccentric_anomaly_rad, rtn_axes
+from hil.ground.dynamics.propagator import Forces, Maneuver, PropagationError, Propagator
+from hil.ground.dynamics.times import format_time, from_datetime, parse_time
 
 EPOCH = parse_time("2016-12-31T22:00:00")
 ALL_FORCES = Forces(12, sun_moon=True, drag=True, radiation=True, area_per_mass_m2_kg=0.02)

@@ -7,13 +7,13 @@ import pytest
 from click.testing import CliRunner
 
 import hil
-from fsw import telemetry
+from fsw.packets import telemetry
 from hil.cli import main
-from hil.flight_table import flight_config
-from hil.ground.elements import rtn_axes
+from hil.ground.dynamics.elements import rtn_axes
 from hil.ground.files import read_orbit
-from hil.ground.gates import Gates
-from hil.ground.pulses import PulseLedger
+from hil.ground.job.burn_errors import Gates
+from hil.ground.problem.pulses import PulseLedger
+from hil.scenario.flight_table import flight_config
 from tests.support import ROOT, events, fly
 
 CASE = ROOT.parent / "shared/cases/orbit/propagate"

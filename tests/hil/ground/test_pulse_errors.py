@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from fsw.settings import validate
-from hil.ground.batch import fit_batch
-from hil.ground.job import Job
-from hil.ground.observations import Kind
-from hil.ground.problem import Problem
-from hil.ground.propagator import Maneuver
-from hil.ground.simulate import measured, simulate
+from fsw.inputs.settings import validate
+from hil.ground.batch.fit import fit_batch
+from hil.ground.dynamics.observations import Kind
+from hil.ground.dynamics.propagator import Maneuver
+from hil.ground.job.model import Job
+from hil.ground.problem.problem import Problem
+from hil.ground.problem.simulate import measured, simulate
 
 
 def test_the_pulses_errors_add_what_refitting_with_each_one_wrong_shows():

@@ -1,14 +1,14 @@
-"""Sincarsin's case. The figures it prints stand in docs/orbit-filter.md."""
+"""Sincarsin's case. The figures it prints stand in docs/ground/orbit-filter.md."""
 
 import numpy as np
 import pytest
 from scipy.stats import chi2, kstest
 
-from hil.ground.batch import fit_batch
+from hil.ground.batch.fit import fit_batch
 from hil.ground.sequential import fit_smoother
 from hil.ground.sequential.noise import step_times
-from tests.orbit_filters import normalised, rtn_axes, sigmas, start_from, textbook
-from tests.sincarsin import GUESS, TRUE, ranged, table_6
+from tests.support.orbit_filters import normalised, rtn_axes, sigmas, start_from, textbook
+from tests.support.sincarsin import GUESS, TRUE, ranged, table_6
 
 
 def filtered(problem):

@@ -5,17 +5,18 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from fsw.errors import InputError
-from hil.ground.batch import fit_batch
+from fsw.base.errors import InputError
+from hil.ground.batch.fit import fit_batch
+from hil.ground.dynamics.observations import Kind, Observations
+from hil.ground.dynamics.propagator import Maneuver
+from hil.ground.dynamics.times import parse_time
 from hil.ground.files import read_tracking
 from hil.ground.fit import pose
-from hil.ground.job import load_job
-from hil.ground.observations import Kind, Observations
-from hil.ground.problem import Problem
-from hil.ground.propagator import Maneuver
+from hil.ground.load import load_job
+from hil.ground.problem.problem import Problem
 from hil.ground.sequential import fit_smoother
-from hil.ground.times import parse_time
-from tests.orbit_filters import (
+from tests.support import ROOT
+from tests.support.orbit_filters import (
     BURN,
     GAP_BURNS,
     GAP_T_S,
@@ -32,7 +33,6 @@ from tests.orbit_filters import (
     white_noise,
     with_job,
 )
-from tests.support import ROOT
 
 CASES = ROOT.parent / "shared" / "cases" / "orbit"
 NOISY = {"filter.white_m2_s3": 1e-10}

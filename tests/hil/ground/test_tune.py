@@ -6,9 +6,9 @@ from click.testing import CliRunner
 
 from hil.cli.orbit_tune import tune
 from hil.ground.sequential import fit_smoother
-from hil.ground.sequential.tune import tune_filter
-from tests.orbit_filters import job_of, textbook, tracked, white_noise
+from hil.ground.tune import tune_filter
 from tests.support import ROOT
+from tests.support.orbit_filters import job_of, textbook, tracked, white_noise
 
 T_S = np.arange(60.0, 4 * 3600, 120)
 W3B = ROOT.parent / "shared" / "cases" / "orbit" / "w3b" / "job.toml"

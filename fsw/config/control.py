@@ -1,0 +1,135 @@
+"""The table `control`, and which actuator it gives each job."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fsw.devices import datasheets
+from fsw.inputs.settings import KeyedError, NonNegative, Positive, Settings
+from fsw.maths.allocation import uncontrolled_axes
+
+_KINDS = {
+    "thrusters": datasheets.Thrusters,
+    "wheels": datasheets.Wheels,
+    "torquers": datasheets.Torquers,
+}
+LEAST_FIELD_RATE_HZ = 2
+"""With torquers: any slower, and a pause for one clean sample leaves them no time to act."""
+
+
+class ControlSettings(Settings):
+    enabled: bool = True
+    deadband_deg: Positive = 0.1
+    gain_per_s: Annotated[float, Field(gt=0, le=0.25)] = 0.1
+    slew_rate_deg_s: Positive = 0.5
+    max_accel_deg_s2: Positive = 0.05
+    detumbled_deg_s: Positive = 0.2
+    star_search_timeout_s: NonNegative = 600.0
+    damping: Literal["thrusters", "torquers", "wheels"] | None = None
+    pointing: Literal["thrusters", "wheels"] | None = None
+    unloading: Literal["torquers", "thrusters", "none"] | None = None
+    """Each of these three defaults to the first in its list that is fitted."""
+    unload_above: Annotated[float, Field(ge=0, le=0.9)] = 0.5
+    """A share of the momentum that the wheels can hold in any direction."""
+    field_sampling: Literal["between", "subtract"] = "between"
+    """Whether to pause the torquers for the magnetometer, or to trust its calibrated coupling."""
+    modulation: Literal["carry", "schmitt", "pwpf"] = "carry"
+    schmitt_on: Annotated[float, Field(gt=0, le=1)] = 0.045
+    schmitt_off: NonNegative = 0.0225
+    """Shares of the torque that one minimum pulse in each control period gives."""
+    pwpf_gain: Positive = 20.0
+    pwpf_time_s: Positive = 4.0
+    pwpf_on: Positive = 0.7
+    pwpf_off: NonNegative = 0.4
+    thrust_factor: Annotated[float, Field(ge=0.1, le=10)] = 1.0
+    """The calibration: true thrust over the table's."""
+    burn_abort_deg: Annotated[float, Field(gt=0, le=90)] | None = None
+    """By default, twenty deadbands."""
+
+    @model_validator(mode="after")
+    def _relays_can_switch(self) -> Self:
+        for relay in ("schmitt", "pwpf"):
+            if getattr(self, f"{relay}_off") >= getattr(self, f"{relay}_on"):
+                raise KeyedError(f"{relay}_off", f"must be less than {relay}_on")
+        if self.pwpf_on >= self.pwpf_gain:
+            raise KeyedError("pwpf_on", "must be less than pwpf_gain, or nothing ever fires")
+        return self
+
+
+class Roles(NamedTuple):
+    damping: str | None
+    pointing: str | None
+    unloading: str | None
+
+
+def _able(devices: Mapping[str, datasheets.Device]) -> set[str]:
+    able = set()
+    for sheet in devices.values():
+        if (
+            isinstance(sheet, datasheets.Wheels)
+            and np.linalg.matrix_rank(sheet.axes_body, 0.05) < 3
+        ):
+            continue
+        able |= {name for name, kind in _KINDS.items() if isinstance(sheet, kind)}
+    return able
+
+
+def roles(devices: Mapping[str, datasheets.Device], control: ControlSettings) -> Roles:
+    """Raises KeyedError for a choice that is not fitted."""
+    able = _able(devices)
+
+    def choose(job: str, *order: str) -> str | None:
+        chosen: str | None = getattr(control, job)
+        if chosen and chosen != "none" and chosen not in able:
+            hint = ", on axes that span all three directions" if chosen == "wheels" else ""
+            raise KeyedError(f"control.{job}", f"needs {chosen} to be fitted{hint}")
+        return chosen or next((name for name in order if name in able), None)
+
+    pointing = choose("pointing", "thrusters", "wheels")
+    unloading = choose("unloading", "torquers", "thrusters")
+    return Roles(
+        choose("damping", "thrusters", "torquers", "wheels"),
+        pointing,
+        unloading if pointing == "wheels" and unloading != "none" else None,
+    )
+
+
+def _check_layouts(devices: Mapping[str, datasheets.Device]) -> None:
+    for name, sheet in devices.items():
+        if isinstance(sheet, datasheets.Thrusters) and (
+            missing := uncontrolled_axes(sheet.torques_body_n_m)
+        ):
+            raise KeyedError(
+                f"devices.{name}.layout", f"cannot give a pure torque about {', '.join(missing)}"
+            )
+
+
+def check_control(
+    devices: Mapping[str, datasheets.Device],
+    control: ControlSettings,
+    tick_hz: float,
+    gyroless: bool,
+    by_task: bool,
+) -> None:
+    """Refuses control that these devices cannot give."""
+    if control.enabled:
+        _check_layouts(devices)
+    jobs, sheets = roles(devices, control), devices.values()
+    field_hz = max((s.rate_hz for s in sheets if isinstance(s, datasheets.Magnetometer)), default=0)
+    if by_task or not control.enabled:
+        return
+    advice = "or set control.enabled = false"
+    if not jobs.damping:
+        raise KeyedError("devices", f"control needs a valve driver, wheels or torquers; {advice}")
+    if not (field_hz and (gyroless or jobs.damping == "torquers")) and not any(
+        isinstance(sheet, datasheets.Gyro) for sheet in sheets
+    ):
+        raise KeyedError(
+            "devices", f"control needs a gyro, or a magnetometer and navigation.gyroless; {advice}"
+        )
+    if "torquers" in jobs and min(field_hz, tick_hz) < LEAST_FIELD_RATE_HZ:
+        raise KeyedError(
+            "devices", f"torquers need a magnetometer, read at {LEAST_FIELD_RATE_HZ} Hz or more"
+        )

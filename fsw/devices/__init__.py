@@ -1,0 +1,1 @@
+"""Between bytes and samples: each device's datasheet, codec and driver."""

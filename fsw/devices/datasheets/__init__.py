@@ -1,0 +1,28 @@
+"""What the flight software is told about each device. An emulator is told more."""
+
+from fsw.devices.datasheets.actuators import Thrusters, Torquers, Wheels
+from fsw.devices.datasheets.base import BITS_PER_BYTE, Device, Latency
+from fsw.devices.datasheets.sensors import Gyro, Hmr2300, Magnetometer, SunSensor, Vn100
+from fsw.devices.datasheets.spinner import PicketTracker, SunSlit
+from fsw.devices.datasheets.trackers import GuideTracker, Nos3Tracker, Sagitta, St16, Tracker
+
+__all__ = [
+    "BITS_PER_BYTE",
+    "Device",
+    "GuideTracker",
+    "Gyro",
+    "Hmr2300",
+    "Latency",
+    "Magnetometer",
+    "Nos3Tracker",
+    "PicketTracker",
+    "Sagitta",
+    "St16",
+    "SunSensor",
+    "SunSlit",
+    "Thrusters",
+    "Torquers",
+    "Tracker",
+    "Vn100",
+    "Wheels",
+]

@@ -1,0 +1,148 @@
+"""The tables of the thrusters, the wheels and the torquers."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from fsw.base.units import STANDARD_GRAVITY_M_S2, to_ns
+from fsw.devices.codecs import nsp, torquers, valves, wheel
+from fsw.devices.datasheets.base import Address, Device, Latency
+from fsw.inputs.settings import (
+    Direction,
+    KeyedError,
+    NonNegative,
+    Number,
+    Positive,
+    Settings,
+    Vector,
+)
+from fsw.maths.rotation import Vec, cross, rotate, scale
+
+
+class Thruster(Settings):
+    position_m: Vector
+    """From the centre of mass."""
+    direction: Direction
+    """Of the force on the spacecraft."""
+
+
+class Thrusters(Device):
+    is_actuator = True
+
+    rate_hz: Annotated[float, Field(ge=1, le=100)] = 1.0
+    """Of the status request, which also feeds the valve driver's watchdog."""
+    latency_s: Latency = 0.002
+    address: Address = 0x30
+    host_address: Address = nsp.HOST
+    layout: Annotated[list[Thruster], Field(min_length=1, max_length=16)]
+    thrust_n: Annotated[float, Field(ge=1e-6, le=1e5)] = 0.25
+    min_pulse_s: Annotated[float, Field(ge=1e-4, le=2)] = 0.02
+    quantum_s: Annotated[float, Field(ge=1e-6, le=2)] = 0.001
+    min_off_s: Annotated[float, Field(ge=0, le=60)] = 0.0
+    longest_burn_s: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
+    cool_down_s: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
+    max_open: Annotated[int, Field(ge=1, le=16)] = 16
+    isp_s: Annotated[float, Field(ge=1, le=1e5)] = 65.0
+    watchdog_s: Annotated[float, Field(ge=1.5, le=60)] = 2.5
+    valve_delay_s: Latency = 0.0
+    """From the current in a valve's coil to its movement, both to open and to shut."""
+    max_late_s: Annotated[float, Field(ge=1e-3, le=0.5)] = 0.02
+    """A FIRE that the line holds up for longer than this is not fired."""
+    clock_tolerance_ppm: Annotated[float, Field(ge=0, le=1e4)] = 200.0
+    """The most that the valve driver's clock runs slower than ours."""
+
+    @property
+    def sample_bytes(self) -> int:
+        return nsp.OVERHEAD_BYTES + valves.STATUS_REPLY.size
+
+    @property
+    def quantum_ns(self) -> int:
+        """Whole microseconds, as the wire carries them."""
+        return round(self.quantum_s * 1e6) * 1000
+
+    @property
+    def min_pulse_ns(self) -> int:
+        """Rounded up to whole quanta."""
+        return -(-to_ns(self.min_pulse_s) // self.quantum_ns) * self.quantum_ns
+
+    @property
+    def flow_kg_s(self) -> float:
+        return self.thrust_n / (self.isp_s * STANDARD_GRAVITY_M_S2)
+
+    @property
+    def forces_body_n(self) -> list[Vec]:
+        return [rotate(self.mount_wxyz, scale(one.direction, self.thrust_n)) for one in self.layout]
+
+    @property
+    def torques_body_n_m(self) -> list[Vec]:
+        return [
+            rotate(self.mount_wxyz, scale(cross(one.position_m, one.direction), self.thrust_n))
+            for one in self.layout
+        ]
+
+    @model_validator(mode="after")
+    def _limits_agree(self) -> Self:
+        if (self.longest_burn_s is None) != (self.cool_down_s is None):
+            missing = "longest_burn_s" if self.cool_down_s else "cool_down_s"
+            raise KeyedError(missing, "missing: longest_burn_s and cool_down_s go together")
+        if self.longest_burn_s and to_ns(self.longest_burn_s) < 2 * self.min_pulse_ns:
+            raise KeyedError("longest_burn_s", "must be at least two minimum pulses")
+        return self
+
+
+class Wheel(Settings):
+    address: Address = 0x20
+    axis: Direction = (0.0, 0.0, 1.0)
+    speed_rad_s: Number = 0.0
+    """Held from start-up. At zero the wheel is left idle."""
+
+
+class Wheels(Device):
+    """Reaction wheels that share one line, and are read in turn."""
+
+    is_actuator = True
+
+    latency_s: Latency = 0.002
+    host_address: Address = nsp.HOST
+    model: wheel.Name = "rw4-12"
+    wheels: Annotated[list[Wheel], Field(min_length=1, max_length=8)] = [Wheel()]
+    inertia_kg_m2: Positive = 0.002
+    max_speed_rad_s: Annotated[float, Field(gt=0, le=1e5)] = 600.0
+    max_torque_n_m: Positive = 0.02
+
+    @property
+    def sample_bytes(self) -> int:
+        return nsp.OVERHEAD_BYTES + wheel.READING.size
+
+    @property
+    def axes_body(self) -> list[Vec]:
+        return [rotate(self.mount_wxyz, one.axis) for one in self.wheels]
+
+    @model_validator(mode="after")
+    def _each_can_be_driven(self) -> Self:
+        if len({one.address for one in self.wheels}) < len(self.wheels):
+            raise KeyedError("wheels", "each needs an address of its own")
+        if any(abs(one.speed_rad_s) > self.max_speed_rad_s for one in self.wheels):
+            raise KeyedError("wheels", "a speed_rad_s exceeds max_speed_rad_s")
+        return self
+
+
+class Torquers(Device):
+    """Three magnetic rods, along the device's axes."""
+
+    is_actuator = True
+
+    rate_hz: Annotated[float, Field(ge=1, le=100)] = 1.0
+    """Of the status request."""
+    latency_s: Latency = 0.002
+    address: Address = 0x38
+    host_address: Address = nsp.HOST
+    max_dipole_a_m2: Positive = 10.0
+    settle_s: Annotated[float, Field(ge=0, le=0.2)] = 0.05
+    """How long after a switch the magnetometer is not to be believed."""
+    stray_field_nt: NonNegative = 20_000.0
+    """The most that the rods add to the field at any magnetometer."""
+
+    @property
+    def sample_bytes(self) -> int:
+        return nsp.OVERHEAD_BYTES + torquers.DRIVE_DATA.size

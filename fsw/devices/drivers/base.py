@@ -1,0 +1,189 @@
+"""What all drivers share: a start-up script, restart on silence, and link counters."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
+
+from fsw.base.errors import FrameError
+from fsw.base.units import MILLISECOND_NS, NEVER_NS, SECOND_NS, period_ns, to_ns
+from fsw.devices import datasheets
+from fsw.devices.codecs.wire import ffi, lib
+from fsw.maths.rotation import Quat
+from fsw.packets.telemetry import Downlink
+
+Sheet = TypeVar("Sheet", bound=datasheets.Device)
+TrackerSheet = TypeVar("TrackerSheet", bound=datasheets.Tracker)
+
+Script: TypeAlias = Iterator[int]
+"""Sends what is due, then yields the nanoseconds to wait."""
+
+REPLY_NS = 50 * MILLISECOND_NS
+"""A pause for a reply, since most of these lines are half duplex."""
+_SILENT_PERIODS = 3
+_MIN_SILENCE_NS = 2 * SECOND_NS
+_COMPLAINT_GAP_NS = 10 * SECOND_NS
+
+
+class Context(NamedTuple):
+    """What a driver may know of the rest of the flight software."""
+
+    downlink: Downlink
+    epoch: datetime
+    tick_ns: int
+    stray_field_t: float = 0.0
+    """The most that torquers add to the field. Infinity lets any step through."""
+
+
+class Driver(ABC, Generic[Sheet]):
+    datasheet: ClassVar[type[datasheets.Device]]
+    streams: ClassVar[bool] = False
+
+    def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
+        self.name, self.sheet, self.context = name, sheet, context
+        self.frames_ok = self.frames_bad = self.reconnects = 0
+        self.period_ns = period_ns(sheet.rate_hz)
+        if not self.streams:
+            self.period_ns = max(self.period_ns, context.tick_ns)
+        self.now_ns = 0
+        self.heard_ns = -NEVER_NS
+        """When the device last showed that it is running, and not merely answering."""
+        self._byte_ns, self._latency_ns = sheet.byte_ns, to_ns(sheet.latency_s)
+        self.silence_ns = max(_MIN_SILENCE_NS, _SILENT_PERIODS * self.period_ns + self._latency_ns)
+        """After this long unheard, the device is started again."""
+        self._outbox = b""
+        self._wake_ns = self.transmit_ns = 0
+        """Until the second, `transmit` has nothing to do."""
+        self._complained_ns = -NEVER_NS
+        self._may_join_midway = bool(sheet.port) and self.streams
+        self._script = self._run()
+
+    @abstractmethod
+    def receive(self, arrived_ns: int, data: bytes) -> None:
+        """Takes any stretch of the stream, whose last byte came at `arrived_ns`."""
+
+    @abstractmethod
+    def start(self) -> Script:
+        """The start-up sequence. It must work whatever state the device is in."""
+
+    def poll(self) -> None:
+        """Runs after start-up: once a period, or once a second for a device that streams."""
+
+    def on_drive(self, values: tuple[float, ...]) -> None:
+        """For an actuator that a task drives. The numbers are finite."""
+
+    def stop(self) -> None:
+        """Leaves the device safe."""
+
+    def send(self, data: bytes) -> None:
+        self._outbox += data
+        self.transmit_ns = 0
+
+    def transmit(self, now_ns: int) -> bytes:
+        """The bytes to write in this tick."""
+        if now_ns >= self._wake_ns:
+            self.now_ns = now_ns
+            self._wake_ns = now_ns + next(self._script)
+        data, self._outbox, self.transmit_ns = self._outbox, b"", self._wake_ns
+        return data
+
+    def last_words(self) -> bytes:
+        """The bytes that leave the device safe, in place of any that were waiting."""
+        self._outbox, self._wake_ns = b"", NEVER_NS
+        self.stop()
+        return self.transmit(self.now_ns)
+
+    def measured_ns(self, arrived_ns: int, wire_bytes: int) -> int:
+        """When a frame that has just arrived was measured, by the datasheet's latency."""
+        return arrived_ns - wire_bytes * self._byte_ns - self._latency_ns
+
+    def reject(self, t_ns: int, error: FrameError) -> None:
+        # A port that is opened on a running stream starts in the middle of a frame.
+        excused = self._may_join_midway and not self.frames_ok and not error.framed
+        self._may_join_midway = False
+        if excused:
+            return
+        self.frames_bad += 1
+        if t_ns - self._complained_ns >= _COMPLAINT_GAP_NS:
+            self._complained_ns = t_ns
+            self.context.downlink.event(t_ns, "bad_frame", f"{self.name}: {error}")
+
+    def _run(self) -> Script:
+        silence_ns = self.silence_ns
+        pause_ns = SECOND_NS if self.streams else self.period_ns
+        silent = False
+        while True:
+            yield from self.start()
+            started_ns = due_ns = self.now_ns
+            while (heard := self.now_ns - self.heard_ns < silence_ns) or (
+                self.now_ns - started_ns < silence_ns
+            ):
+                if silent and heard:
+                    silent = False
+                    self.reconnects += 1
+                    self.context.downlink.event(self.now_ns, "device_back", self.name)
+                self.poll()
+                # Keeps the mean rate when the period is no whole number of ticks.
+                if (due_ns := due_ns + pause_ns) < self.now_ns:
+                    due_ns = self.now_ns
+                yield due_ns - self.now_ns
+            if not silent:
+                self.context.downlink.event(self.now_ns, "device_silent", self.name)
+            silent = True
+
+
+class SampleDriver(Driver[Sheet]):
+    """A sensor, whose samples tasks can listen to."""
+
+    quantity: ClassVar[str] = "value"
+    """What `hil probe` calls a sample."""
+    built_in: ClassVar[bool] = False
+    """Whether one of the core's tasks takes the samples, and clears the list."""
+
+    def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
+        super().__init__(name, sheet, context)
+        self.samples: list[tuple[int, Any]] = []
+        """Time of measurement and value, oldest first. The value is None if it saw nothing."""
+
+    def accept(self, arrived_ns: int, wire_bytes: int, value: Any) -> None:
+        """Counts a good frame that has just arrived, and dates its sample."""
+        self.samples.append((self.measured_ns(arrived_ns, wire_bytes), value))
+        self.frames_ok += 1
+        self.heard_ns = arrived_ns
+
+
+class VectorDriver(SampleDriver[Sheet]):
+    """A gyro, a magnetometer or a Sun sensor: one vector, in its own frame and SI units."""
+
+    built_in = True
+
+
+class TrackerDriver(SampleDriver[TrackerSheet]):
+    """A sample is x and y of each centroid, or else a unit sensor-to-inertial quaternion."""
+
+    built_in = True
+
+
+class PassiveDriver(Driver[Sheet]):
+    """For hardware with no wire."""
+
+    def start(self) -> Script:
+        yield NEVER_NS
+
+    def receive(self, arrived_ns: int, data: bytes) -> None:
+        """Nothing is expected."""
+
+
+def checked_attitude(numbers: Quat) -> Quat:
+    """Of unit length, with its scalar not negative. Raises FrameError if it is no attitude."""
+    attitude = ffi.new("double[4]", numbers)
+    if lib.wire_attitude(attitude) != lib.FH_OK:
+        raise no_attitude(numbers)
+    w, x, y, z = attitude
+    return w, x, y, z
+
+
+def no_attitude(numbers: tuple[float, ...]) -> FrameError:
+    length = math.hypot(*numbers)
+    return FrameError(f"a quaternion of length {length:.4g} is flagged valid", framed=True)

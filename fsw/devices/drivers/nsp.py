@@ -1,0 +1,48 @@
+"""The host's side of any NSP device."""
+
+from abc import abstractmethod
+from collections.abc import Collection
+
+from fsw.base.errors import FrameError
+from fsw.devices.codecs import nsp, slip
+from fsw.devices.drivers.base import Context, Driver, Sheet
+
+
+class NspDriver(Driver[Sheet]):
+    def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
+        super().__init__(name, sheet, context)
+        self._deframer = slip.Deframer(nsp.MAX_MESSAGE_BYTES)
+        self._host, self._units = self.addresses()
+
+    @abstractmethod
+    def addresses(self) -> tuple[int, Collection[int]]:
+        """Our own, and those of the units on the line."""
+
+    @abstractmethod
+    def on_reply(self, arrived_ns: int, reply: nsp.Message) -> None:
+        """Takes an acknowledged reply. Raises FrameError if its data are wrong."""
+
+    def on_refusal(self, reply: nsp.Message) -> None:
+        # INIT is for the bootloader, so a unit that is already running may refuse it.
+        if reply.command != nsp.INIT:
+            text = "".join(chr(byte) for byte in reply.data[:60] if 32 <= byte < 127)
+            raise FrameError(f"the device refused command {reply.command:#04x} {text}".strip())
+
+    def command(self, unit: int, code: int, data: bytes = b"", *, poll: bool = True) -> None:
+        self.send(nsp.encode(unit, self._host, nsp.POLL * poll | code, data))
+
+    def receive(self, arrived_ns: int, data: bytes) -> None:
+        for message in self._deframer.feed(data):
+            try:
+                reply = nsp.decode(message)
+                # A shared line also carries other units' traffic, and the echo of our own.
+                if reply.source not in self._units or reply.destination != self._host:
+                    continue
+                before = self.frames_ok  # `accept` counts too
+                if reply.control & nsp.ACK:
+                    self.on_reply(arrived_ns, reply)
+                else:
+                    self.on_refusal(reply)
+                self.frames_ok = before + 1
+            except FrameError as error:
+                self.reject(arrived_ns, error)

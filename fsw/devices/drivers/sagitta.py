@@ -1,0 +1,84 @@
+"""The arcsec Sagitta: booted, then subscribed to its solution or its centroids."""
+
+from fsw.base.errors import FrameError, expect_length
+from fsw.base.units import MILLISECOND_NS
+from fsw.devices import datasheets
+from fsw.devices.codecs import sagitta, slip
+from fsw.devices.codecs.wire import VALUES, Reader, lib
+from fsw.devices.drivers.base import REPLY_NS, Context, Script, TrackerDriver, no_attitude
+from fsw.devices.drivers.clock import by_stamps
+
+_LISTEN_NS = 300 * MILLISECOND_NS
+_BOOT_NS = 2100 * MILLISECOND_NS
+
+
+class SagittaDriver(TrackerDriver[datasheets.Sagitta]):
+    datasheet = datasheets.Sagitta
+    streams = True
+
+    def __init__(self, name: str, sheet: datasheets.Sagitta, context: Context) -> None:
+        super().__init__(name, sheet, context)
+        self._deframer = slip.Deframer(sagitta.MAX_MESSAGE_BYTES)
+        self._reader, self._in_step = Reader(self._byte_ns, self._latency_ns), False
+        self._address = sheet.address
+        self._wanted = sagitta.CENTROIDS if sheet.sends_centroids else sagitta.SOLUTION
+        self._nothing = () if sheet.sends_centroids else None
+        self._started_ns = 0
+
+    def start(self) -> Script:
+        self._started_ns = self.now_ns
+        yield _LISTEN_NS
+        if self.heard_ns >= self._started_ns:
+            return  # it is running already
+        self.send(sagitta.boot(self.sheet.address))
+        yield _BOOT_NS
+        unix_us = round(self.context.epoch.timestamp() * 1e6) + self.now_ns // 1000
+        self.send(sagitta.set_time(self.sheet.address, max(0, unix_us)))
+        yield REPLY_NS
+
+    def poll(self) -> None:
+        # Asked again until it streams, in case it takes longer to boot.
+        if self.heard_ns < self._started_ns:
+            self.send(sagitta.subscribe(self.sheet.address, [self._wanted]))
+
+    def receive(self, arrived_ns: int, data: bytes) -> None:
+        state, count = self._reader.state, -1
+        if self._in_step:
+            count = lib.wire_sagitta_take(
+                state, self._address, self._wanted, data, len(data), arrived_ns
+            )
+        if count >= 0:
+            self.samples.append((state.t_ns, VALUES[count](self._reader.memory) or self._nothing))
+            self.frames_ok += 1
+            self.heard_ns = arrived_ns
+        else:
+            self._sort_out(arrived_ns, data)
+            self._in_step = not self._deframer.pending
+
+    def _sort_out(self, arrived_ns: int, data: bytes) -> None:
+        frames, wire_bytes = [], 0
+        self._may_join_midway &= not data.startswith(slip.END) or bool(self._deframer.pending)
+        for message in self._deframer.feed(data):
+            wire_bytes += len(message) + 2
+            try:
+                address, kind, identifier, body = sagitta.decode(message)
+                if address != self._address:
+                    continue
+                if identifier == self._wanted and kind in sagitta.TELEMETRY_TYPES:
+                    self.heard_ns = arrived_ns
+                    frames.append(self._read(body))
+                    wire_bytes = len(message) + 2
+                self.frames_ok += 1
+            except FrameError as error:
+                self.reject(arrived_ns, error)
+        if frames:
+            apparent_ns = self.measured_ns(arrived_ns, wire_bytes + len(self._deframer.pending))
+            self.samples += by_stamps(self._reader, frames, apparent_ns)
+
+    def _read(self, body: bytes) -> tuple[int, tuple[float, ...] | None]:
+        reader = self._reader
+        verdict = lib.wire_sagitta_read(reader.state, self._wanted, body, len(body))
+        expect_length(body, reader.state.frame_bytes)
+        if verdict != lib.WIRE_SAMPLE:
+            raise no_attitude(reader.values)
+        return reader.state.device_ns, reader.values or self._nothing

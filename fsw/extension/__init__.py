@@ -1,0 +1,1 @@
+"""The flight half of the plug-in interface: added tasks, and all that they may know and do."""

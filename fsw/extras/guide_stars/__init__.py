@@ -1,0 +1,1 @@
+"""Pointing at a timeline of targets, each acquired by its own guide stars."""

@@ -1,0 +1,35 @@
+"""What a command says of an exception that nothing expected."""
+
+import os
+import traceback
+from pathlib import Path
+
+from fsw.base import registry
+
+TRACEBACK = "FSW_HIL_TRACEBACK"
+_ROOT = Path(__file__).parents[2]
+_CORE = tuple(f"{_ROOT / package}{os.sep}" for package in ("fsw", "firmware_sims", "hil"))
+
+
+def describe_crash(error: Exception) -> str:
+    """Blames the innermost line of a plug-in, or else of our own code."""
+    if os.environ.get(TRACEBACK):
+        return "".join(traceback.format_exception(error)).rstrip()
+    who, where = "internal error", ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        file = frame.f_code.co_filename
+        module = frame.f_globals.get("__name__", "")
+        if any(f"{module}.".startswith(f"{name}.") or name == file for name in _plugin_homes()):
+            who, where = "a plug-in failed", f" ({file}, line {line})"
+        elif who == "internal error" and file.startswith(_CORE):
+            where = f" ({file}, line {line})"
+    if isinstance(error, OSError) and error.strerror and who == "internal error":
+        return ": ".join(filter(None, (str(error.filename or ""), error.strerror)))
+    return f"{who}: {type(error).__name__}: {error}{where}. Set {TRACEBACK}=1 to see the calls"
+
+
+def _plugin_homes() -> list[str]:
+    """The file or the module of each; an entry point may also name an attribute."""
+    return [
+        source if source.endswith(".py") else source.split(":")[0] for source in registry.loaded
+    ]

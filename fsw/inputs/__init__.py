@@ -1,0 +1,1 @@
+"""Reads and validates the files that users bring: settings, dates and CSV tables."""

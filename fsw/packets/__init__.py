@@ -1,0 +1,1 @@
+"""The messages of the ground link, as CCSDS space packets."""

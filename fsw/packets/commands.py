@@ -1,0 +1,179 @@
+"""What the ground can tell the flight software, as text and as CCSDS space packets."""
+
+import math
+import re
+import struct
+from binascii import crc_hqx
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from fsw.base.errors import FrameError, InputError
+from fsw.inputs.settings import suggest
+from fsw.maths.rotation import Quat, Vec
+from fsw.packets import space_packet
+from fsw.packets.vocabulary import Mode
+
+MODE_APID, TARGET_APID, BURN_APID, PARAMETER_APID, DIPOLE_APID = range(0x10, 0x15)
+ISOLATE_APID, RESTORE_APID = 0x18, 0x19
+PRECESS_APID = 0x20
+USAGE = {
+    "mode": "mode NAME",
+    "target": "target W,X,Y,Z",
+    "burn": "burn X,Y,Z [START_S]",
+    "parameter": "parameter NAME=VALUE",
+    "dipole": "dipole X,Y,Z",
+    "isolate": "isolate THRUSTER",
+    "restore": "restore",
+    "precess": "precess TURN_DEG,HEADING_DEG",
+}
+_MAX_NAME_BYTES = 100
+_MODE, _FOUR, _VALUE = struct.Struct("<B"), struct.Struct("<4d"), struct.Struct("<d")
+_TWO, _THREE = struct.Struct("<2d"), struct.Struct("<3d")
+
+
+@dataclass(frozen=True)
+class SetMode:
+    mode: Mode
+
+
+@dataclass(frozen=True)
+class SetTarget:
+    attitude_wxyz: Quat
+
+
+@dataclass(frozen=True)
+class StartBurn:
+    change_inertial_m_s: Vec
+    start_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class SetParameter:
+    name: str
+    value: float
+
+
+@dataclass(frozen=True)
+class SetDipole:
+    dipole_body_a_m2: Vec
+
+
+@dataclass(frozen=True)
+class Isolate:
+    thruster: int
+
+
+@dataclass(frozen=True)
+class Restore:
+    pass
+
+
+@dataclass(frozen=True)
+class Precess:
+    turn_deg: float
+    heading_deg: float
+
+
+Command: TypeAlias = (
+    SetMode | SetTarget | StartBurn | SetParameter | SetDipole | Precess | Isolate | Restore
+)
+
+
+def _from_words(verb: str, words: list[str]) -> Command:
+    if verb == "mode":
+        (name,) = words
+        if name.upper() not in Mode.__members__:
+            hint = suggest(name, (mode.name.lower() for mode in Mode))
+            raise InputError(f"mode '{name:.40}' is not known; {hint}")
+        return SetMode(Mode[name.upper()])
+    if verb == "parameter":
+        name, value = words
+        if len(name.encode()) > _MAX_NAME_BYTES:
+            raise InputError(f"parameter '{name:.40}': no name is that long")
+        return SetParameter(name, float(value))
+    if verb == "isolate":
+        (thruster,) = bytes(map(int, words))
+        return Isolate(thruster)
+    if verb == "restore":
+        () = words
+        return Restore()
+    if verb == "dipole":
+        x, y, z = map(float, words)
+        return SetDipole((x, y, z))
+    if verb == "precess":
+        turn_deg, heading_deg = map(float, words)
+        return Precess(turn_deg, heading_deg)
+    if verb == "burn":
+        x, y, z, start_s = map(float, words if len(words) == 4 else [*words, "0"])
+        return StartBurn((x, y, z), start_s)
+    w, x, y, z = map(float, words)
+    if not 1e-6 < (length := math.hypot(w, x, y, z)) < math.inf:
+        raise InputError("target: the quaternion is zero or not finite")
+    return SetTarget((w / length, x / length, y / length, z / length))
+
+
+def parse(text: str) -> Command:
+    verb, *words = text.replace(",", " ").replace("=", " ").split() or [""]
+    if verb not in USAGE:
+        raise InputError(f"command '{verb:.40}' is not known; {suggest(verb, USAGE)}")
+    groups = re.sub(r" ?, ?", ",", " ".join(text.split())).split()[1:]
+    if len(groups) > 1 and any(group.count(",") == 1 for group in groups):
+        raise InputError(
+            f"command '{text:.100}': a comma could be a decimal one; expected {USAGE[verb]}"
+        )
+    try:
+        return _from_words(verb, words)
+    except ValueError:
+        raise InputError(f"command '{text:.100}': expected {USAGE[verb]}") from None
+
+
+def encode(command: Command, count: int) -> bytes:
+    """The packet ends in a CRC-16/CCITT over all that comes before."""
+    match command:
+        case SetMode(mode):
+            apid, data = MODE_APID, _MODE.pack(mode)
+        case SetTarget(attitude):
+            apid, data = TARGET_APID, _FOUR.pack(*attitude)
+        case StartBurn(change, start_s):
+            apid, data = BURN_APID, _FOUR.pack(*change, start_s)
+        case SetParameter(name, value):
+            apid, data = PARAMETER_APID, _VALUE.pack(value) + name.encode()[:_MAX_NAME_BYTES]
+        case SetDipole(dipole):
+            apid, data = DIPOLE_APID, _THREE.pack(*dipole)
+        case Isolate(thruster):
+            apid, data = ISOLATE_APID, bytes([thruster])
+        case Restore():
+            apid, data = RESTORE_APID, b""
+        case Precess(turn_deg, heading_deg):
+            apid, data = PRECESS_APID, _TWO.pack(turn_deg, heading_deg)
+    body = space_packet.encode(space_packet.TELECOMMAND | apid, count, data + b"\0\0")[:-2]
+    return body + crc_hqx(body, 0xFFFF).to_bytes(2, "big")
+
+
+def decode(packet: bytes) -> Command:
+    if len(packet) < space_packet.HEADER.size + 2 or crc_hqx(packet, 0xFFFF):
+        raise FrameError("it fails its CRC")
+    apid = space_packet.HEADER.unpack_from(packet)[0] ^ space_packet.TELECOMMAND
+    data = packet[space_packet.HEADER.size : -2]
+    try:
+        if apid == MODE_APID:
+            return SetMode(Mode(*_MODE.unpack(data)))
+        if apid == TARGET_APID:
+            return SetTarget(_FOUR.unpack(data))
+        if apid == BURN_APID:
+            x, y, z, start_s = _FOUR.unpack(data)
+            return StartBurn((x, y, z), start_s)
+        if apid == DIPOLE_APID:
+            return SetDipole(_THREE.unpack(data))
+        if apid == ISOLATE_APID:
+            (thruster,) = data
+            return Isolate(thruster)
+        if apid == RESTORE_APID and not data:
+            return Restore()
+        if apid == PRECESS_APID:
+            return Precess(*_TWO.unpack(data))
+        if apid == PARAMETER_APID:
+            return SetParameter(data[_VALUE.size :].decode(), *_VALUE.unpack_from(data))
+    except (struct.error, ValueError):
+        raise FrameError(f"its {len(data)} bytes of data do not fit APID {apid:#x}") from None
+    raise FrameError("it is no known telecommand")

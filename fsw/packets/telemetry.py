@@ -1,0 +1,105 @@
+"""What the flight software reports on its ground link, as CCSDS space packets."""
+
+import struct
+
+from fsw.base.errors import InputError
+from fsw.packets import space_packet
+from fsw.packets.layout import Layout, Member
+from fsw.packets.vocabulary import EVENTS
+
+STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID, FIX_APID, FIELD_APID = range(1, 7)
+PROPELLANT_APID = 7
+_APIDS = range(1, 8)
+
+
+STATE = Layout(
+    Member("int64", "est_t_ns"),
+    # These six are the kernel's fsw_estimate.
+    Member("float64", "est_attitude_wxyz", 4),
+    Member("float64", "est_rate_body_rad_s", 3),
+    Member("float64", "est_sigma_body_rad", 3),
+    Member("float64", "est_gyro_bias_body_rad_s", 3),
+    Member("float64", "est_timetag_s"),
+    Member("float64", "est_timetag_sigma_s"),
+    Member("uint8", "mode"),
+    Member("uint8", "est_valid"),
+    Member("uint8", "stars"),
+    Member("uint8", "timetag_poorly_observed"),
+    Member("uint8", "gyroless"),
+)
+
+FIX = Layout(
+    # All but the last two are the kernel's fsw_fix_record.
+    Member("int64", "t_ns"),
+    Member("float64", "attitude_wxyz", 4),
+    Member("float64", "covariance_body_rad2", 9),
+    Member("float64", "reckoned_wxyz", 4),
+    Member("float64", "rate_body_rad_s", 3),
+    Member("float64", "timetag_sigma_s"),
+    Member("float64", "gyro_noise_rad_root_s"),
+    Member("uint8", "link"),
+    Member("uint8", "accepted"),
+)
+
+FIELD = Layout(
+    Member("int64", "t_ns"),
+    Member("float64", "raw_sensor_t", 3),
+    Member("float64", "field_body_t", 3),  # calibrated
+    Member("float64", "reference_inertial_t", 3),
+    Member("float64", "dipole_body_a_m2", 3),
+    Member("float64", "attitude_wxyz", 4),
+    Member("float64", "attitude_sigma_rad"),  # pi when there is no valid attitude
+    # These four are of the report's own time, a little after the sample's.
+    Member("int64", "reported_ns"),
+    Member("float64", "summed_dipole_body_a_m2_s", 3),
+    Member("float64", "summed_impulse_body_n_m_s", 3),
+    Member("float64", "wheel_momentum_body_n_m_s", 3),
+    Member("uint8", "link"),
+    Member("uint8", "clean"),  # whether the estimators may use it
+    Member("uint8", "stars"),
+)
+"""Each second, a magnetometer's newest clean sample, and its newest beside a steady torquer."""
+
+PROPELLANT = Layout(
+    Member("int64", "t_ns"),
+    Member("float64", "used_kg"),
+    Member("float64", "on_s", 16),
+    Member("uint32", "cycles", 16),
+)
+"""The scheduler's count of what it has commanded."""
+
+HEALTH_COUNTERS = ("frames_ok", "frames_bad", "reconnects")
+_TIME = struct.Struct("<q")
+_pack_header = space_packet.HEADER.pack
+_MAX_EVENT_BYTES = 400
+
+
+def health_layout(devices: int) -> Layout:
+    counters = (Member("uint32", name, devices) for name in HEALTH_COUNTERS)
+    return Layout(Member("int64", "t_ns"), *counters)
+
+
+def unpack_event(data: bytes) -> tuple[int, str, str]:
+    """Time, name and detail."""
+    name, _, detail = data[_TIME.size :].decode(errors="replace").partition("\n")
+    return _TIME.unpack_from(data)[0], name, detail
+
+
+class Downlink:
+    """Gathers one tick's packets."""
+
+    def __init__(self) -> None:
+        self._counts = {apid: space_packet.counts() for apid in _APIDS}
+        self._waiting = b""
+
+    def send(self, apid: int, data: bytes) -> None:
+        self._waiting += _pack_header(apid, next(self._counts[apid]), len(data) - 1) + data
+
+    def event(self, t_ns: int, name: str, detail: str = "") -> None:
+        if name not in EVENTS:
+            raise InputError(f"the event '{name}' is not among any plug-in's events")
+        self.send(EVENT_APID, _TIME.pack(t_ns) + f"{name}\n{detail}".encode()[:_MAX_EVENT_BYTES])
+
+    def take(self) -> bytes:
+        waiting, self._waiting = self._waiting, b""
+        return waiting

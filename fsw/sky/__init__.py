@@ -1,0 +1,1 @@
+"""Star catalogues, and the tables in which the kernels look stars up."""

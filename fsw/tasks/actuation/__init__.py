@@ -1,0 +1,1 @@
+"""Turns a wanted torque or burn into valve pulses and wheel speeds."""

@@ -1,0 +1,102 @@
+"""The fitted actuators, the job that each has, and what they are known to have done."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fsw.base.units import MILLISECOND_NS
+from fsw.config.control import roles
+from fsw.config.table import FlightConfig
+from fsw.devices import datasheets
+from fsw.devices.drivers.base import Driver
+from fsw.devices.drivers.torquers import TorquerDriver
+from fsw.devices.drivers.valves import ValveDriver
+from fsw.devices.drivers.wheel import WheelDriver
+from fsw.maths.allocation import uncontrolled_axes
+from fsw.maths.rotation import ZERO, Vec, add, vec_of
+from fsw.tasks.actuation.scheduler import Scheduler
+from fsw.tasks.actuation.wheel_drive import WheelDrive
+
+_LAG_NS = 25 * MILLISECOND_NS  # from a command to the middle of a usual pulse
+_KEPT_IMPULSES = 256
+
+Steering: TypeAlias = Scheduler | WheelDrive
+"""An actuator that gives a torque in any direction."""
+
+
+class Actuators:
+    def __init__(
+        self, config: FlightConfig, drivers: Sequence[Driver[Any]], period_ns: int
+    ) -> None:
+        self.period_ns, self.lag_ns = period_ns, min(_LAG_NS, period_ns // 2)
+        self.recent: deque[tuple[int, Vec]] = deque(maxlen=_KEPT_IMPULSES)
+        """When each of the latest angular impulses on the body was commanded, and its size."""
+        self.thrusters: Scheduler | None = None
+        self.wheels: WheelDrive | None = None
+        self.torquers: TorquerDriver | None = None
+        for driver in drivers:
+            if isinstance(driver, ValveDriver):
+                if not (config.spinning or uncontrolled_axes(driver.sheet.torques_body_n_m)):
+                    self.thrusters = Scheduler(config, driver, period_ns, self.recent)
+            elif isinstance(driver, WheelDriver):
+                self.wheels = WheelDrive(driver, period_ns, self.recent)
+            elif isinstance(driver, TorquerDriver):
+                self.torquers = driver
+        self.roles = roles(config.devices, config.control)
+        steering: dict[str | None, Steering | None] = {
+            "thrusters": self.thrusters,
+            "wheels": self.wheels,
+        }
+        self.damping, self.pointing = (
+            steering.get(self.roles.damping),
+            steering.get(self.roles.pointing),
+        )
+        self._fixed_n_m_s = config.wheel_momentum_n_m_s
+        self.lightest_kg_m2 = float(np.linalg.eigvals(config.inertia_kg_m2).real.min())
+        torques_n_m = [0.0]
+        for sheet in config.devices.values():
+            if isinstance(sheet, datasheets.Thrusters):
+                torques_n_m += (2 * math.hypot(*torque) for torque in sheet.torques_body_n_m)
+            elif isinstance(sheet, datasheets.Wheels):
+                torques_n_m.append(len(sheet.wheels) * sheet.max_torque_n_m)
+        self.most_accel_rad_s2 = max(torques_n_m) / self.lightest_kg_m2
+        """What actuators that have failed could give."""
+
+    def pushed_rad_s(self, since_ns: int) -> float:
+        """The most that the commands since then can have changed the rate."""
+        impulses = takewhile(lambda one: one[0] >= since_ns, reversed(self.recent))
+        return sum(math.hypot(*impulse) for _, impulse in impulses) / self.lightest_kg_m2
+
+    def coupling_rad_s2(self, rate_rad_s: float) -> float:
+        """A bound on the gyroscopic acceleration at this rate."""
+        wheels_rad_s = math.hypot(*self.wheel_momentum_body_n_m_s) / self.lightest_kg_m2
+        return rate_rad_s * (rate_rad_s + wheels_rad_s)
+
+    @property
+    def wheel_momentum_body_n_m_s(self) -> Vec:
+        wheels = self.wheels
+        return add(self._fixed_n_m_s, wheels.momentum_body_n_m_s) if wheels else self._fixed_n_m_s
+
+    @property
+    def summed_impulse_body_n_m_s(self) -> Vec:
+        """Of every pulse commanded so far."""
+        return vec_of(self.thrusters.summed_impulse_body_n_m_s) if self.thrusters else ZERO
+
+    def can_damp(self, rate_valid: bool) -> bool:
+        if self.damping:
+            return rate_valid and self.damping.ready
+        return bool(self.torquers and self.torquers.ready)
+
+    def can_point(self, rate_valid: bool) -> bool:
+        return bool(rate_valid and self.pointing and self.pointing.ready)
+
+    def stop(self, now_ns: int) -> None:
+        """The wheels keep their speeds, since to stop them would turn the spacecraft."""
+        if self.thrusters:
+            self.thrusters.valves.stop()
+        if self.torquers:
+            self.torquers.drive(now_ns, ZERO, 0)

@@ -1,0 +1,1 @@
+"""The ground link: commands in, and telemetry out."""

@@ -1,0 +1,1 @@
+"""Chooses the mode, and works out the torque that it calls for."""

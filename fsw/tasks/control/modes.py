@@ -1,0 +1,167 @@
+"""The mode machine. docs/algorithms/algorithms.md has its table."""
+
+import math
+from collections.abc import Sequence
+
+from fsw.base.units import to_ns
+from fsw.config.control import ControlSettings
+from fsw.config.table import FlightConfig
+from fsw.config.tasks import has_controller
+from fsw.maths.rotation import Quat, Vec, quat_of, separation_rad
+from fsw.packets.telemetry import Downlink
+from fsw.packets.vocabulary import Mode
+from fsw.tasks.actuation.actuators import Actuators
+from fsw.tasks.actuation.burn import Burn
+from fsw.tasks.navigation.acquisition import Acquisition
+from fsw.tasks.navigation.navigation import Navigation
+
+_ARRIVED_DEADBANDS = 4
+_LEFT_DEADBANDS = 20
+_TUMBLING_SLEW_RATES = 3
+_DEAD_ZONE_KICKS = 0.7
+_STILL_DEAD_ZONES = 4
+
+
+class Modes:
+    def __init__(
+        self,
+        config: FlightConfig,
+        navigation: Navigation,
+        trackers: Sequence[Acquisition],
+        actuators: Actuators,
+        downlink: Downlink,
+    ) -> None:
+        self._navigation, self._trackers = navigation, trackers
+        self._actuators, self._downlink = actuators, downlink
+        self._entered_ns = 0
+        self._enabled = config.control.enabled
+        self.mode = Mode.STANDBY
+        self.target = self.commanded = config.target.attitude_wxyz
+        """The first is in GCRF, and the second in the target's own frame."""
+        self.target_rate_inertial_rad_s: Vec | None = None
+        self._by_task = has_controller(config.tasks)
+        self.safe_locked = False
+        """While the latch valves are being tried, no command may start control."""
+        self.burn: Burn | None = None
+        self.configure(config.control)
+
+    def configure(self, settings: ControlSettings) -> None:
+        self.settings = settings
+        # In a dead zone much narrower than one pulse's kick, the thrusters would fight each other.
+        thrusters = self._actuators.thrusters
+        least_zone_rad_s = _DEAD_ZONE_KICKS * thrusters.kick_rad_s if thrusters else 0.0
+        self.deadband_rad = max(
+            math.radians(settings.deadband_deg), least_zone_rad_s / settings.gain_per_s
+        )
+        self.burn_limit_rad = (
+            math.radians(settings.burn_abort_deg or 0) or _LEFT_DEADBANDS * self.deadband_rad
+        )
+        self._still_rad_s = max(
+            math.radians(settings.detumbled_deg_s),
+            _STILL_DEAD_ZONES * settings.gain_per_s * self.deadband_rad,
+        )
+
+    def step(self, now_ns: int) -> None:
+        self._enter(now_ns, self._next(now_ns))
+
+    def request(self, now_ns: int, mode: Mode) -> None:
+        """From the ground. Standby holds until the next request. Raises ValueError to refuse."""
+        if mode == Mode.BURN:
+            raise ValueError("a burn is started by the command burn")
+        if self.safe_locked and mode not in (Mode.STANDBY, Mode.SAFE):
+            raise ValueError("the latch valves are being tried")
+        if mode not in (Mode.STANDBY, Mode.SAFE) and self._by_task != (mode == Mode.TASK):
+            raise ValueError(
+                "a task controls, in the mode task" if self._by_task else "no task controls"
+            )
+        able = self._actuators.can_damp if mode == Mode.DETUMBLE else self._actuators.can_point
+        if mode not in (Mode.STANDBY, Mode.SAFE, Mode.TASK) and not able(
+            self._navigation.rate_valid
+        ):
+            raise ValueError("control needs a known rate, and an actuator that answers")
+        if mode in (Mode.STAR_SEARCH, Mode.SLEW, Mode.HOLD) and not self._navigation.attitude_valid:
+            raise ValueError("there is no valid attitude")
+        self._enabled = mode != Mode.STANDBY
+        self._enter(now_ns, mode)
+
+    @property
+    def still(self) -> bool:
+        return self._navigation.rate_valid and self._navigation.rate_rad_s < self._still_rad_s
+
+    def make_safe(self, now_ns: int, why: str) -> None:
+        """With control switched off it stays in standby, since the safe mode fires thrusters."""
+        if self._enabled:
+            self._enter(now_ns, Mode.SAFE, why)
+
+    def leave_safe(self, now_ns: int) -> None:
+        self._enter(now_ns, Mode.DETUMBLE)
+
+    def retarget(self, now_ns: int, target: Quat) -> None:
+        self.target = self.commanded = target
+        if self.mode == Mode.HOLD:
+            self._enter(now_ns, Mode.SLEW)
+
+    def begin_burn(self, now_ns: int, burn: Burn) -> None:
+        if self.mode not in (Mode.SLEW, Mode.HOLD):
+            raise ValueError(f"a burn needs the mode slew or hold, not {self.mode.name.lower()}")
+        self.burn = burn
+        self._enter(now_ns, Mode.BURN)
+
+    def end_burn(self, now_ns: int, fault: str = "") -> None:
+        self._drop_burn(now_ns, fault)
+        self._enter(now_ns, Mode.SLEW)
+
+    def _drop_burn(self, now_ns: int, fault: str) -> None:
+        if self.burn and fault:
+            self._downlink.event(now_ns, "burn_aborted", f"{fault}; {self.burn.report}")
+        elif self.burn:
+            self._downlink.event(now_ns, "burn_done", self.burn.report)
+        self.burn = None
+
+    def _enter(self, now_ns: int, mode: Mode, why: str = "") -> None:
+        if mode == self.mode:
+            return
+        if self.burn and mode != Mode.BURN:
+            self._drop_burn(now_ns, f"the mode became {mode.name.lower()}")
+        if mode == Mode.STANDBY:
+            self._actuators.stop(now_ns)
+        self.mode, self._entered_ns = mode, now_ns
+        self._downlink.event(now_ns, f"mode_{mode.name.lower()}", why)
+
+    def _next(self, now_ns: int) -> Mode:
+        rate_valid = self._navigation.rate_valid
+        if not self._enabled:
+            return Mode.STANDBY
+        if self.mode == Mode.SAFE:
+            return Mode.SAFE
+        if self._by_task:
+            return Mode.TASK
+        if not self._actuators.can_point(rate_valid):
+            return Mode.DETUMBLE if self._actuators.can_damp(rate_valid) else Mode.STANDBY
+        rate_rad_s = self._navigation.rate_rad_s
+        tumbling_rad_s = _TUMBLING_SLEW_RATES * math.radians(self.settings.slew_rate_deg_s)
+        if self.mode == Mode.STANDBY or rate_rad_s > tumbling_rad_s + self._still_rad_s:
+            return Mode.DETUMBLE
+        if self.mode == Mode.DETUMBLE and rate_rad_s > self._still_rad_s:
+            return Mode.DETUMBLE
+        if not self._navigation.attitude_valid:
+            return Mode.COARSE
+        if self.mode in (Mode.DETUMBLE, Mode.COARSE):
+            return Mode.STAR_SEARCH if self._trackers else Mode.SLEW
+        if self.mode == Mode.STAR_SEARCH:
+            found = any(tracker.has_stars for tracker in self._trackers)
+            late = now_ns - self._entered_ns >= to_ns(self.settings.star_search_timeout_s)
+            if late and not found:
+                self._downlink.event(now_ns, "star_search_timeout")
+            return Mode.SLEW if found or late else Mode.STAR_SEARCH
+        return self._pointing(now_ns, rate_rad_s)
+
+    def _pointing(self, now_ns: int, rate_rad_s: float) -> Mode:
+        burn, attitude = self.burn, quat_of(self._navigation.estimate.attitude)
+        error = separation_rad(attitude, burn.attitude if burn else self.target) / self.deadband_rad
+        arrived = error < _ARRIVED_DEADBANDS and rate_rad_s < self._still_rad_s
+        if burn:
+            burn.settled = arrived
+            return Mode.BURN
+        stays = self.mode == Mode.HOLD and error <= _LEFT_DEADBANDS
+        return Mode.HOLD if arrived or stays else Mode.SLEW

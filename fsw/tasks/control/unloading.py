@@ -1,0 +1,76 @@
+"""Takes the momentum that gathers in the wheels out again, by torquers or thrusters."""
+
+import math
+
+from fsw.base.units import SECOND_NS
+from fsw.config.table import FlightConfig
+from fsw.maths.rotation import ZERO, Vec, add, apply, scale, subtract, vec_of
+from fsw.packets.telemetry import Downlink
+from fsw.packets.vocabulary import DAMPING_MODES, Mode
+from fsw.tasks.actuation.actuators import Actuators
+from fsw.tasks.actuation.wheel_drive import WheelDrive
+from fsw.tasks.control.magnetics import Magnetics
+from fsw.tasks.control.modes import Modes
+from fsw.tasks.navigation.navigation import Navigation
+
+_TIME_CONSTANT_S = 200.0
+_TORQUE_SHARE = 0.05  # of the wheels' own, so that its errors hardly disturb the pointing
+_DONE_SHARE = 0.2  # of the momentum at which it starts
+_LEAST_START = 0.02  # of the wheels' capacity
+
+
+class Unloading:
+    def __init__(
+        self,
+        config: FlightConfig,
+        actuators: Actuators,
+        wheels: WheelDrive,
+        magnetics: Magnetics | None,
+        modes: Modes,
+        navigation: Navigation,
+        downlink: Downlink,
+    ) -> None:
+        self._wheels, self._magnetics, self._modes = wheels, magnetics, modes
+        self._navigation, self._downlink = navigation, downlink
+        self._role, self._inertia_kg_m2 = actuators.roles.unloading, config.inertia_kg_m2
+        self._thrusters = actuators.thrusters if self._role == "thrusters" else None
+        self._period_s = actuators.period_ns / SECOND_NS
+        self._active, self._wanted_body_n_m = False, ZERO
+        self.impulse_body_n_m_s = ZERO
+        """What came from outside in the last control period."""
+
+    def step(self, now_ns: int) -> None:
+        wheels, navigation = self._wheels, self._navigation
+        # The body's own momentum is counted in, so that a slew does not look like a load.
+        turning = apply(self._inertia_kg_m2, vec_of(navigation.estimate.rate_body_rad_s))
+        excess = add(subtract(wheels.momentum_body_n_m_s, wheels.nominal_body_n_m_s), turning)
+        size_n_m_s = math.hypot(*excess)
+        start_n_m_s = max(self._modes.settings.unload_above, _LEAST_START) * wheels.capacity_n_m_s
+        allowed = self._role and self._modes.mode not in (
+            Mode.STANDBY,
+            *DAMPING_MODES,
+            Mode.BURN,
+            Mode.TASK,
+        )
+        active = bool(allowed) and size_n_m_s > start_n_m_s * (_DONE_SHARE if self._active else 1)
+        if active != self._active:
+            name = "unloading_started" if active else "unloading_ended"
+            self._downlink.event(now_ns, name, f"{size_n_m_s:.3g} N m s")
+        self._active, self._wanted_body_n_m = active, ZERO
+        if active:
+            gain_per_s = min(1 / _TIME_CONSTANT_S, _TORQUE_SHARE * wheels.torque_n_m / size_n_m_s)
+            self._wanted_body_n_m = scale(excess, -gain_per_s)
+        if self._magnetics and self._role == "torquers":
+            self._magnetics.wanted_body_n_m = self._wanted_body_n_m
+
+    def act(self, now_ns: int) -> Vec:
+        """Once a control period. Returns the mean outside torque, which the wheels must take up."""
+        torque = self._magnetics.torque_body_n_m if self._magnetics else ZERO
+        self.impulse_body_n_m_s = scale(torque, self._period_s)
+        if (thrusters := self._thrusters) and thrusters.ready and self._active:
+            thrusters.fire(now_ns, self._wanted_body_n_m)
+            self.impulse_body_n_m_s = add(
+                self.impulse_body_n_m_s, vec_of(thrusters.impulse_body_n_m_s)
+            )
+            return add(torque, self._wanted_body_n_m)
+        return torque

@@ -1,0 +1,1 @@
+"""Works out where the spacecraft should point."""

@@ -1,0 +1,1 @@
+"""Estimates the attitude, the rate and the orbit."""

@@ -1,0 +1,83 @@
+"""Star acquisition: turns one tracker's frames into fixes for the attitude filter."""
+
+import math
+from typing import Any
+
+from fsw.base.units import MILLISECOND_NS, NEVER_NS
+from fsw.devices import datasheets
+from fsw.devices.drivers.base import TrackerDriver
+from fsw.kernels import OK, ffi, lib
+from fsw.maths.rotation import ZERO
+from fsw.packets.telemetry import Downlink
+from fsw.tasks.navigation.ephemeris import Ephemeris
+from fsw.tasks.navigation.navigation import Navigation
+from fsw.tasks.navigation.star_finder import StarFinder
+
+_SEARCH_NS = 1000 * MILLISECOND_NS
+_FIXES_TO_ACQUIRE = 5
+_FRAMES_TO_LOSE = 1.5
+_JITTER_NS = 90 * MILLISECOND_NS
+
+
+class Acquisition:
+    def __init__(
+        self,
+        driver: TrackerDriver[Any],
+        navigation: Navigation,
+        ephemeris: Ephemeris,
+        downlink: Downlink,
+    ) -> None:
+        sheet: datasheets.Tracker = driver.sheet
+        self._driver, self._navigation, self._downlink = driver, navigation, downlink
+        self._mount = ffi.new("fh_quat *", sheet.mount_wxyz)[0]
+        self._solution_sigmas_rad = sheet.solution_sigmas_rad
+        self._velocity = (
+            ZERO if sheet.corrects_aberration else ephemeris.state.barycentric_velocity_m_s
+        )
+        self._max_rate_rad_s = math.radians(sheet.max_rate_deg_s)
+        self._finder = StarFinder(sheet, driver.context.epoch) if sheet.sends_centroids else None
+        self._fix = self._finder.fix if self._finder else ffi.new("fh_fix *")
+        self._prior = ffi.new("fh_quat *")
+        self._lose_after_ns = round(_FRAMES_TO_LOSE * driver.period_ns) + _JITTER_NS
+        self._frame_ns = self._fixed_ns = -NEVER_NS
+        self._fixes = 0
+        self._told_mirrored = self.has_stars = False
+
+    def step(self, now_ns: int) -> None:
+        samples, finder, solved = self._driver.samples, self._finder, False
+        if finder and finder.searching and now_ns - self._frame_ns < _SEARCH_NS:
+            # New frames wait, or a search that needs several ticks would never get to its end.
+            del samples[:-1]
+            solved = finder.resume()
+        elif samples:
+            self._frame_ns, seen = samples[-1]
+            samples.clear()
+            solved = bool(seen and self._solve(seen))
+        if solved:
+            lib.fsw_tracker_to_body(self._fix, self._mount, self._velocity)
+            if self._navigation.take_fix(self._frame_ns, self._fix, self._driver.name):
+                self._fixed_ns = now_ns
+                self._fixes += 1
+        elif finder and finder.mirrored and not self._told_mirrored:
+            self._told_mirrored = True
+            self._downlink.event(now_ns, "stars_mirrored", self._driver.name)
+        if now_ns - self._fixed_ns > self._lose_after_ns:
+            self._fixes = 0
+        if self.has_stars != (self._fixes >= _FIXES_TO_ACQUIRE):
+            self.has_stars = not self.has_stars
+            name = "stars_acquired" if self.has_stars else "stars_lost"
+            self._downlink.event(now_ns, name, self._driver.name)
+
+    def _solve(self, seen: tuple[float, ...]) -> bool:
+        smear = 1 + self._navigation.rate_rad_s / self._max_rate_rad_s
+        if smear > 2:
+            return False
+        if self._finder is None:
+            cross_rad, roll_rad = self._solution_sigmas_rad
+            return bool(
+                lib.fsw_tracker_solution(seen, cross_rad * smear, roll_rad * smear, self._fix) == OK
+            )
+        prior = None
+        if self._navigation.attitude_at(self._frame_ns, self._prior):
+            prior = lib.fsw_tracker_attitude(self._mount, self._prior[0])
+        return self._finder.find(seen, smear, prior)

@@ -1,0 +1,1 @@
+"""Finds and isolates failed thrusters, and begins and ends the safe mode."""

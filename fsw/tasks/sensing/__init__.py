@@ -1,0 +1,1 @@
+"""Calibrates and screens the sensors' samples before any estimator sees them."""

@@ -1,0 +1,1 @@
+"""Tools for recorded data and for planning, which fly no scenario."""

@@ -1,0 +1,1 @@
+"""What all other folders share: output files, text, HTML and dotted overrides."""

@@ -1,0 +1,1 @@
+"""One run: the plant, the devices, the faults and the flight software, stepped together."""

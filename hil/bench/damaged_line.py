@@ -1,0 +1,104 @@
+"""A damaged line. It works on bytes alone, so a real device can have one too."""
+
+import heapq
+import math
+import random
+from collections import deque
+from collections.abc import Iterator
+
+from fsw.base.units import SECOND_NS, to_ns
+from hil.bench.ends import End
+from hil.scenario.faults import Fault
+
+_JUNK_BYTES_PER_S, _DELAY_S = 50.0, 0.25
+
+
+class _Way:
+    """One direction of the line."""
+
+    def __init__(self, chance: random.Random) -> None:
+        self.faults: list[Fault] = []
+        self._chance = chance
+        self._waiting: deque[tuple[int, bytes]] = deque()
+        self._copies: list[tuple[int, bytes]] = []
+        """A heap, by when each is due. Later traffic may overtake a copy."""
+        self._last_ns = 0
+        self._junk_owed = 0.0
+
+    def _hits(self, places: int, probability: float) -> Iterator[int]:
+        """Skips from hit to hit, so that the cost follows the damage and not the traffic."""
+        place = -1
+        while probability > 0:
+            gap = (
+                0
+                if probability == 1
+                else math.log(1 - self._chance.random()) / math.log1p(-probability)
+            )
+            if (place := place + 1 + int(min(gap, places))) >= places:
+                return
+            yield place
+
+    def _damage(self, fault: Fault, data: bytearray, elapsed_ns: int) -> None:
+        if fault.kind == "unplug":
+            data.clear()
+            self._waiting.clear()
+            self._copies.clear()
+        elif fault.kind == "flipped_bits":
+            for bit in self._hits(8 * len(data), fault.chance):
+                data[bit // 8] ^= 1 << bit % 8
+        elif fault.kind == "lost_bytes":
+            for place in reversed(list(self._hits(len(data), fault.chance))):
+                del data[place]
+        elif fault.kind == "junk":
+            rate = _JUNK_BYTES_PER_S if fault.bytes_per_s is None else fault.bytes_per_s
+            count, self._junk_owed = divmod(self._junk_owed + rate * elapsed_ns / SECOND_NS, 1)
+            place = self._chance.randint(0, len(data))
+            data[place:place] = self._chance.randbytes(int(count))
+
+    def carry(self, t_ns: int, data: bytes, stamp_ns: int) -> tuple[bytes, int]:
+        """Takes this tick's bytes. Returns those that come out by now, and when the last did."""
+        damaged, delay_ns = bytearray(data), 0
+        for fault in self.faults:
+            self._damage(fault, damaged, t_ns - self._last_ns)
+            if fault.kind == "delay":
+                delay_ns += to_ns(_DELAY_S if fault.delay_s is None else fault.delay_s)
+        self._last_ns = t_ns
+        if damaged:
+            due_ns = (stamp_ns if data else t_ns) + delay_ns
+            self._waiting.append((due_ns, bytes(damaged)))
+            for fault in self.faults:
+                if fault.kind == "repeat" and self._chance.random() < fault.chance:
+                    again_ns = due_ns + to_ns(fault.delay_s or 0)
+                    heapq.heappush(self._copies, (again_ns, bytes(damaged)))
+        out = b""
+        while self._waiting and self._waiting[0][0] <= t_ns:
+            stamp_ns, part = self._waiting.popleft()
+            out += part
+        while self._copies and self._copies[0][0] <= t_ns:
+            again_ns, part = heapq.heappop(self._copies)
+            stamp_ns = max(stamp_ns, again_ns) if out else again_ns
+            out += part
+        return out, stamp_ns
+
+
+class FaultyLine:
+    def __init__(self, end: End, key: str) -> None:
+        self._end = end
+        self._inbound = _Way(random.Random(f"{key}/from device"))
+        self._outbound = _Way(random.Random(f"{key}/to device"))
+        self.arrived_ns = 0
+
+    def set_faults(self, faults: list[Fault]) -> None:
+        self._inbound.faults = [fault for fault in faults if fault.direction != "to_device"]
+        self._outbound.faults = [fault for fault in faults if fault.direction != "from_device"]
+
+    def run_until(self, t_ns: int) -> bytes:
+        data, stamp_ns = self._inbound.carry(t_ns, self._end.run_until(t_ns), self._end.arrived_ns)
+        if data:
+            self.arrived_ns = stamp_ns
+        self.receive(t_ns, b"")  # junk, and what was delayed, go out even if the host is silent
+        return data
+
+    def receive(self, t_ns: int, data: bytes) -> None:
+        if data := self._outbound.carry(t_ns, data, t_ns)[0]:
+            self._end.receive(t_ns, data)

@@ -1,0 +1,113 @@
+"""Starts and ends each fault at the first tick at or after its time."""
+
+import random
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from firmware_sims.base import Emulator
+from firmware_sims.symptoms import Symptoms
+from fsw.base.units import NEVER_NS, to_ns
+from fsw.maths.rotation import add
+from hil.bench.damaged_line import FaultyLine
+from hil.bench.ends import End
+from hil.scenario.faults import LINE_KINDS, Fault
+from hil.scenario.model import Scenario
+
+_FALSE_STARS, _CLOCK_OFFSET_S, _WEAK_EFFICIENCY = 3, 0.3, 0.5
+
+
+def _add_symptom(symptoms: Symptoms, fault: Fault, protocol: str) -> None:
+    thruster = fault.thruster or 0
+    match fault.kind:
+        case "dropout":
+            symptoms.mute = True
+        case "stuck":
+            symptoms.stuck = True
+        case "blinding":
+            symptoms.blind = True
+        case "bias_step":
+            symptoms.bias = add(symptoms.bias, fault.size_si(protocol))
+        case "noise":
+            symptoms.sigmas.append(fault.size_si(protocol))
+        case "spikes":
+            symptoms.spikes.append((fault.chance, fault.size_si(protocol)))
+        case "false_stars":
+            symptoms.false_stars += fault.count or _FALSE_STARS
+        case "clock_offset":
+            offset_s = _CLOCK_OFFSET_S if fault.offset_s is None else fault.offset_s
+            symptoms.clock_offset_ns += to_ns(offset_s)
+        case "stuck_open":
+            symptoms.stuck_open.add(thruster)
+        case "stuck_shut":
+            symptoms.strengths[thruster] = 0.0
+        case "weak":
+            share = _WEAK_EFFICIENCY if fault.efficiency is None else fault.efficiency
+            symptoms.strengths[thruster] = symptoms.strengths.get(thruster, 1.0) * share
+
+
+class Injector:
+    def __init__(
+        self,
+        scenario: Scenario,
+        ends: Mapping[str, End],
+        event: Callable[[int, str, str], None],
+        *,
+        every_line: bool = False,
+    ) -> None:
+        """Only with `every_line` can a line fault be added to any device later."""
+        self._event = event
+        self._emulators: dict[str, Emulator[Any]] = {
+            name: end for name, end in ends.items() if isinstance(end, Emulator)
+        }
+        self._chances = {name: random.Random(f"{scenario.seed}/{name}/faults") for name in ends}
+        damaged = {fault.device for fault in scenario.faults if fault.kind in LINE_KINDS}
+        self._lines = {
+            name: FaultyLine(end, f"{scenario.seed}/{name}")
+            for name, end in ends.items()
+            if every_line or name in damaged
+        }
+        self.ends: list[End] = [self._lines.get(name, end) for name, end in ends.items()]
+        """The same ends, each behind its damaged line if it has one."""
+        self._faults: list[Fault] = []
+        self._edges: list[tuple[int, int, int]] = []
+        self._active: set[int] = set()
+        for fault in scenario.faults:
+            self.add(fault)
+        self.due_ns = 0
+
+    def add(self, fault: Fault) -> None:
+        for ends_here, t_ns in enumerate(fault.span_ns):
+            self._edges.append((t_ns, ends_here, len(self._faults)))
+        self._faults.append(fault)
+        self._edges.sort(reverse=True)
+        self.due_ns = self._edges[-1][0]
+
+    def step(self, t_ns: int) -> None:
+        """Call it when `due_ns` has come."""
+        while self._edges and self._edges[-1][0] <= t_ns:
+            _, ends_here, number = self._edges.pop()
+            self._active ^= {number}
+            fault = self._faults[number]
+            name = "fault_ended" if ends_here else "fault_started"
+            self._event(t_ns, name, f"{fault.device}: {fault.kind}")
+            if fault.kind == "unplug":
+                self._event(t_ns, "port_reopened" if ends_here else "port_lost", fault.device)
+            self._apply(t_ns, fault)
+        self.due_ns = self._edges[-1][0] if self._edges else NEVER_NS
+
+    def _apply(self, t_ns: int, changed: Fault) -> None:
+        name = changed.device
+        active = [self._faults[n] for n in sorted(self._active) if self._faults[n].device == name]
+        if changed.kind in LINE_KINDS:
+            self._lines[name].set_faults([fault for fault in active if fault.kind in LINE_KINDS])
+            return
+        emulator = self._emulators[name]
+        if changed.kind == "reset":
+            emulator.switch(t_ns, on=all(fault.kind != "reset" for fault in active))
+            return
+        before, symptoms = emulator.symptoms, Symptoms(self._chances[name])
+        for fault in active:
+            _add_symptom(symptoms, fault, emulator.unit.protocol)
+        if before and before.stuck:
+            symptoms.held = before.held
+        emulator.show(t_ns, symptoms if active else None)

@@ -1,0 +1,144 @@
+"""Flies a scenario from start to end, and leaves its log, summary and report."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from fsw.base.atomic import write_failure
+from fsw.base.errors import InputError
+from fsw.base.units import period_ns
+from fsw.config.table import GROUND_LINK, check_armed
+from fsw.host.ports.endpoints import require_local
+from fsw.host.realtime import Pacer, RealTime
+from hil.base import outputs
+from hil.bench.ends import RealEnd, open_real_ports
+from hil.bench.live import LiveView
+from hil.bench.loop import Loop
+from hil.bench.recorder import Recorder
+from hil.bench.rig import Rig
+from hil.builds.build import Build
+from hil.builds.transports import open_link
+from hil.judge.summary import Summary
+from hil.report.conclude import conclude
+from hil.scenario.files import as_scenario
+from hil.scenario.flight_table import flight_config
+from hil.scenario.model import Scenario
+
+
+@contextmanager
+def opened(
+    scenario: Scenario,
+    out: str | os.PathLike[str] | None,
+    flown: Build,
+    *,
+    link: str,
+    overwrite: bool,
+    pacer: Pacer | None = None,
+    arm: bool = False,
+    ground: str | None = None,
+    progress: Callable[[int], None] | None = None,
+    live: TextIO | None = None,
+    stepped: bool = False,
+) -> Iterator[tuple[Loop, Path]]:
+    """A loop that is ready to fly, and its folder. Leaving closes the ports, log and build."""
+    config = flight_config(scenario)
+    check_armed(config.devices, arm)
+    # All that can fail is started first, so that no earlier run is given up for nothing.
+    with ExitStack() as stack:
+        flight = stack.enter_context(
+            closing(open_link(link, config, scenario.link_timeout_s, flown))
+        )
+        hardware = stack.enter_context(ExitStack())
+        ports = open_real_ports(config, hardware)
+        if ground:
+            from fsw.host.ports.zmq import ZmqPort
+
+            ports[GROUND_LINK] = hardware.enter_context(closing(ZmqPort(ground, listen=True)))
+        folder = outputs.prepare_folder(out, scenario.name, overwrite)
+        log = folder / outputs.LOG
+        try:
+            recorder = Recorder(log, scenario, flown.link_for(link), config, flown)
+        except OSError as error:
+            raise write_failure(log, error) from None
+        view = stack.enter_context(closing(LiveView(scenario, live))) if pacer and live else None
+
+        def watch(recorder: Recorder) -> None:
+            if progress:
+                progress(recorder.ticks)
+            if view:
+                view.update(recorder)
+
+        result: dict[str, Any] = {"complete": False, "loop_cpu_s": 0.0}
+        rig = None
+        try:
+            real = {
+                n: RealEnd(n, port, pacer, recorder.event) for n, port in ports.items() if pacer
+            }
+            rig = Rig(scenario, flight, recorder, real, stepped=stepped)
+            yield Loop(scenario, rig, recorder, pacer, watch, result), folder
+            hardware.close()  # before any wait for the build to exit
+            if costs := flight.finish():
+                result["kernels"] = costs
+        except BaseException as error:
+            result["reason"] = str(error) if isinstance(error, Exception) else "interrupted"
+            if rig and rig.unanswered:
+                result["unanswered"] = rig.unanswered.hex()
+            raise
+        finally:
+            try:
+                hardware.close()  # actuators first: closing the log may wait for the disk
+            finally:
+                result["loop_cpu_s"] += flight.remote_cpu_s()
+                recorder.close(result | {"notes": pacer.notes if pacer else []})
+
+
+def run(
+    scenario: Scenario | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    link: str = "inproc",
+    realtime: bool = False,
+    priority: int | None = None,
+    cpu: int | None = None,
+    arm: bool = False,
+    ground: str | None = None,
+    allow_remote: bool = False,
+    report: bool = True,
+    overwrite: bool = False,
+    progress: Callable[[int], None] | None = None,
+    live: TextIO | None = None,
+    build: str | Sequence[str] | None = None,
+    kernels: str | os.PathLike[str] | None = None,
+) -> Summary:
+    """Flies a scenario, and writes run.mcap, summary.json and report.html into `out`.
+
+    `scenario` is a built-in name, a file, or what `load_scenario` returned. Without `out`, the
+    run gets a new folder under runs/. A real device, or a `ground` endpoint for a console, implies
+    real time, and a real actuator needs `arm`. `progress` is called in the loop with the number of
+    ticks done. `live` is a terminal for the view of a real-time run. `build` is a command to fly
+    in place of `fsw`, and `kernels` a library from `build_kernels`; either gets its own process.
+    A failed check is no exception: see `passed`. Raises InputError or LinkError.
+    """
+    scenario = as_scenario(scenario)
+    require_local(ground or "", allow_remote)
+    pacer = None
+    if realtime or ground or scenario.has_real_device:
+        pacer = Pacer(period_ns(scenario.rate_hz), RealTime(priority, cpu))
+    elif (priority, cpu) != (None, None):
+        raise InputError("--priority and --cpu need --realtime")
+    with opened(
+        scenario,
+        out,
+        Build.of(build, kernels),
+        link=link,
+        overwrite=overwrite,
+        pacer=pacer,
+        arm=arm,
+        ground=ground,
+        progress=progress,
+        live=live,
+    ) as (loop, folder):
+        loop.fly()
+    return conclude(scenario, folder, report)

@@ -1,0 +1,39 @@
+"""The three ways to reach the flight software. Each carries exactly the same bytes."""
+
+from typing import Any, Protocol
+
+from fsw.base.errors import InputError
+from fsw.config.table import FlightConfig
+from fsw.host.lockstep.messages import FlightSoftware
+from fsw.inputs.settings import suggest
+from hil.builds.build import Build
+from hil.builds.transports.inproc import InProcessLink
+from hil.builds.transports.serial import SerialLink
+
+
+class Link(FlightSoftware, Protocol):
+    def remote_cpu_s(self) -> float:
+        """The CPU time that ticks have cost another process."""
+
+    def finish(self) -> dict[str, Any] | None:
+        """After `stop`, raises FlightError unless the build ends well.
+
+        Returns each kernel's costs, if they ran on a target.
+        """
+
+    def close(self) -> None: ...
+
+
+LINKS = ("inproc", "zmq", "serial")
+
+
+def open_link(link: str, config: FlightConfig, timeout_s: float, build: Build) -> Link:
+    """Starts the flight software. After `timeout_s`, its silence means failure."""
+    if link not in LINKS:
+        raise InputError(f"link '{link}' is not known; {suggest(link, LINKS)}")
+    link = build.link_for(link)
+    if link == "zmq":
+        from hil.builds.transports.zmq import ZmqLink  # the library is slow to import
+
+        return ZmqLink(config, timeout_s, build)
+    return InProcessLink(config) if link == "inproc" else SerialLink(config, timeout_s, build)

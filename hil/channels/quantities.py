@@ -1,0 +1,195 @@
+"""The quantities that checks and plots judge, worked out from a block of the log's rows."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_sims.base import Simulated
+from fsw.base.errors import InputError
+from fsw.base.registry import Registry, cause_of
+from fsw.base.units import ARCSEC_RAD, SECOND_NS
+from fsw.inputs.settings import suggest
+from fsw.maths.rotation import Quat, Vec
+from fsw.maths.tables import Floats
+from fsw.packets.vocabulary import EVENTS, Mode
+from hil.channels.momentum import Momentum
+from hil.log.format import BENCH_EVENTS
+
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+def turn_between_rad(start_wxyz: Floats, end_wxyz: Floats) -> Floats:
+    """The rotation vector from each attitude to the other, about the body's axes."""
+    w0, v0, w1, v1 = start_wxyz[..., :1], start_wxyz[..., 1:], end_wxyz[..., :1], end_wxyz[..., 1:]
+    cosine = (start_wxyz * end_wxyz).sum(axis=-1, keepdims=True)
+    axis = w0 * v1 - w1 * v0 - np.cross(v0, v1)
+    sine = np.linalg.norm(axis, axis=-1, keepdims=True)
+    angle = np.copysign(2 * np.arctan2(sine, np.abs(cosine)), cosine)
+    return np.asarray(axis * angle / np.maximum(sine, 1e-300))
+
+
+def _length(vectors: Floats) -> Floats:
+    return np.asarray(np.linalg.norm(vectors, axis=1))
+
+
+class Block:
+    def __init__(
+        self,
+        rows: NDArray[np.void],
+        target_wxyz: Quat,
+        true_timetag_s: float = math.nan,
+        momentum: Momentum | None = None,
+        *,
+        in_orbit_frame: bool = False,
+        events: Sequence[tuple[float, str, str]] = (),
+        devices: Mapping[str, Simulated] | None = None,
+    ) -> None:
+        """`events` are those among these rows, and the last of each name before them."""
+        self._in_orbit_frame, self._events = in_orbit_frame, events
+        self.devices = devices or {}
+        self.true_timetag_s, self._momentum = true_timetag_s, momentum
+        self.rows, self._target = rows, np.array(target_wxyz)
+        self.t_s: Floats = self["t_ns"] / SECOND_NS
+        self.valid: Flags = self["est_valid"] != 0
+
+    def __getitem__(self, name: str) -> Floats:
+        # A copy, so that no channel can change what another is judged by.
+        return np.array(self.rows[name], np.float64)
+
+    def of_momentum(self, measure: Callable[[Momentum, NDArray[np.void]], Floats]) -> Floats:
+        return measure(self._momentum, self.rows) if self._momentum else self.t_s * np.nan
+
+    @cached_property
+    def reported(self) -> Flags:
+        """Whether the flight software has sent any state. Until then, those fields are zeros."""
+        return np.asarray(self["est_attitude_wxyz"].any(axis=1))
+
+    def of_report(self, values: Floats) -> Floats:
+        return np.where(self.reported, values, np.nan)
+
+    def of_timetag(self, values: Floats) -> Floats:
+        """NaN where no timetag is estimated, so that a check on it has no data."""
+        return np.where(self["est_timetag_sigma_s"] > 0, values, np.nan)
+
+    def between(self, starts: str, ends: str) -> Flags:
+        """From each event of one name until the next of the other."""
+        for event in (starts, ends):
+            if event not in BENCH_EVENTS and event not in EVENTS:
+                hint = suggest(event, [*EVENTS, *BENCH_EVENTS])
+                raise InputError(f"the event '{event}' is not known; {hint}")
+        edges = sorted(
+            ((t_s, name == starts) for t_s, name, _ in self._events if name in (starts, ends)),
+            key=lambda edge: edge[0],
+        )
+        passed = np.searchsorted([t_s for t_s, _ in edges], self.t_s, "right")
+        return np.asarray(np.array([False, *(on for _, on in edges)])[passed])
+
+    def to_inertial(self, vector_body: Vec | Floats) -> Floats:
+        """One body vector, or one for each row, by the true attitude."""
+        q = self["true_attitude_wxyz"]
+        twice = 2 * np.cross(q[:, 1:], vector_body)
+        return np.asarray(np.asarray(vector_body) + q[:, :1] * twice + np.cross(q[:, 1:], twice))
+
+    @cached_property
+    def framed_attitude_wxyz(self) -> Floats:
+        """The true attitude in the target's frame: GCRF, or the orbit's."""
+        if not self._in_orbit_frame:
+            return self["true_attitude_wxyz"]
+        from scipy.spatial.transform import Rotation
+
+        nadir, south = (
+            -self["true_position_m"],
+            np.cross(self["true_velocity_m_s"], self["true_position_m"]),
+        )
+        axes = np.stack([np.cross(south, nadir), south, nadir], axis=2)
+        frame = Rotation.from_matrix(axes / np.linalg.norm(axes, axis=1, keepdims=True))
+        body = Rotation.from_quat(self["true_attitude_wxyz"], scalar_first=True)
+        return np.asarray((frame.inv() * body).as_quat(scalar_first=True))
+
+    @cached_property
+    def pointing_error_rad(self) -> Floats:
+        return turn_between_rad(self._target, self.framed_attitude_wxyz)
+
+    @cached_property
+    def knowledge_error_rad(self) -> Floats:
+        """About the body's axes. An estimate that is no attitude counts as infinitely wrong."""
+        estimate = self["est_attitude_wxyz"]
+        is_attitude = np.abs(_length(estimate) - 1) < 1e-3
+        error = turn_between_rad(self["true_attitude_wxyz"], estimate)
+        return np.where(is_attitude[:, None], error, np.inf)
+
+
+TRUE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
+    "pointing_error_deg": lambda b: np.degrees(_length(b.pointing_error_rad)),
+    "rate_deg_s": lambda b: np.degrees(_length(b["true_rate_body_rad_s"])),
+    "propellant_used_kg": lambda b: b["true_propellant_used_kg"],
+    "wheel_momentum_n_m_s": lambda b: _length(b["true_wheel_momentum_body_n_m_s"]),
+    "momentum_turn_deg": lambda b: b.of_momentum(Momentum.turn_deg),
+    "nutation_deg": lambda b: b.of_momentum(Momentum.nutation_deg),
+    "estimate_valid": lambda b: b.of_report(b.valid.astype(np.float64)),
+    "has_stars": lambda b: b.of_report(np.minimum(b["stars"], 1)),
+    "timetag_s": lambda b: b.of_timetag(b["est_timetag_s"]),
+    "timetag_sigma_s": lambda b: b.of_timetag(b["est_timetag_sigma_s"]),
+    "timetag_error_s": lambda b: b.of_timetag(np.abs(b["est_timetag_s"] - b.true_timetag_s)),
+    "timetag_poorly_observed": lambda b: b.of_timetag(b["timetag_poorly_observed"]),
+}
+
+ESTIMATE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
+    "knowledge_error_arcsec": lambda b: _length(b.knowledge_error_rad) / ARCSEC_RAD,
+    "knowledge_axis_error_deg": lambda b: np.degrees(np.abs(b.knowledge_error_rad).max(axis=1)),
+    "rate_error_deg_s": lambda b: np.degrees(
+        _length(b["est_rate_body_rad_s"] - b["true_rate_body_rad_s"])
+    ),
+    "share_within_3_sigma": lambda b: np.mean(
+        np.abs(b.knowledge_error_rad) <= 3 * b["est_sigma_body_rad"], axis=1
+    ),
+}
+"""These exist only while the flight software calls its estimate valid."""
+
+CHANNELS = Registry("channel", TRUE_CHANNELS | ESTIMATE_CHANNELS)
+
+
+def _in_mode(mode: Mode) -> Callable[[Block], Flags]:
+    return lambda b: b.reported & (b["mode"] == mode)
+
+
+CONDITIONS: Registry[Callable[[Block], Flags]] = Registry(
+    "condition",
+    {
+        "stars": lambda b: b["stars"] > 0,
+        "no_stars": lambda b: b.reported & (b["stars"] == 0),
+        "gyroless": lambda b: b["gyroless"] > 0,
+        "sunlit": lambda b: b["true_sunlit"] >= 0.5,
+        "eclipse": lambda b: b["true_sunlit"] < 0.5,
+    }
+    | {mode.name.lower(): _in_mode(mode) for mode in Mode},
+)
+
+
+def _one_a_row(
+    table: Registry[Any], name: str, block: Block, kinds: str, noun: str
+) -> NDArray[Any]:
+    try:
+        found = np.asarray(table[name](block))
+    except Exception as error:
+        raise InputError(f"the {table.noun} {name} failed: {cause_of(error)}") from error
+    if found.shape != block.t_s.shape or found.dtype.kind not in kinds:
+        raise InputError(
+            f"the {table.noun} {name} must give one {noun} for each of {len(block.t_s)} rows, "
+            f"not {found.dtype} of shape {found.shape}"
+        )
+    return found
+
+
+def channel_of(name: str, block: Block) -> Floats:
+    """Raises InputError if a plug-in's function fails, or gives something else."""
+    return np.asarray(_one_a_row(CHANNELS, name, block, "biuf", "number"), np.float64)
+
+
+def condition_of(name: str, block: Block) -> Flags:
+    """Likewise."""
+    return _one_a_row(CONDITIONS, name, block, "b", "flag")

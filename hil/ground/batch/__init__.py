@@ -1,0 +1,1 @@
+"""The batch least-squares orbit fit, and its search for burns at unknown times."""

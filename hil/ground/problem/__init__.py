@@ -1,0 +1,1 @@
+"""A job and its observations as an estimation problem, which both estimators solve."""

@@ -1,0 +1,1 @@
+"""A fitted orbit as people and programs read it: figures, text, CCSDS files and a page."""

@@ -1,0 +1,1 @@
+"""Works out a run's verdict from its log."""

@@ -1,0 +1,48 @@
+"""Joins a log's rows to what their channels need of the scenario and the events."""
+
+import math
+
+from fsw.base.units import SECOND_NS
+from fsw.maths.rotation import scale
+from fsw.packets.vocabulary import EVENTS
+from hil.channels.momentum import Momentum
+from hil.channels.quantities import Block
+from hil.judge.timetag import true_timetag_s
+from hil.log.format import BENCH_EVENTS
+from hil.log.reader import Event, Rows
+from hil.scenario.model import Scenario
+
+
+class Blocks:
+    def __init__(self, scenario: Scenario) -> None:
+        craft, initial, true_s = scenario.spacecraft, scenario.initial, true_timetag_s(scenario)
+        wheels = [scale(one.axis, one.momentum_n_m_s) for one in craft.wheels]
+        self._momentum = Momentum(
+            craft.inertia_kg_m2, initial.attitude_wxyz, initial.rate_deg_s, wheels
+        )
+        self._scenario, self._timetag_s = scenario, math.nan if true_s is None else true_s
+        self._events: list[Event] = []
+
+    def feed_event(self, event: Event) -> None:
+        if event.name in BENCH_EVENTS or event.name in EVENTS:
+            self._events.append(event)
+
+    def _forget_before(self, t_s: float) -> None:
+        """The last of each name is all that `Block.between` needs of the past."""
+        events = sorted(self._events, key=lambda event: event.t_s)
+        last = {event.name: place for place, event in enumerate(events) if event.t_s < t_s}
+        self._events = [
+            event for place, event in enumerate(events) if place >= last.get(event.name, 0)
+        ]
+
+    def of(self, rows: Rows) -> Block:
+        self._forget_before(rows["t_ns"][0] / SECOND_NS)
+        return Block(
+            rows,
+            self._scenario.target.attitude_wxyz,
+            self._timetag_s,
+            self._momentum,
+            in_orbit_frame=self._scenario.target.frame == "orbit",
+            events=self._events,
+            devices=self._scenario.fitted,
+        )

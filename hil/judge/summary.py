@@ -1,0 +1,151 @@
+"""The verdict on a run, worked out from its log."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from fsw.base.units import SECOND_NS, period_ns
+from fsw.packets.telemetry import HEALTH_COUNTERS
+from hil.channels.burns import burn_counters
+from hil.judge.blocks import Blocks
+from hil.judge.checks import Judge, Verdict
+from hil.judge.timetag import Timetag
+from hil.judge.timing import Timing, TimingStatistics
+from hil.judge.traces import Traces
+from hil.log.reader import Contents, Event, Header, Rows, scan
+from hil.scenario.model import Scenario
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Summary:
+    scenario: str
+    seed: int
+    link: str
+    passed: bool
+    complete: bool
+    """Whether the run reached its end, and the log holds all of it."""
+    checks: list[Verdict]
+    ticks: int
+    digest: str | None
+    """None, as is the next, if the log was cut short."""
+    loop_cpu_s: float | None
+    links: dict[str, dict[str, int]]
+    events: list[Event]
+    """The first thousand of each name. The checks saw them all."""
+    event_counts: dict[str, int]
+    stopped_early: str | None
+    """Why the run or its log ends early, if it does. Such a run never passes."""
+    out: Path
+    timing: Timing | None
+    """None in lockstep."""
+    notes: list[str]
+    timetag: Timetag | None = None
+    """None unless the scenario asks for one."""
+    maneuvers: list[dict[str, Any]] | None = None
+    """None unless the scenario has a ground segment."""
+    kernels: dict[str, dict[str, float]] | None = None
+    """Each kernel's costs, by name. None unless they ran on a target."""
+
+    def as_json(self) -> dict[str, Any]:
+        events = [event._asdict() for event in self.events]
+        table = asdict(self) | {"events": events, "out": str(self.out)}
+        for key in ("timing", "timetag", "maneuvers", "kernels"):
+            if table[key] is None:
+                del table[key]
+        return {"format_version": FORMAT_VERSION} | table
+
+
+def _links(header: Header, contents: Contents) -> dict[str, dict[str, int]]:
+    links = {}
+    for link, name in enumerate(header.link_names[:-1] if len(contents.health) else ()):
+        counts = {counter: int(contents.health[counter][-1][link]) for counter in HEALTH_COUNTERS}
+        # A port can come back before its driver has missed the device.
+        reopened = contents.reopenings[name]
+        links[name] = counts | {"reconnects": max(counts["reconnects"], reopened)}
+    return links
+
+
+def counters_of(header: Header, contents: Contents) -> dict[str, float]:
+    """What a check's `counter` can name, but for the overruns of real time."""
+    links = _links(header, contents).values()
+    totals = {name: sum(link[name] for link in links) for name in HEALTH_COUNTERS if links}
+    return {**totals, "pulses": contents.pulses, **burn_counters(contents.result)}
+
+
+def _cut_short(scenario: Scenario, contents: Contents) -> dict[str, Any]:
+    """Stands in for the closing record that the log lacks."""
+    end_s = contents.ticks * period_ns(scenario.rate_hz) / SECOND_NS
+    reason = f"the log is incomplete: it was cut short or damaged, at {end_s:.10g} s"
+    return {"reason": reason, "digest": None, "loop_cpu_s": None, "notes": []}
+
+
+def summarise(
+    scenario: Scenario, header: Header, traces: Traces | None = None
+) -> tuple[Summary, Contents]:
+    """Reads a log, however its run ended. `traces` are fed its rows as well."""
+    checks = scenario.checks.items()
+    judges = [Judge(name, check, scenario.duration_s) for name, check in checks if check.enabled]
+    blocks, timetag = Blocks(scenario), None
+    left_on: str | None = None
+    statistics = TimingStatistics(period_ns(scenario.rate_hz))
+
+    def feed(rows: Rows) -> None:
+        nonlocal timetag
+        timetag = Timetag.at_end(scenario, rows)
+        block = blocks.of(rows)
+        for judge in judges:
+            judge.feed(block)
+        if traces:
+            traces.feed(block)
+
+    def feed_timing(rows: Rows) -> None:
+        statistics.feed(rows)
+        if traces:
+            traces.feed_timing(rows)
+
+    def feed_event(event: Event) -> None:
+        nonlocal left_on
+        if event.name == "stop_failed":
+            left_on = left_on or f"not commanded off: {event.detail}"
+        blocks.feed_event(event)
+        for judge in judges:
+            judge.feed_event(event)
+
+    contents = scan(
+        header,
+        feed,
+        feed_timing,
+        on_pulses=traces.feed_pulses if traces else None,
+        on_health=traces.feed_health if traces else None,
+        on_event=feed_event,
+    )
+    result = contents.result or _cut_short(scenario, contents)
+    links, timing = _links(header, contents), statistics.result()
+    counters = counters_of(header, contents) | ({"overruns": timing.overruns} if timing else {})
+    verdicts = [judge.verdict(contents, counters) for judge in judges]
+    reason = result.get("reason") or left_on
+    complete = contents.complete and contents.ticks == scenario.ticks
+    summary = Summary(
+        scenario=scenario.name,
+        seed=scenario.seed,
+        link=header.link,
+        passed=complete and not reason and all(verdict.passed for verdict in verdicts),
+        complete=complete,
+        checks=verdicts,
+        ticks=contents.ticks,
+        digest=result["digest"],
+        loop_cpu_s=result["loop_cpu_s"],
+        links=links,
+        events=contents.events,
+        event_counts=contents.event_counts,
+        stopped_early=reason,
+        out=header.path.parent,
+        timing=timing,
+        notes=result["notes"],
+        timetag=timetag,
+        maneuvers=result.get("maneuvers"),
+        kernels=result.get("kernels"),
+    )
+    return summary, contents

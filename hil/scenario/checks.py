@@ -1,0 +1,56 @@
+"""One entry of a scenario's `checks`: what is measured, when, and against which limit."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from fsw.inputs.settings import KeyedError, Number, Settings, one_of
+from fsw.packets.telemetry import HEALTH_COUNTERS
+from fsw.packets.vocabulary import EVENTS
+from hil.channels.burns import BURN_COUNTERS
+from hil.channels.quantities import (
+    CHANNELS,
+    CONDITIONS,
+)
+from hil.log.format import BENCH_EVENTS
+
+
+class Check(Settings):
+    enabled: bool = True
+    channel: Annotated[str, one_of(CHANNELS)] | None = None
+    event: Annotated[str, one_of(EVENTS, (*BENCH_EVENTS, "alarm"))] | None = None
+    detail: str | None = None
+    """What the event's detail must start with."""
+    counter: (
+        Annotated[str, one_of((*HEALTH_COUNTERS, "overruns", "pulses", *BURN_COUNTERS))] | None
+    ) = None
+    statistic: Literal["max", "min", "mean", "rms", "last", "first", "count"] | None = None
+    when: Annotated[str, one_of(CONDITIONS)] | None = None
+    from_s: Number | None = None
+    to_s: Number | None = None
+    max: Number | None = None
+    min: Number | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if [self.channel, self.event, self.counter].count(None) != 2:
+            raise ValueError("give exactly one of channel, event and counter")
+        if (self.max is None) == (self.min is None):
+            raise ValueError("give exactly one of max and min")
+        if self.channel and self.statistic in (None, "first", "count"):
+            raise KeyedError("statistic", "a channel needs max, min, mean, rms or last")
+        if self.event and self.statistic not in (None, "first", "last", "count"):
+            raise KeyedError("statistic", "an event takes first, last or count")
+        if self.detail is not None and not self.event:
+            raise KeyedError("detail", "applies only to an event")
+        unused = (
+            ("statistic", "when", "from_s", "to_s")
+            if self.counter
+            else ("when",) * bool(self.event)
+        )
+        for key in unused:
+            if getattr(self, key) is not None:
+                raise KeyedError(
+                    key, f"does not apply to {'a counter' if self.counter else 'an event'}"
+                )
+        return self

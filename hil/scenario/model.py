@@ -1,0 +1,214 @@
+"""What a scenario may say. docs/bench/scenarios.md is the reference."""
+
+import math
+from datetime import datetime, timedelta
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
+
+from firmware_sims import EMULATORS
+from firmware_sims.base import Simulated
+from fsw.base import limits
+from fsw.base.errors import InputError
+from fsw.base.units import period_ns, to_ns
+from fsw.config.table import FlightTables
+from fsw.config.tasks import has_controller
+from fsw.devices.datasheets import Wheels
+from fsw.inputs.dates import utc_time
+from fsw.inputs.settings import (
+    Direction,
+    EulerSequence,
+    Inertia,
+    KeyedError,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Quaternion,
+    Settings,
+    Vector,
+    as_tuple,
+    by_protocol,
+)
+from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
+from fsw.maths.rotation import IDENTITY, ZERO
+from fsw.packets import commands
+from hil.scenario.checks import Check
+from hil.scenario.faults import Fault
+from hil.scenario.ground_segment import GroundSegment
+from hil.space import tle
+
+FORMAT_VERSION = 1
+MAX_RATE_DEG_S = 120.0
+MIN_ALTITUDE_M = 100e3
+_MAX_WHEELS = 8
+
+_Factor = Annotated[float, Field(ge=0.01, le=100)]
+_PositiveVector = Annotated[tuple[Positive, Positive, Positive], as_tuple(3)]
+
+
+class Orbit(Settings):
+    tle: Annotated[tuple[str, str], BeforeValidator(tle.checked_lines)]
+
+
+class Initial(Settings):
+    attitude_wxyz: Quaternion = IDENTITY
+    rate_deg_s: Vector = ZERO
+
+    @model_validator(mode="after")
+    def _within_the_plant(self) -> Self:
+        if math.hypot(*self.rate_deg_s) > MAX_RATE_DEG_S:
+            raise KeyedError("rate_deg_s", f"faster than the limit of {MAX_RATE_DEG_S:g} deg/s")
+        return self
+
+
+class Wheel(Settings):
+    axis: Direction
+    momentum_n_m_s: Number = 0.0
+    max_momentum_n_m_s: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _within_its_limit(self) -> Self:
+        if abs(self.momentum_n_m_s) > self.max_momentum_n_m_s:
+            raise KeyedError("momentum_n_m_s", "exceeds max_momentum_n_m_s")
+        return self
+
+
+class Spacecraft(Settings):
+    mass_kg: Positive
+    propellant_kg: NonNegative = 0.0
+    inertia_kg_m2: Inertia
+    size_m: _PositiveVector = (1.0, 1.0, 1.0)
+    pressure_centre_m: Vector = ZERO
+    dipole_a_m2: Vector = ZERO
+    drag_coefficient: NonNegative = 2.2
+    reflectivity: NonNegative = 1.3
+    wheels: Annotated[list[Wheel], Field(max_length=_MAX_WHEELS)] = []
+
+    @model_validator(mode="after")
+    def _has_dry_mass(self) -> Self:
+        if self.propellant_kg >= self.mass_kg:
+            raise KeyedError("propellant_kg", "must be less than mass_kg, which includes it")
+        return self
+
+
+class Environment(Settings):
+    gravity_degree: Annotated[int, Field(ge=0, le=36)] = 8
+    field_degree: Annotated[int, Field(ge=1, le=13)] = 13
+    gravity_gradient: bool = True
+    magnetic_torque: bool = True
+    drag: bool = True
+    radiation: bool = True
+
+
+class Knowledge(Settings):
+    """How the flight table differs from the truth."""
+
+    inertia_scale: Annotated[tuple[_Factor, _Factor, _Factor], as_tuple(3)] = (1.0, 1.0, 1.0)
+    position_error_m: Vector = ZERO
+    velocity_error_m_s: Vector = ZERO
+
+
+class Report(Settings):
+    euler: EulerSequence | None = None
+
+
+def _is_command(text: str) -> str:
+    try:
+        commands.parse(text)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    return text
+
+
+class TimedCommand(Settings):
+    t_s: NonNegative
+    send: Annotated[str, AfterValidator(_is_command)]
+
+
+class Scenario(FlightTables):
+    format_version: int = FORMAT_VERSION
+    name: Annotated[str, Field(max_length=200)] = "scenario"
+    description: Annotated[str, Field(max_length=2000)] = ""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    epoch: Annotated[datetime, BeforeValidator(utc_time)] | None = None
+    duration_s: Annotated[float, Field(gt=0, le=limits.MAX_DURATION_DAYS * 86400)]
+    link_timeout_s: Positive = 5.0
+    orbit: Orbit
+    initial: Initial = Initial()
+    spacecraft: Spacecraft
+    environment: Environment = Environment()
+    knowledge: Knowledge = Knowledge()
+    devices: Annotated[
+        dict[Name, Annotated[SerializeAsAny[Simulated], by_protocol(EMULATORS, "settings")]],
+        Field(max_length=limits.MAX_DEVICES),
+    ]
+    ground_segment: GroundSegment | None = None
+    faults: Annotated[list[Fault], Field(max_length=limits.MAX_FAULTS)] = []
+    commands: Annotated[list[TimedCommand], Field(max_length=limits.MAX_COMMANDS)] = []
+    checks: Annotated[dict[Name, Check], Field(max_length=limits.MAX_CHECKS)] = {}
+    report: Report = Report()
+
+    @property
+    def start(self) -> datetime:
+        return self.epoch or tle.epoch_of(self.orbit.tle)
+
+    @property
+    def ticks(self) -> int:
+        return max(1, round(to_ns(self.duration_s) / period_ns(self.rate_hz)))
+
+    @property
+    def fitted(self) -> dict[str, Simulated]:
+        """The devices that take part."""
+        return {name: unit for name, unit in self.devices.items() if unit.enabled}
+
+    @property
+    def has_real_device(self) -> bool:
+        return any(unit.port for unit in self.fitted.values())
+
+    @model_validator(mode="after")
+    def _can_be_flown(self) -> Self:
+        if self.ticks > limits.MAX_TICKS:
+            raise KeyedError(
+                "duration_s",
+                f"at {self.rate_hz:g} Hz this is over the limit of {limits.MAX_TICKS:,} ticks",
+            )
+        self.check_against(self.fitted, self.spacecraft.inertia_kg_m2)
+        if self.ground_segment:
+            self.ground_segment.check_against(self.fitted, self.duration_s)
+        for number, fault in enumerate(self.faults):
+            fault.check_against(self.fitted, f"faults[{number}]")
+        driven = (unit.wheels for unit in self.fitted.values() if isinstance(unit, Wheels))
+        if len(self.spacecraft.wheels) + sum(map(len, driven)) > _MAX_WHEELS:
+            raise KeyedError(
+                "spacecraft.wheels", f"with the devices' own, over {_MAX_WHEELS} wheels"
+            )
+        if not any(check.enabled for check in self.checks.values()):
+            raise KeyedError(
+                "checks", "a scenario needs at least one, or its verdict means nothing"
+            )
+        if not IGRF_FIRST <= self.start <= IGRF_LAST - timedelta(seconds=self.duration_s):
+            raise KeyedError(
+                "epoch" if self.epoch else "orbit.tle",
+                f"a run from epoch {self.start:%Y-%m-%d %H:%M} for {self.duration_s:g} s is "
+                f"outside the field model: IGRF-14 covers {IGRF_FIRST:%F} to {IGRF_LAST:%F}",
+            )
+        key = "epoch and orbit.tle" if self.epoch else "orbit.tle"
+        try:
+            position_m, _ = tle.state_at(self.orbit.tle, self.start)
+        except ValueError as error:
+            raise KeyedError(key, str(error)) from None
+        if (altitude_m := math.hypot(*position_m) - EGM96_RADIUS_M) < MIN_ALTITUDE_M:
+            raise KeyedError(
+                key, f"the orbit starts at {altitude_m / 1000:.0f} km, in the atmosphere"
+            )
+        return self
+
+
+def has_target(scenario: Scenario) -> bool:
+    """Whether the built-in modes steer to it, or the scenario shows an interest in it."""
+    return (
+        (scenario.control.enabled and not has_controller(scenario.tasks))
+        or "target" in scenario.model_fields_set
+        or any(check.channel == "pointing_error_deg" for check in scenario.checks.values())
+    )

@@ -1,0 +1,25 @@
+"""What plug-ins there are."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+from fsw.base import registry
+
+
+def list_plugins(*, load: Iterable[str] = ()) -> list[dict[str, Any]]:
+    """First loads the files or modules in `load`, for the rest of the process. Raises InputError.
+
+    Each entry has `source`, and either `error` or the names that it adds.
+    """
+    for source in load:
+        registry.load_named(source)
+    registry.discover()
+    return [
+        *(
+            {"source": source}
+            | {part.name: list(getattr(plugin, part.name)) for part in fields(plugin)}
+            for source, plugin in registry.loaded.items()
+        ),
+        *({"source": source, "error": cause} for source, cause in registry.failed.items()),
+    ]

@@ -1,0 +1,1 @@
+"""Frames, orbits, the atmosphere and ground stations, for the plant and the ground segment."""
