@@ -9,6 +9,7 @@ from fsw.devices import datasheets
 from fsw.devices.drivers.base import Driver, SampleDriver, TrackerDriver, VectorDriver
 from fsw.devices.drivers.guide import GuideDriver
 from fsw.extension.flight import Added, Core
+from fsw.extras.contingency.estimator import Contingency
 from fsw.extras.contingency.sun_field import SunFieldMonitor
 from fsw.extras.guide_stars.search import GuideSearch
 from fsw.extras.guide_stars.timeline import Timeline
@@ -18,7 +19,7 @@ from fsw.tasks.actuation.actuators import Actuators
 from fsw.tasks.actuation.propellant import PropellantReport
 from fsw.tasks.comms.field_report import FieldReport
 from fsw.tasks.comms.reporting import Reporting, StarTask
-from fsw.tasks.comms.uplink import Uplink
+from fsw.tasks.comms.uplink import SpinCommands, Uplink
 from fsw.tasks.control.control import Control
 from fsw.tasks.control.magnetics import Magnetics
 from fsw.tasks.control.modes import Modes
@@ -26,6 +27,8 @@ from fsw.tasks.control.unloading import Unloading
 from fsw.tasks.guidance.orbit_frame import OrbitTarget
 from fsw.tasks.navigation.acquisition import Acquisition
 from fsw.tasks.navigation.ephemeris import Ephemeris
+from fsw.tasks.navigation.estimator import Estimator
+from fsw.tasks.navigation.fine import Fine
 from fsw.tasks.navigation.navigation import Navigation
 from fsw.tasks.protection.protection import Protection
 from fsw.tasks.protection.thruster_watch import ThrusterWatch
@@ -90,7 +93,9 @@ def assemble(
     sensors = [one for one in drivers if isinstance(one, SampleDriver)]
     watched = sensors if config.protection.enabled else []
     watches = [SensorWatch(one, downlink, config.control.enabled) for one in watched]
-    navigation = Navigation(config, drivers, gyro, actuators, ephemeris, downlink)
+    kind = Fine if config.navigation.estimator == "fine" else Contingency
+    estimator: Estimator = kind(config, drivers, ephemeris, downlink)
+    navigation = Navigation(config, drivers, estimator, gyro, actuators, ephemeris, downlink)
     monitor = SunFieldMonitor(config, drivers, ephemeris, downlink)
     seeing = (navigation, ephemeris, downlink)
     trackers = [Acquisition(one, *seeing) for one in drivers if isinstance(one, TrackerDriver)]
@@ -112,6 +117,7 @@ def assemble(
     protection = Protection(config, actuators, watch, modes, downlink)
     spinning = config.spinning
     spin = SpinTurn(config, spinning, drivers, ephemeris, downlink) if spinning else None
+    spin_commands = SpinCommands(spin.command, spin.abort) if spin else None
     count = spin.tally if spin else actuators.thrusters
     turning = OrbitTarget(modes, ephemeris) if config.target.frame == "orbit" else None
     core = Core(config, drivers, ephemeris, navigation, modes, actuators, downlink)
@@ -138,7 +144,14 @@ def assemble(
         acting=[*_steps(actuators.wheels, turning, control), *added.acting],
         aim=control.aim,
         uplink=Uplink(
-            config, modes, navigation, actuators.thrusters, magnetics, protection, downlink, spin
+            config,
+            modes,
+            navigation,
+            actuators.thrusters,
+            magnetics,
+            protection,
+            downlink,
+            spin_commands,
         ),
         reporting=reporting,
         added=added.groups,

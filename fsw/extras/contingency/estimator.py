@@ -14,13 +14,12 @@ from fsw.kernels import OK, Struct, ffi, lib
 from fsw.maths.rotation import Vec
 from fsw.packets.telemetry import Downlink
 from fsw.tasks.navigation.ephemeris import Ephemeris
+from fsw.tasks.navigation.estimator import COARSE_SIGMA_RAD, DIVERGED_NS
 from fsw.tasks.navigation.filter_setup import new_filter
 from fsw.tasks.sensing.sensor_watch import stale_ns
 
-_COARSE_SIGMA_RAD = math.radians(15)
 _REGAINED = 0.9  # of the valid sigma, so that a sigma near it does not chatter
 _DOUBTED_NS = 3 * SECOND_NS
-_DIVERGED_NS = 10 * SECOND_NS
 _PROBATION_NS = 60 * SECOND_NS
 
 
@@ -60,9 +59,28 @@ class Contingency:
         self.estimate = ffi.new("fsw_estimate *")
         self.rate_fresh = False
 
-    def adopt(self, _t_ns: int, fix: Struct) -> bool:
+    def adopt(self, t_ns: int, fix: Struct) -> bool:
         """Goes on from another estimator's attitude."""
         return bool(lib.fsw_contingency_anchor(self._state, fix) == OK)
+
+    def take_fix(self, t_ns: int, fix: Struct, tracker: str) -> bool:
+        """These estimators use no star tracker."""
+        return False
+
+    def take_direction(
+        self,
+        t_ns: int,
+        measured_body: Vec,
+        reference_inertial: Vec,
+        sigma_rad: float,
+        bias_rad: float,
+    ) -> bool:
+        """Their gains are fixed for the field and the Sun, so they take no other direction."""
+        return False
+
+    def attitude_at(self, t_ns: int, attitude: Struct) -> bool:
+        """They keep no history of the attitude."""
+        return False
 
     def take_samples(self, now_ns: int) -> None:
         for t_ns, rate in self._gyro.samples:
@@ -85,7 +103,7 @@ class Contingency:
         span_ns = min(sensor.driver.period_ns, SECOND_NS)
         sensor.seen_ns = t_ns
         if status == lib.FH_REJECTED:
-            sensor.refused_ns = min(_DIVERGED_NS, sensor.refused_ns + span_ns)
+            sensor.refused_ns = min(DIVERGED_NS, sensor.refused_ns + span_ns)
         elif status == OK:
             sensor.refused_ns = max(0, sensor.refused_ns - span_ns)
 
@@ -114,11 +132,11 @@ class Contingency:
             else:
                 refusals_ns.append(sensor.refused_ns)
         # While one sensor agrees, the other may be at fault, and a fresh start would believe it.
-        if state.started and min(refusals_ns, default=0) >= _DIVERGED_NS:
+        if state.started and min(refusals_ns, default=0) >= DIVERGED_NS:
             self._diverged = True
             self.reset(now_ns, "the sensors keep disagreeing")
         used_sun = state.coarse.count[lib.FSW_SUN_BIAS] > 0
-        if lib.fsw_contingency_start(state, _COARSE_SIGMA_RAD) == OK:
+        if lib.fsw_contingency_start(state, COARSE_SIGMA_RAD) == OK:
             # Any fresh start fits its own samples, so after a quarrel it must first prove itself.
             if self._diverged:
                 self._diverged, self._trusted_from_ns = False, now_ns + _PROBATION_NS

@@ -1,12 +1,13 @@
 """Carries out telecommands. Each is answered by an event that starts with its sequence count."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 from fsw.base.errors import InputError
 from fsw.base.units import to_ns
 from fsw.config.control import ControlSettings
 from fsw.config.table import FlightConfig
-from fsw.extras.spinner.turn import SpinTurn
 from fsw.inputs.settings import validate
 from fsw.maths.rotation import quat_of
 from fsw.packets import commands, space_packet
@@ -23,6 +24,15 @@ _MAX_PER_TICK = 8
 _LATEST_START_S = 1e9
 
 
+class SpinCommands(NamedTuple):
+    """How commands reach a spinner's turn, where one is flown."""
+
+    start: Callable[[float, float], None]
+    """Takes the turn and its heading, in degrees. Raises ValueError to refuse."""
+    abort: Callable[[str], None]
+    """Takes the reason."""
+
+
 class Uplink:
     def __init__(
         self,
@@ -33,7 +43,7 @@ class Uplink:
         magnetics: Magnetics | None,
         protection: Protection,
         downlink: Downlink,
-        spin: SpinTurn | None = None,
+        spin: SpinCommands | None = None,
     ) -> None:
         self._modes, self._navigation, self._downlink = modes, navigation, downlink
         self._mass_kg, self._scheduler = config.mass_kg, scheduler
@@ -86,7 +96,7 @@ class Uplink:
             case commands.Precess(turn_deg, heading_deg):
                 if self._spin is None:
                     raise ValueError("it needs the table spinning")
-                self._spin.command(turn_deg, heading_deg)
+                self._spin.start(turn_deg, heading_deg)
             case commands.SetParameter(name, value):
                 table = modes.settings.model_dump() | {name.removeprefix("control."): value}
                 modes.configure(validate(ControlSettings, table, "control"))

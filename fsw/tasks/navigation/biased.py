@@ -14,6 +14,8 @@ def biased_sigma_rad(
     A filter held at that floor has half of it as random error, so the other half covers the bias.
     Infinite if the filter is at the floor already.
     """
+    if not bias_rad:
+        return sigma_rad
     if not 0 < math.hypot(*reference) < math.inf:
         return math.inf
     matrix, along = covariance_inertial_rad2, unit(reference)

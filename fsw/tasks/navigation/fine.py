@@ -11,17 +11,17 @@ from fsw.devices.drivers.base import Driver, VectorDriver
 from fsw.kernels import OK, Struct, ffi, lib
 from fsw.maths.rotation import IDENTITY, Vec, quat_of, vec_of
 from fsw.packets.telemetry import FIX_APID, Downlink
+from fsw.tasks.navigation.biased import biased_sigma_rad
 from fsw.tasks.navigation.ephemeris import Ephemeris
+from fsw.tasks.navigation.estimator import COARSE_SIGMA_RAD, DIVERGED_NS
 from fsw.tasks.navigation.filter_setup import VectorSensor, new_filter, star_sensors, vector_sensor
 from fsw.tasks.navigation.tracker_rate import TrackerRate
 from fsw.tasks.navigation.tracker_vote import TrackerVote
 from fsw.tasks.sensing.sensor_watch import Spikes, stale_ns
 
-_COARSE_SIGMA_RAD = math.radians(15)
 _LOST_SIGMA_RAD = math.radians(45)
 _LONGEST_SPIKE = 3
 _AGAIN_NS, _DOUBT_STEP, _MOST_DOUBT = 30 * SECOND_NS, 10.0, 1000.0
-_DIVERGED_NS = 10 * SECOND_NS
 
 
 class Fine:
@@ -106,15 +106,22 @@ class Fine:
         elif status == OK and sensor.is_field:
             self._agreed_ns = t_ns
 
-    @property
-    def covariance_inertial_rad2(self) -> Struct:
-        return self.filter.covariance[lib.FSW_ATTITUDE][lib.FSW_ATTITUDE]
-
     def take_direction(
-        self, t_ns: int, measured_body: Vec, reference: Vec, sigma_rad: float
+        self,
+        t_ns: int,
+        measured_body: Vec,
+        reference_inertial: Vec,
+        sigma_rad: float,
+        bias_rad: float,
     ) -> bool:
+        covariance = self.filter.covariance[lib.FSW_ATTITUDE][lib.FSW_ATTITUDE]
+        sigma_rad = biased_sigma_rad(covariance, reference_inertial, sigma_rad, bias_rad)
+        if not sigma_rad < 1:
+            return False
         self._direction.sigma = sigma_rad
-        status = lib.fsw_filter_vector(self.filter, self._direction, t_ns, measured_body, reference)
+        status = lib.fsw_filter_vector(
+            self.filter, self._direction, t_ns, measured_body, reference_inertial
+        )
         return bool(status == OK)
 
     def _count(self, t_ns: int, sensor: str, status: int) -> None:
@@ -192,7 +199,7 @@ class Fine:
         """Once a second: finds a first attitude, or drops one that nothing agrees with."""
         if not self.filter.anchored:
             used_sun = self._coarse.count[lib.FSW_SUN_BIAS] > 0
-            if lib.fsw_coarse_solve(self._coarse, self.filter, _COARSE_SIGMA_RAD) == OK:
+            if lib.fsw_coarse_solve(self._coarse, self.filter, COARSE_SIGMA_RAD) == OK:
                 self._agreed_ns = now_ns
                 source = "magnetometer and Sun" if used_sun else "magnetometer"
                 self._downlink.event(now_ns, "coarse_attitude", source)
@@ -200,5 +207,5 @@ class Fine:
             self.rate_fresh and math.hypot(*vec_of(self.estimate.sigma_body_rad)) > _LOST_SIGMA_RAD
         ):
             self.reset(now_ns, "the attitude has drifted beyond what an update can mend")
-        elif self._disagreed_ns - self._agreed_ns > _DIVERGED_NS:
+        elif self._disagreed_ns - self._agreed_ns > DIVERGED_NS:
             self.reset(now_ns, "the sensors keep disagreeing")

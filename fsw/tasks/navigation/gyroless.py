@@ -12,6 +12,7 @@ from fsw.devices.drivers.base import Driver, VectorDriver
 from fsw.kernels import OK, Struct, ffi, lib
 from fsw.maths.rotation import ZERO, Vec, rotate, scale, subtract
 from fsw.tasks.actuation.actuators import Actuators
+from fsw.tasks.navigation.biased import biased_sigma_rad
 from fsw.tasks.navigation.ephemeris import Ephemeris
 from fsw.tasks.navigation.filter_setup import field_omitted_t_here
 
@@ -116,15 +117,19 @@ class Gyroless:
                         kernel, t_ns, body, self._ephemeris.sun_inertial, sigma_rad
                     )
 
-    @property
-    def covariance_inertial_rad2(self) -> Struct:
-        return self.state.covariance_inertial_rad2
-
     def take_direction(
-        self, t_ns: int, measured_body: Vec, reference: Vec, sigma_rad: float
+        self,
+        t_ns: int,
+        measured_body: Vec,
+        reference_inertial: Vec,
+        sigma_rad: float,
+        bias_rad: float,
     ) -> bool:
-        return bool(
-            lib.fsw_gyroless_sun(self._kernel, t_ns, measured_body, reference, sigma_rad) == OK
+        covariance = self.state.covariance_inertial_rad2
+        sigma_rad = biased_sigma_rad(covariance, reference_inertial, sigma_rad, bias_rad)
+        return sigma_rad < 1 and bool(
+            lib.fsw_gyroless_sun(self._kernel, t_ns, measured_body, reference_inertial, sigma_rad)
+            == OK
         )
 
     def take_fix(self, t_ns: int, fix: Struct) -> bool:

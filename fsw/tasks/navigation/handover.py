@@ -6,11 +6,10 @@ from functools import reduce
 import numpy as np
 
 from fsw.base.units import SECOND_NS, to_ns
-from fsw.extras.contingency.estimator import Contingency
 from fsw.kernels import Struct, ffi
 from fsw.maths.rotation import UNIT_MATRIX, ZERO, Vec, add, quat_of, rotate, scale, subtract, vec_of
 from fsw.tasks.actuation.actuators import Actuators
-from fsw.tasks.navigation.fine import Fine
+from fsw.tasks.navigation.estimator import Estimator
 from fsw.tasks.sensing.gyro import Gyro
 
 _WINDOWS_S = (0.0, 0.5, 2.0, 8.0)
@@ -27,7 +26,7 @@ def fix_of(estimate: Struct) -> Struct:
 
 
 def bridge(
-    now_ns: int, main: Fine | Contingency, gyro: Gyro, rate_body_rad_s: Vec, sigma_rad_s: float
+    now_ns: int, main: Estimator, gyro: Gyro, rate_body_rad_s: Vec, sigma_rad_s: float
 ) -> bool:
     """Fills in the estimate from the gyro's last good sample. False if it was not valid then.
 

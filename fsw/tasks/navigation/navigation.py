@@ -8,14 +8,12 @@ from fsw.base.units import ARCSEC_RAD, SECOND_NS
 from fsw.config.table import FlightConfig
 from fsw.devices import datasheets
 from fsw.devices.drivers.base import Driver
-from fsw.extras.contingency.estimator import Contingency
 from fsw.kernels import Struct, view
 from fsw.maths.rotation import Vec, vec_of
 from fsw.packets.telemetry import Downlink
 from fsw.tasks.actuation.actuators import Actuators
-from fsw.tasks.navigation.biased import biased_sigma_rad
 from fsw.tasks.navigation.ephemeris import Ephemeris
-from fsw.tasks.navigation.fine import Fine
+from fsw.tasks.navigation.estimator import Estimator
 from fsw.tasks.navigation.gyroless import Gyroless
 from fsw.tasks.navigation.handover import bridge, fix_of, last_rate
 from fsw.tasks.sensing.gyro import Gyro
@@ -29,6 +27,7 @@ class Navigation:
         self,
         config: FlightConfig,
         drivers: Sequence[Driver[Any]],
+        main: Estimator,
         gyro: Gyro | None,
         actuators: Actuators,
         ephemeris: Ephemeris,
@@ -37,8 +36,7 @@ class Navigation:
         self._gyro, self._actuators, self._downlink = gyro, actuators, downlink
         self._inertia_kg_m2 = config.inertia_kg_m2
         self._alignment_rad = config.navigation.tracker_alignment_sigma_arcsec * ARCSEC_RAD
-        kind = Fine if config.navigation.estimator == "fine" else Contingency
-        self.main: Fine | Contingency = kind(config, drivers, ephemeris, downlink)
+        self.main = main
         has_field = any(isinstance(d.sheet, datasheets.Magnetometer) for d in drivers)
         wanted = has_field and config.navigation.gyroless.enabled
         self._spare = Gyroless(config, drivers, ephemeris, actuators) if wanted else None
@@ -61,29 +59,22 @@ class Navigation:
 
     def attitude_at(self, t_ns: int, attitude: Struct) -> bool:
         """The best guess at a recent time, valid or not. False if there is none."""
-        source = self.gyroless or self.main
-        return not isinstance(source, Contingency) and source.attitude_at(t_ns, attitude)
+        return (self.gyroless or self.main).attitude_at(t_ns, attitude)
 
     def take_fix(self, t_ns: int, fix: Struct, tracker: str) -> bool:
         """Uses a star fix of the body's attitude. Returns whether it was accepted."""
         if self.gyroless:
             return self.gyroless.take_fix(t_ns, fix)
-        return (
-            isinstance(self.main, Fine)
-            and not self._saturated
-            and self.main.take_fix(t_ns, fix, tracker)
-        )
+        return not self._saturated and self.main.take_fix(t_ns, fix, tracker)
 
     def take_direction(
         self, t_ns: int, measured_body: Vec, reference: Vec, sigma_rad: float, bias_rad: float
     ) -> bool:
-        source = self.gyroless or self.main
-        if isinstance(source, Contingency) or not (0 < sigma_rad < 1 and 0 <= bias_rad < 1):
+        """Uses one unit vector from an added task. Returns whether it was accepted."""
+        if not (0 < sigma_rad < 1 and 0 <= bias_rad < 1):
             return False
-        if bias_rad:
-            covariance = source.covariance_inertial_rad2
-            sigma_rad = biased_sigma_rad(covariance, reference, sigma_rad, bias_rad)
-        return sigma_rad < 1 and source.take_direction(t_ns, measured_body, reference, sigma_rad)
+        source = self.gyroless or self.main
+        return source.take_direction(t_ns, measured_body, reference, sigma_rad, bias_rad)
 
     def trust_gyro(self, now_ns: int) -> None:
         if self._gyro and self._gyro.screen:
