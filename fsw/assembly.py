@@ -24,7 +24,7 @@ from fsw.tasks.control.control import Control
 from fsw.tasks.control.magnetics import Magnetics
 from fsw.tasks.control.modes import Modes
 from fsw.tasks.control.unloading import Unloading
-from fsw.tasks.guidance.orbit_frame import OrbitTarget
+from fsw.tasks.guidance.guidance import Guidance
 from fsw.tasks.navigation.acquisition import Acquisition
 from fsw.tasks.navigation.ephemeris import Ephemeris
 from fsw.tasks.navigation.estimator import Estimator
@@ -102,8 +102,10 @@ def assemble(
     searches = [GuideSearch(one, *seeing) for one in drivers if isinstance(one, GuideDriver)]
     stars: list[StarTask] = [*trackers, *searches]
 
-    modes = Modes(config, navigation, trackers, actuators, downlink)
-    timeline = config.guiding and Timeline(config.guiding, searches[0], modes, *seeing)
+    guidance = Guidance(config.target, ephemeris)
+    modes = Modes(config, navigation, guidance, trackers, actuators, downlink)
+    guidance.on_retarget = modes.leave_hold
+    timeline = config.guiding and Timeline(config.guiding, searches[0], modes, guidance, *seeing)
     magnetics = unloading = None
     if actuators.torquers and fields:
         fastest = min(fields, key=lambda field: field.period_ns)
@@ -112,15 +114,14 @@ def assemble(
         unloading = Unloading(
             config, actuators, actuators.wheels, magnetics, modes, navigation, downlink
         )
-    control = Control(config, modes, navigation, ephemeris, actuators, unloading)
+    control = Control(config, modes, navigation, guidance, ephemeris, actuators, unloading)
     watch = _thruster_watch(config, gyro, actuators)
     protection = Protection(config, actuators, watch, modes, downlink)
     spinning = config.spinning
     spin = SpinTurn(config, spinning, drivers, ephemeris, downlink) if spinning else None
     spin_commands = SpinCommands(spin.command, spin.abort) if spin else None
     count = spin.tally if spin else actuators.thrusters
-    turning = OrbitTarget(modes, ephemeris) if config.target.frame == "orbit" else None
-    core = Core(config, drivers, ephemeris, navigation, modes, actuators, downlink)
+    core = Core(config, drivers, ephemeris, navigation, guidance, modes, actuators, downlink)
     added = Added(core, period_ns(config.rate_hz))
 
     reporting = Reporting(drivers, navigation, stars, modes, downlink)
@@ -141,11 +142,12 @@ def assemble(
             control.aim,
             *_steps(count and PropellantReport(count, downlink)),
         ],
-        acting=[*_steps(actuators.wheels, turning, control), *added.acting],
+        acting=[*_steps(actuators.wheels, guidance.moves and guidance, control), *added.acting],
         aim=control.aim,
         uplink=Uplink(
             config,
             modes,
+            guidance,
             navigation,
             actuators.thrusters,
             magnetics,

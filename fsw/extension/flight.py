@@ -28,6 +28,7 @@ from fsw.packets.telemetry import Downlink
 from fsw.packets.vocabulary import Mode
 from fsw.tasks.actuation.actuators import Actuators
 from fsw.tasks.control.modes import Modes
+from fsw.tasks.guidance.guidance import Guidance
 from fsw.tasks.navigation.ephemeris import Ephemeris
 from fsw.tasks.navigation.navigation import Navigation
 
@@ -46,6 +47,7 @@ class Core(NamedTuple):
     drivers: Sequence[Driver[Any]]
     ephemeris: Ephemeris
     navigation: Navigation
+    guidance: Guidance
     modes: Modes
     actuators: Actuators
     downlink: Downlink
@@ -114,7 +116,7 @@ class Flight:
 
     def target_wxyz(self) -> Quat:
         """In GCRF, just now."""
-        return self._core.modes.target
+        return self._core.guidance.reference.attitude_wxyz
 
     def orbit(self, t_ns: int) -> tuple[Vec, Vec]:
         """The onboard position and velocity in GCRF, within a few seconds of now."""

@@ -1,20 +1,21 @@
 """The live view of a real-time run. A thread draws it, so a stalled terminal stalls no tick."""
 
-import math
 import queue
 import shutil
 import threading
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, TextIO
+from importlib import import_module
+from typing import TextIO
 
-from fsw.base.units import ARCSEC_RAD, SECOND_NS
-from fsw.maths.rotation import multiply, separation_rad
+import numpy as np
+
+from fsw.base.units import SECOND_NS
 from fsw.packets.vocabulary import mode_name
-from fsw.tasks.guidance.orbit_frame import orbit_frame
 from hil.base.status import describe_estimate, describe_links
 from hil.bench.recorder import Latest, Recorder
+from hil.channels.quantities import Block, channel_of
 from hil.log.format import STATE
+from hil.log.reader import Rows
 from hil.scenario.model import Scenario, has_target
 
 _REDRAW_NS = SECOND_NS // 5
@@ -23,6 +24,9 @@ _REDRAW_NS = SECOND_NS // 5
 class LiveView:
     def __init__(self, scenario: Scenario, terminal: TextIO) -> None:
         self._scenario, self._terminal = scenario, terminal
+        if scenario.target.frame != "inertial":
+            # The true reference needs this, and importing it in flight would hold up the loop.
+            import_module("scipy.spatial.transform")
         self._waiting: queue.Queue[Latest | None] = queue.Queue(2)
         self._due_ns = self._drawn_lines = 0
         self._thread = threading.Thread(target=self._keep_drawing, name="live view", daemon=True)
@@ -34,19 +38,14 @@ class LiveView:
             with suppress(queue.Full):
                 self._waiting.put_nowait(recorder.latest())
 
-    def _errors(self, state: Mapping[str, Any]) -> str:
-        scenario, truth, parts = self._scenario, state["true_attitude_wxyz"], []
+    def _errors(self, rows: Rows) -> str:
+        scenario, block, parts = self._scenario, Block(rows, self._scenario.target), []
         if scenario.has_real_device:
             return "not known, with a real device"
         if has_target(scenario):
-            target = scenario.target.attitude_wxyz
-            if scenario.target.frame == "orbit":
-                frame = orbit_frame(state["true_position_m"], state["true_velocity_m_s"])
-                target = multiply(frame, target)
-            parts.append(f"pointing {math.degrees(separation_rad(truth, target)):.3f} deg")
-        if state["est_valid"]:
-            error_rad = separation_rad(truth, state["est_attitude_wxyz"])
-            parts.append(f"knowledge {error_rad / ARCSEC_RAD:.0f} arcsec")
+            parts.append(f"pointing {channel_of('pointing_error_deg', block)[0]:.3f} deg")
+        if block.valid[0]:
+            parts.append(f"knowledge {channel_of('knowledge_error_arcsec', block)[0]:.0f} arcsec")
         return ", ".join(parts) or "no target and no estimate"
 
     def _lines(self, latest: Latest) -> list[str]:
@@ -56,7 +55,7 @@ class LiveView:
             f"{scenario.name}: {state['t_ns'] / SECOND_NS:.1f} of {scenario.duration_s:g} s",
             f"  mode      {mode_name(state['mode'])}",
             f"  estimate  {describe_estimate(state)}",
-            f"  error     {self._errors(state)}",
+            f"  error     {self._errors(np.frombuffer(latest.state, STATE.dtype))}",
             f"  timing    late {latest.late_ns / 1000:.0f} us, "
             f"worst {latest.worst_late_ns / 1000:.0f} us, {latest.overruns} overruns",
             *(f"  link      {line}" for line in describe_links(names, latest.health)),

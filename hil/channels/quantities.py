@@ -12,21 +12,28 @@ from firmware_sims.base import Simulated
 from fsw.base.errors import InputError
 from fsw.base.registry import Registry, cause_of
 from fsw.base.units import ARCSEC_RAD, SECOND_NS
+from fsw.config.table import Target
 from fsw.inputs.settings import suggest
-from fsw.maths.rotation import Quat, Vec
+from fsw.maths.rotation import Vec
 from fsw.maths.tables import Floats
 from fsw.packets.vocabulary import EVENTS, Mode
 from hil.channels.momentum import Momentum
+from hil.channels.reference import TrueReference, true_reference
 from hil.log.format import BENCH_EVENTS
 
 Flags: TypeAlias = NDArray[np.bool_]
 
 
-def turn_between_rad(start_wxyz: Floats, end_wxyz: Floats) -> Floats:
-    """The rotation vector from each attitude to the other, about the body's axes."""
+def _relative_wxyz(start_wxyz: Floats, end_wxyz: Floats) -> Floats:
+    """Each end attitude, in the axes of its start."""
     w0, v0, w1, v1 = start_wxyz[..., :1], start_wxyz[..., 1:], end_wxyz[..., :1], end_wxyz[..., 1:]
     cosine = (start_wxyz * end_wxyz).sum(axis=-1, keepdims=True)
-    axis = w0 * v1 - w1 * v0 - np.cross(v0, v1)
+    return np.concatenate([cosine, w0 * v1 - w1 * v0 - np.cross(v0, v1)], axis=-1)
+
+
+def turn_between_rad(start_wxyz: Floats, end_wxyz: Floats) -> Floats:
+    """The rotation vector from each start attitude to its end, about the body's axes."""
+    cosine, axis = np.split(_relative_wxyz(start_wxyz, end_wxyz), [1], axis=-1)
     sine = np.linalg.norm(axis, axis=-1, keepdims=True)
     angle = np.copysign(2 * np.arctan2(sine, np.abs(cosine)), cosine)
     return np.asarray(axis * angle / np.maximum(sine, 1e-300))
@@ -40,19 +47,18 @@ class Block:
     def __init__(
         self,
         rows: NDArray[np.void],
-        target_wxyz: Quat,
+        target: Target,
         true_timetag_s: float = math.nan,
         momentum: Momentum | None = None,
         *,
-        in_orbit_frame: bool = False,
         events: Sequence[tuple[float, str, str]] = (),
         devices: Mapping[str, Simulated] | None = None,
     ) -> None:
         """`events` are those among these rows, and the last of each name before them."""
-        self._in_orbit_frame, self._events = in_orbit_frame, events
+        self._events = events
         self.devices = devices or {}
         self.true_timetag_s, self._momentum = true_timetag_s, momentum
-        self.rows, self._target = rows, np.array(target_wxyz)
+        self.rows, self._target = rows, target
         self.t_s: Floats = self["t_ns"] / SECOND_NS
         self.valid: Flags = self["est_valid"] != 0
 
@@ -95,24 +101,19 @@ class Block:
         return np.asarray(np.asarray(vector_body) + q[:, :1] * twice + np.cross(q[:, 1:], twice))
 
     @cached_property
+    def reference(self) -> TrueReference:
+        """Where the spacecraft should truly point, at each row."""
+        return true_reference(self._target, self.rows)
+
+    @cached_property
     def framed_attitude_wxyz(self) -> Floats:
         """The true attitude in the target's frame: GCRF, or the orbit's."""
-        if not self._in_orbit_frame:
-            return self["true_attitude_wxyz"]
-        from scipy.spatial.transform import Rotation
-
-        nadir, south = (
-            -self["true_position_m"],
-            np.cross(self["true_velocity_m_s"], self["true_position_m"]),
-        )
-        axes = np.stack([np.cross(south, nadir), south, nadir], axis=2)
-        frame = Rotation.from_matrix(axes / np.linalg.norm(axes, axis=1, keepdims=True))
-        body = Rotation.from_quat(self["true_attitude_wxyz"], scalar_first=True)
-        return np.asarray((frame.inv() * body).as_quat(scalar_first=True))
+        return _relative_wxyz(self.reference.frame_wxyz, self["true_attitude_wxyz"])
 
     @cached_property
     def pointing_error_rad(self) -> Floats:
-        return turn_between_rad(self._target, self.framed_attitude_wxyz)
+        """The rotation vector from the reference to the true attitude, about the body's axes."""
+        return turn_between_rad(self.reference.attitude_wxyz, self["true_attitude_wxyz"])
 
     @cached_property
     def knowledge_error_rad(self) -> Floats:

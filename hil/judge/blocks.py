@@ -39,10 +39,9 @@ class Blocks:
         self._forget_before(rows["t_ns"][0] / SECOND_NS)
         return Block(
             rows,
-            self._scenario.target.attitude_wxyz,
+            self._scenario.target,
             self._timetag_s,
             self._momentum,
-            in_orbit_frame=self._scenario.target.frame == "orbit",
             events=self._events,
             devices=self._scenario.fitted,
         )

@@ -12,9 +12,9 @@ import numpy as np
 
 from fsw.base.errors import BenchError, InputError
 from fsw.base.units import SECOND_NS
+from fsw.config.table import Target
 from fsw.inputs.settings import EulerSequence, Settings, validate
 from fsw.maths.euler import Axes, angles_rad, name_of
-from fsw.maths.rotation import IDENTITY
 from hil.base.outputs import REPORT, SUMMARY, atomic_text
 from hil.channels.quantities import Block
 from hil.log.reader import Header, Rows, damage_named, read_header, scan
@@ -62,8 +62,8 @@ def _write_states(file: TextIO, header: Header, rows: Rows, axes: Axes | None) -
     for member in _COLUMNS:
         columns += rows[member].reshape(len(rows), -1).T.tolist()
     if axes:
-        in_orbit_frame = header.scenario.get("target", {}).get("frame") == "orbit"
-        attitudes = Block(rows, IDENTITY, in_orbit_frame=in_orbit_frame).framed_attitude_wxyz
+        target = validate(Target, header.scenario.get("target", {}), f"{header.path}: target")
+        attitudes = Block(rows, target).framed_attitude_wxyz
         columns += np.degrees(angles_rad(axes, attitudes)).T.tolist()
     file.writelines(",".join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
 

@@ -9,6 +9,7 @@ from fsw.extras.guide_stars.search import GuideSearch
 from fsw.maths.rotation import dot, multiply, quat_of, rotate, separation_rad, turn_onto, vec_of
 from fsw.packets.telemetry import Downlink
 from fsw.tasks.control.modes import Modes
+from fsw.tasks.guidance.guidance import Guidance
 from fsw.tasks.navigation.ephemeris import Ephemeris
 from fsw.tasks.navigation.navigation import Navigation
 
@@ -21,12 +22,14 @@ class Timeline:
         settings: Guiding,
         search: GuideSearch,
         modes: Modes,
+        guidance: Guidance,
         navigation: Navigation,
         ephemeris: Ephemeris,
         downlink: Downlink,
     ) -> None:
         self._settings, self._search, self._modes = settings, search, modes
         self._navigation, self._ephemeris, self._downlink = navigation, ephemeris.state, downlink
+        self._guidance = guidance
         self._waiting = deque(settings.targets)
         self._field: StarField | None = None
         self._starless_since_ns: int | None = None
@@ -38,7 +41,7 @@ class Timeline:
             self._go(now_ns, self._waiting.popleft(), "target_started")
         if (field := self._field) is None:
             return
-        if self._modes.target != field.attitude_wxyz:
+        if self._guidance.reference.attitude_wxyz != field.attitude_wxyz:
             # The ground has chosen another attitude, which holds until the next target is due.
             self._leave()
         elif self._survey_ends_ns is not None:
@@ -85,7 +88,7 @@ class Timeline:
         self._stop_searching()
         self._field = field
         self._downlink.event(now_ns, event, field.name)
-        self._modes.retarget(now_ns, field.attitude_wxyz)
+        self._guidance.retarget(now_ns, field.attitude_wxyz)
 
     def _higher_pole(self) -> StarField:
         """The one that the Earth is further from hiding."""
@@ -108,4 +111,4 @@ class Timeline:
         attitude = field.attitude_wxyz
         axis_inertial = rotate(attitude, self._settings.sun_axis_body)
         turn = turn_onto(axis_inertial, vec_of(self._ephemeris.sun_inertial))
-        self._modes.retarget(now_ns, multiply(turn, attitude))
+        self._guidance.retarget(now_ns, multiply(turn, attitude))

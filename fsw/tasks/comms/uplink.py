@@ -17,6 +17,7 @@ from fsw.tasks.actuation.burn import Burn
 from fsw.tasks.actuation.scheduler import Scheduler
 from fsw.tasks.control.magnetics import Magnetics
 from fsw.tasks.control.modes import Modes
+from fsw.tasks.guidance.guidance import Guidance
 from fsw.tasks.navigation.navigation import Navigation
 from fsw.tasks.protection.protection import Protection
 
@@ -38,6 +39,7 @@ class Uplink:
         self,
         config: FlightConfig,
         modes: Modes,
+        guidance: Guidance,
         navigation: Navigation,
         scheduler: Scheduler | None,
         magnetics: Magnetics | None,
@@ -48,7 +50,7 @@ class Uplink:
         self._modes, self._navigation, self._downlink = modes, navigation, downlink
         self._mass_kg, self._scheduler = config.mass_kg, scheduler
         self._magnetics, self._protection = magnetics, protection
-        self._spin = spin
+        self._guidance, self._spin = guidance, spin
         ControlSettings.model_rebuild()  # now, and not inside a tick
 
     def receive(self, now_ns: int, data: bytes) -> None:
@@ -73,7 +75,7 @@ class Uplink:
             case commands.SetTarget(attitude):
                 if not abs(math.hypot(*attitude) - 1) < 1e-7:
                     raise ValueError("the quaternion is not of unit length")
-                modes.retarget(now_ns, attitude)
+                self._guidance.retarget(now_ns, attitude)
             case commands.StartBurn(change_m_s, start_s):
                 if self._scheduler is None:
                     raise ValueError("there are no thrusters")

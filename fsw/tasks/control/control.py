@@ -6,7 +6,7 @@ from fsw.base.units import SECOND_NS
 from fsw.config.table import FlightConfig
 from fsw.devices import datasheets
 from fsw.kernels import ffi, lib
-from fsw.maths.rotation import ZERO, Vec, add, quat_of, scale, subtract, vec_of
+from fsw.maths.rotation import ZERO, add, quat_of, scale, subtract, vec_of
 from fsw.packets.vocabulary import DAMPING_MODES, Mode
 from fsw.tasks.actuation.actuators import Actuators, Steering
 from fsw.tasks.actuation.burn import Burn, BurnAbortedError
@@ -14,6 +14,8 @@ from fsw.tasks.actuation.wheel_drive import WheelDrive
 from fsw.tasks.control.modes import Modes
 from fsw.tasks.control.unloading import Unloading
 from fsw.tasks.guidance import open_sky
+from fsw.tasks.guidance.guidance import Guidance
+from fsw.tasks.guidance.reference import Reference
 from fsw.tasks.navigation.ephemeris import Ephemeris
 from fsw.tasks.navigation.navigation import Navigation
 
@@ -31,12 +33,13 @@ class Control:
         config: FlightConfig,
         modes: Modes,
         navigation: Navigation,
+        guidance: Guidance,
         ephemeris: Ephemeris,
         actuators: Actuators,
         unloading: Unloading | None,
     ) -> None:
         self._modes, self._navigation, self._ephemeris = modes, navigation, ephemeris.state
-        self._actuators, self._unloading = actuators, unloading
+        self._guidance, self._actuators, self._unloading = guidance, actuators, unloading
         self._steering: Steering | None = None
         self._heaviest_kg_m2 = max(math.hypot(*row) for row in config.inertia_kg_m2)
         # A guide tracker knows only its targets' stars, so open sky is of no use to it.
@@ -84,7 +87,9 @@ class Control:
             state.max_accel_rad_s2 = min(state.max_accel_rad_s2, most * wheels.torque_n_m)
             state.dead_zone_rad_s = 0
         state.decoupling = isinstance(wheels, WheelDrive)
-        self._goal[0] = modes.burn.attitude if modes.burn else modes.target
+        self._goal[0] = (
+            modes.burn.attitude if modes.burn else self._guidance.reference.attitude_wxyz
+        )
         if modes.mode == Mode.STAR_SEARCH and self._tracker:
             self._goal[0] = open_sky.open_sky_attitude(
                 quat_of(self._navigation.estimate.attitude),
@@ -132,8 +137,8 @@ class Control:
         elif mode in DAMPING_MODES or not navigation.attitude_valid:
             lib.fsw_control_turn(state, ZERO, self._torque)
         else:
-            if turning := self._modes.target_rate_inertial_rad_s:
-                self._follow(mode, turning)
+            if self._guidance.moves:
+                self._follow(mode, self._guidance.reference)
             lib.fsw_control_point(state, self._attitude, self._goal_now, self._torque)
         burn = self._modes.burn
         if burn and navigation.attitude_valid:
@@ -143,11 +148,13 @@ class Control:
         else:
             steering.fire(now_ns, self._torque_now)
 
-    def _follow(self, mode: Mode, rate_inertial_rad_s: Vec) -> None:
+    def _follow(self, mode: Mode, reference: Reference) -> None:
         following = mode in (Mode.SLEW, Mode.HOLD)
-        self._state.target_rate_inertial_rad_s = rate_inertial_rad_s if following else ZERO
+        self._state.target_rate_inertial_rad_s = (
+            reference.rate_inertial_rad_s if following else ZERO
+        )
         if following:
-            self._goal[0] = self._modes.target
+            self._goal[0] = reference.attitude_wxyz
 
     def _burn(self, now_ns: int, burn: Burn) -> None:
         modes, attitude = self._modes, quat_of(self._navigation.estimate.attitude)

@@ -7,11 +7,12 @@ from fsw.base.units import to_ns
 from fsw.config.control import ControlSettings
 from fsw.config.table import FlightConfig
 from fsw.config.tasks import has_controller
-from fsw.maths.rotation import Quat, Vec, quat_of, separation_rad
+from fsw.maths.rotation import quat_of, separation_rad
 from fsw.packets.telemetry import Downlink
 from fsw.packets.vocabulary import Mode
 from fsw.tasks.actuation.actuators import Actuators
 from fsw.tasks.actuation.burn import Burn
+from fsw.tasks.guidance.guidance import Guidance
 from fsw.tasks.navigation.acquisition import Acquisition
 from fsw.tasks.navigation.navigation import Navigation
 
@@ -27,18 +28,16 @@ class Modes:
         self,
         config: FlightConfig,
         navigation: Navigation,
+        guidance: Guidance,
         trackers: Sequence[Acquisition],
         actuators: Actuators,
         downlink: Downlink,
     ) -> None:
         self._navigation, self._trackers = navigation, trackers
         self._actuators, self._downlink = actuators, downlink
-        self._entered_ns = 0
+        self._guidance, self._entered_ns = guidance, 0
         self._enabled = config.control.enabled
         self.mode = Mode.STANDBY
-        self.target = self.commanded = config.target.attitude_wxyz
-        """The first is in GCRF, and the second in the target's own frame."""
-        self.target_rate_inertial_rad_s: Vec | None = None
         self._by_task = has_controller(config.tasks)
         self.safe_locked = False
         """While the latch valves are being tried, no command may start control."""
@@ -96,8 +95,8 @@ class Modes:
     def leave_safe(self, now_ns: int) -> None:
         self._enter(now_ns, Mode.DETUMBLE)
 
-    def retarget(self, now_ns: int, target: Quat) -> None:
-        self.target = self.commanded = target
+    def leave_hold(self, now_ns: int) -> None:
+        """The target has changed, so the spacecraft has to arrive at it again."""
         if self.mode == Mode.HOLD:
             self._enter(now_ns, Mode.SLEW)
 
@@ -158,7 +157,8 @@ class Modes:
 
     def _pointing(self, now_ns: int, rate_rad_s: float) -> Mode:
         burn, attitude = self.burn, quat_of(self._navigation.estimate.attitude)
-        error = separation_rad(attitude, burn.attitude if burn else self.target) / self.deadband_rad
+        goal = burn.attitude if burn else self._guidance.reference.attitude_wxyz
+        error = separation_rad(attitude, goal) / self.deadband_rad
         arrived = error < _ARRIVED_DEADBANDS and rate_rad_s < self._still_rad_s
         if burn:
             burn.settled = arrived

@@ -1,13 +1,14 @@
-"""Keeps the target turning with the orbit's frame: z to the nadir, y against the orbit's normal."""
+"""The guidance law that holds an attitude in the orbit's frame, as for nadir pointing."""
 
 import math
 
+from fsw.config.table import Target
 from fsw.maths.rotation import Quat, Vec, cross, dot, multiply, rotate, scale, turn_onto, unit
-from fsw.tasks.control.modes import Modes
-from fsw.tasks.navigation.ephemeris import Ephemeris
+from fsw.tasks.guidance.reference import Reference, Situation
 
 
 def orbit_frame(position_m: Vec, velocity_m_s: Vec) -> Quat:
+    """From the orbit's frame to GCRF: z is to the nadir, and y against the orbit's normal."""
     nadir, south = unit(scale(position_m, -1)), unit(cross(velocity_m_s, position_m))
     tilted = turn_onto((0.0, 0.0, 1.0), nadir)
     y = rotate(tilted, (0.0, 1.0, 0.0))
@@ -15,14 +16,10 @@ def orbit_frame(position_m: Vec, velocity_m_s: Vec) -> Quat:
     return multiply(tilted, (math.cos(half_rad), 0.0, 0.0, math.sin(half_rad)))
 
 
-class OrbitTarget:
-    def __init__(self, modes: Modes, ephemeris: Ephemeris) -> None:
-        self._modes, self._ephemeris = modes, ephemeris
-        self.step(0)
-
-    def step(self, now_ns: int) -> None:
-        modes, (position_m, velocity_m_s) = self._modes, self._ephemeris.at(now_ns)
-        modes.target = multiply(orbit_frame(position_m, velocity_m_s), modes.commanded)
-        modes.target_rate_inertial_rad_s = scale(
-            cross(position_m, velocity_m_s), 1 / dot(position_m, position_m)
-        )
+def orbit_reference(target: Target, now: Situation) -> Reference:
+    """The target's attitude, carried round with the orbit's frame."""
+    position_m, velocity_m_s = now.position_m, now.velocity_m_s
+    return Reference(
+        multiply(orbit_frame(position_m, velocity_m_s), target.attitude_wxyz),
+        scale(cross(position_m, velocity_m_s), 1 / dot(position_m, position_m)),
+    )

@@ -37,7 +37,7 @@ class Estimator(Protocol):
         sigma_rad: float,
         bias_rad: float,
     ) -> bool:
-        """Offers one unit vector, with its white and lasting errors. Returns whether it was used."""
+        """Offers a unit vector, with its noise and its bias. Returns whether it was used."""
 
     def attitude_at(self, t_ns: int, attitude: Struct) -> bool:
         """Fills in the best guess at a recent time, valid or not. False if there is none."""

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from fsw.config.table import Target
 from hil.channels.quantities import Block
 from hil.judge.checks import Judge
 from hil.log.format import STATE
@@ -14,7 +15,7 @@ CONTENTS = Contents(10, 0, ["a report"], [], {}, {}, {})
 def judge(rows, **check):
     one = Judge("it", Check(**check), 10)
     for part in (rows[:4], rows[4:]):
-        one.feed(Block(part, (1, 0, 0, 0)))
+        one.feed(Block(part, Target()))
     for event in EVENTS:
         one.feed_event(event)
     return one.verdict(CONTENTS, {})
