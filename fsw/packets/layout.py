@@ -1,12 +1,17 @@
 """One declaration of a fixed-size message, from which its codec and its log schema follow."""
 
+import re
 import struct
+from collections.abc import Iterable
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 _CODES = {"int64": "q", "float64": "d", "uint32": "I", "uint8": "B"}
+_DEFINITION_LINE = re.compile(
+    rf"({'|'.join(_CODES)})(?:\[(\d{{1,4}})\])? ([a-z]\w{{0,79}})", re.ASCII
+)
 
 
 class Member(NamedTuple):
@@ -36,6 +41,33 @@ class Layout:
             f"{kind}{'' if length is None else f'[{length}]'} {name}\n"
             for kind, name, length in self.members
         )
+
+    @classmethod
+    def from_definition(cls, definition: str) -> Self:
+        """The layout that a `definition` describes. Raises ValueError for any other text."""
+        members = []
+        for line in definition.splitlines():
+            if not (found := _DEFINITION_LINE.fullmatch(line)):
+                raise ValueError(f"{line!r:.60} is no member")
+            kind, length, name = found.groups()
+            members.append(Member(kind, name, None if length is None else int(length)))
+        return cls(*members)
+
+    def only(self, names: Iterable[str]) -> "Layout":
+        """A layout of just these members, in this order."""
+        by_name = {member.name: member for member in self.members}
+        return Layout(*(by_name[name] for name in names))
+
+    def spans(self, names: Iterable[str]) -> list[slice]:
+        """Where these members' bytes lie in a message. Neighbours share one slice."""
+        spans: list[slice] = []
+        for name in names:
+            kind, start = (self.dtype.fields or {})[name][:2]
+            end = start + kind.itemsize
+            if spans and spans[-1].stop == start:
+                start = spans.pop().start
+            spans.append(slice(start, end))
+        return spans
 
     def unpack(self, data: bytes) -> dict[str, Any]:
         values = iter(self.struct.unpack(data))

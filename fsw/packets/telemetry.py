@@ -69,7 +69,7 @@ PROPELLANT = Layout(
 """The scheduler's count of what it has commanded."""
 
 HEALTH_COUNTERS = ("frames_ok", "frames_bad", "reconnects")
-_TIME = struct.Struct("<q")
+TIME = struct.Struct("<q")
 _pack_header = space_packet.HEADER.pack
 _MAX_EVENT_BYTES = 400
 
@@ -81,8 +81,8 @@ def health_layout(devices: int) -> Layout:
 
 def unpack_event(data: bytes) -> tuple[int, str, str]:
     """Time, name and detail."""
-    name, _, detail = data[_TIME.size :].decode(errors="replace").partition("\n")
-    return _TIME.unpack_from(data)[0], name, detail
+    name, _, detail = data[TIME.size :].decode(errors="replace").partition("\n")
+    return TIME.unpack_from(data)[0], name, detail
 
 
 class Downlink:
@@ -98,7 +98,7 @@ class Downlink:
     def event(self, t_ns: int, name: str, detail: str = "") -> None:
         if name not in EVENTS:
             raise InputError(f"the event '{name}' is not among any plug-in's events")
-        self.send(EVENT_APID, _TIME.pack(t_ns) + f"{name}\n{detail}".encode()[:_MAX_EVENT_BYTES])
+        self.send(EVENT_APID, TIME.pack(t_ns) + f"{name}\n{detail}".encode()[:_MAX_EVENT_BYTES])
 
     def take(self) -> bytes:
         waiting, self._waiting = self._waiting, b""

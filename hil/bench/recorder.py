@@ -140,7 +140,7 @@ class Recorder:
     def _unpack(self, packets: bytes) -> None:
         for apid, packet in space_packet.split(packets):
             data = packet[_PACKET_START:]
-            if apid == telemetry.EVENT_APID and len(data) >= log_format.TIME.size:
+            if apid == telemetry.EVENT_APID and len(data) >= telemetry.TIME.size:
                 self.event(*telemetry.unpack_event(data))
             elif apid not in self._sizes:
                 continue

@@ -63,6 +63,9 @@ class Block:
         self.valid: Flags = self["est_valid"] != 0
 
     def __getitem__(self, name: str) -> Floats:
+        """One column of /state. Raises InputError if this log does not have it."""
+        if name not in (self.rows.dtype.names or ()):
+            raise InputError(f"this log has no column '{name}'")
         # A copy, so that no channel can change what another is judged by.
         return np.array(self.rows[name], np.float64)
 

@@ -10,7 +10,7 @@ from fsw.base.errors import InputError
 from fsw.base.units import SECOND_NS
 from fsw.host.lockstep.messages import TICK
 from hil.base import outputs
-from hil.compare.naming import Channels, Value, Values
+from hil.compare.naming import Channels, Value, Values, added_values
 from hil.compare.overlay import Overlay
 from hil.compare.result import Comparison, Difference, Place
 from hil.compare.sizes import COUNTED, Tolerances, size_of, unit_of
@@ -80,6 +80,10 @@ class Comparer:
         if one == other and self._same_links and not (sampled or (self._html and one.pulses)):
             return
         a, b = self._channels[0].of(one), self._channels[1].of(other)
+        if one.added and other.added:
+            more_a, more_b = map(added_values, (log.added for log in self._logs), (one, other))
+            for name in self._shared_columns():
+                a[name], b[name] = more_a[name], more_b[name]
         for channel in _in_order(a, b):
             x, y = a.get(channel), b.get(channel)
             size = 0.0 if x == y else size_of(channel, x, y)
@@ -87,6 +91,19 @@ class Comparer:
                 self._note(t_s, channel, size, x, y)
             if self._html:
                 self._overlay.add(t_s, channel, size, x, y)
+
+    def _shared_columns(self) -> list[str]:
+        """The columns beyond version 1's that both logs have, and so can be compared."""
+        one, other = (log.added.members for log in self._logs)
+        return [member.name for member in one if member in other]
+
+    def _unshared_notes(self) -> list[str]:
+        shared = self._shared_columns()
+        return [
+            f"only {log.header.path} has {', '.join(names)}, which could not be compared"
+            for log in self._logs
+            if (names := [one.name for one in log.added.members if one.name not in shared])
+        ]
 
     def _note(
         self, t_s: float, channel: str, size: float, a: Value | None, b: Value | None
@@ -118,7 +135,7 @@ class Comparer:
             differences,
             self._ticks,
             not shortfalls,
-            shortfalls + notes,
+            shortfalls + self._unshared_notes() + notes,
         )
         if self._html:
             from hil.compare.page import render

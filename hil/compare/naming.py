@@ -10,6 +10,7 @@ from fsw.packets.layout import Layout
 from fsw.packets.vocabulary import EVENTS
 from hil.compare import commands
 from hil.log import format as log_format
+from hil.log.columns import FIRST_TRUTH
 from hil.log.ticks import Tick
 
 Value: TypeAlias = tuple[float, ...] | bytes | str
@@ -36,6 +37,13 @@ class _Fields:
             values[name] = values.get(name, ()) + numbers[place]
 
 
+def added_values(layout: Layout, tick: Tick) -> Values:
+    """The tick's columns that came after version 1, which only some logs have."""
+    values: Values = {}
+    _Fields(layout).add(values, tick.added)
+    return values
+
+
 def _add_event(values: Values, t_ns: int, name: str, detail: str) -> None:
     earlier = values.get(channel := f"event.{name}")
     text = f"{detail} (at {t_ns / SECOND_NS!r} s)".lstrip()
@@ -46,7 +54,7 @@ class Channels:
     def __init__(self, protocols: Mapping[str, str]) -> None:
         """`protocols` has each device's, in the order of the links."""
         self._protocols, self._links = protocols, [*protocols, GROUND_LINK]
-        self._truth = _Fields(log_format.TRUTH, skip=1)
+        self._truth = _Fields(FIRST_TRUTH, skip=1)
         relayed = log_format.telemetry_topics(len(protocols))
         self._packets = {telemetry.STATE_APID: _Fields(telemetry.STATE)} | {
             apid: _Fields(layout, f"{name.lower()}.") for apid, (name, layout) in relayed.items()
@@ -54,7 +62,7 @@ class Channels:
 
     def names(self) -> list[str]:
         """Those that a run with these devices can have, unless its telemetry is foreign."""
-        layouts = (self._truth, *self._packets.values())
+        layouts = (_Fields(log_format.TRUTH, skip=1), *self._packets.values())
         return [
             *(name for fields in layouts for name, _ in fields.places),
             *(f"event.{name}" for name in (*EVENTS, *log_format.BENCH_EVENTS)),
@@ -109,7 +117,7 @@ class Channels:
 
 def _is_our_event(data: bytes) -> bool:
     """Others stay bytes, so that nothing is lost and the channels are bounded in number."""
-    if len(data) < log_format.TIME.size:
+    if len(data) < telemetry.TIME.size:
         return False
     _, name, detail = telemetry.unpack_event(data)
-    return name in EVENTS and f"{name}\n{detail}".encode() == data[log_format.TIME.size :]
+    return name in EVENTS and f"{name}\n{detail}".encode() == data[telemetry.TIME.size :]

@@ -40,7 +40,6 @@ BENCH_EVENTS = (
 EVENT_DEFINITION = "int64 t_ns\nstring name\nstring detail\n"
 WIRE_DEFINITION = "uint8[] exchanges\n"
 
-TIME = struct.Struct("<q")
 LENGTH = struct.Struct("<I")
 
 
@@ -55,17 +54,17 @@ def telemetry_topics(devices: int) -> dict[int, tuple[str, Layout]]:
 
 
 def pack_event(t_ns: int, name: str, detail: str) -> bytes:
-    data = TIME.pack(t_ns)
+    data = telemetry.TIME.pack(t_ns)
     for text in (name.encode(), detail.encode()):
         data += bytes(-len(data) % 4) + LENGTH.pack(len(text) + 1) + text + b"\0"
     return data
 
 
 def unpack_event(data: bytes) -> tuple[int, str, str]:
-    at, texts = TIME.size, []
+    at, texts = telemetry.TIME.size, []
     for _ in range(2):
         at += -at % 4 + LENGTH.size
         (length,) = LENGTH.unpack_from(data, at - LENGTH.size)
         texts.append(data[at : at + length - 1].decode(errors="replace"))
         at += length
-    return TIME.unpack_from(data)[0], texts[0], texts[1]
+    return telemetry.TIME.unpack_from(data)[0], texts[0], texts[1]

@@ -22,6 +22,7 @@ from fsw.config.table import GROUND_LINK
 from fsw.packets.layout import Layout
 from hil.base.outputs import LOG
 from hil.log import format as log_format
+from hil.log.columns import Columns
 from hil.log.events import Event as Event
 from hil.log.events import EventTally
 from hil.log.format import CDR
@@ -127,7 +128,7 @@ class _Table:
 
     def __init__(self, path: Path, layout: Layout, consume: Callable[[Rows], None] | None) -> None:
         self._path, self._consume = path, consume
-        self._dtype = np.dtype([("cdr", f"V{len(CDR)}"), *layout.dtype.descr])
+        self._dtype = np.dtype([("_cdr", f"V{len(CDR)}"), *layout.dtype.descr])
         self._size = self._dtype.itemsize
         self._waiting: list[bytes] = []
         self.count, self.last = 0, np.zeros(0, self._dtype)
@@ -149,12 +150,6 @@ class _Table:
             self._consume(rows)
 
 
-def _layouts(header: Header) -> dict[str, Layout]:
-    relayed = log_format.telemetry_topics(len(header.link_names) - 1).values()
-    own = {"/state": log_format.STATE, "/timing": log_format.TIMING, "/pulse": log_format.PULSE}
-    return own | {f"/{name.lower()}": layout for name, layout in relayed}
-
-
 def _result(path: Path, closing: Metadata) -> dict[str, Any]:
     with damage_named(path):
         result = dict(json.loads(closing.metadata["result"]))
@@ -165,14 +160,17 @@ def _result(path: Path, closing: Metadata) -> dict[str, Any]:
     return result
 
 
-def messages(header: Header, result: dict[str, Any]) -> Iterator[tuple[str, bytes]]:
+def messages(
+    header: Header, result: dict[str, Any], columns: Columns
+) -> Iterator[tuple[str, bytes]]:
     """Each message's topic and data, in the file's order.
 
-    The closing record goes into `result`, once the checksum of the whole has held.
+    Each topic's layout goes into `columns` ahead of its first message. The closing record goes
+    into `result`, once the checksum of the whole has held.
     """
     definitions: dict[int, str] = {}
     topics: dict[int, str] = {}
-    layouts, closing = _layouts(header), None
+    closing = None
     for record in records(header.path):
         if isinstance(record, tuple):
             if record[0] not in topics:
@@ -182,9 +180,15 @@ def messages(header: Header, result: dict[str, Any]) -> Iterator[tuple[str, byte
             definitions.setdefault(record.id, record.data.decode(errors="replace"))
         elif isinstance(record, Channel) and record.id not in topics:
             topics[record.id] = record.topic
-            layout = layouts.get(record.topic)
-            if layout and definitions.get(record.schema_id) != layout.definition:
-                raise InputError(f"{header.path}: the schema of {record.topic} is damaged")
+            try:
+                # A second channel on one topic could change a layout under its reader.
+                if record.topic in columns and [*topics.values()].count(record.topic) > 1:
+                    raise ValueError
+                columns.learn(record.topic, definitions.get(record.schema_id, ""))
+            except ValueError:
+                raise InputError(
+                    f"{header.path}: the schema of {record.topic} is damaged"
+                ) from None
         elif isinstance(record, Metadata) and record.name == log_format.RESULT_RECORD:
             closing = record
         elif isinstance(record, DataEnd) and closing:
@@ -205,13 +209,18 @@ def scan(
     """Hands over each topic's rows a block at a time, and each event ahead of its tick's row."""
     consumers = {"/state": on_states, "/timing": on_timing, "/fix": on_fixes, "/field": on_fields}
     consumers |= {"/pulse": on_pulses, "/health": on_health}
-    layouts = _layouts(header)
-    tables = {topic: _Table(header.path, layouts[topic], to) for topic, to in consumers.items()}
+    columns, tables = Columns(len(header.link_names) - 1), dict[str, _Table]()
+
+    def table_of(topic: str) -> _Table:
+        if topic not in tables:
+            tables[topic] = _Table(header.path, columns[topic], consumers[topic])
+        return tables[topic]
+
     tally, reopenings = EventTally(), Counter[str]()
     result: dict[str, Any] = {}
-    for topic, data in messages(header, result):
-        if table := tables.get(topic):
-            table.add(data)
+    for topic, data in messages(header, result, columns):
+        if topic in consumers:
+            (tables.get(topic) or table_of(topic)).add(data)
         elif topic == "/event":
             with damage_named(header.path):
                 t_ns, name, detail = log_format.unpack_event(data[len(CDR) :])
@@ -220,8 +229,8 @@ def scan(
                 reopenings[detail] += 1
             if on_event:
                 on_event(event)
-    for table in tables.values():
-        table.flush()
+    for topic in consumers:
+        table_of(topic).flush()
     ticks = tables["/state"].count
     return Contents(
         ticks=ticks,

@@ -2,17 +2,32 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 from fsw.base.errors import LinkError
 from fsw.base.units import SECOND_NS, period_ns
 from fsw.config.table import GROUND_LINK
 from fsw.host.lockstep.messages import STOP, TICK, Headers, Request, cut
+from fsw.packets.layout import Layout
 from hil.log import format as log_format
+from hil.log.columns import FIRST_PULSE, FIRST_STATE, FIRST_TRUTH, Columns
 from hil.log.format import CDR
 from hil.log.reader import Header, damage_named, messages
 
-_TRUTH = slice(len(CDR), len(CDR) + log_format.TRUTH.struct.size)
+
+class _Picker:
+    """Takes some columns out of one topic's messages, wherever its log has put them."""
+
+    def __init__(self, stored: Layout, wanted: Layout) -> None:
+        self._size = len(CDR) + stored.struct.size
+        spans = stored.spans(member.name for member in wanted.members)
+        self._spans = [slice(len(CDR) + one.start, len(CDR) + one.stop) for one in spans]
+
+    def __call__(self, message: bytes) -> bytes:
+        if len(message) != self._size:
+            raise ValueError
+        return b"".join([message[span] for span in self._spans])
 
 
 class Tick(NamedTuple):
@@ -23,10 +38,12 @@ class Tick(NamedTuple):
     arrived_ns: Sequence[int]
     sent: Sequence[bytes]
     truth: bytes
-    """In the layout TRUTH, or empty if the plant did not move."""
+    """In the layout FIRST_TRUTH, or empty if the plant did not move."""
     bench_events: Sequence[tuple[int, str, str]]
     pulses: Sequence[tuple[int, int, int]]
     """Start, width and thruster of those that ended."""
+    added: bytes = b""
+    """The columns of /state that came after version 1, in the layout `Ticks.added`."""
 
 
 class Ticks:
@@ -35,6 +52,8 @@ class Ticks:
     def __init__(self, header: Header) -> None:
         self.header, self.count = header, 0
         self.result: dict[str, Any] = {}
+        self.added = Layout()
+        """This log's columns of /state beyond version 1's. It is known from the first tick on."""
         self._headers = Headers(len(header.link_names))
         with damage_named(header.path):
             self.rate_hz = float(header.scenario["rate_hz"])
@@ -91,16 +110,26 @@ class Ticks:
 
     def __iter__(self) -> Iterator[Tick]:
         # A tick's events and pulses come before its state, and a chunk's wire after all its states.
-        waiting: deque[tuple[bytes, list[Any], list[Any]]] = deque()
+        waiting: deque[tuple[bytes, list[Any], list[Any], bytes]] = deque()
         events: list[tuple[int, str, str]] = []
         pulses: list[tuple[int, int, int]] = []
+        columns = Columns(len(self.protocols))
+
+        @cache
+        def state_pickers() -> tuple[_Picker, _Picker]:
+            stored = columns["/state"]
+            self.added = Layout(*(one for one in stored.members if one not in FIRST_STATE.members))
+            return _Picker(stored, FIRST_TRUTH), _Picker(stored, self.added)
+
+        pulse_picker = cache(lambda: _Picker(columns["/pulse"], FIRST_PULSE))
         with damage_named(self.header.path):
-            for topic, data in messages(self.header, self.result):
+            for topic, data in messages(self.header, self.result, columns):
                 if topic == "/state":
-                    waiting.append((data[_TRUTH], events, pulses))
+                    truth_of, added_of = state_pickers()
+                    waiting.append((truth_of(data), events, pulses, added_of(data)))
                     events, pulses = [], []
                 elif topic == "/pulse":
-                    pulses.append(log_format.PULSE.struct.unpack(data[len(CDR) :]))
+                    pulses.append(FIRST_PULSE.struct.unpack(pulse_picker()(data)))
                 elif topic == "/event":
                     event = log_format.unpack_event(data[len(CDR) :])
                     events += [event] * (event[1] in log_format.BENCH_EVENTS)
@@ -108,6 +137,6 @@ class Ticks:
                     for (kind, t_ns, received, arrived_ns), sent in self._exchanges(data):
                         if t_ns != self.count * self.tick_ns or kind not in (TICK, STOP):
                             return  # a chunk is missing, and what follows cannot be placed
-                        rest = waiting.popleft() if waiting else (b"", events, pulses)
+                        rest = waiting.popleft() if waiting else (b"", events, pulses, b"")
                         self.count += bool(rest[0])
                         yield Tick(t_ns, kind, received, arrived_ns, sent, *rest)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.recfunctions import repack_fields
 
-from hil.log import format as log_format
+from fsw.packets.layout import Layout
+from hil.log.columns import FIRST_PULSE, FIRST_STATE
 from hil.log.reader import Event, Rows, read_header, scan
 
 
@@ -23,9 +24,12 @@ class RunLog:
     events: list[Event]
 
 
-def _fields(rows: Rows, kind: np.dtype[np.void]) -> Rows:
-    """Without the messages' framing."""
-    return np.asarray(repack_fields(rows[list(kind.names or ())]))
+def _joined(blocks: list[Rows], layout: Layout) -> Rows:
+    """The blocks as one array, without the messages' framing. `layout` serves if there are none."""
+    if not blocks:
+        return np.empty(0, layout.dtype)
+    names = list(blocks[0].dtype.names or ())[1:]
+    return np.asarray(repack_fields(np.concatenate(blocks)[names]))
 
 
 def read_log(run: str | os.PathLike[str]) -> RunLog:
@@ -34,20 +38,14 @@ def read_log(run: str | os.PathLike[str]) -> RunLog:
     `states` and `pulses` are structured arrays with the fields of those topics. They are held
     whole, so a very long run is better read with the `mcap` package.
     """
-    header, state, pulse = read_header(run), log_format.STATE.dtype, log_format.PULSE.dtype
-    states, pulses, events = [np.empty(0, state)], [np.empty(0, pulse)], list[Event]()
-    contents = scan(
-        header,
-        lambda rows: states.append(_fields(rows, state)),
-        on_pulses=lambda rows: pulses.append(_fields(rows, pulse)),
-        on_event=events.append,
-    )
+    header, states, pulses, events = read_header(run), list[Rows](), list[Rows](), list[Event]()
+    contents = scan(header, states.append, on_pulses=pulses.append, on_event=events.append)
     return RunLog(
         complete=contents.complete,
         epoch=header.epoch,
         scenario=header.scenario,
         modes=header.modes,
-        states=np.concatenate(states),
-        pulses=np.concatenate(pulses),
+        states=_joined(states, FIRST_STATE),
+        pulses=_joined(pulses, FIRST_PULSE),
         events=sorted(events, key=lambda event: event.t_s),
     )

@@ -14,12 +14,12 @@ from fsw.inputs.settings import KeyedError, NonNegative, Settings
 from fsw.packets import telemetry
 from hil.compare.naming import PULSES, Channels
 from hil.judge.summary import Summary
-from hil.log.format import STATE
+from hil.log.columns import FIRST_STATE
 from hil.log.reader import read_header
 from hil.log.ticks import Tick, Ticks
 
 NUMBERS = (
-    *(member.name for member in STATE.members[1:]),
+    *(member.name for member in FIRST_STATE.members[1:]),
     *(f"health.{name}" for name in telemetry.HEALTH_COUNTERS),
 )
 STATE_BITS = ("true_*", "est_*")

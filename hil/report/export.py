@@ -59,8 +59,11 @@ def _euler_axes(sequence: object) -> Axes | None:
 def _write_states(file: TextIO, header: Header, rows: Rows, axes: Axes | None) -> None:
     modes = [header.modes.get(code, str(code)) for code in rows["mode"].tolist()]
     columns = [(rows["t_ns"] / SECOND_NS).tolist(), modes]
-    for member in _COLUMNS:
-        columns += rows[member].reshape(len(rows), -1).T.tolist()
+    for member, names in _COLUMNS.items():
+        if member in (rows.dtype.names or ()):
+            columns += rows[member].reshape(len(rows), -1).T.tolist()
+        else:  # the log is from before this column was added
+            columns += [[""] * len(rows)] * len(names)
     if axes:
         target = validate(Target, header.scenario.get("target", {}), f"{header.path}: target")
         attitudes = Block(rows, target).framed_attitude_wxyz
