@@ -50,9 +50,6 @@ class GuideEmulator(NspEmulator[GuideUnit]):
         """Where each slot searches while it is empty."""
         self._tracks: list[guide.Track] = []
 
-    def addresses(self) -> list[int]:
-        return [self.unit.address]
-
     def on_command(self, t_ns: int, request: nsp.Message) -> bytes | None:
         command, data = request.command, request.data
         if command == nsp.PING:

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from contextlib import suppress
 
 from firmware_sims.base import Emulator, Unit
-from fsw.base.errors import FrameError
+from fsw.base.errors import FrameError, InputError
 from fsw.devices.codecs import nsp, slip
 
 
@@ -12,8 +12,14 @@ class NspEmulator(Emulator[Unit]):
     def power_on(self, t_ns: int) -> None:
         self._deframer = slip.Deframer(nsp.MAX_MESSAGE_BYTES)
 
-    @abstractmethod
-    def addresses(self) -> list[int]: ...
+    def addresses(self) -> list[int]:
+        """The addresses that it answers to. By default, the unit's `address`."""
+        try:
+            return [self.unit.address]  # type: ignore[attr-defined]
+        except AttributeError:
+            raise InputError(
+                f"devices.{self.name}: its emulator needs addresses(), or its unit an address"
+            ) from None
 
     @abstractmethod
     def on_command(self, t_ns: int, request: nsp.Message) -> bytes | list[bytes] | None:

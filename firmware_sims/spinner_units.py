@@ -64,9 +64,6 @@ class _SlitEmulator(NspEmulator[_Unit]):
         self.sample_due_ns = t_ns
         self._before: Quat | None = None
 
-    def addresses(self) -> list[int]:
-        return [self.unit.address]
-
     @abstractmethod
     def slit(self, moment: Struct) -> Slit | None:
         """What can be seen just now."""

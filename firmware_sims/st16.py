@@ -27,9 +27,6 @@ class St16Emulator(NspEmulator[St16Unit], Camera[St16Unit]):
         self._running = False
         self._result, self._sequence = b"", 0
 
-    def addresses(self) -> list[int]:
-        return [self.unit.address]
-
     def on_command(self, t_ns: int, request: nsp.Message) -> bytes | list[bytes] | None:
         command, data = request.command, request.data
         if command == nsp.PING:

@@ -12,7 +12,7 @@ from fsw.devices.codecs import nsp, sun
 from fsw.inputs.settings import Pair
 
 
-class SunUnit(datasheets.SunSensor, Simulated):
+class SunUnit(datasheets.NspSunSensor, Simulated):
     bias_deg: Pair = (0.0, 0.0)
 
 
@@ -30,9 +30,6 @@ class SunEmulator(NspEmulator[SunUnit]):
         )
         self._angles_rad = ffi.new("double[2]")
         self._head = 0
-
-    def addresses(self) -> list[int]:
-        return [self.unit.address]
 
     def on_command(self, t_ns: int, request: nsp.Message) -> bytes | None:
         if request.command == nsp.PING:

@@ -26,9 +26,6 @@ class TorquerEmulator(NspEmulator[TorquerUnit]):
         super().power_on(t_ns)
         self._off(t_ns)
 
-    def addresses(self) -> list[int]:
-        return [self.unit.address]
-
     def on_command(self, t_ns: int, request: nsp.Message) -> bytes | None:
         if request.command == torquers.DRIVE and len(request.data) == torquers.DRIVE_DATA.size:
             return self._drive(t_ns + self.latency_ns, request.data)

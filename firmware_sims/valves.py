@@ -53,9 +53,6 @@ class ValveEmulator(NspEmulator[ValveUnit]):
             data = data[cut:]
         super().receive(t_ns, data)
 
-    def addresses(self) -> list[int]:
-        return [self.unit.address]
-
     def show(self, t_ns: int, symptoms: Symptoms | None) -> None:
         super().show(t_ns, symptoms)
         self._jam(t_ns)

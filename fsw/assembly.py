@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from fsw.base.units import period_ns
 from fsw.config.table import FlightConfig
-from fsw.devices import datasheets
-from fsw.devices.drivers.base import Driver, SampleDriver, TrackerDriver, VectorDriver
+from fsw.devices.datasheets import Kind
+from fsw.devices.drivers.base import Driver, SampleDriver, sensors_of
 from fsw.devices.drivers.guide import GuideDriver
 from fsw.extension.flight import Added, Core
 from fsw.extras.contingency.estimator import Contingency
@@ -59,10 +59,9 @@ def _steps(*tasks: Any) -> list[Task]:
 def _gyro(
     config: FlightConfig, drivers: Sequence[Driver[Any]], actuators: Actuators, downlink: Downlink
 ) -> Gyro | None:
-    for one in drivers:
-        if isinstance(one, VectorDriver) and isinstance(one.sheet, datasheets.Gyro):
-            screen = GyroScreen(one.name, one.sheet, actuators, downlink)
-            return Gyro(one, screen if config.protection.enabled else None)
+    for one in sensors_of(drivers, Kind.GYRO):
+        screen = GyroScreen(one.name, one.sheet, actuators, downlink)
+        return Gyro(one, screen if config.protection.enabled else None)
     return None
 
 
@@ -98,7 +97,7 @@ def assemble(
     navigation = Navigation(config, drivers, estimator, gyro, actuators, ephemeris, downlink)
     monitor = SunFieldMonitor(config, drivers, ephemeris, downlink)
     seeing = (navigation, ephemeris, downlink)
-    trackers = [Acquisition(one, *seeing) for one in drivers if isinstance(one, TrackerDriver)]
+    trackers = [Acquisition(one, *seeing) for one in sensors_of(drivers, Kind.TRACKER)]
     searches = [GuideSearch(one, *seeing) for one in drivers if isinstance(one, GuideDriver)]
     stars: list[StarTask] = [*trackers, *searches]
 

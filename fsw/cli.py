@@ -9,6 +9,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from fsw import DEFAULT_GROUND, __version__
+from fsw.base import registry
 from fsw.base.errors import BenchError, InputError
 from fsw.host.signals import exit_on_signals
 
@@ -88,8 +89,11 @@ def _fly_alone(arguments: argparse.Namespace) -> None:
     if arguments.seconds is not None and not 0 < arguments.seconds < 1e9:
         raise InputError("--seconds: expected a positive number")
     require_local(arguments.ground, arguments.allow_remote)
+    config = load_config(arguments.table)
+    for note in registry.notes:
+        _say(note)
     fly(
-        load_config(arguments.table),
+        config,
         arguments.ground,
         options=RealTime(arguments.priority, arguments.cpu),
         arm=arguments.arm,
@@ -109,9 +113,7 @@ def main() -> None:
 
             use_kernels(arguments.kernels)
         for source in arguments.plugin:
-            from fsw.base.registry import load_named
-
-            load_named(source)
+            registry.load_named(source)
         (_follow_bench if arguments.zmq or arguments.ticks else _fly_alone)(arguments)
     except BenchError as error:
         _say(error)

@@ -10,6 +10,7 @@ from fsw.assembly import assemble
 from fsw.base.registry import cause_of
 from fsw.base.units import period_ns
 from fsw.config.table import FlightConfig
+from fsw.config.tasks import taken_events
 from fsw.devices import datasheets
 from fsw.devices.drivers import DRIVERS
 from fsw.devices.drivers.base import Context, Driver
@@ -35,7 +36,7 @@ class Executive:
         control_ns, slow_ns = (
             tick_ns * max(1, round(config.rate_hz / hz)) for hz in (_CONTROL_HZ, _SLOW_HZ)
         )
-        downlink = self._downlink = Downlink()
+        downlink = self._downlink = Downlink(taken_events(config.tasks))
         sheets = config.devices.values()
         stray_nt = sum(s.stray_field_nt for s in sheets if isinstance(s, datasheets.Torquers))
         stray_t = stray_nt * 1e-9 if config.protection.enabled else math.inf
@@ -54,7 +55,8 @@ class Executive:
             RateGroup(control_ns, tasks.acting),
         ]
         for group in self._groups:
-            group.period_ns *= group.period_ns != tick_ns
+            if group.period_ns == tick_ns:
+                group.period_ns = 0  # spares the tick a comparison
         self._links = range(len(drivers))
 
     def tick(

@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING
 
 from fsw import __version__ as __version__
 from fsw.base.errors import BenchError, FlightError, InputError, LinkError, UndeterminedError
+from fsw.base.registry import built_in_packages as _built_in_packages
+
+_built_in_packages.append("hil.extras")
 
 # Imported on first use, so that `hil --help` need not wait for NumPy.
 _HOMES = {

@@ -1,31 +1,41 @@
 """Finds plug-ins when a name is missed, and holds the tables that they add to.
 
-A plug-in is a module with a `PLUGIN` (hil/plugin.py), of which only `register` is used here.
+A plug-in is a module with a `PLUGIN`, of which only `register` is used here.
 """
 
 import importlib
 import importlib.util
 import os
 import pkgutil
+import re
 import sys
 import traceback
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from fsw.base.errors import InputError
+from fsw.base.first_names import FIRST_NAMES
 
 ENTRY_POINTS = "fsw_hil.plugins"
 NAMED = "FSW_HIL_PLUGINS"
 """The environment variable through which child processes get the plug-ins that were named."""
-_BUILT_IN = "hil.extras"
+BUILT_IN_PREFIX = "builtin."
+"""With this before it, a name means the built-in thing even where a plug-in has taken the name."""
+built_in_packages = ["fsw.extras"]
+"""The packages whose modules are our own plug-ins. The bench adds its own when it is imported."""
+_NAME = re.compile(r"[a-z][a-z0-9_-]{0,39}")
 
 Item = TypeVar("Item")
 loaded: dict[str, Any] = {}
+"""Each plug-in that has been loaded, by its source."""
 failed: dict[str, str] = {}
-"""Both by source: the Plugin, or why there is none."""
+"""Why a plug-in could not be loaded, by its source."""
+notes: list[str] = []
+"""One sentence for each built-in name that a plug-in has taken."""
+_loading: list[str] = []
 
 
 def cause_of(error: BaseException) -> str:
@@ -56,17 +66,26 @@ def _load(source: str, find: Callable[[], Any]) -> None:
     if source in loaded or source in failed:
         return
     failed[source] = "it is still being loaded"
+    _loading.append(source)
     try:
         found = find()
         plugin = getattr(found, "PLUGIN", found)
-        if not hasattr(plugin, "register"):
+        if hasattr(plugin, "register"):
+            plugin.register()
+            loaded[source] = plugin
+        elif not loading_built_in():  # some of our extras are wired in by the assembly instead
             raise InputError("it has no PLUGIN")
-        plugin.register()
     except (Exception, SystemExit) as error:
         failed[source] = cause_of(error)
     else:
-        loaded[source] = plugin
         del failed[source]
+    finally:
+        _loading.pop()
+
+
+def loading_built_in() -> bool:
+    """Whether the plug-in that is being registered just now is one of our own."""
+    return bool(_loading) and _loading[-1].rpartition(".")[0] in built_in_packages
 
 
 def _absolute(source: str) -> str:
@@ -97,16 +116,23 @@ def _installed() -> list[tuple[str, Callable[[], Any]]]:
     return [(point.value, point.load) for point in entry_points(group=ENTRY_POINTS)]
 
 
-def _candidates() -> Iterator[tuple[str, Callable[[], Any]]]:
-    """Ours first, so that a built-in name never costs a search of the installed packages."""
-    ours = pkgutil.iter_modules(importlib.import_module(_BUILT_IN).__path__, f"{_BUILT_IN}.")
-    names = [one.name for one in ours if not one.name.rpartition(".")[2].startswith("_")]
-    for source in (*names, *filter(None, os.environ.get(NAMED, "").split(os.pathsep))):
+def _named() -> Iterator[tuple[str, Callable[[], Any]]]:
+    for source in filter(None, os.environ.get(NAMED, "").split(os.pathsep)):
         yield source, partial(_import, source)
+
+
+def _candidates() -> Iterator[tuple[str, Callable[[], Any]]]:
+    """Installed ones come last, so that a built-in name seldom costs a search of the packages."""
+    yield from _named()
+    for package in built_in_packages:
+        for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
+            if not module.name.startswith("_"):
+                yield f"{package}.{module.name}", partial(_import, f"{package}.{module.name}")
     yield from _installed()
 
 
 def discover(until: Callable[[], bool] = lambda: False) -> None:
+    """Loads one plug-in after another, and stops as soon as `until` holds."""
     for source, find in _candidates():
         if until():
             return
@@ -114,31 +140,92 @@ def discover(until: Callable[[], bool] = lambda: False) -> None:
 
 
 class Registry(Mapping[str, Item]):
-    """The core's own entries, and those of any plug-in."""
+    """The built-in entries of one kind, and those of any plug-in, by name.
+
+    A plug-in's entry wins over a built-in one whose name the first release did not have.
+    """
 
     def __init__(self, noun: str, entries: Mapping[str, Item]) -> None:
         self.noun, self._entries = noun, dict(entries)
+        self._later = {name: entries[name] for name in entries.keys() - FIRST_NAMES[noun]}
+        """The built-in entries whose names a plug-in may take."""
+        self._theirs: dict[str, str] = {}
+        """The source of the plug-in behind each entry that is not built in."""
 
     def __getitem__(self, name: str) -> Item:
+        if name.startswith(BUILT_IN_PREFIX):
+            discover(lambda: name.removeprefix(BUILT_IN_PREFIX) in self._later)
+            return self._later[name.removeprefix(BUILT_IN_PREFIX)]
         if name not in self._entries:
             discover(lambda: name in self._entries)
+        if name in self._later:
+            for source, find in (*_named(), *_installed()):  # one of them may have this name
+                _load(source, find)
         return self._entries[name]
 
     def __iter__(self) -> Iterator[str]:
         discover()
-        return iter(list(self._entries))
+        displaced = [BUILT_IN_PREFIX + name for name in self._later if name in self._theirs]
+        return iter([*self._entries, *displaced])
 
     def __len__(self) -> int:
-        discover()
-        return len(self._entries)
+        return sum(1 for _ in self)
 
-    def require_free(self, entries: Mapping[str, Item]) -> None:
+    def has_loaded(self, name: str) -> bool:
+        """Whether the name is known already. Unlike `in`, it never loads a plug-in."""
+        return name in self._entries
+
+    def _require_free(self, entries: Mapping[str, Item]) -> None:
         for name, entry in entries.items():
-            if self._entries.get(name, entry) is not entry:
+            gives_way = name in self._later and name not in self._theirs
+            if loading_built_in():
+                gives_way = name in self._theirs and name not in FIRST_NAMES[self.noun]
+            if self._entries.get(name, entry) is not entry and not gives_way:
                 raise InputError(f"the {self.noun} '{name}' already exists")
+        if odd := [name for name in entries if not _NAME.fullmatch(name)]:
+            raise InputError(f"'{odd[0]}' is no name: use lower case, digits, - and _")
 
-    def add(self, entries: Mapping[str, Item]) -> None:
+    def add_built_in(self, entries: Mapping[str, Item]) -> None:
+        """Adds entries of our own. One whose name a plug-in has taken gets the prefix."""
+        for name, entry in entries.items():
+            self._entries.setdefault(name, entry)
+            if name not in FIRST_NAMES[self.noun]:
+                self._later[name] = entry
+        self._note_taken_names()
+
+    def _add_theirs(self, entries: Mapping[str, Item]) -> None:
         self._entries |= entries
+        self._theirs |= dict.fromkeys(entries, _loading[-1] if _loading else "of this program")
+        self._note_taken_names()
+
+    def _note_taken_names(self) -> None:
+        for name in sorted(self._later.keys() & self._theirs.keys()):
+            note = (
+                f"the {self.noun} '{name}' is that of the plug-in {self._theirs[name]}; "
+                f"the built-in one is '{BUILT_IN_PREFIX}{name}'"
+            )
+            if note not in notes:
+                notes.append(note)
+
+
+Additions: TypeAlias = Sequence[tuple[Registry[Any], Mapping[str, Any]]]
+"""Registries, each with the entries to add to it."""
+
+
+def add_all(additions: Additions) -> None:
+    """Adds every entry, or raises InputError and adds none."""
+    for registry, entries in additions:
+        registry._require_free(entries)
+    for registry, entries in additions:
+        (registry.add_built_in if loading_built_in() else registry._add_theirs)(entries)
+
+
+def require_subclass(name: str, kind: object, base: type) -> None:
+    """Raises InputError, under `name`, unless `kind` is a subclass of `base` that can be made."""
+    if not (isinstance(kind, type) and issubclass(kind, base)):
+        raise InputError(f"{name}: {kind!r} is no subclass of {base.__name__}")
+    if missing := sorted(getattr(kind, "__abstractmethods__", ())):
+        raise InputError(f"{name}: {kind.__name__} lacks {', '.join(missing)}")
 
 
 def failures() -> str:

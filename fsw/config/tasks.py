@@ -1,10 +1,11 @@
 """The table `tasks`: the settings of each flight task that a plug-in adds."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Protocol
 
 from pydantic import Field, SerializeAsAny, ValidatorFunctionWrapHandler, WrapValidator
 
+from fsw.base.first_names import FIRST_NAMES
 from fsw.base.registry import Registry
 from fsw.inputs.settings import KeyedError, Settings, suggest, validate_below
 
@@ -35,6 +36,8 @@ class TaskKind(Protocol):
 
 TASKS: Registry[TaskKind] = Registry("task", {})
 """The classes of the tasks that plug-ins add, by name."""
+TASK_EVENTS: dict[TaskKind, frozenset[str]] = {}
+"""For each task that is not built in, the events that its plug-in declares."""
 
 
 def _by_name(tables: Any, _handler: ValidatorFunctionWrapHandler) -> dict[str, TaskSettings]:
@@ -56,3 +59,9 @@ TaskTables = Annotated[dict[str, SerializeAsAny[TaskSettings]], WrapValidator(_b
 
 def has_controller(tasks: Mapping[str, TaskSettings]) -> bool:
     return any(TASKS[name].controls for name in tasks)
+
+
+def taken_events(tasks: Iterable[str]) -> frozenset[str]:
+    """The event names that belong to these tasks' plug-ins, even if they are also built in."""
+    declared = (TASK_EVENTS.get(TASKS[name], frozenset()) for name in tasks)
+    return frozenset().union(*declared) - FIRST_NAMES["event"]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from fsw.base.errors import InputError
 from fsw.base.units import MILLISECOND_NS, NEVER_NS, SECOND_NS, to_ns
 from fsw.config.table import FlightConfig
-from fsw.config.tasks import TASKS
+from fsw.config.tasks import TASK_EVENTS, TASKS
 from fsw.devices import datasheets
 from fsw.devices.codecs.torquers import MAX_DURATION_MS
 from fsw.devices.drivers.base import Driver, SampleDriver
@@ -94,7 +94,9 @@ class Flight:
         return self._taps[-1][1]
 
     def event(self, name: str, detail: str = "") -> None:
-        self._core.downlink.event(self._now_ns, name, detail)
+        downlink = self._core.downlink
+        send = downlink.plugin_event if TASKS.get(self._name) in TASK_EVENTS else downlink.event
+        send(self._now_ns, name, detail)
 
     def estimate(self) -> Estimate | None:
         """None unless the attitude is valid."""
@@ -278,7 +280,9 @@ class Added:
                 core.navigation.substitute = flight._publish
         # No built-in task takes these samples, so they are cleared here.
         self._unclaimed = [
-            d.samples for d in core.drivers if isinstance(d, SampleDriver) and not d.built_in
+            d.samples
+            for d in core.drivers
+            if isinstance(d, SampleDriver) and not d.sheet.device_kind
         ]
         if self._unclaimed:
             self.sensing.append(self._clear)

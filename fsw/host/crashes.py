@@ -2,26 +2,27 @@
 
 import os
 import traceback
+from collections.abc import Iterable
 from pathlib import Path
 
 from fsw.base import registry
 
 TRACEBACK = "FSW_HIL_TRACEBACK"
 _ROOT = Path(__file__).parents[2]
-_CORE = tuple(f"{_ROOT / package}{os.sep}" for package in ("fsw", "firmware_sims", "hil"))
 
 
-def describe_crash(error: Exception) -> str:
-    """Blames the innermost line of a plug-in, or else of our own code."""
+def describe_crash(error: Exception, packages: Iterable[str] = ("fsw",)) -> str:
+    """Blames the innermost line of a plug-in, or else of `packages`, which are our own code."""
     if os.environ.get(TRACEBACK):
         return "".join(traceback.format_exception(error)).rstrip()
+    ours = tuple(f"{_ROOT / package}{os.sep}" for package in packages)
     who, where = "internal error", ""
     for frame, line in traceback.walk_tb(error.__traceback__):
         file = frame.f_code.co_filename
         module = frame.f_globals.get("__name__", "")
         if any(f"{module}.".startswith(f"{name}.") or name == file for name in _plugin_homes()):
             who, where = "a plug-in failed", f" ({file}, line {line})"
-        elif who == "internal error" and file.startswith(_CORE):
+        elif who == "internal error" and file.startswith(ours):
             where = f" ({file}, line {line})"
     if isinstance(error, OSError) and error.strerror and who == "internal error":
         return ": ".join(filter(None, (str(error.filename or ""), error.strerror)))

@@ -1,4 +1,4 @@
-"""The model tables in fsw/data."""
+"""Tables of numbers as NumPy arrays, and the reader of the model tables in fsw/data."""
 
 from functools import cache
 from importlib.resources import files
@@ -16,3 +16,8 @@ def read_table(name: str, package: str = "fsw") -> Floats:
         table = np.loadtxt(lines, delimiter=",")
     table.flags.writeable = False
     return table
+
+
+def row_lengths(vectors: Floats) -> Floats:
+    """The length of the vector in each row."""
+    return np.asarray(np.linalg.norm(vectors, axis=1))

@@ -2,7 +2,7 @@
 
 import re
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any, NamedTuple, Self
 
@@ -61,8 +61,9 @@ class Layout:
     def spans(self, names: Iterable[str]) -> list[slice]:
         """Where these members' bytes lie in a message. Neighbours share one slice."""
         spans: list[slice] = []
+        fields: Mapping[str, Any] = self.dtype.fields or {}
         for name in names:
-            kind, start = (self.dtype.fields or {})[name][:2]
+            kind, start = fields[name][:2]
             end = start + kind.itemsize
             if spans and spans[-1].stop == start:
                 start = spans.pop().start

@@ -1,11 +1,12 @@
 """What the flight software reports on its ground link, as CCSDS space packets."""
 
 import struct
+from collections.abc import Container
 
 from fsw.base.errors import InputError
 from fsw.packets import space_packet
 from fsw.packets.layout import Layout, Member
-from fsw.packets.vocabulary import EVENTS
+from fsw.packets.vocabulary import EVENTS, logged_name
 
 STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID, FIX_APID, FIELD_APID = range(1, 7)
 PROPELLANT_APID = 7
@@ -88,7 +89,8 @@ def unpack_event(data: bytes) -> tuple[int, str, str]:
 class Downlink:
     """Gathers one tick's packets."""
 
-    def __init__(self) -> None:
+    def __init__(self, taken_events: Container[str] = ()) -> None:
+        self._taken_events = taken_events
         self._counts = {apid: space_packet.counts() for apid in _APIDS}
         self._waiting = b""
 
@@ -96,7 +98,12 @@ class Downlink:
         self._waiting += _pack_header(apid, next(self._counts[apid]), len(data) - 1) + data
 
     def event(self, t_ns: int, name: str, detail: str = "") -> None:
-        if name not in EVENTS:
+        """Sends a built-in event."""
+        self.plugin_event(t_ns, logged_name(name, self._taken_events), detail)
+
+    def plugin_event(self, t_ns: int, name: str, detail: str = "") -> None:
+        """Sends an event under just that name."""
+        if not EVENTS.has_loaded(name) and name not in EVENTS:
             raise InputError(f"the event '{name}' is not among any plug-in's events")
         self.send(EVENT_APID, TIME.pack(t_ns) + f"{name}\n{detail}".encode()[:_MAX_EVENT_BYTES])
 

@@ -1,8 +1,9 @@
 """The names of the flight software's modes and events."""
 
+from collections.abc import Container
 from enum import IntEnum
 
-from fsw.base.registry import Registry
+from fsw.base.registry import BUILT_IN_PREFIX, Registry
 
 
 class Mode(IntEnum):
@@ -50,3 +51,8 @@ _OWN_EVENTS = (
 )
 EVENTS = Registry("event", dict.fromkeys(_OWN_EVENTS))
 """Listed so that a check on a misspelt event is refused, and cannot pass by counting none."""
+
+
+def logged_name(event: str, taken: Container[str]) -> str:
+    """The name under which a built-in event is logged, in a flight whose plug-ins have `taken`."""
+    return BUILT_IN_PREFIX + event if event in taken else event

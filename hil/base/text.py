@@ -1,9 +1,6 @@
 """Text from a user, a log or a build, made fit to show."""
 
 import re
-from typing import Any
-
-import tomlkit
 
 # XML cannot hold these, UTF-8 cannot hold the surrogates, and the rest can steer a terminal.
 _UNFIT = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -12,9 +9,3 @@ _UNFIT = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 def printable(text: str) -> str:
     """Tabs and line feeds stay."""
     return _UNFIT.sub("\ufffd", text.replace("\r\n", "\n"))
-
-
-def inline_toml(value: Any) -> str:
-    holder = tomlkit.array()
-    holder.append(value)  # inside an array, tables are written inline
-    return holder.as_string()[1:-1]

@@ -14,9 +14,10 @@ from fsw import __version__
 from fsw.base.errors import InputError, LinkError
 from fsw.base.units import SECOND_NS, period_ns
 from fsw.config.table import FlightConfig, as_toml
+from fsw.config.tasks import taken_events
 from fsw.host.lockstep.messages import STOP, TICK
 from fsw.packets import space_packet, telemetry
-from fsw.packets.vocabulary import Mode
+from fsw.packets.vocabulary import Mode, logged_name
 from hil.builds.build import Build, versions
 from hil.log import format as log_format
 from hil.log.background import Background
@@ -98,6 +99,7 @@ class Recorder:
         self._tick_ns = period_ns(scenario.rate_hz)
         self._last_state = self._last_health = b""
         self._last_event = (0, "", "")
+        self._taken_events = taken_events(config.tasks)
         self._late_ns = self._worst_late_ns = self._overruns = 0
         self.t_ns = self.ticks = 0
         self.on_event: Callable[[int, str, str], None] | None = None
@@ -141,7 +143,7 @@ class Recorder:
         for apid, packet in space_packet.split(packets):
             data = packet[_PACKET_START:]
             if apid == telemetry.EVENT_APID and len(data) >= telemetry.TIME.size:
-                self.event(*telemetry.unpack_event(data))
+                self._log_event(*telemetry.unpack_event(data))
             elif apid not in self._sizes:
                 continue
             elif len(data) != self._sizes[apid]:
@@ -161,6 +163,10 @@ class Recorder:
         self._overruns += late_ns + busy_ns > self._tick_ns
 
     def event(self, t_ns: int, name: str, detail: str = "") -> None:
+        """Logs one of the bench's own events."""
+        self._log_event(t_ns, logged_name(name, self._taken_events), detail)
+
+    def _log_event(self, t_ns: int, name: str, detail: str) -> None:
         self._last_event = (t_ns, name, detail)
         self._add(self._event, log_format.pack_event(t_ns, name, detail))
         if self.on_event:

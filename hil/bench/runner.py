@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+from fsw.base import registry
 from fsw.base.atomic import write_failure
 from fsw.base.errors import InputError
 from fsw.base.units import period_ns
@@ -91,7 +92,8 @@ def opened(
                 hardware.close()  # actuators first: closing the log may wait for the disk
             finally:
                 result["loop_cpu_s"] += flight.remote_cpu_s()
-                recorder.close(result | {"notes": pacer.notes if pacer else []})
+                notes = [*registry.notes, *(pacer.notes if pacer else [])]
+                recorder.close(result | {"notes": notes})
 
 
 def run(

@@ -15,7 +15,7 @@ from hil.base.overrides import overridden, parse_assignments
 from hil.bench.runner import run
 from hil.builds.build import Build
 from hil.campaign.plan import software
-from hil.channels.quantities import CHANNELS, ESTIMATE_CHANNELS
+from hil.channels.quantities import CHANNELS, needs_estimate
 from hil.judge.blocks import Blocks
 from hil.judge.checks import Verdict
 from hil.log.reader import Rows, read_header, scan
@@ -69,7 +69,7 @@ def _curves(scenario: Scenario, folder: Path, span_s: float) -> bytes:
         block = blocks.of(rows)
         slices = (block.t_s * (SLICES / span_s) + 1e-6).astype(np.int64)
         for name, row in zip(CURVES, largest, strict=True):
-            chosen = (slices < SLICES) & (block.valid | (name not in ESTIMATE_CHANNELS))
+            chosen = (slices < SLICES) & (block.valid | (not needs_estimate(name)))
             np.fmax.at(row, slices[chosen], CHANNELS[name](block)[chosen])
 
     scan(read_header(folder), feed)

@@ -16,8 +16,8 @@ import tomli_w
 import firmware_sims
 from fsw.base.errors import InputError
 from fsw.inputs.settings import KeyedError, suggest
+from hil.base.inline_toml import inline_toml
 from hil.base.overrides import key_parts, overridden
-from hil.base.text import inline_toml
 from hil.builds.build import Build, versions
 from hil.scenario.dispersions import Dispersion
 from hil.scenario.files import read_table, validate_table

@@ -15,10 +15,11 @@ from fsw.base.units import ARCSEC_RAD, SECOND_NS
 from fsw.config.table import Target
 from fsw.inputs.settings import suggest
 from fsw.maths.rotation import Vec
-from fsw.maths.tables import Floats
+from fsw.maths.tables import Floats, row_lengths
 from fsw.packets.vocabulary import EVENTS, Mode
 from hil.channels.momentum import Momentum
 from hil.channels.reference import TrueReference, true_reference
+from hil.log.event_names import EventNames
 from hil.log.format import BENCH_EVENTS
 
 Flags: TypeAlias = NDArray[np.bool_]
@@ -39,10 +40,6 @@ def turn_between_rad(start_wxyz: Floats, end_wxyz: Floats) -> Floats:
     return np.asarray(axis * angle / np.maximum(sine, 1e-300))
 
 
-def _length(vectors: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(vectors, axis=1))
-
-
 class Block:
     def __init__(
         self,
@@ -53,9 +50,10 @@ class Block:
         *,
         events: Sequence[tuple[float, str, str]] = (),
         devices: Mapping[str, Simulated] | None = None,
+        names: EventNames | None = None,
     ) -> None:
         """`events` are those among these rows, and the last of each name before them."""
-        self._events = events
+        self._events, self._names = events, names or EventNames()
         self.devices = devices or {}
         self.true_timetag_s, self._momentum = true_timetag_s, momentum
         self.rows, self._target = rows, target
@@ -90,6 +88,7 @@ class Block:
             if event not in BENCH_EVENTS and event not in EVENTS:
                 hint = suggest(event, [*EVENTS, *BENCH_EVENTS])
                 raise InputError(f"the event '{event}' is not known; {hint}")
+        (starts,), (ends,) = self._names.logged(starts), self._names.logged(ends)
         edges = sorted(
             ((t_s, name == starts) for t_s, name, _ in self._events if name in (starts, ends)),
             key=lambda edge: edge[0],
@@ -122,16 +121,16 @@ class Block:
     def knowledge_error_rad(self) -> Floats:
         """About the body's axes. An estimate that is no attitude counts as infinitely wrong."""
         estimate = self["est_attitude_wxyz"]
-        is_attitude = np.abs(_length(estimate) - 1) < 1e-3
+        is_attitude = np.abs(row_lengths(estimate) - 1) < 1e-3
         error = turn_between_rad(self["true_attitude_wxyz"], estimate)
         return np.where(is_attitude[:, None], error, np.inf)
 
 
 TRUE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
-    "pointing_error_deg": lambda b: np.degrees(_length(b.pointing_error_rad)),
-    "rate_deg_s": lambda b: np.degrees(_length(b["true_rate_body_rad_s"])),
+    "pointing_error_deg": lambda b: np.degrees(row_lengths(b.pointing_error_rad)),
+    "rate_deg_s": lambda b: np.degrees(row_lengths(b["true_rate_body_rad_s"])),
     "propellant_used_kg": lambda b: b["true_propellant_used_kg"],
-    "wheel_momentum_n_m_s": lambda b: _length(b["true_wheel_momentum_body_n_m_s"]),
+    "wheel_momentum_n_m_s": lambda b: row_lengths(b["true_wheel_momentum_body_n_m_s"]),
     "momentum_turn_deg": lambda b: b.of_momentum(Momentum.turn_deg),
     "nutation_deg": lambda b: b.of_momentum(Momentum.nutation_deg),
     "estimate_valid": lambda b: b.of_report(b.valid.astype(np.float64)),
@@ -143,10 +142,10 @@ TRUE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
 }
 
 ESTIMATE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
-    "knowledge_error_arcsec": lambda b: _length(b.knowledge_error_rad) / ARCSEC_RAD,
+    "knowledge_error_arcsec": lambda b: row_lengths(b.knowledge_error_rad) / ARCSEC_RAD,
     "knowledge_axis_error_deg": lambda b: np.degrees(np.abs(b.knowledge_error_rad).max(axis=1)),
     "rate_error_deg_s": lambda b: np.degrees(
-        _length(b["est_rate_body_rad_s"] - b["true_rate_body_rad_s"])
+        row_lengths(b["est_rate_body_rad_s"] - b["true_rate_body_rad_s"])
     ),
     "share_within_3_sigma": lambda b: np.mean(
         np.abs(b.knowledge_error_rad) <= 3 * b["est_sigma_body_rad"], axis=1
@@ -155,6 +154,11 @@ ESTIMATE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
 """These exist only while the flight software calls its estimate valid."""
 
 CHANNELS = Registry("channel", TRUE_CHANNELS | ESTIMATE_CHANNELS)
+
+
+def needs_estimate(channel: str) -> bool:
+    """Whether a channel exists only while the flight software calls its estimate valid."""
+    return CHANNELS[channel] in ESTIMATE_CHANNELS.values()
 
 
 def _in_mode(mode: Mode) -> Callable[[Block], Flags]:

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import click
 
 import hil
+from fsw.base import registry
 from fsw.base.errors import BenchError, InputError
 from fsw.host.signals import exit_on_signals
 from hil.cli.options import Signalled, say
@@ -36,11 +37,17 @@ _SECTIONS = {
         )
     },
 }
+_PACKAGES = ("fsw", "firmware_sims", "hil")
 _MODULES = {name: module for section in _SECTIONS.values() for name, module in section.items()}
 
 
 def _on_signal(number: int, _frame: object) -> NoReturn:
     raise Signalled(number)
+
+
+def _say_plugin_notes() -> None:
+    for note in registry.notes:
+        say(f"note: {note}")
 
 
 class _Commands(click.Group):
@@ -89,7 +96,7 @@ class _Commands(click.Group):
         except Exception as error:
             from fsw.host.crashes import describe_crash
 
-            message, status = describe_crash(error), BenchError.status
+            message, status = describe_crash(error, _PACKAGES), BenchError.status
             say(message)
         if "--json" in (sys.argv if args is None else args):
             with suppress(OSError):
@@ -102,7 +109,8 @@ class _Commands(click.Group):
 @click.option(
     "--plugin", multiple=True, metavar="FILE", help="Load this plug-in: a .py file or a module."
 )
-def main(plugin: tuple[str, ...]) -> None:
+@click.pass_context
+def main(context: click.Context, plugin: tuple[str, ...]) -> None:
     """A hardware-in-the-loop bench for spacecraft attitude control.
 
     Start with `hil run acquire`. Exit status: 0 passed, 1 a check failed or there is no solution,
@@ -112,5 +120,7 @@ def main(plugin: tuple[str, ...]) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Or pydantic would search every installed package for plug-ins of its own.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    if context.invoked_subcommand not in ("run", "plugins"):  # these two print the notes themselves
+        context.call_on_close(_say_plugin_notes)
     if plugin:
         hil.list_plugins(load=plugin)

@@ -5,6 +5,7 @@ import json
 import click
 
 import hil
+from fsw.base import registry
 from hil.cli.options import json_option
 
 
@@ -14,10 +15,12 @@ def plugins(as_json: bool) -> int:
     """Name each plug-in and what it adds. The status is 2 if one failed to load."""
     found = hil.list_plugins()
     if as_json:
-        click.echo(json.dumps({"plugins": found}))
+        click.echo(json.dumps({"plugins": found, "notes": registry.notes}))
     for one in () if as_json else found:
         click.echo(one["source"])
         for key, value in one.items():
             if key != "source" and value:
                 click.echo(f"  {key}: {value if key == 'error' else ', '.join(value)}")
+    for note in () if as_json else registry.notes:
+        click.echo(f"Note: {note}.")
     return 2 * any("error" in one for one in found)

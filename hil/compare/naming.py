@@ -5,10 +5,11 @@ from typing import Any, TypeAlias
 
 from fsw.base.units import SECOND_NS
 from fsw.config.table import GROUND_LINK
+from fsw.devices.drivers import DRIVERS
+from fsw.devices.drivers.base import Driver
 from fsw.packets import space_packet, telemetry
 from fsw.packets.layout import Layout
 from fsw.packets.vocabulary import EVENTS
-from hil.compare import commands
 from hil.log import format as log_format
 from hil.log.columns import FIRST_TRUTH
 from hil.log.ticks import Tick
@@ -53,7 +54,9 @@ def _add_event(values: Values, t_ns: int, name: str, detail: str) -> None:
 class Channels:
     def __init__(self, protocols: Mapping[str, str]) -> None:
         """`protocols` has each device's, in the order of the links."""
-        self._protocols, self._links = protocols, [*protocols, GROUND_LINK]
+        self._links = [*protocols, GROUND_LINK]
+        # A log may come from a plug-in that is not loaded. Its commands then have no names.
+        self._drivers = {link: DRIVERS.get(name, Driver) for link, name in protocols.items()}
         self._truth = _Fields(FIRST_TRUTH, skip=1)
         relayed = log_format.telemetry_topics(len(protocols))
         self._packets = {telemetry.STATE_APID: _Fields(telemetry.STATE)} | {
@@ -69,8 +72,8 @@ class Channels:
             *(f"{link}.{way}" for link in self._links for way in ("received", "arrived_s", "sent")),
             *(
                 f"{link}.sent.{kind}"
-                for link, protocol in self._protocols.items()
-                for kind in commands.kinds_of(protocol)
+                for link, driver in self._drivers.items()
+                for kind in driver.command_names.values()
             ),
             *(f"{PULSES}{thruster}" for thruster in range(_MAX_THRUSTERS)),
             HEADERS,
@@ -87,10 +90,12 @@ class Channels:
                 values[f"{link}.received"] = data
                 values[f"{link}.arrived_s"] = (arrived_ns / SECOND_NS,)
         headers = self._add_telemetry(values, tick.sent[-1])
-        for (link, protocol), data in zip(self._protocols.items(), tick.sent, strict=False):
+        for (link, driver), data in zip(self._drivers.items(), tick.sent, strict=False):
             if data:
-                for kind, frames in commands.by_kind(protocol, data).items():
-                    values[f"{link}.sent.{kind}"] = frames
+                for code, frame in driver.command_frames(data):
+                    if code in driver.command_names:
+                        name = f"{link}.sent.{driver.command_names[code]}"
+                        values[name] = values.get(name, b"") + frame
                 values[f"{link}.sent"] = data
         for start_ns, width_ns, thruster in tick.pulses:
             name = f"{PULSES}{thruster}"

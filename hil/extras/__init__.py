@@ -1,1 +1,1 @@
-"""The built-in plug-ins. Each module here is one, and needs no entry anywhere else."""
+"""The bench's half of each built-in plug-in. A module here needs no entry anywhere else."""

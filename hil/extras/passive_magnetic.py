@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from fsw.extras.passive_magnetic import Driver
 from hil import plugin
 from hil.plugin import rotation
 
@@ -94,10 +95,6 @@ class Unit(plugin.Simulated):
     @property
     def dipole_body_a_m2(self) -> rotation.Vec:
         return rotation.rotate(self.true_mount_wxyz, self.dipole_a_m2)
-
-
-class Driver(plugin.PassiveDriver[plugin.Device]):
-    datasheet = plugin.Device
 
 
 class Emulator(plugin.Emulator[Unit]):

@@ -1,11 +1,10 @@
 """What to try when a probe hears nothing, or only garbage."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from fsw.base.errors import FrameError
 from fsw.devices import datasheets
-from fsw.devices.codecs import nos3, nsp, sagitta, slip, vn100
+from fsw.devices.drivers import DRIVERS
 
 
 class Evidence(NamedTuple):
@@ -18,26 +17,9 @@ class Evidence(NamedTuple):
     port_lost: bool
 
 
-def _slip_frames(decode: Callable[[bytes], Any], data: bytes) -> list[Any]:
-    frames = []
-    for message in slip.Deframer(len(data)).feed(data):
-        try:
-            frames.append(decode(message))
-        except FrameError:
-            continue
-    return frames
-
-
-def _recognise(data: bytes) -> str | None:
-    """Whose frames these are, by a checksum or markers that garbage would not have."""
-    if frames := _slip_frames(sagitta.decode, data):
-        return f"sagitta, from address {frames[0][0]:#04x}"
-    if len(frames := _slip_frames(nsp.decode, data)) > 1:
-        return f"an NSP device (st16 or nsp-wheel), from address {frames[0].source:#04x}"
-    for name, decoder in (("vn100", vn100.Decoder()), ("nos3-tracker", nos3.ReplyDecoder())):
-        if any(not isinstance(item, FrameError) for item in decoder.feed(data)):
-            return name
-    return None
+def _recognise(heard: bytes) -> str | None:
+    """Whose frames these are, if any driver knows them."""
+    return next(filter(None, (driver.recognise_bytes(heard) for driver in DRIVERS.values())), None)
 
 
 def _for_no_samples(evidence: Evidence) -> list[str]:

@@ -10,8 +10,9 @@ from typing import Any
 from fsw.base.errors import InputError
 from fsw.base.units import MILLISECOND_NS, SECOND_NS, to_ns
 from fsw.devices import datasheets
+from fsw.devices.datasheets import Kind
 from fsw.devices.drivers import DRIVERS, has_wire
-from fsw.devices.drivers.base import Context, Driver, SampleDriver, TrackerDriver
+from fsw.devices.drivers.base import Context, Driver, SampleDriver
 from fsw.devices.drivers.guide import GuideDriver
 from fsw.devices.drivers.spinner import PicketDriver, SlitDriver
 from fsw.devices.drivers.torquers import TorquerDriver
@@ -60,8 +61,8 @@ def _plain(value: Any) -> Any:
 def _take_samples(driver: Driver[Any], since_ns: int) -> list[dict[str, Any]]:
     found: list[tuple[int, dict[str, Any]]] = []
     if isinstance(driver, SampleDriver):
-        key = "q_wxyz" if isinstance(driver, TrackerDriver) else driver.quantity
-        if isinstance(driver, TrackerDriver) and driver.sheet.sends_centroids:
+        key = "q_wxyz" if driver.sheet.device_kind == Kind.TRACKER else driver.quantity
+        if driver.sheet.device_kind == Kind.TRACKER and driver.sheet.sends_centroids:
             key = "centroids_xy"
         for t_ns, value in driver.samples:
             found.append((t_ns, {"valid": value is not None and value != (), key: _plain(value)}))

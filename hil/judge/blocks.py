@@ -44,4 +44,5 @@ class Blocks:
             self._momentum,
             events=self._events,
             devices=self._scenario.fitted,
+            names=self._scenario.event_names,
         )

@@ -8,15 +8,14 @@ from typing import Literal
 import numpy as np
 
 from fsw.base.errors import InputError
-from fsw.packets.vocabulary import ALARMS
 from hil.channels.burns import BURN_COUNTERS
 from hil.channels.quantities import (
-    ESTIMATE_CHANNELS,
     Block,
     channel_of,
     condition_of,
+    needs_estimate,
 )
-from hil.log.format import BENCH_EVENTS
+from hil.log.event_names import EventNames
 from hil.log.reader import Contents, Event
 from hil.scenario.checks import Check
 
@@ -41,7 +40,7 @@ class Verdict:
 class Judge:
     """Follows one check through a run's blocks."""
 
-    def __init__(self, name: str, check: Check, duration_s: float) -> None:
+    def __init__(self, name: str, check: Check, duration_s: float, names: EventNames) -> None:
         self._name, self._check = name, check
         # A negative time counts back from the end.
         self._from_s, self._to_s = (
@@ -51,7 +50,8 @@ class Judge:
         self._count, self._sum, self._squares = 0, 0.0, 0.0
         self._least, self._most, self._last = math.inf, -math.inf, math.nan
         self._error = ""
-        self._names = ALARMS if check.event == "alarm" else (check.event,)
+        self._names = names.logged(check.event) if check.event else ()
+        self._is_from_bench = names.is_from_bench(check.event or "")
         self._events, self._first_s, self._last_s = 0, math.inf, -math.inf
 
     def feed_event(self, event: Event) -> None:
@@ -79,7 +79,7 @@ class Judge:
             return
         if check.when:
             chosen &= condition_of(check.when, block)
-        if check.channel in ESTIMATE_CHANNELS:
+        if needs_estimate(check.channel):
             chosen &= block.valid
         if chosen.any():
             values = channel_of(check.channel, block)[chosen]
@@ -97,7 +97,7 @@ class Judge:
         if check.event:
             if check.statistic == "count":
                 # Software that reports nothing would otherwise pass every limit on its events.
-                heard = check.event in BENCH_EVENTS or len(contents.health) or self._events
+                heard = self._is_from_bench or len(contents.health) or self._events
                 return self._events if self._count and heard else None
             t_s = self._last_s if check.statistic == "last" else self._first_s
             return t_s if self._events else None

@@ -86,7 +86,11 @@ def summarise(
 ) -> tuple[Summary, Contents]:
     """Reads a log, however its run ended. `traces` are fed its rows as well."""
     checks = scenario.checks.items()
-    judges = [Judge(name, check, scenario.duration_s) for name, check in checks if check.enabled]
+    judges = [
+        Judge(name, check, scenario.duration_s, scenario.event_names)
+        for name, check in checks
+        if check.enabled
+    ]
     blocks, timetag = Blocks(scenario), None
     left_on: str | None = None
     statistics = TimingStatistics(period_ns(scenario.rate_hz))

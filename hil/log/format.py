@@ -2,8 +2,10 @@
 
 import struct
 
+from fsw.base.first_names import FIRST_NAMES
 from fsw.packets import telemetry
 from fsw.packets.layout import Layout, Member
+from fsw.packets.vocabulary import EVENTS
 
 FORMAT_VERSION = 1
 RUN_RECORD, RESULT_RECORD = "fsw-hil.run", "fsw-hil.result"
@@ -37,6 +39,8 @@ BENCH_EVENTS = (
     "port_reopened",
     *("orbit_determined", "orbit_not_determined", "calibration_uplinked", "calibration_withheld"),
 )
+"""The events that the bench itself raises."""
+EVENTS.add_built_in(dict.fromkeys(set(BENCH_EVENTS) - FIRST_NAMES["event"]))
 EVENT_DEFINITION = "int64 t_ns\nstring name\nstring detail\n"
 WIRE_DEFINITION = "uint8[] exchanges\n"
 

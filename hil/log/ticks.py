@@ -12,6 +12,7 @@ from fsw.host.lockstep.messages import STOP, TICK, Headers, Request, cut
 from fsw.packets.layout import Layout
 from hil.log import format as log_format
 from hil.log.columns import FIRST_PULSE, FIRST_STATE, FIRST_TRUTH, Columns
+from hil.log.event_names import EventNames
 from hil.log.format import CDR
 from hil.log.reader import Header, damage_named, messages
 
@@ -132,7 +133,8 @@ class Ticks:
                     pulses.append(FIRST_PULSE.struct.unpack(pulse_picker()(data)))
                 elif topic == "/event":
                     event = log_format.unpack_event(data[len(CDR) :])
-                    events += [event] * (event[1] in log_format.BENCH_EVENTS)
+                    if EventNames().is_from_bench(event[1]):
+                        events.append(event)
                 elif topic == "/wire":
                     for (kind, t_ns, received, arrived_ns), sent in self._exchanges(data):
                         if t_ns != self.count * self.tick_ns or kind not in (TICK, STOP):

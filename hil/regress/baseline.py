@@ -14,7 +14,7 @@ from fsw.base.errors import InputError
 from fsw.inputs.nested import parse_toml
 from fsw.inputs.settings import Settings, as_tuple, validate
 from fsw.inputs.text import read_text
-from hil.base.text import inline_toml
+from hil.base.inline_toml import inline_toml
 from hil.regress.trace import Trace
 from hil.scenario.model import Scenario
 

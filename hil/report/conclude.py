@@ -10,7 +10,7 @@ import numpy as np
 from fsw.base.errors import BenchError
 from fsw.inputs.settings import validate
 from hil.base import outputs
-from hil.channels.quantities import ESTIMATE_CHANNELS, TRUE_CHANNELS
+from hil.channels.quantities import CHANNELS, ESTIMATE_CHANNELS, TRUE_CHANNELS
 from hil.judge.summary import Summary, summarise
 from hil.judge.traces import Traces
 from hil.log.reader import Contents, Header, damage_named, read_header
@@ -21,7 +21,8 @@ def _traces(scenario: Scenario, ticks: int) -> Traces:
     checked = {
         check.channel for check in scenario.checks.values() if check.channel and check.enabled
     }
-    added = sorted(checked - TRUE_CHANNELS.keys() - ESTIMATE_CHANNELS.keys())
+    plotted = [*TRUE_CHANNELS.values(), *ESTIMATE_CHANNELS.values()]
+    added = sorted(name for name in checked if CHANNELS[name] not in plotted)
     return Traces(scenario.duration_s * ticks / scenario.ticks, ticks, added, scenario.report.euler)
 
 

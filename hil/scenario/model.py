@@ -12,7 +12,7 @@ from fsw.base import limits
 from fsw.base.errors import InputError
 from fsw.base.units import period_ns, to_ns
 from fsw.config.table import FlightTables
-from fsw.config.tasks import has_controller
+from fsw.config.tasks import has_controller, taken_events
 from fsw.devices.datasheets import Wheels
 from fsw.inputs.dates import utc_time
 from fsw.inputs.settings import (
@@ -33,6 +33,7 @@ from fsw.inputs.settings import (
 from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, ZERO
 from fsw.packets import commands
+from hil.log.event_names import EventNames
 from hil.scenario.checks import Check
 from hil.scenario.faults import Fault
 from hil.scenario.ground_segment import GroundSegment
@@ -161,6 +162,11 @@ class Scenario(FlightTables):
     def fitted(self) -> dict[str, Simulated]:
         """The devices that take part."""
         return {name: unit for name, unit in self.devices.items() if unit.enabled}
+
+    @property
+    def event_names(self) -> EventNames:
+        """How this flight's events are named in its log."""
+        return EventNames(taken_events(self.tasks))
 
     @property
     def has_real_device(self) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from fsw.base import registry
+from fsw.extension.api import FlightPlugin
 
 
 def list_plugins(*, load: Iterable[str] = ()) -> list[dict[str, Any]]:
@@ -20,6 +21,7 @@ def list_plugins(*, load: Iterable[str] = ()) -> list[dict[str, Any]]:
             {"source": source}
             | {part.name: list(getattr(plugin, part.name)) for part in fields(plugin)}
             for source, plugin in registry.loaded.items()
+            if not isinstance(plugin, FlightPlugin)  # its other half lists all that it adds
         ),
         *({"source": source, "error": cause} for source, cause in registry.failed.items()),
     ]

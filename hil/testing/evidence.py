@@ -9,19 +9,18 @@ import numpy as np
 from fsw.base.errors import InputError
 from fsw.inputs.settings import suggest, validate
 from fsw.maths.tables import Floats
-from fsw.packets.vocabulary import ALARMS
 from hil.channels.quantities import (
     CHANNELS,
     CONDITIONS,
-    ESTIMATE_CHANNELS,
     Block,
     channel_of,
     condition_of,
+    needs_estimate,
 )
 from hil.judge.blocks import Blocks
 from hil.judge.checks import Judge
 from hil.judge.summary import counters_of
-from hil.log.format import BENCH_EVENTS, STATE, TRUTH
+from hil.log.format import STATE, TRUTH
 from hil.log.reader import Contents, Event, Header, Rows, scan
 from hil.scenario.checks import Check
 from hil.scenario.model import Scenario
@@ -29,14 +28,7 @@ from hil.scenario.model import Scenario
 _FIELDS = [member.name for member in STATE.members]
 _REPORTED = {*_FIELDS[len(TRUTH.members) :], "estimate_valid", "has_stars"}
 """These read 0 in the log of a build that sends no telemetry."""
-_ONLY_WHILE_VALID = {
-    *ESTIMATE_CHANNELS,
-    *(
-        name
-        for name in _FIELDS
-        if name.startswith("est_") and name not in ("est_valid", "est_t_ns")
-    ),
-}
+_ESTIMATE_FIELDS = {name for name in _FIELDS if name.startswith("est_")} - {"est_valid", "est_t_ns"}
 _TRUE_CONDITIONS = (None, "sunlit", "eclipse")
 
 
@@ -81,7 +73,7 @@ class Evidence:
     def expect(self, keys: Mapping[str, Any]) -> float:
         check = validate(Check, keys, "expect")
         self._require_flown(check.to_s)
-        judge = Judge("", check, self._now_s)
+        judge = Judge("", check, self._now_s, self._scenario.event_names)
         contents = self._scan(judge.feed, judge.feed_event)
         self._require_telemetry(check.channel, check.when)
         verdict = judge.verdict(contents, counters_of(self._header, contents))
@@ -95,8 +87,11 @@ class Evidence:
         self._require_flown(None)
         heard: list[Event] = []
         contents = self._scan(lambda _: None, heard.append)
-        found = sorted((e for e in heard if is_named(e.name, name)), key=lambda event: event.t_s)
-        if not (found or len(contents.health) or name in BENCH_EVENTS):
+        names = self._scenario.event_names
+        found = sorted(
+            (e for e in heard if e.name in names.logged(name)), key=lambda event: event.t_s
+        )
+        if not (found or len(contents.health) or names.is_from_bench(name)):
             raise AssertionError(f"no data for {name}: the build has sent no telemetry")
         return found
 
@@ -113,11 +108,12 @@ class Evidence:
             for t_s, default in ((from_s, -math.inf), (to_s, math.inf))
         )
         parts: list[Series] = []
+        only_while_valid = needs_estimate(name) if name in CHANNELS else name in _ESTIMATE_FIELDS
 
         def keep(block: Block) -> None:
             chosen = (block.t_s >= start_s) & (block.t_s <= end_s)
             chosen &= condition_of(when, block) if when else True
-            chosen &= block.valid if name in _ONLY_WHILE_VALID else True
+            chosen &= block.valid if only_while_valid else True
             if chosen.any():
                 values = channel_of(name, block) if name in CHANNELS else block[name]
                 parts.append(Series(block.t_s[chosen], values[chosen]))
@@ -127,8 +123,3 @@ class Evidence:
         if all(np.isnan(part.values).all() for part in parts):
             raise AssertionError(f"at {self._now_s:g} s, there is no data for {name}")
         return Series(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def is_named(event: str, name: str) -> bool:
-    """As in a check, `alarm` stands for any of the alarms."""
-    return event in ALARMS if name == "alarm" else event == name

@@ -18,7 +18,7 @@ from hil.scenario.checks import Check
 from hil.scenario.faults import Fault
 from hil.scenario.files import as_scenario
 from hil.scenario.model import Scenario, TimedCommand
-from hil.testing.evidence import Evidence, Series, is_named
+from hil.testing.evidence import Evidence, Series
 
 __tracebackhide__ = True  # pytest then shows the line of the test
 
@@ -108,7 +108,7 @@ class SteppedRun:
         last, seen = recorder.ticks + self._ticks_in(within_s), list[Event]()
 
         def note(t_ns: int, name: str, text: str) -> None:
-            if is_named(name, event) and text.startswith(detail):
+            if name in self.scenario.event_names.logged(event) and text.startswith(detail):
                 seen.append(Event(t_ns / SECOND_NS, name, text))
 
         recorder.on_event = note

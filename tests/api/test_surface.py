@@ -57,6 +57,7 @@ def test_docs_and_examples_use_public_names_only():
 
 
 def test_the_built_in_plug_ins_use_only_the_public_helpers():
-    text = "".join(path.read_text() for path in ROOT.glob("hil/extras/**/*.py"))
+    sources = [path.read_text() for path in ROOT.glob("*/extras/**/*.py")]
+    text = "".join(s for s in sources if "fsw.extension" in s or "hil.plugin" in s)
     for module in ("nsp", "rotation"):
         assert set(re.findall(rf"\b{module}\.(\w+)", text)) <= set(PLUGIN_MEMBERS[module].split())

@@ -10,8 +10,8 @@ from collections import Counter
 from functools import partial
 
 from fsw.devices.codecs import valves
+from fsw.devices.datasheets import Kind
 from fsw.devices.drivers import DRIVERS, has_wire
-from fsw.devices.drivers.base import TrackerDriver
 from tests.fuzz.harness import target
 from tests.support import wire
 
@@ -53,7 +53,7 @@ def _use(driver, now_ns):
         assert -(2**62) < t_ns <= now_ns
         # The kernel that takes centroids leaves out those that are not finite.
         assert _is_finite(value) or (
-            isinstance(driver, TrackerDriver) and driver.sheet.sends_centroids
+            driver.sheet.device_kind == Kind.TRACKER and driver.sheet.sends_centroids
         )
     getattr(driver, "samples", []).clear()
     if driver.sheet.protocol == "nsp-valves" and driver.ready:

@@ -1,5 +1,13 @@
 """SLIP framing (RFC 1055), with an END byte at both ends of a frame."""
 
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import TypeVar
+
+from fsw.base.errors import FrameError
+
+Message = TypeVar("Message")
+
 END = b"\xc0"
 _ESCAPE = b"\xdb"
 _ESCAPED_END = b"\xdb\xdc"
@@ -27,3 +35,10 @@ class Deframer:
             for escaped in frames
             if escaped
         ]
+
+
+def decoded(stream: bytes, decode: Callable[[bytes], Message]) -> Iterator[tuple[bytes, Message]]:
+    """Each whole frame in a stretch of a stream that `decode` accepts, and what it made of it."""
+    for frame in Deframer(len(stream)).feed(stream):
+        with suppress(FrameError):
+            yield frame, decode(frame)

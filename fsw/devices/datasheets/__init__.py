@@ -1,8 +1,15 @@
 """What the flight software is told about each device. An emulator is told more."""
 
 from fsw.devices.datasheets.actuators import Thrusters, Torquers, Wheels
-from fsw.devices.datasheets.base import BITS_PER_BYTE, Device, Latency
-from fsw.devices.datasheets.sensors import Gyro, Hmr2300, Magnetometer, SunSensor, Vn100
+from fsw.devices.datasheets.base import BITS_PER_BYTE, Device, Kind, Latency
+from fsw.devices.datasheets.sensors import (
+    Gyro,
+    Hmr2300,
+    Magnetometer,
+    NspSunSensor,
+    SunSensor,
+    Vn100,
+)
 from fsw.devices.datasheets.spinner import PicketTracker, SunSlit
 from fsw.devices.datasheets.trackers import GuideTracker, Nos3Tracker, Sagitta, St16, Tracker
 
@@ -12,9 +19,11 @@ __all__ = [
     "GuideTracker",
     "Gyro",
     "Hmr2300",
+    "Kind",
     "Latency",
     "Magnetometer",
     "Nos3Tracker",
+    "NspSunSensor",
     "PicketTracker",
     "Sagitta",
     "St16",

@@ -1,6 +1,7 @@
 """What every device's table holds."""
 
-from typing import Annotated, Any, ClassVar, Self, get_args
+from enum import StrEnum
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -18,7 +19,32 @@ Address = Annotated[int, Field(ge=0, le=255)]
 Angle = Annotated[float, Field(ge=0, le=90)]
 
 
+class Kind(StrEnum):
+    """The sensors whose samples the core's tasks know how to use, whatever their protocol."""
+
+    GYRO = "gyro"
+    MAGNETOMETER = "magnetometer"
+    SUN_SENSOR = "Sun sensor"
+    TRACKER = "star tracker"
+
+
+class Scatter(NamedTuple):
+    """How a sensor's readings of a steady quantity vary. The first two share one unit."""
+
+    sigma: float
+    """The white noise of one reading, on each axis."""
+    quantum: float
+    """The step between two values that the wire can carry. Zero if it is too fine to matter."""
+    axes: int
+    """How many independent numbers a reading has."""
+
+
 class Device(Settings):
+    """What the flight software is told about one device. Each protocol has a subclass."""
+
+    # Plug-ins subclass this, so a new member's name must be one that their keys would not have.
+    device_kind: ClassVar[Kind | None] = None
+    """Which of the core's tasks take its samples. With None, only an added task can."""
     is_actuator: ClassVar[bool] = False
 
     protocol: str
@@ -38,6 +64,11 @@ class Device(Settings):
     def sample_bytes(self) -> int:
         """What one sample puts on the line, in its busier direction. Zero skips the check."""
         return 0
+
+    @property
+    def reading_scatter(self) -> Scatter | None:
+        """What tells a stuck sensor from a quiet one. With None, it is never called stuck."""
+        return None
 
     def require_on_real_port(self, key: str, choices: Any) -> None:
         """For what no source confirms: an emulator may pick a value, but a real unit may not."""

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from fsw.base.errors import InputError
 from fsw.devices.codecs import guide, nos3, nsp, st16
-from fsw.devices.datasheets.base import Address, Angle, Device, Latency, Rate
+from fsw.devices.datasheets.base import Address, Angle, Device, Kind, Latency, Rate, Scatter
 from fsw.inputs.settings import KeyedError, Positive
 from fsw.sky.catalogue import resolved_stars
 
@@ -17,6 +17,10 @@ _STARS_IN_A_SOLUTION = 10  # assumed, since not every tracker reports it
 
 
 class Tracker(Device):
+    """Any star tracker. A sample is each centroid's x and y, or a sensor-to-inertial quaternion."""
+
+    device_kind: ClassVar[Kind | None] = Kind.TRACKER
+
     latency_s: Latency = 0.05
     field_deg: Annotated[float, Field(ge=6, le=40)] = 25.4
     width_px: Annotated[int, Field(ge=256, le=16384)] = 2048
@@ -30,7 +34,7 @@ class Tracker(Device):
     """A file of stars, in place of the built-in catalogue."""
     output: Literal["centroids", "solution"] | None = None
 
-    step_rad: ClassVar[float] = 0.0
+    quantum_rad: ClassVar[float] = 0.0
     """The resolution of its solution on the wire."""
     has_centroids: ClassVar[bool] = False
 
@@ -43,13 +47,20 @@ class Tracker(Device):
         return max(self.noise_px, _LEAST_NOISE_PX) / self.focal_px
 
     @property
+    def reading_scatter(self) -> Scatter:
+        # A solution averages over about ten stars, so it scatters a third as much as one does.
+        return Scatter(self.noise_px / self.focal_px / 3, self.quantum_rad, 3)
+
+    @property
     def solution_sigmas_rad(self) -> tuple[float, float]:
         """Across the boresight, and about it."""
         cross_rad = self.star_sigma_rad / math.sqrt(_STARS_IN_A_SOLUTION)
         # A square field's stars lie at a root-mean-square radius of its width over root 6.
         roll_rad = cross_rad * math.sqrt(6) / math.radians(self.field_deg)
         # Rounding costs a step over root 12, but with little noise it does not average out.
-        return math.hypot(cross_rad, self.step_rad / 2), math.hypot(roll_rad, self.step_rad / 2)
+        return math.hypot(cross_rad, self.quantum_rad / 2), math.hypot(
+            roll_rad, self.quantum_rad / 2
+        )
 
     @property
     def optics(self) -> tuple[float, float]:
@@ -127,7 +138,7 @@ class St16(Tracker):
 
 
 class Nos3Tracker(Tracker):
-    step_rad = 2 * nos3.COUNT
+    quantum_rad = 2 * nos3.COUNT
 
     @property
     def sample_bytes(self) -> int:
@@ -136,6 +147,8 @@ class Nos3Tracker(Tracker):
 
 class GuideTracker(Tracker):
     """Reports up to five stars, and searches where it is told. It solves no attitude."""
+
+    device_kind = None  # its stars go to the guide-star search, and not to star acquisition
 
     field_deg: Annotated[float, Field(ge=6, le=40)] = 8.0
     width_px: Annotated[int, Field(ge=256, le=16384)] = 512

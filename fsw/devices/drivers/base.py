@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
+from types import ModuleType
 from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 from fsw.base.errors import FrameError
@@ -14,7 +15,6 @@ from fsw.maths.rotation import Quat
 from fsw.packets.telemetry import Downlink
 
 Sheet = TypeVar("Sheet", bound=datasheets.Device)
-TrackerSheet = TypeVar("TrackerSheet", bound=datasheets.Tracker)
 
 Script: TypeAlias = Iterator[int]
 """Sends what is due, then yields the nanoseconds to wait."""
@@ -39,6 +39,8 @@ class Context(NamedTuple):
 class Driver(ABC, Generic[Sheet]):
     datasheet: ClassVar[type[datasheets.Device]]
     streams: ClassVar[bool] = False
+    command_names: ClassVar[Mapping[int, str]] = {}
+    """The device's commands by code. `hil diff` shows the bytes of each as a channel."""
 
     def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
         self.name, self.sheet, self.context = name, sheet, context
@@ -66,6 +68,19 @@ class Driver(ABC, Generic[Sheet]):
     @abstractmethod
     def start(self) -> Script:
         """The start-up sequence. It must work whatever state the device is in."""
+
+    @classmethod
+    def command_frames(cls, sent: bytes) -> Iterator[tuple[int, bytes]]:
+        """The code and the bytes of each whole command among what was sent to such a device."""
+        return iter(())
+
+    @classmethod
+    def recognise_bytes(cls, heard: bytes) -> str | None:
+        """Names the sender, if these bytes have a checksum or markers that garbage would not have.
+
+        `hil probe` asks every driver, when the one that it was given understands nothing.
+        """
+        return None
 
     def poll(self) -> None:
         """Runs after start-up: once a period, or once a second for a device that streams."""
@@ -138,8 +153,6 @@ class SampleDriver(Driver[Sheet]):
 
     quantity: ClassVar[str] = "value"
     """What `hil probe` calls a sample."""
-    built_in: ClassVar[bool] = False
-    """Whether one of the core's tasks takes the samples, and clears the list."""
 
     def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
         super().__init__(name, sheet, context)
@@ -153,16 +166,11 @@ class SampleDriver(Driver[Sheet]):
         self.heard_ns = arrived_ns
 
 
-class VectorDriver(SampleDriver[Sheet]):
-    """A gyro, a magnetometer or a Sun sensor: one vector, in its own frame and SI units."""
-
-    built_in = True
-
-
-class TrackerDriver(SampleDriver[TrackerSheet]):
-    """A sample is x and y of each centroid, or else a unit sensor-to-inertial quaternion."""
-
-    built_in = True
+def sensors_of(drivers: Iterable[Driver[Any]], *kinds: datasheets.Kind) -> list[SampleDriver[Any]]:
+    """The drivers of the sensors of these kinds, in the order of the flight table."""
+    return [
+        one for one in drivers if isinstance(one, SampleDriver) and one.sheet.device_kind in kinds
+    ]
 
 
 class PassiveDriver(Driver[Sheet]):
@@ -173,6 +181,11 @@ class PassiveDriver(Driver[Sheet]):
 
     def receive(self, arrived_ns: int, data: bytes) -> None:
         """Nothing is expected."""
+
+
+def named_commands(codec: ModuleType, *names: str) -> dict[int, str]:
+    """For `Driver.command_names`: a codec's constants of these names, by their values."""
+    return {getattr(codec, name): name.lower() for name in names}
 
 
 def checked_attitude(numbers: Quat) -> Quat:

@@ -4,14 +4,13 @@ from collections.abc import Iterable
 
 from fsw.devices import datasheets
 from fsw.devices.codecs import guide, nsp
-from fsw.devices.drivers.base import REPLY_NS, Context, Script
-from fsw.devices.drivers.nsp import NspDriver
-
-_LAST_SEQUENCE = 255  # 0 is that of a unit that has just been switched on
+from fsw.devices.drivers.base import REPLY_NS, Context, Script, named_commands
+from fsw.devices.drivers.nsp import NSP_COMMANDS, NspDriver, next_sequence
 
 
 class GuideDriver(NspDriver[datasheets.GuideTracker]):
     datasheet = datasheets.GuideTracker
+    command_names = NSP_COMMANDS | named_commands(guide, "FIELD_SEARCH", "DIRECTED_SEARCH", "CLEAR")
 
     def __init__(self, name: str, sheet: datasheets.GuideTracker, context: Context) -> None:
         super().__init__(name, sheet, context)
@@ -19,9 +18,6 @@ class GuideDriver(NspDriver[datasheets.GuideTracker]):
         """Time of measurement and stars, since the last search. Whoever uses them clears them."""
         self._sequence = 0
         self.search_full_field()
-
-    def addresses(self) -> tuple[int, list[int]]:
-        return self.sheet.host_address, [self.sheet.address]
 
     def search_field(self, window: guide.Window) -> None:
         self._order(guide.FIELD_SEARCH, guide.pack_window(window))
@@ -36,7 +32,7 @@ class GuideDriver(NspDriver[datasheets.GuideTracker]):
         self._order(guide.CLEAR, b"")
 
     def _order(self, code: int, data: bytes) -> None:
-        self._sequence = self._sequence % _LAST_SEQUENCE + 1
+        self._sequence = next_sequence(self._sequence)
         self._search, self._obeyed = (code, bytes([self._sequence]) + data), False
         self.samples.clear()
 

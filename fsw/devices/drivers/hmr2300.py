@@ -7,14 +7,14 @@ from fsw.base.units import SECOND_NS
 from fsw.devices import datasheets
 from fsw.devices.codecs import hmr2300
 from fsw.devices.codecs.wire import VALUES, Reader, lib
-from fsw.devices.drivers.base import REPLY_NS, Context, Script, VectorDriver
+from fsw.devices.drivers.base import REPLY_NS, Context, SampleDriver, Script
 from fsw.devices.drivers.clock import evenly_before
 
 _NOISE_SIGMAS = 12
 _LEAST_NOISE_T = 300e-9
 
 
-class Hmr2300Driver(VectorDriver[datasheets.Hmr2300]):
+class Hmr2300Driver(SampleDriver[datasheets.Hmr2300]):
     datasheet = datasheets.Hmr2300
     quantity = "field_t"
 

@@ -3,18 +3,23 @@
 from fsw.base.errors import FrameError
 from fsw.devices import datasheets
 from fsw.devices.codecs import nos3
-from fsw.devices.drivers.base import REPLY_NS, Context, Script, TrackerDriver, checked_attitude
+from fsw.devices.drivers.base import REPLY_NS, Context, SampleDriver, Script, checked_attitude
 from fsw.devices.drivers.clock import evenly_before
 
 _DATA_BYTES = 13
 
 
-class Nos3Driver(TrackerDriver[datasheets.Nos3Tracker]):
+class Nos3Driver(SampleDriver[datasheets.Nos3Tracker]):
     datasheet = datasheets.Nos3Tracker
 
     def __init__(self, name: str, sheet: datasheets.Nos3Tracker, context: Context) -> None:
         super().__init__(name, sheet, context)
         self._decoder = nos3.ReplyDecoder()
+
+    @classmethod
+    def recognise_bytes(cls, heard: bytes) -> str | None:
+        sound = any(not isinstance(item, FrameError) for item in nos3.ReplyDecoder().feed(heard))
+        return "nos3-tracker" if sound else None
 
     def start(self) -> Script:
         self.send(nos3.Command(nos3.NO_OP).encode())

@@ -1,11 +1,19 @@
 """The host's side of any NSP device."""
 
 from abc import abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
-from fsw.base.errors import FrameError
+from fsw.base.errors import FrameError, InputError
 from fsw.devices.codecs import nsp, slip
-from fsw.devices.drivers.base import Context, Driver, Sheet
+from fsw.devices.drivers.base import Context, Driver, Sheet, named_commands
+
+NSP_COMMANDS = named_commands(nsp, "PING", "INIT", "READ_FILE", "WRITE_FILE")
+"""The commands that every NSP device has."""
+
+
+def next_sequence(sequence: int) -> int:
+    """Numbers a search from 1 to 255 and round again: 0 means a unit that has just started."""
+    return sequence % 255 + 1
 
 
 class NspDriver(Driver[Sheet]):
@@ -14,9 +22,26 @@ class NspDriver(Driver[Sheet]):
         self._deframer = slip.Deframer(nsp.MAX_MESSAGE_BYTES)
         self._host, self._units = self.addresses()
 
-    @abstractmethod
     def addresses(self) -> tuple[int, Collection[int]]:
-        """Our own, and those of the units on the line."""
+        """Our own address, and those of the units on the line. By default, the datasheet's two."""
+        try:
+            return self.sheet.host_address, [self.sheet.address]  # type: ignore[attr-defined]
+        except AttributeError:
+            raise InputError(
+                f"devices.{self.name}: its driver needs addresses(), "
+                "or its datasheet the keys address and host_address"
+            ) from None
+
+    @classmethod
+    def command_frames(cls, sent: bytes) -> Iterator[tuple[int, bytes]]:
+        return ((message.command, frame) for frame, message in slip.decoded(sent, nsp.decode))
+
+    @classmethod
+    def recognise_bytes(cls, heard: bytes) -> str | None:
+        messages = [message for _, message in slip.decoded(heard, nsp.decode)]
+        if len(messages) < 2:  # one short CRC can hold by chance
+            return None
+        return f"an NSP device (st16 or nsp-wheel), from address {messages[0].source:#04x}"
 
     @abstractmethod
     def on_reply(self, arrived_ns: int, reply: nsp.Message) -> None:

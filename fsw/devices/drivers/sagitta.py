@@ -1,20 +1,32 @@
 """The arcsec Sagitta: booted, then subscribed to its solution or its centroids."""
 
+from collections.abc import Iterator
+
 from fsw.base.errors import FrameError, expect_length
 from fsw.base.units import MILLISECOND_NS
 from fsw.devices import datasheets
 from fsw.devices.codecs import sagitta, slip
 from fsw.devices.codecs.wire import VALUES, Reader, lib
-from fsw.devices.drivers.base import REPLY_NS, Context, Script, TrackerDriver, no_attitude
+from fsw.devices.drivers.base import (
+    REPLY_NS,
+    Context,
+    SampleDriver,
+    Script,
+    named_commands,
+    no_attitude,
+)
 from fsw.devices.drivers.clock import by_stamps
 
 _LISTEN_NS = 300 * MILLISECOND_NS
 _BOOT_NS = 2100 * MILLISECOND_NS
 
 
-class SagittaDriver(TrackerDriver[datasheets.Sagitta]):
+class SagittaDriver(SampleDriver[datasheets.Sagitta]):
     datasheet = datasheets.Sagitta
     streams = True
+    command_names = named_commands(
+        sagitta, "SET_PARAMETER", "READ_PARAMETER", "REQUEST_TELEMETRY", "ACTION"
+    )
 
     def __init__(self, name: str, sheet: datasheets.Sagitta, context: Context) -> None:
         super().__init__(name, sheet, context)
@@ -24,6 +36,15 @@ class SagittaDriver(TrackerDriver[datasheets.Sagitta]):
         self._wanted = sagitta.CENTROIDS if sheet.sends_centroids else sagitta.SOLUTION
         self._nothing = () if sheet.sends_centroids else None
         self._started_ns = 0
+
+    @classmethod
+    def command_frames(cls, sent: bytes) -> Iterator[tuple[int, bytes]]:
+        return ((frame[1], frame) for frame in slip.Deframer(len(sent)).feed(sent) if frame[1:])
+
+    @classmethod
+    def recognise_bytes(cls, heard: bytes) -> str | None:
+        addresses = (message[0] for _, message in slip.decoded(heard, sagitta.decode))
+        return next((f"sagitta, from address {address:#04x}" for address in addresses), None)
 
     def start(self) -> Script:
         self._started_ns = self.now_ns

@@ -8,11 +8,10 @@ from fsw.devices import datasheets
 from fsw.devices.codecs import nsp, spinner
 from fsw.devices.codecs.spin_sightings import SunSighting, Transit
 from fsw.devices.drivers.base import REPLY_NS, Context, Script
-from fsw.devices.drivers.nsp import NspDriver
+from fsw.devices.drivers.nsp import NspDriver, next_sequence
 
 _KEPT_PULSES = 64
 _REQUEST_BYTES = nsp.OVERHEAD_BYTES + 2
-_LAST_SEQUENCE = 255  # 0 is that of a unit that has just been switched on
 _USUAL_PERIOD_NS = 12 * SECOND_NS
 
 
@@ -25,9 +24,6 @@ class SlitDriver(NspDriver[datasheets.SunSlit]):
         """The latest, oldest first, in the slit's frame."""
         self._tag, self._asked_ns = 0, [-NEVER_NS] * 256
         self._newest: spinner.SunPulse | None = None
-
-    def addresses(self) -> tuple[int, list[int]]:
-        return self.sheet.host_address, [self.sheet.address]
 
     def start(self) -> Script:
         self.command(self.sheet.address, nsp.PING)
@@ -63,11 +59,8 @@ class PicketDriver(NspDriver[datasheets.PicketTracker]):
         self._sequence = 0
         self.search(_USUAL_PERIOD_NS)
 
-    def addresses(self) -> tuple[int, list[int]]:
-        return self.sheet.host_address, [self.sheet.address]
-
     def search(self, period_ns: int) -> None:
-        self._sequence = self._sequence % _LAST_SEQUENCE + 1
+        self._sequence = next_sequence(self._sequence)
         self._search = spinner.SEARCH_DATA.pack(self._sequence, period_ns // 1000)
         self._forget()
 

@@ -4,23 +4,30 @@ from fsw.base.errors import FrameError, expect_length
 from fsw.base.units import MILLISECOND_NS, NEVER_NS
 from fsw.devices import datasheets
 from fsw.devices.codecs import nsp, st16
-from fsw.devices.drivers.base import REPLY_NS, Context, Script, TrackerDriver, checked_attitude
-from fsw.devices.drivers.nsp import NspDriver
+from fsw.devices.drivers.base import (
+    REPLY_NS,
+    Context,
+    SampleDriver,
+    Script,
+    checked_attitude,
+    named_commands,
+)
+from fsw.devices.drivers.nsp import NSP_COMMANDS, NspDriver
 
 _APPLICATION_NS = 500 * MILLISECOND_NS
 _GIVE_UP_NS = 900 * MILLISECOND_NS
 
 
-class St16Driver(NspDriver[datasheets.St16], TrackerDriver[datasheets.St16]):
+class St16Driver(NspDriver[datasheets.St16], SampleDriver[datasheets.St16]):
     datasheet = datasheets.St16
+    command_names = NSP_COMMANDS | named_commands(
+        st16, "READ_EDAC", "GO", "READ_RESULT", "COMBINATION"
+    )
 
     def __init__(self, name: str, sheet: datasheets.St16, context: Context) -> None:
         super().__init__(name, sheet, context)
         self._asked_ns = -NEVER_NS
         self._result = b""
-
-    def addresses(self) -> tuple[int, list[int]]:
-        return self.sheet.host_address, [self.sheet.address]
 
     def start(self) -> Script:
         self.command(self.sheet.address, nsp.PING)

@@ -2,16 +2,14 @@
 
 from fsw.devices import datasheets
 from fsw.devices.codecs import nsp, sun
-from fsw.devices.drivers.base import REPLY_NS, Script, VectorDriver
-from fsw.devices.drivers.nsp import NspDriver
+from fsw.devices.drivers.base import REPLY_NS, SampleDriver, Script
+from fsw.devices.drivers.nsp import NSP_COMMANDS, NspDriver
 
 
-class SunDriver(NspDriver[datasheets.SunSensor], VectorDriver[datasheets.SunSensor]):
-    datasheet = datasheets.SunSensor
+class SunDriver(NspDriver[datasheets.NspSunSensor], SampleDriver[datasheets.NspSunSensor]):
+    datasheet = datasheets.NspSunSensor
+    command_names = NSP_COMMANDS
     quantity = "sun"
-
-    def addresses(self) -> tuple[int, list[int]]:
-        return self.sheet.host_address, [self.sheet.address]
 
     def start(self) -> Script:
         self.command(self.sheet.address, nsp.PING)

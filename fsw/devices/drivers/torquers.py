@@ -7,8 +7,8 @@ from fsw.base.errors import expect_length
 from fsw.base.units import MILLISECOND_NS, NEVER_NS, SECOND_NS, to_ns
 from fsw.devices import datasheets
 from fsw.devices.codecs import nsp, torquers
-from fsw.devices.drivers.base import REPLY_NS, Context, Script
-from fsw.devices.drivers.nsp import NspDriver
+from fsw.devices.drivers.base import REPLY_NS, Context, Script, named_commands
+from fsw.devices.drivers.nsp import NSP_COMMANDS, NspDriver
 from fsw.maths.rotation import ZERO, Vec, add, conjugate, rotate, scale
 
 _KEPT_SWITCHES = 16
@@ -16,6 +16,7 @@ _KEPT_SWITCHES = 16
 
 class TorquerDriver(NspDriver[datasheets.Torquers]):
     datasheet = datasheets.Torquers
+    command_names = NSP_COMMANDS | named_commands(torquers, "DRIVE", "ALL_OFF", "STATUS")
 
     def __init__(self, name: str, sheet: datasheets.Torquers, context: Context) -> None:
         super().__init__(name, sheet, context)
@@ -28,9 +29,6 @@ class TorquerDriver(NspDriver[datasheets.Torquers]):
         self._switches = deque([(-NEVER_NS, ZERO)], _KEPT_SWITCHES)
         """When the body's dipole changed, or is going to, and to what."""
         self._summed_ns, self._summed = 0, ZERO
-
-    def addresses(self) -> tuple[int, list[int]]:
-        return self.sheet.host_address, [self.sheet.address]
 
     def start(self) -> Script:
         self.ready = False

@@ -7,8 +7,8 @@ from fsw.base.errors import expect_length
 from fsw.base.units import NEVER_NS, SECOND_NS, to_ns
 from fsw.devices import datasheets
 from fsw.devices.codecs import nsp, valves
-from fsw.devices.drivers.base import REPLY_NS, Context, Script
-from fsw.devices.drivers.nsp import NspDriver
+from fsw.devices.drivers.base import REPLY_NS, Context, Script, named_commands
+from fsw.devices.drivers.nsp import NSP_COMMANDS, NspDriver
 from fsw.devices.drivers.valve_clock import ClockFloor
 
 _DROP_EVENT_GAP_NS = 10 * SECOND_NS
@@ -23,6 +23,7 @@ _CAUSES = {
 
 class ValveDriver(NspDriver[datasheets.Thrusters]):
     datasheet = datasheets.Thrusters
+    command_names = NSP_COMMANDS | named_commands(valves, "FIRE", "ALL_OFF", "STATUS", "ISOLATE")
 
     def __init__(self, name: str, sheet: datasheets.Thrusters, context: Context) -> None:
         super().__init__(name, sheet, context)
@@ -43,9 +44,6 @@ class ValveDriver(NspDriver[datasheets.Thrusters]):
         self._awaited: deque[valves.Ticket] = deque(maxlen=_AWAITED_FIRES)
         self._last: valves.Ticket | None = None
         self._drop_event_ns = -NEVER_NS
-
-    def addresses(self) -> tuple[int, list[int]]:
-        return self.sheet.host_address, [self.sheet.address]
 
     def start(self) -> Script:
         self.ready = False

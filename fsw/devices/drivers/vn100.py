@@ -6,14 +6,14 @@ from fsw.base.errors import FrameError
 from fsw.devices import datasheets
 from fsw.devices.codecs import vn100
 from fsw.devices.codecs.wire import VALUES, Reader, lib
-from fsw.devices.drivers.base import REPLY_NS, Context, Script, VectorDriver
+from fsw.devices.drivers.base import REPLY_NS, Context, SampleDriver, Script
 from fsw.devices.drivers.clock import by_stamps, evenly_before
 from fsw.maths.rotation import Vec
 
 _FIELDS = vn100.TIME | vn100.RATE
 
 
-class Vn100Driver(VectorDriver[datasheets.Vn100]):
+class Vn100Driver(SampleDriver[datasheets.Vn100]):
     """Uses either output, whichever it asked for: a unit may have been set up for another."""
 
     datasheet = datasheets.Vn100
@@ -28,6 +28,11 @@ class Vn100Driver(VectorDriver[datasheets.Vn100]):
 
         self._sentences, self._at_our_rate = 0, True
         self._polled_ns: int | None = None
+
+    @classmethod
+    def recognise_bytes(cls, heard: bytes) -> str | None:
+        sound = any(not isinstance(item, FrameError) for item in vn100.Decoder().feed(heard))
+        return "vn100" if sound else None
 
     def start(self) -> Script:
         self._polled_ns, self._at_our_rate = None, True

@@ -8,7 +8,7 @@ from fsw.base.units import MILLISECOND_NS, NEVER_NS, SECOND_NS
 from fsw.devices import datasheets
 from fsw.devices.codecs import nsp, wheel
 from fsw.devices.drivers.base import REPLY_NS, Context, Script
-from fsw.devices.drivers.nsp import NspDriver
+from fsw.devices.drivers.nsp import NSP_COMMANDS, NspDriver
 
 _APPLICATION_NS = 200 * MILLISECOND_NS
 _OVERSPEED = 1.5
@@ -17,6 +17,7 @@ _FOLLOWS_WITHIN = 0.002  # of the top speed
 
 class WheelDriver(NspDriver[datasheets.Wheels]):
     datasheet = datasheets.Wheels
+    command_names = NSP_COMMANDS
 
     def __init__(self, name: str, sheet: datasheets.Wheels, context: Context) -> None:
         super().__init__(name, sheet, context)

@@ -1,14 +1,15 @@
 """Feeds one of the contingency estimators, starts it from nothing, and judges its validity."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from fsw.base.units import NEVER_NS, SECOND_NS
 from fsw.config.table import FlightConfig
 from fsw.devices import datasheets
-from fsw.devices.drivers.base import Driver, VectorDriver
+from fsw.devices.datasheets import Kind
+from fsw.devices.drivers.base import Driver, SampleDriver, sensors_of
 from fsw.extras.contingency.setup import budgeted, new_estimator, sensor_model
 from fsw.kernels import OK, Struct, ffi, lib
 from fsw.maths.rotation import Vec
@@ -25,7 +26,7 @@ _PROBATION_NS = 60 * SECOND_NS
 
 @dataclass(slots=True)
 class _Sensor:
-    driver: VectorDriver[Any]
+    driver: SampleDriver[Any]
     model: Struct
     is_field: bool
     refused_ns: int = 0
@@ -39,15 +40,17 @@ class Contingency:
     def __init__(
         self,
         config: FlightConfig,
-        drivers: Iterable[Driver[Any]],
+        drivers: Sequence[Driver[Any]],
         ephemeris: Ephemeris,
         downlink: Downlink,
     ) -> None:
         self._ephemeris, self._downlink = ephemeris.state, downlink
-        vectors = [driver for driver in drivers if isinstance(driver, VectorDriver)]
-        self._gyro = next(d for d in vectors if isinstance(d.sheet, datasheets.Gyro))
+        (self._gyro,) = sensors_of(drivers, Kind.GYRO)
         gyro: datasheets.Gyro = self._gyro.sheet
-        budgets = [budgeted(config, driver) for driver in vectors if driver is not self._gyro]
+        budgets = [
+            budgeted(config, driver)
+            for driver in sensors_of(drivers, Kind.MAGNETOMETER, Kind.SUN_SENSOR)
+        ]
         self._sensors = [_Sensor(b.driver, sensor_model(config, b), b.is_field) for b in budgets]
         self._reckoner = new_filter(config, gyro)
         self._state = new_estimator(config, self._reckoner, budgets)

@@ -8,7 +8,7 @@ from typing import Any
 from fsw.base.units import SECOND_NS
 from fsw.config.navigation import CONTINGENCY_KINDS
 from fsw.config.table import FlightConfig
-from fsw.devices.drivers.base import VectorDriver
+from fsw.devices.drivers.base import SampleDriver
 from fsw.kernels import Struct, ffi, lib
 from fsw.maths.harmonics import IGRF_RADIUS_M
 from fsw.tasks.navigation.filter_setup import vector_sensor
@@ -22,7 +22,7 @@ _PAIR_PERIODS = 1.5
 class BudgetedSensor:
     """Sigmas are on each axis: in T for the field, and of the Sun's unit vector."""
 
-    driver: VectorDriver[Any]
+    driver: SampleDriver[Any]
     is_field: bool
     vector: Struct
     period_s: float
@@ -36,7 +36,7 @@ class BudgetedSensor:
         return math.hypot(self.noise_sigma, self.model_sigma, self.bias_sigma)
 
 
-def budgeted(config: FlightConfig, driver: VectorDriver[Any]) -> BudgetedSensor:
+def budgeted(config: FlightConfig, driver: SampleDriver[Any]) -> BudgetedSensor:
     sensor, tuning = vector_sensor(config, driver), config.navigation
     if sensor.is_field:
         noise, bias = driver.sheet.noise_nt * 1e-9, tuning.field_bias_sigma_nt * 1e-9

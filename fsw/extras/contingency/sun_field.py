@@ -5,14 +5,14 @@ Koppersmith and Ketchum, "A Simple Method for Verifying the Deployment of the TO
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from fsw.base.units import NEVER_NS, SECOND_NS, to_ns
 from fsw.config.table import FlightConfig
-from fsw.devices import datasheets
-from fsw.devices.drivers.base import Driver, VectorDriver
+from fsw.devices.datasheets import Kind
+from fsw.devices.drivers.base import Driver, sensors_of
 from fsw.extras.contingency.setup import BudgetedSensor, budgeted
 from fsw.kernels import lib
 from fsw.maths.rotation import ZERO, Vec, angle_between, rotate, vec_of
@@ -46,16 +46,15 @@ class SunFieldMonitor:
     def __init__(
         self,
         config: FlightConfig,
-        drivers: Iterable[Driver[Any]],
+        drivers: Sequence[Driver[Any]],
         ephemeris: Ephemeris,
         downlink: Downlink,
     ) -> None:
         self._ephemeris, self._downlink = ephemeris.state, downlink
         limits = config.navigation.sun_field
-        vectors = [driver for driver in drivers if isinstance(driver, VectorDriver)]
         suns, fields = (
-            [budgeted(config, driver) for driver in vectors if isinstance(driver.sheet, kind)]
-            for kind in (datasheets.SunSensor, datasheets.Magnetometer)
+            [budgeted(config, driver) for driver in sensors_of(drivers, kind)]
+            for kind in (Kind.SUN_SENSOR, Kind.MAGNETOMETER)
         )
         self._pairs = [_Pair(s, f, s.total_sigma, f.total_sigma) for s in suns for f in fields]
         self._drivers = [sensor.driver for sensor in (*suns, *fields)]

@@ -1,4 +1,4 @@
-"""QEMU's MPS2 board, and the host's side of the protocol in hil/builds/target/monitor.c."""
+"""QEMU's MPS2 board, and the host's side of the protocol in monitor.c."""
 
 import ctypes
 import mmap

@@ -1,4 +1,4 @@
-/* What the monitor shares with the C that hil/builds/cortex_m.py generates. */
+/* What the monitor shares with the C that is generated for each build. */
 #ifndef MONITOR_H
 #define MONITOR_H
 

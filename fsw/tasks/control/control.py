@@ -5,6 +5,7 @@ import math
 from fsw.base.units import SECOND_NS
 from fsw.config.table import FlightConfig
 from fsw.devices import datasheets
+from fsw.devices.datasheets import Kind
 from fsw.kernels import ffi, lib
 from fsw.maths.rotation import ZERO, add, quat_of, scale, subtract, vec_of
 from fsw.packets.vocabulary import DAMPING_MODES, Mode
@@ -43,8 +44,8 @@ class Control:
         self._steering: Steering | None = None
         self._heaviest_kg_m2 = max(math.hypot(*row) for row in config.inertia_kg_m2)
         # A guide tracker knows only its targets' stars, so open sky is of no use to it.
-        sheets = (s for s in config.devices.values() if not isinstance(s, datasheets.GuideTracker))
-        self._tracker = next((s for s in sheets if isinstance(s, datasheets.Tracker)), None)
+        trackers = (s for s in config.devices.values() if isinstance(s, datasheets.Tracker))
+        self._tracker = next((s for s in trackers if s.device_kind == Kind.TRACKER), None)
         self._sweep_axis_body = open_sky.sweep_axis_body(self._tracker)
         self._state = ffi.new(
             "fsw_control *",

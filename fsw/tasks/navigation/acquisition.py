@@ -5,7 +5,7 @@ from typing import Any
 
 from fsw.base.units import MILLISECOND_NS, NEVER_NS
 from fsw.devices import datasheets
-from fsw.devices.drivers.base import TrackerDriver
+from fsw.devices.drivers.base import SampleDriver
 from fsw.kernels import OK, ffi, lib
 from fsw.maths.rotation import ZERO
 from fsw.packets.telemetry import Downlink
@@ -22,7 +22,7 @@ _JITTER_NS = 90 * MILLISECOND_NS
 class Acquisition:
     def __init__(
         self,
-        driver: TrackerDriver[Any],
+        driver: SampleDriver[Any],
         navigation: Navigation,
         ephemeris: Ephemeris,
         downlink: Downlink,

@@ -7,7 +7,8 @@ from typing import Any
 from fsw.base.units import ARCSEC_RAD
 from fsw.config.table import FlightConfig, tracker_names
 from fsw.devices import datasheets
-from fsw.devices.drivers.base import VectorDriver
+from fsw.devices.datasheets import Kind
+from fsw.devices.drivers.base import SampleDriver
 from fsw.kernels import Struct, ffi, lib
 from fsw.maths.harmonics import field_omitted_t
 
@@ -23,7 +24,7 @@ _LEAST_GYRO_NOISE_DEG_ROOT_S = 1e-5
 
 @dataclass
 class VectorSensor:
-    driver: VectorDriver[Any]
+    driver: SampleDriver[Any]
     model: Struct
     is_field: bool
 
@@ -45,9 +46,9 @@ def _field_bias_model(config: FlightConfig) -> tuple[float, float, float]:
     )
 
 
-def vector_sensor(config: FlightConfig, driver: VectorDriver[Any]) -> VectorSensor:
+def vector_sensor(config: FlightConfig, driver: SampleDriver[Any]) -> VectorSensor:
     sheet = driver.sheet
-    is_field = isinstance(sheet, datasheets.Magnetometer)
+    is_field = sheet.device_kind == Kind.MAGNETOMETER
     if is_field:
         sigma_t = math.hypot(
             sheet.noise_nt * 1e-9, _FIELD_MODEL_SIGMA_T, field_omitted_t_here(config)

@@ -1,13 +1,13 @@
 """Feeds the fine filter, starts it from nothing, and restarts it when it has gone wrong."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 from fsw.base.units import NEVER_NS, SECOND_NS, period_ns
 from fsw.config.table import FlightConfig
-from fsw.devices import datasheets
-from fsw.devices.drivers.base import Driver, VectorDriver
+from fsw.devices.datasheets import Kind
+from fsw.devices.drivers.base import Driver, sensors_of
 from fsw.kernels import OK, Struct, ffi, lib
 from fsw.maths.rotation import IDENTITY, Vec, quat_of, vec_of
 from fsw.packets.telemetry import FIX_APID, Downlink
@@ -28,16 +28,14 @@ class Fine:
     def __init__(
         self,
         config: FlightConfig,
-        drivers: Iterable[Driver[Any]],
+        drivers: Sequence[Driver[Any]],
         ephemeris: Ephemeris,
         downlink: Downlink,
     ) -> None:
         self._ephemeris, self._downlink = ephemeris.state, downlink
-        sensors = [driver for driver in drivers if isinstance(driver, VectorDriver)]
-        self._gyro = next((d for d in sensors if isinstance(d.sheet, datasheets.Gyro)), None)
-        self._sensors = [
-            vector_sensor(config, driver) for driver in sensors if driver is not self._gyro
-        ]
+        self._gyro = next(iter(sensors_of(drivers, Kind.GYRO)), None)
+        vectors = sensors_of(drivers, Kind.MAGNETOMETER, Kind.SUN_SENSOR)
+        self._sensors = [vector_sensor(config, driver) for driver in vectors]
         stand_in = TrackerRate(config.devices.values())
         self._follower = None if self._gyro else stand_in
         gyro = self._gyro.sheet if self._gyro else stand_in.datasheet

@@ -1,14 +1,14 @@
 """Feeds the gyroless estimator with the field, the Sun, the stars and the known torques."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 from fsw.base.units import SECOND_NS
 from fsw.config.gyroless import GyrolessSettings, new_gyroless
 from fsw.config.table import FlightConfig
-from fsw.devices import datasheets
-from fsw.devices.drivers.base import Driver, VectorDriver
+from fsw.devices.datasheets import Kind
+from fsw.devices.drivers.base import Driver, sensors_of
 from fsw.kernels import OK, Struct, ffi, lib
 from fsw.maths.rotation import ZERO, Vec, rotate, scale, subtract
 from fsw.tasks.actuation.actuators import Actuators
@@ -36,14 +36,13 @@ class Gyroless:
     def __init__(
         self,
         config: FlightConfig,
-        drivers: Iterable[Driver[Any]],
+        drivers: Sequence[Driver[Any]],
         ephemeris: Ephemeris,
         actuators: Actuators,
     ) -> None:
         self._ephemeris, self._actuators = ephemeris.state, actuators
-        vectors = [driver for driver in drivers if isinstance(driver, VectorDriver)]
-        self._field = next(d for d in vectors if isinstance(d.sheet, datasheets.Magnetometer))
-        self._suns = [d for d in vectors if isinstance(d.sheet, datasheets.SunSensor)]
+        self._field = sensors_of(drivers, Kind.MAGNETOMETER)[0]
+        self._suns = sensors_of(drivers, Kind.SUN_SENSOR)
         self._sun_bias_deg = config.navigation.sun_bias_sigma_deg
         latest_s = max(sheet.latency_s for sheet in config.devices.values()) + 2 / config.rate_hz
         self._kernel = new_gyroless(

@@ -6,8 +6,8 @@ from typing import Any
 
 from fsw.base.units import ARCSEC_RAD, SECOND_NS
 from fsw.config.table import FlightConfig
-from fsw.devices import datasheets
-from fsw.devices.drivers.base import Driver
+from fsw.devices.datasheets import Kind
+from fsw.devices.drivers.base import Driver, sensors_of
 from fsw.kernels import Struct, view
 from fsw.maths.rotation import Vec, vec_of
 from fsw.packets.telemetry import Downlink
@@ -37,7 +37,7 @@ class Navigation:
         self._inertia_kg_m2 = config.inertia_kg_m2
         self._alignment_rad = config.navigation.tracker_alignment_sigma_arcsec * ARCSEC_RAD
         self.main = main
-        has_field = any(isinstance(d.sheet, datasheets.Magnetometer) for d in drivers)
+        has_field = sensors_of(drivers, Kind.MAGNETOMETER)
         wanted = has_field and config.navigation.gyroless.enabled
         self._spare = Gyroless(config, drivers, ephemeris, actuators) if wanted else None
         self.gyroless: Gyroless | None = None

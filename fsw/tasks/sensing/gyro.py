@@ -6,7 +6,7 @@ from typing import Any
 
 from fsw.base.units import NEVER_NS, SECOND_NS
 from fsw.devices import datasheets
-from fsw.devices.drivers.base import VectorDriver
+from fsw.devices.drivers.base import SampleDriver
 from fsw.maths.rotation import ZERO, Vec, rotate
 from fsw.tasks.sensing.gyro_screen import GyroScreen, Sample
 from fsw.tasks.sensing.sensor_watch import stale_ns, stuck_repeats
@@ -18,7 +18,7 @@ _RARE_REPEATS = 5
 
 
 class Gyro:
-    def __init__(self, driver: VectorDriver[Any], screen: GyroScreen | None) -> None:
+    def __init__(self, driver: SampleDriver[Any], screen: GyroScreen | None) -> None:
         self.sheet: datasheets.Gyro = driver.sheet
         self.screen = screen
         self.samples: list[Any] = driver.samples

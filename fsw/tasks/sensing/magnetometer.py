@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from fsw.base.units import NEVER_NS
 from fsw.config.table import FlightConfig
 from fsw.devices import datasheets
-from fsw.devices.drivers.base import Driver, VectorDriver
+from fsw.devices.datasheets import Kind
+from fsw.devices.drivers.base import Driver, SampleDriver, sensors_of
 from fsw.maths.rotation import (
     UNIT_MATRIX,
     ZERO,
@@ -32,7 +33,7 @@ class Field:
     """Calibrates one driver's samples in place, and takes out those that torquers disturb."""
 
     def __init__(
-        self, config: FlightConfig, driver: VectorDriver[Any], actuators: Actuators
+        self, config: FlightConfig, driver: SampleDriver[Any], actuators: Actuators
     ) -> None:
         sheet: datasheets.Magnetometer = driver.sheet
         self.link = config.link_names.index(driver.name)
@@ -88,8 +89,4 @@ class Field:
 def field_tasks(
     config: FlightConfig, drivers: Sequence[Driver[Any]], actuators: Actuators
 ) -> list[Field]:
-    return [
-        Field(config, driver, actuators)
-        for driver in drivers
-        if isinstance(driver, VectorDriver) and isinstance(driver.sheet, datasheets.Magnetometer)
-    ]
+    return [Field(config, one, actuators) for one in sensors_of(drivers, Kind.MAGNETOMETER)]

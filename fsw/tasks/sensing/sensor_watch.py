@@ -5,8 +5,8 @@ from typing import Any
 
 from fsw.base.units import NEVER_NS, SECOND_NS, to_ns
 from fsw.devices import datasheets
-from fsw.devices.codecs import hmr2300, sun
-from fsw.devices.drivers.base import SampleDriver, TrackerDriver
+from fsw.devices.datasheets import Kind
+from fsw.devices.drivers.base import SampleDriver
 from fsw.packets.telemetry import Downlink
 
 _STALE_PERIODS = 5
@@ -22,24 +22,11 @@ def stale_ns(sheet: datasheets.Device) -> int:
 
 def stuck_repeats(sheet: datasheets.Device) -> float:
     """How many equal readings in a row its noise cannot explain. Infinite for a quiet sensor."""
-    if isinstance(sheet, datasheets.Gyro):
-        sigma, step, axes = (
-            sheet.noise_deg_root_s * math.sqrt(sheet.rate_hz),
-            sheet.quantum_deg_s,
-            3,
-        )
-    elif isinstance(sheet, datasheets.Magnetometer):
-        sigma, step, axes = sheet.noise_nt * 1e-9, hmr2300.COUNT_T, 3
-    elif isinstance(sheet, datasheets.SunSensor):
-        sigma, step, axes = math.radians(sheet.noise_deg), sun.COUNT_RAD, 2
-    elif isinstance(sheet, datasheets.Tracker):
-        sigma, step, axes = sheet.noise_px / sheet.focal_px / _QUIETER, sheet.step_rad, 3
-    else:
-        return math.inf
+    sigma, quantum, axes = sheet.reading_scatter or (0.0, 0.0, 0)
     if not sigma:
         return math.inf
     # The chance of the likeliest reading: a normal distribution's middle step.
-    chance = math.erf(step * _QUIETER / sigma / math.sqrt(8)) ** axes
+    chance = math.erf(quantum * _QUIETER / sigma / math.sqrt(8)) ** axes
     repeats = math.log(_FALSE_ALARM) / min(math.log(max(chance, _FALSE_ALARM)), -1e-9)
     return max(_LEAST_REPEATS, math.ceil(repeats)) if repeats <= _MOST_REPEATS else math.inf
 
@@ -64,11 +51,12 @@ class SensorWatch:
         self._samples: list[tuple[int, Any]] = driver.samples
         self._stale_ns = max(SECOND_NS, stale_ns(driver.sheet), _STALE_PERIODS * driver.period_ns)
         self._limit = stuck_repeats(driver.sheet)
+        is_tracker = driver.sheet.device_kind == Kind.TRACKER
         # One frozen frame can mislead the filter, and a tracker with any noise never repeats one.
-        frames = isinstance(driver, TrackerDriver) and self._limit == _LEAST_REPEATS
+        frames = is_tracker and self._limit == _LEAST_REPEATS
         self._kept_repeats = 0 if frames else self._limit - 1
         # A real tracker on a bench may hold a test pattern, and there it steers nothing.
-        if isinstance(driver, TrackerDriver) and driver.sheet.port and not steers:
+        if is_tracker and driver.sheet.port and not steers:
             self._kept_repeats = math.inf
         self._newest: tuple[int, Any] = (NEVER_NS, None)
         self._repeats, self._stale, self.stuck = 0, False, False

@@ -6,17 +6,13 @@ import os
 import numpy as np
 
 from fsw.base.errors import InputError
-from fsw.maths.tables import Floats
+from fsw.maths.tables import row_lengths
 from hil.analysis.calibration.field_log import read_field_log
 from hil.analysis.calibration.magnetometer_result import MagnetometerCalibration
 from hil.analysis.calibration.robust import Sieve, robust_sigma
 from hil.analysis.calibration.vector_fit import LEAST_ROWS, fit_vectors, shows_coupling
 
 _MAX_ATTITUDE_SIGMA_RAD = math.radians(0.1)
-
-
-def _length(vectors: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(vectors, axis=1))
 
 
 def calibrate_from_run(run: str | os.PathLike[str], device: str | None) -> MagnetometerCalibration:
@@ -69,10 +65,10 @@ def calibrate_from_run(run: str | os.PathLike[str], device: str | None) -> Magne
         matrix_sigma=fit.matrix_sigma.tolist(),
         coupling_nT_per_a_m2=coupling.tolist() if coupled else None,
         coupling_sigma_nT_per_a_m2=fit.offset_sigmas_nt[:, 1:].tolist() if coupled else None,
-        sigma_before_nT=robust_sigma(_length(raw_nt) - _length(model_nt)),
-        sigma_after_nT=robust_sigma(_length(calibrated_nt) - _length(model_nt)),
-        vector_error_before_nT=float(np.median(_length(raw_nt - model_nt))),
-        vector_error_after_nT=float(np.median(_length(calibrated_nt - model_nt))),
+        sigma_before_nT=robust_sigma(row_lengths(raw_nt) - row_lengths(model_nt)),
+        sigma_after_nT=robust_sigma(row_lengths(calibrated_nt) - row_lengths(model_nt)),
+        vector_error_before_nT=float(np.median(row_lengths(raw_nt - model_nt))),
+        vector_error_after_nT=float(np.median(row_lengths(calibrated_nt - model_nt))),
         spread=fit.spread,
         rows_used=len(sieve.kept),
         rows_rejected=sum(sieve.rejected.values()),

@@ -1,11 +1,12 @@
-"""A static four-detector Earth sensor, and the task that makes roll and pitch from it."""
+"""The bench's half of the Earth sensor: its emulator, and the channel that judges it."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fsw.extras.earth_sensor import PLUGIN as FLIGHT
+from fsw.extras.earth_sensor.device import Driver
 from hil import plugin
-from hil.extras.earth_sensor.device import Driver, Emulator
-from hil.extras.earth_sensor.task import EVENTS, EarthAttitude
+from hil.extras.earth_sensor.emulator import Emulator
 
 
 def nadir_knowledge_deg(block: plugin.Block) -> NDArray[np.float64]:
@@ -19,7 +20,7 @@ def nadir_knowledge_deg(block: plugin.Block) -> NDArray[np.float64]:
 
 PLUGIN = plugin.Plugin(
     devices={"nsp-earth": (Driver, Emulator)},
-    tasks={"earth-attitude": EarthAttitude},
-    events=(*EVENTS.values(), "earth_lost"),
+    tasks=FLIGHT.tasks,
+    events=FLIGHT.events,
     channels={"nadir_knowledge_deg": nadir_knowledge_deg},
 )

@@ -1,22 +1,14 @@
-"""A GPS receiver that corrects the onboard orbit, and a carrier-phase attitude sensor."""
+"""The bench's half of the GPS devices: their emulators, under a nominal constellation."""
 
+from fsw.extras.gps import PLUGIN as FLIGHT
 from hil import plugin
 from hil.extras.gps import phase, receiver
-from hil.extras.gps.attitude_task import GpsAttitude
-from hil.extras.gps.orbit_task import GpsOrbit
 
 PLUGIN = plugin.Plugin(
     devices={
-        "nmea-gps": (receiver.Driver, receiver.Emulator),
-        "nsp-gps-phase": (phase.Driver, phase.Emulator),
+        "nmea-gps": (FLIGHT.drivers["nmea-gps"], receiver.Emulator),
+        "nsp-gps-phase": (FLIGHT.drivers["nsp-gps-phase"], phase.Emulator),
     },
-    tasks={"gps-orbit": GpsOrbit, "gps-attitude": GpsAttitude},
-    events=(
-        "gps_orbit_locked",
-        "gps_orbit_lost",
-        "gps_fix_refused",
-        "gps_attitude_locked",
-        "gps_attitude_lost",
-        "gps_indirect",
-    ),
+    tasks=FLIGHT.tasks,
+    events=FLIGHT.events,
 )

@@ -2,7 +2,8 @@
 
 import math
 
-from hil.extras._shared import EQUATOR_M, GM_M3_S2, SECOND_NS, Vec
+from fsw.extension.api import SECOND_NS
+from fsw.extras._shared import EQUATOR_M, GM_M3_S2, Vec
 from hil.plugin import rotation
 
 RADIUS_M = 26_559_700.0

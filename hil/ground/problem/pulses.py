@@ -19,12 +19,14 @@ from fsw.inputs.settings import validate
 from fsw.maths.rotation import Quat, Vec, rotate
 from fsw.maths.tables import Floats
 from fsw.packets import telemetry
+from fsw.packets.layout import Layout
 from hil.ground.dynamics.observations import Observations
 from hil.ground.dynamics.propagator import Maneuver
 from hil.ground.dynamics.times import from_datetime
 from hil.ground.job.model import Job
 from hil.ground.problem.problem import Problem
 from hil.log import format as log_format
+from hil.log.columns import Columns
 from hil.log.reader import damage_named, messages, read_header
 
 _MARGIN_S = 2.0
@@ -99,8 +101,9 @@ class PulseLedger:
         return float(np.clip(2 * pushes @ into_s / pushes.sum(), max(told_s - 1, 0), told_s + 1))
 
 
-def valid_attitude(state_packet: bytes) -> Quat | None:
-    state = telemetry.STATE.unpack(state_packet)
+def valid_attitude(data: bytes, layout: Layout = telemetry.STATE) -> Quat | None:
+    """The estimate in a state packet or a row of the log, or None unless it is called valid."""
+    state = layout.unpack(data)
     return state["est_attitude_wxyz"] if state["est_valid"] else None
 
 
@@ -108,13 +111,14 @@ def read_ledger(run: Path) -> PulseLedger:
     header = read_header(run)
     source = f"{header.path}: flight table"
     ledger = PulseLedger(validate(FlightConfig, parse_toml(header.flight_table, source), source))
-    state, size = bytes(telemetry.STATE.struct.size), telemetry.STATE.struct.size
+    columns, state = Columns(len(header.link_names) - 1), b""
     with damage_named(header.path):
-        for topic, data in messages(header, {}):
+        for topic, data in messages(header, {}, columns):
             if topic == "/state":
-                state = data[-size:]
+                state = data[len(log_format.CDR) :]
             elif topic == "/propellant":
-                ledger.count(data[len(log_format.CDR) :], valid_attitude(state))
+                attitude = valid_attitude(state, columns["/state"]) if state else None
+                ledger.count(data[len(log_format.CDR) :], attitude)
     return ledger
 
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from fsw.devices.codecs import guide, hmr2300, nos3, nsp, sagitta, spinner, st16, sun, valves, vn100
 from fsw.devices.drivers import DRIVERS
-from hil.extras.gps import nmea
-from hil.extras.gps.phase import pack_track
+from fsw.extras.gps import nmea
+from fsw.extras.gps.phase import pack_track
 from tests.support.ptys import ST16, solution_frame, started_driver, wire
 
 MS = 1_000_000

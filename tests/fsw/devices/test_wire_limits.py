@@ -8,9 +8,9 @@ import pytest
 from fsw.base.errors import FrameError, LinkError
 from fsw.devices.codecs import nsp, sagitta, vn100
 from fsw.devices.drivers import DRIVERS, has_wire
+from fsw.extras.gps import nmea
 from fsw.host.lockstep import messages
 from fsw.host.qemu.board import STATE, TargetError
-from hil.extras.gps import nmea
 from tests.fuzz.device_targets import unfuzzed_protocols
 from tests.support import wire
 

@@ -13,8 +13,8 @@ SHORT = {"duration_s": 20}
 BRIEF = {"duration_s": 4, "checks.final_rate.max": 10, "checks.final_rate.from_s": -1}
 FOREIGN = """
 import os, struct, sys
-from fsw.links.lockstep import follow
-from fsw.links.zmq import ZmqBench
+from fsw.host.lockstep.messages import follow
+from fsw.host.lockstep.zmq import ZmqBench
 links = len(os.environ["HIL_LINKS"].split(","))
 class Flight:
     def tick(self, t_ns, received, arrived_ns):

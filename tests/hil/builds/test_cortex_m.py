@@ -102,7 +102,9 @@ def test_missing_tools_are_named(program, tmp_path, monkeypatch):
 
 
 def test_qemu_dies_with_a_flight_process_that_is_killed(program):
-    code = f"import fsw.kernel_library as k; t = k.open_target(k.Path('{program}')); input('up')"
+    code = (
+        f"import fsw.host.kernel_library as k; t = k.open_target(k.Path('{program}')); input('up')"
+    )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", code], **pipes) as flight:
         assert flight.stdout.read(2) == b"up"

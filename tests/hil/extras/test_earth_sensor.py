@@ -10,11 +10,7 @@ from scipy.spatial.transform import Rotation
 import hil
 from firmware_sims import emulate
 from fsw.devices.codecs import nsp
-from fsw.maths.rotation import angle_between, vec_of
-from fsw.tasks.guidance.orbit_frame import orbit_frame
-from hil.bench.plant import Plant
-from hil.extras.earth_sensor.device import tangent_rad
-from hil.extras.earth_sensor.horizon import (
+from fsw.extras.earth_sensor.horizon import (
     ALPHA,
     SIDES,
     Earth,
@@ -22,6 +18,10 @@ from hil.extras.earth_sensor.horizon import (
     horizon_rad,
     roll_pitch_rad,
 )
+from fsw.maths.rotation import angle_between, vec_of
+from fsw.tasks.guidance.orbit_frame import orbit_frame
+from hil.bench.plant import Plant
+from hil.extras.earth_sensor.emulator import tangent_rad
 
 A_M, POLAR = 6_378_137.0, 1 - 1 / 298.257223563
 POLE = np.array([0.0, 0.0, 1.0])

@@ -7,10 +7,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import hil
+from fsw.extras.gps.integers import Sighting, resolve
+from fsw.extras.gps.phase import WAVELENGTH_M
+from fsw.extras.gps.search import candidates
 from hil.extras.gps import sky
-from hil.extras.gps.integers import Sighting, resolve
-from hil.extras.gps.phase import WAVELENGTH_M
-from hil.extras.gps.search import candidates
 
 CYCLES, SIGMA = 1 / WAVELENGTH_M, 0.002 / WAVELENGTH_M
 

@@ -9,8 +9,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import hil
-from hil.extras.sampex import law
-from hil.extras.sampex.knowledge import triad
+from fsw.extras.sampex import law
+from fsw.extras.sampex.knowledge import triad
 from tests.support import events, fly, random_direction, rotation, states, worst_sigmas
 from tests.support.sampex_orbits import angle_deg, flown, orbit
 

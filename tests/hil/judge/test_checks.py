@@ -4,6 +4,7 @@ import pytest
 from fsw.config.table import Target
 from hil.channels.quantities import Block
 from hil.judge.checks import Judge
+from hil.log.event_names import EventNames
 from hil.log.format import STATE
 from hil.log.reader import Contents, Event
 from hil.scenario.checks import Check
@@ -13,7 +14,7 @@ CONTENTS = Contents(10, 0, ["a report"], [], {}, {}, {})
 
 
 def judge(rows, **check):
-    one = Judge("it", Check(**check), 10)
+    one = Judge("it", Check(**check), 10, EventNames())
     for part in (rows[:4], rows[4:]):
         one.feed(Block(part, Target()))
     for event in EVENTS:

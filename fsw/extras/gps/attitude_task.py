@@ -5,11 +5,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hil import plugin
-from hil.extras._shared import SECOND_NS, Quat, Status, X, Y, Z, sheet_of
-from hil.extras.gps.integers import Fit, Sighting, resolve
-from hil.extras.gps.phase import WAVELENGTH_M, Datasheet, Track
-from hil.plugin import rotation
+from fsw.extension import api
+from fsw.extension.api import SECOND_NS, rotation
+from fsw.extras._shared import Quat, Status, X, Y, Z, sheet_of
+from fsw.extras.gps.integers import Fit, Sighting, resolve
+from fsw.extras.gps.phase import WAVELENGTH_M, Datasheet, Track
 
 _LEAST_NOISE_MM = 0.2  # covers the rounding of the directions
 _COARSE_SIGMAS = 3
@@ -17,17 +17,17 @@ _SILENT_PERIODS = 3
 _COMPLAINT_GAP_NS = 10 * SECOND_NS
 
 
-class Table(plugin.TaskSettings):
+class Table(api.TaskSettings):
     rate_hz: Annotated[float, Field(ge=0.5, le=100)] = 2.0
     sensor: str = "phase"
-    weak_db: plugin.Positive = 5.0
+    weak_db: api.Positive = 5.0
     confirm_samples: Annotated[int, Field(ge=1)] = 3
 
 
-class GpsAttitude(plugin.Task[Table]):
+class GpsAttitude(api.Task[Table]):
     settings = Table
 
-    def __init__(self, table: Table, flight: plugin.Flight) -> None:
+    def __init__(self, table: Table, flight: api.Flight) -> None:
         super().__init__(table, flight)
         self._sheet = sheet = sheet_of(flight, "gps-attitude", table.sensor, Datasheet)
         self._samples = flight.listen(table.sensor)

@@ -6,8 +6,8 @@ from functools import reduce
 from operator import xor
 from typing import NamedTuple
 
-from hil.extras._shared import Vec
-from hil.plugin import FrameError
+from fsw.extension.api import FrameError
+from fsw.extras._shared import Vec
 
 KNOT_M_S = 1852 / 3600
 STANDARD_BYTES = 82

@@ -1,12 +1,9 @@
-"""SAMPEX's Special Pointing mode (Markley, Flatley and Leoutsakos, 1995).
-
-See docs/algorithms/sampex.md.
-"""
+"""The channels and conditions by which SAMPEX's Special Pointing mode is judged."""
 
 import numpy as np
 
+from fsw.extras.sampex import PLUGIN as FLIGHT
 from hil import plugin
-from hil.extras.sampex.task import Sampex
 
 
 def _angle_deg(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -39,8 +36,8 @@ def _along_field(block: plugin.Block) -> np.ndarray:
 
 
 PLUGIN = plugin.Plugin(
-    tasks={"sampex": Sampex},
-    events=("coast_started", "coast_ended", "weak_field", "strong_field"),
+    tasks=FLIGHT.tasks,
+    events=FLIGHT.events,
     channels={
         "ram_angle_deg": _ram_deg,
         "y_to_sun_deg": _sun_deg,

@@ -9,11 +9,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hil import plugin
-from hil.extras._shared import GM_M3_S2, SECOND_NS, Vec, sheet_of
-from hil.extras.gps.geodetic import to_itrf_m
-from hil.extras.gps.receiver import LEAST_SATELLITES, Datasheet, Fix
-from hil.plugin import rotation
+from fsw.extension import api
+from fsw.extension.api import SECOND_NS, rotation
+from fsw.extras._shared import GM_M3_S2, Vec, sheet_of
+from fsw.extras.gps.geodetic import to_itrf_m
+from fsw.extras.gps.receiver import LEAST_SATELLITES, Datasheet, Fix
 
 _MEASURED = range(1, 6)  # the other qualities are dead reckoning, typed in or simulated
 _GATE = 30.0  # chi-square, 3 degrees of freedom: 1e-6 of good fixes fail
@@ -24,14 +24,14 @@ _RESTART_REFUSALS = 3
 _COMPLAINT_GAP_NS = 10 * SECOND_NS
 
 
-class Table(plugin.TaskSettings):
+class Table(api.TaskSettings):
     rate_hz: Annotated[float, Field(ge=0.5, le=100)] = 1.0
     receiver: str = "gps"
-    max_hdop: plugin.Positive = 6.0
+    max_hdop: api.Positive = 6.0
     max_age_s: Annotated[float, Field(gt=0, le=5)] = 2.0
     confirm_fixes: Annotated[int, Field(ge=3)] = 20
-    relock_s: plugin.Positive = 300.0
-    accel_m_s_root_s: plugin.Positive = 0.01
+    relock_s: api.Positive = 300.0
+    accel_m_s_root_s: api.Positive = 0.01
 
 
 class Error:
@@ -67,10 +67,10 @@ class Error:
         return True
 
 
-class GpsOrbit(plugin.Task[Table]):
+class GpsOrbit(api.Task[Table]):
     settings = Table
 
-    def __init__(self, table: Table, flight: plugin.Flight) -> None:
+    def __init__(self, table: Table, flight: api.Flight) -> None:
         super().__init__(table, flight)
         self._noise_m = sheet_of(flight, "gps-orbit", table.receiver, Datasheet).noise_m
         self._samples = flight.listen(table.receiver)

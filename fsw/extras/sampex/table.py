@@ -4,12 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from hil import plugin
+from fsw.extension import api
 
 _Acute = Annotated[float, Field(ge=1, le=80)]
 
 
-class Table(plugin.TaskSettings):
+class Table(api.TaskSettings):
     rate_hz: Annotated[float, Field(ge=0.2, le=10)] = 0.5
     magnetometer: str = "magnetometer"
     sun: str = "sun"
@@ -17,23 +17,23 @@ class Table(plugin.TaskSettings):
     torquers: str = "torquers"
 
     # The paper's values.
-    momentum_n_m_s: plugin.Positive = 0.6
+    momentum_n_m_s: api.Positive = 0.6
     momentum_lag_s: Annotated[float, Field(ge=10, le=1e4)] = 50.0
-    weak_field_nt: plugin.NonNegative = 30_000.0
+    weak_field_nt: api.NonNegative = 30_000.0
     sunlit_coast_deg: _Acute = 5.0
     eclipse_coast_deg: _Acute = 40.0
     coast_wheel: Literal["bias", "freeze"] = "bias"
     """`freeze` is the earlier law, which can run away."""
 
     # Ours, since the paper gives none.
-    magnetic_gain: plugin.NonNegative = 2e6
+    magnetic_gain: api.NonNegative = 2e6
     """A m^2 for each N m s T, as a mean over the period."""
     pitch_gain_per_s: Annotated[float, Field(gt=0, le=0.25)] = 0.08
-    slew_rate_deg_s: plugin.Positive = 1.0
+    slew_rate_deg_s: api.Positive = 1.0
     keep_out_deg: Annotated[float, Field(ge=0, le=90)] = 87.0
     """The least ram angle that is aimed for. Zero leaves only what the paper prints."""
-    field_sigma_nt: plugin.NonNegative = 150.0
-    sun_sigma_deg: plugin.NonNegative = 0.1
+    field_sigma_nt: api.NonNegative = 150.0
+    sun_sigma_deg: api.NonNegative = 0.1
     """Both are what is not noise: bias, misalignment and the model's error."""
-    disturbance_n_m: plugin.NonNegative = 2e-5
-    valid_sigma_deg: plugin.Positive = 10.0
+    disturbance_n_m: api.NonNegative = 2e-5
+    valid_sigma_deg: api.Positive = 10.0

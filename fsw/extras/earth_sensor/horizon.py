@@ -8,8 +8,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from hil.extras._shared import FLATTENING, Vec, Z
-from hil.plugin import rotation
+from fsw.extension.api import rotation
+from fsw.extras._shared import FLATTENING, Vec, Z
 
 SIDES: dict[int, Vec] = {1: (1, 0, 0), 2: (-1, 0, 0), 3: (0, -1, 0), 4: (0, 1, 0)}
 """Towards which each detector leans from +z."""

@@ -4,18 +4,16 @@ from typing import Annotated, TypeAlias, TypeVar
 
 from pydantic import Field
 
-from hil import plugin
-from hil.plugin import rotation
+from fsw.extension import api
+from fsw.extension.api import rotation
 
 Vec: TypeAlias = rotation.Vec
 Quat: TypeAlias = rotation.Quat
 Address = Annotated[int, Field(ge=0, le=255)]
 Rate = Annotated[float, Field(ge=0.1, le=100)]
 Latency = Annotated[float, Field(ge=0, le=1)]
-Sheet = TypeVar("Sheet", bound=plugin.Device)
+Sheet = TypeVar("Sheet", bound=api.Device)
 
-SECOND_NS = 1_000_000_000
-REPLY_NS = SECOND_NS // 20
 EQUATOR_M, FLATTENING = 6_378_137.0, 1 / 298.257223563  # WGS 84
 GM_M3_S2 = 3.986004418e14
 X: Vec = (1.0, 0.0, 0.0)
@@ -23,26 +21,16 @@ Y: Vec = (0.0, 1.0, 0.0)
 Z: Vec = (0.0, 0.0, 1.0)
 
 
-class Spell(plugin.Settings):
-    """A stretch of the run. With no duration it lasts."""
-
-    start_s: plugin.NonNegative = 0.0
-    duration_s: plugin.Positive = 1e12
-
-    def covers(self, t_ns: int) -> bool:
-        return 0 <= t_ns / SECOND_NS - self.start_s < self.duration_s
-
-
-def sheet_of(flight: plugin.Flight, task: str, device: str, kind: type[Sheet]) -> Sheet:
+def sheet_of(flight: api.Flight, task: str, device: str, kind: type[Sheet]) -> Sheet:
     if not isinstance(sheet := flight.datasheet(device), kind):
-        raise plugin.InputError(f"tasks.{task}: cannot use '{device}', which is {sheet.protocol}")
+        raise api.InputError(f"tasks.{task}: cannot use '{device}', which is {sheet.protocol}")
     return sheet
 
 
 class Status:
     """Logs an event only when it differs from the last."""
 
-    def __init__(self, flight: plugin.Flight, first: str) -> None:
+    def __init__(self, flight: api.Flight, first: str) -> None:
         self._flight, self._name = flight, first
 
     def tell(self, name: str, detail: str) -> None:

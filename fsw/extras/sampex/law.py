@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from hil.extras._shared import EQUATOR_M
-from hil.plugin import rotation
+from fsw.extension.api import rotation
+from fsw.extras._shared import EQUATOR_M
 
 Vec = rotation.Vec
 PITCH_AXIS: Vec = (0.0, 1.0, 0.0)

@@ -2,7 +2,7 @@
 
 import math
 
-from hil.extras._shared import EQUATOR_M, FLATTENING, Vec
+from fsw.extras._shared import EQUATOR_M, FLATTENING, Vec
 
 _E2 = FLATTENING * (2 - FLATTENING)
 

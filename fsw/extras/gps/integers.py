@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hil.extras._shared import Quat, Vec
-from hil.extras.gps.search import candidates
-from hil.plugin import rotation
+from fsw.extension.api import rotation
+from fsw.extras._shared import Quat, Vec
+from fsw.extras.gps.search import candidates
 
 LEAST_SATELLITES = 5
 _ITERATIONS, _SETTLED_RAD = 6, 1e-3  # what is left after a step is about its square

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from hil import plugin
-from hil.extras._shared import EQUATOR_M, SECOND_NS, Status, Z, sheet_of
-from hil.extras.earth_sensor.device import COUNT_RAD, Datasheet, Horizon
-from hil.extras.earth_sensor.horizon import ALPHA, Earth, find_nadir, roll_pitch_rad
-from hil.plugin import rotation
+from fsw.extension import api
+from fsw.extension.api import SECOND_NS, rotation
+from fsw.extras._shared import EQUATOR_M, Status, Z, sheet_of
+from fsw.extras.earth_sensor.device import COUNT_RAD, Datasheet, Horizon
+from fsw.extras.earth_sensor.horizon import ALPHA, Earth, find_nadir, roll_pitch_rad
 
 EVENTS = {4: "earth_four", 3: "earth_three", 2: "earth_two"}
 _GAINS = {4: math.sqrt(0.5), 3: math.sqrt(1.5), 2: 1.0}
@@ -19,17 +19,17 @@ _STUCK_REPEATS, _NOISY_COUNTS = 2, 100
 _SILENT_PERIODS = 3
 
 
-class Table(plugin.TaskSettings):
+class Table(api.TaskSettings):
     rate_hz: Annotated[float, Field(ge=0.5, le=100)] = 2.0
     sensor: str = "earth"
     model: Literal["oblate", "sphere"] = "oblate"
-    orbit_sigma_m: plugin.NonNegative = 500.0
+    orbit_sigma_m: api.NonNegative = 500.0
 
 
-class EarthAttitude(plugin.Task[Table]):
+class EarthAttitude(api.Task[Table]):
     settings = Table
 
-    def __init__(self, table: Table, flight: plugin.Flight) -> None:
+    def __init__(self, table: Table, flight: api.Flight) -> None:
         super().__init__(table, flight)
         self._sheet = sheet_of(flight, "earth-attitude", table.sensor, Datasheet)
         self._samples, self._status = flight.listen(table.sensor), Status(flight, "earth_lost")

@@ -3,51 +3,50 @@
 import math
 from typing import Any
 
-from hil import plugin
-from hil.extras.sampex import law
-from hil.extras.sampex.knowledge import Knowledge, Sighting
-from hil.extras.sampex.table import Table
-from hil.plugin import rotation
+from fsw.extension import api
+from fsw.extension.api import SECOND_NS, rotation
+from fsw.extras.sampex import law
+from fsw.extras.sampex.knowledge import Knowledge, Sighting
+from fsw.extras.sampex.table import Table
 
-_SECOND_NS = 1e9
 _MARGIN_S = 0.05
 _LONGEST_DRIVE_S = 2.0
 _WHEEL_ALIGNED = math.cos(math.radians(1))
 
 
-def _sheet(flight: plugin.Flight, table: Table, key: str, protocol: str) -> Any:
+def _sheet(flight: api.Flight, table: Table, key: str, protocol: str) -> Any:
     sheet = flight.datasheet(name := getattr(table, key))
     if sheet.protocol != protocol:
-        raise plugin.InputError(f"tasks.sampex.{key}: {name} is {sheet.protocol}, not {protocol}")
+        raise api.InputError(f"tasks.sampex.{key}: {name} is {sheet.protocol}, not {protocol}")
     return sheet
 
 
-class Sampex(plugin.Task[Table]):
+class Sampex(api.Task[Table]):
     settings = Table
     controls = estimates = True
 
-    def __init__(self, table: Table, flight: plugin.Flight) -> None:
+    def __init__(self, table: Table, flight: api.Flight) -> None:
         super().__init__(table, flight)
         self._magnetometer = _sheet(flight, table, "magnetometer", "hmr2300")
         self._sun = _sheet(flight, table, "sun", "nsp-sun")
         self._wheel = wheel = _sheet(flight, table, "wheel", "nsp-wheel")
         self._rods = _sheet(flight, table, "torquers", "nsp-torquers")
         if len(wheel.axes_body) != 1 or abs(wheel.axes_body[0][1]) < _WHEEL_ALIGNED:
-            raise plugin.InputError("tasks.sampex.wheel: needs one wheel, on the body's y axis")
+            raise api.InputError("tasks.sampex.wheel: needs one wheel, on the body's y axis")
         if table.momentum_n_m_s >= (most := wheel.inertia_kg_m2 * wheel.max_speed_rad_s):
-            raise plugin.InputError(f"tasks.sampex.momentum_n_m_s: the wheel holds only {most:.3g}")
+            raise api.InputError(f"tasks.sampex.momentum_n_m_s: the wheel holds only {most:.3g}")
         self._per_rad_s = rotation.scale(wheel.axes_body[0], wheel.inertia_kg_m2)
         # The rods rest for long enough that the magnetometer gets one clean sample.
         rest_s = flight.sample_period_s(table.magnetometer) + self._rods.settle_s + _MARGIN_S
         self._drive_s = min(flight.period_s - rest_s, _LONGEST_DRIVE_S)
         if self._drive_s <= 0:
-            raise plugin.InputError(
+            raise api.InputError(
                 f"tasks.sampex.rate_hz: a period of {flight.period_s:g} s leaves the torquers "
                 f"no time, since one clean field sample takes {rest_s:g} s"
             )
         for name in (table.sun, table.wheel):
             if flight.sample_period_s(name) > flight.period_s:
-                raise plugin.InputError(f"tasks.sampex.rate_hz: {name} is not read that often")
+                raise api.InputError(f"tasks.sampex.rate_hz: {name} is not read that often")
         self._fields, self._suns = flight.listen(table.magnetometer), flight.listen(table.sun)
         self._knowledge = Knowledge(
             table, flight.inertia_kg_m2, self._magnetometer.noise_nt, self._sun.noise_deg
@@ -60,7 +59,7 @@ class Sampex(plugin.Task[Table]):
     def step(self, now_ns: int) -> None:
         flight, table = self.flight, self.table
         seen = self._sighting(now_ns)
-        t_ns = round(seen.t_s * _SECOND_NS) if seen else now_ns
+        t_ns = round(seen.t_s * SECOND_NS) if seen else now_ns
         models = law.Models(
             *flight.orbit(t_ns), flight.field_inertial_t(t_ns), flight.sun_inertial()
         )
@@ -71,9 +70,9 @@ class Sampex(plugin.Task[Table]):
         if seen:
             self._knowledge.update(seen, models, self._impulse_body, self._coast)
             # The report is used for a period, in which the wheel may give its whole torque.
-            used_s = now_ns / _SECOND_NS - seen.t_s + flight.period_s
+            used_s = now_ns / SECOND_NS - seen.t_s + flight.period_s
             doubt_rad = self._wheel.max_torque_n_m / flight.inertia_kg_m2[1][1] * used_s**2 / 4
-            estimate = self._knowledge.estimate(now_ns / _SECOND_NS, doubt_rad)
+            estimate = self._knowledge.estimate(now_ns / SECOND_NS, doubt_rad)
             self._impulse_body = self._drive_torquers(seen)
         flight.report(estimate)
         wheel_n_m_s = table.momentum_n_m_s
@@ -93,7 +92,7 @@ class Sampex(plugin.Task[Table]):
         t_ns, field_t = fields[-1]
         _, sun = min(suns, key=lambda one: abs(one[0] - t_ns), default=(now_ns, None))
         return Sighting(
-            t_ns / _SECOND_NS,
+            t_ns / SECOND_NS,
             rotation.rotate(self._magnetometer.mount_wxyz, field_t),
             sun and rotation.rotate(self._sun.mount_wxyz, sun),
             rotation.scale(self._per_rad_s, speeds[0]),
@@ -111,7 +110,7 @@ class Sampex(plugin.Task[Table]):
             self._weak = weak
             self.flight.event("weak_field" if weak else "strong_field")
 
-    def _pitch(self, models: law.Models, seen: Sighting, estimate: plugin.Estimate) -> float:
+    def _pitch(self, models: law.Models, seen: Sighting, estimate: api.Estimate) -> float:
         """The wheel's momentum that leaves the body with the rate that is wanted."""
         table = self.table
         velocity = rotation.rotate(rotation.conjugate(estimate.attitude_wxyz), models.velocity_m_s)

@@ -8,8 +8,8 @@ import math
 from collections.abc import Sequence
 from itertools import combinations, product
 
-from hil.extras._shared import Quat, Vec, X
-from hil.plugin import rotation
+from fsw.extension.api import rotation
+from fsw.extras._shared import Quat, Vec, X
 
 _SIGMAS = 6
 _MOST_BASELINES = 60

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil import plugin
-from hil.extras.sampex.law import PITCH_AXIS, Models, Vec, turn_about
-from hil.extras.sampex.table import Table
-from hil.plugin import rotation
+from fsw.extension import api
+from fsw.extension.api import rotation
+from fsw.extras.sampex.law import PITCH_AXIS, Models, Vec, turn_about
+from fsw.extras.sampex.table import Table
 
 _GATE_SIGMAS = 5
 _LEAST_RATES = 3
@@ -124,7 +124,7 @@ class Knowledge:
         x, y, z = (math.hypot(sun_rad, twist_rad * part) for part in sun)
         return Fix(seen, triad(sun, seen.field_body_t, models.sun, models.field_t), (x, y, z))
 
-    def estimate(self, now_s: float, pitch_doubt_rad: float) -> plugin.Estimate | None:
+    def estimate(self, now_s: float, pitch_doubt_rad: float) -> api.Estimate | None:
         """The newest fix, carried on. The doubt is what the wheel may have done since."""
         if (fix := self._fix) is None or not self.trusted:
             return None
@@ -133,4 +133,4 @@ class Knowledge:
         turn = rotation.from_rotation_vector(rotation.scale(rate, age_s))
         x, y, z = (math.hypot(s, self._surprise_rad_s * age_s) for s in fix.sigma_body_rad)
         sigma = (x, math.hypot(y, pitch_doubt_rad), z)
-        return plugin.Estimate(rotation.multiply(fix.attitude_wxyz, turn), rate, sigma)
+        return api.Estimate(rotation.multiply(fix.attitude_wxyz, turn), rate, sigma)
