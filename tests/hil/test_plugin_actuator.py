@@ -75,7 +75,8 @@ def scenario(tmp_path, monkeypatch):
     monkeypatch.setenv(plugins.NAMED, "")
     monkeypatch.setattr(plugins, "loaded", dict(plugins.loaded))
     for registry in (DRIVERS, EMULATORS, TASKS, CHANNELS, CONDITIONS):
-        monkeypatch.setattr(registry, "_entries", dict(registry._entries))
+        for part in ("_entries", "_theirs"):
+            monkeypatch.setattr(registry, part, dict(getattr(registry, part)))
     (tmp_path / "fan.py").write_text(FAN)
     tle = list(hil.load_scenario("acquire").orbit.tle)
     (tmp_path / "fan.toml").write_text(SCENARIO.format(tle=tle))

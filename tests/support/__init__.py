@@ -8,6 +8,7 @@ import time
 from contextlib import chdir
 from datetime import timedelta
 from pathlib import Path
+from textwrap import dedent
 from unittest.mock import patch
 
 import numpy as np
@@ -55,6 +56,14 @@ def matrix_of(struct):
 def command(*arguments, cwd=None):
     words = [*HIL, *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, cwd=cwd, timeout=120)
+
+
+def python(code, *arguments, cwd=None):
+    """Runs `code` in a process of its own, and returns what it printed."""
+    words = [sys.executable, "-c", dedent(code), *map(str, arguments)]
+    done = subprocess.run(words, capture_output=True, text=True, cwd=cwd, timeout=120)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def invoke(*arguments, cwd="."):

@@ -1,4 +1,4 @@
-"""Checks the given pages, or the README and all of docs/."""
+"""Checks the given pages, or all those at the root and in docs/."""
 
 import argparse
 import sys
@@ -43,7 +43,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2, help="pages to run at once")
     parser.add_argument("--no-run", action="store_true", help="check only names and links")
     given = parser.parse_args()
-    paths = given.pages or [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    paths = given.pages or [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
     pages = [read_page(path) for path in paths]
     count = sum(_report(page, names.problems(page)) for page in pages)
     if not given.pages:

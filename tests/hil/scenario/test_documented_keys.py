@@ -27,7 +27,9 @@ def test_every_key_is_documented():
     added = [
         entry.settings
         for entry in (*EMULATORS.values(), *TASKS.values())
-        if entry.__module__.startswith(("firmware_sims.", "hil."))  # not another test's plug-in
+        if entry.__module__.startswith(
+            ("firmware_sims.", "fsw.", "hil.")
+        )  # not another test's plug-in
     ]
     keys = {key for model in (Scenario, Dispersions, Job, *added) for key in keys_of(model)}
     assert {("Wheel", "axis"), ("Check", "when"), ("Station", "height_m")} <= keys
