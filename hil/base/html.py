@@ -1,4 +1,4 @@
-"""What every report is made of. Every piece of text passes through `escape`."""
+"""The HTML pieces that every report is built from. All text passes through `escape`."""
 
 import io
 import re
@@ -65,7 +65,7 @@ def section(title: str, note: str, *parts: str) -> str:
 
 
 def inline_svg(figure: Figure) -> str:
-    """Call it with STYLE in force."""
+    """The figure as SVG to embed in a page. Call it with STYLE in force."""
     text = io.StringIO()
     figure.savefig(text, format="svg")
     # The prologue and the metadata name outside addresses, and the page needs neither.

@@ -30,7 +30,10 @@ def _numbered_folder(name: str) -> Path:
 
 
 def folder_for(place: str | os.PathLike[str], names: Sequence[str], overwrite: bool) -> Path:
-    """Makes the folder if need be. Without `overwrite`, it must hold none of these files."""
+    """Returns the output folder, which is created if it is missing.
+
+    Raises InputError if it holds a file in `names`, unless `overwrite` is set.
+    """
     if place == "":
         raise InputError("--out: the folder's name is empty")
     out = Path(place)
@@ -54,7 +57,7 @@ def prepare_folder(place: str | os.PathLike[str] | None, name: str, overwrite: b
     names = (LOG, SUMMARY, REPORT, TRACKING, JOB)
     try:
         out = _numbered_folder(name) if place is None else folder_for(place, names, overwrite)
-        # The log goes last, so that no verdict is ever left without it.
+        # The log is deleted last, so that no verdict is ever left without its log.
         for file in reversed(names):
             (out / file).unlink(missing_ok=True)
     except OSError as error:

@@ -10,7 +10,7 @@ from fsw.inputs.nested import check_tree, toml_table, too_deep
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """From KEY=VALUE, where VALUE is TOML or else a bare string."""
+    """Overrides by key, from KEY=VALUE texts. VALUE is TOML, or else a bare string."""
     overrides: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
@@ -55,7 +55,7 @@ def _assign(table: dict[str, Any], key: str, value: Any) -> None:
 
 
 def overridden(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy, with each dotted key set."""
+    """A copy of the table, with each dotted key of `overrides` set."""
     changed = deepcopy(dict(table))
     for key, value in overrides.items():
         check_tree(key, "--set")

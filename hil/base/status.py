@@ -20,7 +20,10 @@ def describe_estimate(state: Mapping[str, Any]) -> str:
 
 
 def link_counts(names: Sequence[str], health: bytes) -> dict[str, dict[str, int]]:
-    """From the data of a health packet. Empty if those are not for these devices."""
+    """Each link's counters by name, from the data of a health packet.
+
+    The result is empty if the packet's size does not match the number of `names`.
+    """
     layout = telemetry.health_layout(len(names))
     if len(health) != layout.struct.size:
         return {}

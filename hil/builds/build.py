@@ -17,7 +17,7 @@ import fsw
 from fsw.base.errors import InputError
 
 _LIBRARIES = ("numpy", "erfa", "sgp4", "astropy_iers_data")
-"""Those whose version can change a run's numbers."""
+"""The libraries whose version can change a run's numbers."""
 _MAX_HASHED_BYTES = 1 << 28
 
 
@@ -46,7 +46,7 @@ def versions() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Build:
-    """With neither a command nor kernels, it is the installed `fsw`."""
+    """The flight software to run. With neither a command nor kernels, it is the installed `fsw`."""
 
     command: tuple[str, ...] = ()
     kernels: Path | None = None
@@ -55,7 +55,10 @@ class Build:
     def of(
         cls, command: str | Sequence[str] | None, kernels: str | os.PathLike[str] | None
     ) -> Self:
-        """From --build and --kernels. A command is split as a shell would, but no shell runs it."""
+        """The build that --build and --kernels name.
+
+        A command is split as a shell would split it, but no shell runs it.
+        """
         try:
             words = shlex.split(command) if isinstance(command, str) else [*map(str, command or ())]
         except ValueError as error:
@@ -71,7 +74,11 @@ class Build:
         return shlex.join(self.command) or "fsw"
 
     def link_for(self, link: str) -> str:
-        """Another build gets a process of its own, so that its crash cannot end the bench."""
+        """The transport to use for this build, when `link` is the one asked for.
+
+        Any build but the installed one gets its own process, so that its crash cannot end the
+        bench.
+        """
         if link != "inproc" or self == Build():
             return link
         return "serial" if self.command else "zmq"
@@ -83,7 +90,10 @@ class Build:
         return [*program, str(table), *link_arguments, *kernels]
 
     def identity(self) -> dict[str, str]:
-        """A command's digest covers its program and the files among its words, and no more."""
+        """The names and SHA-256 digests by which a log identifies this build.
+
+        A command's digest covers only its program and the files among its arguments.
+        """
         found = {"command": self.name}
         if self.command:
             words = (shutil.which(self.command[0]) or "", *self.command[1:])

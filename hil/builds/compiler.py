@@ -15,13 +15,13 @@ from hil.builds.interface import describing_source, kernel_files, source_root
 from hil.builds.tools import run_tool
 
 FLAGS = ("-std=c11", "-O2", "-ffp-contract=off", "-fno-math-errno")
-"""Those of the installed kernels (tools/build_kernels.py), so that one source gives one result."""
+"""The flags of the installed kernels (tools/build_kernels.py), so one source gives one result."""
 TARGETS = ("host", "cortex-m7")
 _LOOSE_FLAGS = re.compile(
     r"-(ffp-contract=(fast|on)|Ofast|f(fast|unsafe|associative|reciprocal)-math|mfpmath=387)"
 )
 LOOSE_MARK = "fsw-hil: these kernels round in their own way"
-"""A text in each library whose flags let the compiler change how results are rounded."""
+"""A text embedded in each library whose flags let the compiler change how results are rounded."""
 
 
 def split_flags(flags: str) -> list[str]:

@@ -23,7 +23,10 @@ _INSTRUCTION = re.compile(r"^ *([0-9a-f]+):\t([0-9a-f ]+)\t", re.MULTILINE)
 
 
 def _stub(name: str, result: str, parameters: Sequence[str]) -> str:
-    """Its frame has the arguments and then the result, each at a multiple of 8 bytes."""
+    """C source for a function that calls one kernel with the arguments in a frame.
+
+    The frame holds the arguments and then the result, each at a multiple of 8 bytes.
+    """
     returns = result.strip() != "void"
     slots = [f"_Alignas(8) {kind} a{index};" for index, kind in enumerate(parameters)]
     slots.append(f"_Alignas(8) {result if returns else 'char'} result;")
@@ -46,7 +49,7 @@ def _dispatcher(root: Path) -> str:
 
 
 def _code_bytes(listing: str) -> dict[str, int]:
-    """Of each function in a disassembly, with all that it calls, however deep."""
+    """The size of each function in a disassembly, including all that it calls, however deep."""
     functions = [(int(at, 16), name, body) for at, name, body in _FUNCTION.findall(listing)]
     starts = [start for start, _, _ in functions]
     sizes, callees = [], []
@@ -64,7 +67,7 @@ def _code_bytes(listing: str) -> dict[str, int]:
 
 
 def build_program(root: Path, folder: Path, flags: Sequence[str]) -> Path:
-    """Works in `folder`, and returns the ELF file there."""
+    """Compiles and links the program in `folder`, and returns the ELF file there."""
     compiler = (_COMPILER, *_MACHINE, "-ffunction-sections", f"-I{root}", f"-I{_MONITOR}", *flags)
     describing, dispatcher, listed = (folder / f"{name}.c" for name in ("abi", "stubs", "listed"))
     kernels, monitor, program = folder / "kernels.o", folder / "monitor.o", folder / "kernels.elf"

@@ -12,7 +12,7 @@ _COLUMNS = {
 
 
 def describe_costs(costs: Mapping[str, Mapping[str, float]]) -> str:
-    """Of the kernels that were called, with the one that took most in all first."""
+    """A text table of the kernels that were called, by total instructions, largest first."""
     called = [name for name, cost in costs.items() if cost["calls"]]
     called.sort(key=lambda name: -costs[name]["calls"] * costs[name]["mean_instructions"])
     rows = [

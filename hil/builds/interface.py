@@ -1,4 +1,4 @@
-"""What a source tree's headers declare, as C that a build of it can be asked about."""
+"""Reads the interface that a source tree's headers declare, and writes C that reports it."""
 
 import re
 from pathlib import Path
@@ -14,7 +14,7 @@ _FOLDERS = ("common", "flight")
 
 
 def source_root(folder: Path) -> Path:
-    """`folder` is a copy of csrc, or holds one."""
+    """The copy of csrc that `folder` is or holds. Raises InputError if there is none."""
     for root in (folder, folder / "csrc"):
         if all((root / name).is_dir() for name in _FOLDERS):
             return root
@@ -30,7 +30,10 @@ def kernel_files(root: Path, suffix: str) -> list[Path]:
 
 def _parameter_type(parameter: str) -> str:
     named = re.fullmatch(r"(.*[ *])\w+((?:\[\w*\])*)", parameter.strip(), re.DOTALL)
-    return named[1] + "*" * bool(named[2]) if named else ""
+    if not named:
+        return ""
+    base_type, array_bounds = named.groups()
+    return base_type + "*" if array_bounds else base_type
 
 
 def _declarations(root: Path) -> str:
@@ -51,7 +54,7 @@ def prototypes(root: Path) -> dict[str, tuple[str, list[str]]]:
 
 
 def _signature(result: str, parameters: list[str]) -> str:
-    """As cffi spells it."""
+    """A function pointer's type as cffi spells it, without const or spaces."""
     return re.sub(r"\bconst\b|\s", "", f"{result}(*)({','.join(parameters)})")
 
 
@@ -69,7 +72,7 @@ def interface_facts(root: Path) -> tuple[dict[str, str], list[str]]:
 
 
 def describing_source(root: Path) -> str:
-    """C for fsw_abi_describe (fsw/host/kernel_library.py)."""
+    """C source for fsw_abi_describe, which reports the interface (fsw/host/kernel_library.py)."""
     signatures, values = interface_facts(root)
     lines = [
         *(f"{name}={kind}" for name, kind in signatures.items()),

@@ -28,7 +28,10 @@ METHODS = ("batch", "smoother")
 
 
 def _smoothed(problem: Problem, start: Solution) -> Solution:
-    """The batch's misfit is no fault here, since process noise may take it up."""
+    """The smoother's solution from the batch fit `start`, with its faults and notes.
+
+    The batch fit's misfit is no fault here, since process noise may absorb it.
+    """
     found = fit_smoother(problem, start)
     faults, notes = judge(problem, found)
     job = problem.job
@@ -43,7 +46,10 @@ def _smoothed(problem: Problem, start: Solution) -> Solution:
 
 
 def fit_problem(problem: Problem, method: str = "batch") -> OrbitFit:
-    """Raises InputError. A failed fit is returned, with `converged` false and its `faults`."""
+    """Fits the problem by `method`. Raises InputError.
+
+    A failed fit is returned, with `converged` false and its `faults`.
+    """
     if method not in METHODS:
         raise InputError(f"method: '{method}' is not known; use {' or '.join(METHODS)}")
     start_s = time.process_time()
@@ -54,7 +60,10 @@ def fit_problem(problem: Problem, method: str = "batch") -> OrbitFit:
 
 
 def pose(job: Job, observations: Observations) -> Problem:
-    """With no guess in the job, it starts from the position fixes. Raises InputError."""
+    """The estimation problem for a job and its observations. Raises InputError.
+
+    If the job has no guess, one is made from the position fixes.
+    """
     if not len(observations.rows):
         why = "".join(f"; {count} unused: {why}" for why, count in observations.unused.items())
         raise InputError(f"tracking: there are no measurements to fit{why}")

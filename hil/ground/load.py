@@ -19,7 +19,10 @@ from hil.ground.job.outputs import Place, is_simulated, require_free
 
 
 def _guess_file(table: dict[str, Any], path: Path) -> Path | None:
-    """`guess = "FILE"` and `guess.file` stand for the first state of an OPM, an OEM or an SP3."""
+    """The OPM, OEM or SP3 that `guess = "FILE"` or `guess.file` names, or None.
+
+    The file's first state is the guess.
+    """
     guess = table.get("guess")
     if isinstance(guess, dict) and "file" in guess:
         if len(guess) > 1 or not isinstance(guess["file"], str):
@@ -35,9 +38,10 @@ def load_job(
     *,
     simulating: bool = False,
 ) -> Job:
-    """`overrides` maps dotted keys to values. Paths come back joined to the job's own folder.
+    """Reads and validates a job. Paths come back joined to the job's own folder.
 
-    None of `outputs` may be an input, unless it is simulated tracking that is simulated anew.
+    `overrides` maps dotted keys to values. None of `outputs` may be an input, unless it is
+    simulated tracking that is simulated anew.
     """
     path = Path(source)
     table, inputs = parse_toml(read_text(path), str(path)), [path]

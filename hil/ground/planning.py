@@ -26,21 +26,25 @@ from hil.ground.results.maneuvers import instant
 
 @dataclass(frozen=True)
 class Uncertainty:
+    """The predicted uncertainty of the state at one moment, which `what` names."""
+
     what: str
     epoch: str
     sigma_position_rtn_m: list[float]
     sigma_velocity_rtn_m_s: list[float]
     covariance: list[list[float]]
-    """In the guess's frame."""
+    """The covariance of the position and velocity, in the guess's frame."""
 
 
 @dataclass(frozen=True)
 class CovarianceAnalysis:
+    """The uncertainties that a batch fit of planned tracking would have."""
+
     measurements: int
     states: list[Uncertainty]
-    """At the epoch, either side of each burn, and at the end. Each uses all the tracking."""
+    """The uncertainty at the epoch, either side of each burn, and at the end, from all tracking."""
     sigmas: dict[str, float]
-    """Of the other solved parameters, the burns' included."""
+    """The sigma of each solved parameter other than the state, by name, including the burns'."""
 
 
 def _tracking(
@@ -101,7 +105,7 @@ def analyse_covariance(
     until_s: float | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> CovarianceAnalysis:
-    """What a batch fit of so many seconds' tracking would know, carried on to `until_s`.
+    """The covariance that a batch fit of `seconds` of tracking would give, carried to `until_s`.
 
     Raises InputError, or UndeterminedError, which names what would be unobservable.
     """

@@ -22,12 +22,14 @@ from hil.ground.results.ccsds import write_states
 
 @dataclass(frozen=True)
 class Propagated:
+    """The state at the end of a propagation."""
+
     epoch: str
     frame: str
     position_m: list[float]
     velocity_m_s: list[float]
     elements: dict[str, float] | None
-    """Osculating: in that frame, or in GCRF for ITRF. None for an open orbit."""
+    """The osculating elements in `frame`, or in GCRF if that is ITRF. None for an open orbit."""
     stm: list[list[float]] | None
     unused: dict[str, int]
     """Counts of the attitude pulses that were left out, by reason."""
@@ -41,7 +43,7 @@ def planned_job(
     *,
     simulating: bool = False,
 ) -> Job:
-    """A job in which the guess and every maneuver are known."""
+    """Loads a job, and raises InputError unless its guess and every maneuver are known."""
     job = load_job(source, overrides, [out], simulating=simulating)
     if job.guess is None:
         raise InputError(f"{source}: guess: missing")
@@ -59,7 +61,7 @@ def require_span(option: str, seconds: float) -> None:
 
 
 def sample_times_s(seconds: float, step_s: float) -> np.ndarray:
-    """In order, from the epoch to that time, with both ends."""
+    """Times every `step_s` from the epoch to `seconds`, with both ends, in ascending order."""
     require_span("--seconds", seconds)
     if not (1e-3 <= step_s < np.inf and abs(seconds) / step_s <= MAX_ORBIT_SAMPLES):
         raise InputError(
@@ -78,14 +80,14 @@ def propagate_orbit(
     step_s: float = 60.0,
     overrides: Mapping[str, Any] | None = None,
 ) -> Propagated:
-    """The state so many SI seconds after the guess, or before it, in the guess's frame.
+    """The state `seconds` (SI) after the guess, or before it if negative, in the guess's frame.
 
     `oem` gets a state every `step_s`. Raises InputError, or UndeterminedError on re-entry.
     """
     t_s, loaded = sample_times_s(seconds, step_s), planned_job(job, overrides, oem)
     started_s = time.process_time()
     problem = with_pulses(loaded, also_s=[seconds])
-    frame, earth, by = problem.guess.frame, problem.earth, range(6 * stm)
+    frame, earth, by = problem.guess.frame, problem.earth, range(6 if stm else 0)
     orbit = problem.trajectory(problem.nominal, by)
     from_gcrf, in_gcrf = np.linalg.inv(earth.to_gcrf(frame, seconds)), orbit.states(seconds)
     state = from_gcrf @ in_gcrf

@@ -29,6 +29,8 @@ _NUDGE = 1e-3
 
 @dataclass(frozen=True)
 class Level:
+    """How well the filter does at one level of process noise."""
+
     value: float
     ratio_per_s: float | None
     """White noise over the range rate's variance: the paper's measure."""
@@ -37,15 +39,17 @@ class Level:
     innovation_rms: float
     """Of the filter's predicted residuals, each in its own predicted sigma. It should be 1."""
     sigma_m: float
-    """The filter's own account of its position error."""
+    """The position sigma that the filter itself reports."""
     error_m: float | None
     """The position error that the measurements' noise and the considered parameters cause."""
 
 
 @dataclass(frozen=True)
 class Tuning:
+    """The result of a sweep of the process noise."""
+
     key: str
-    """In the job."""
+    """The job's dotted key that was swept."""
     best: float
     """The value that makes the tracking likeliest."""
     least_error: float | None
@@ -55,11 +59,14 @@ class Tuning:
 
 
 class _Run(NamedTuple):
+    """The figures from one pass of the filter, at one level of process noise."""
+
     misfit: float
     cost: float
     formal_m2: Floats
+    """The position's formal variance, at the arcs' ends in the later half of the span."""
     considered_m2: Floats
-    """Both of the filter's position, at the arcs' ends in the later half of the span."""
+    """The position variance from the considered parameters, at the same times as `formal_m2`."""
 
 
 def _run(smoother: Smoother, line: Linearised, amplitude: float) -> _Run:
@@ -115,7 +122,7 @@ def tune_filter(problem: Problem) -> Tuning:
             raise UndeterminedError(f"the filter cannot be tuned: {solution.faults[0]}")
         tried.add(amplitude)
         levels = _sweep(smoother, values, white)
-        best = min(levels, key=lambda one: one.cost + _EVIDENCE * (one.value > 0))
+        best = min(levels, key=lambda one: one.cost + (_EVIDENCE if one.value > 0 else 0.0))
         if (amplitude := math.sqrt(best.value) if white else best.value) in tried:
             break
     notes = []

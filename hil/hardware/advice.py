@@ -8,6 +8,8 @@ from fsw.devices.drivers import DRIVERS
 
 
 class Evidence(NamedTuple):
+    """What a probe sent and heard, from which the advice is worked out."""
+
     sheet: datasheets.Device
     heard: bytes
     sent: bytes
@@ -18,7 +20,7 @@ class Evidence(NamedTuple):
 
 
 def _recognise(heard: bytes) -> str | None:
-    """Whose frames these are, if any driver knows them."""
+    """The name of the protocol that the bytes belong to, or None if no driver knows them."""
     return next(filter(None, (driver.recognise_bytes(heard) for driver in DRIVERS.values())), None)
 
 

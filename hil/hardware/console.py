@@ -94,7 +94,8 @@ def talk_to_flight(
     packet = b"" if command is None else commands.encode(commands.parse(command), count)
     picture, answer = _Picture(show), None
     heard_s = sent_s = time.monotonic()
-    end_ns = time.monotonic_ns() + (to_ns(seconds) if seconds else 0 if packet else NEVER_NS)
+    default_wait_ns = 0 if packet else NEVER_NS
+    end_ns = time.monotonic_ns() + (to_ns(seconds) if seconds else default_wait_ns)
     with closing(ZmqPort(endpoint, listen=False)) as port:
         while time.monotonic_ns() < end_ns or not picture.state or (command and not answer):
             time.sleep(_POLL_S)

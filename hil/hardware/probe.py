@@ -31,6 +31,8 @@ _KEPT_BYTES = 8192
 
 @dataclass(frozen=True)
 class Probed:
+    """The result of a probe: the samples, the counts of frames and bytes, and any advice."""
+
     samples: list[dict[str, Any]]
     frames_ok: int
     frames_bad: int
@@ -50,7 +52,7 @@ def least_table(protocol: str) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """As JSON can hold it."""
+    """The value in types that JSON can hold."""
     if hasattr(value, "_asdict"):
         return {key: _plain(part) for key, part in value._asdict().items()}
     if isinstance(value, tuple | list):
@@ -102,8 +104,8 @@ def probe_device(
 ) -> Probed:
     """Reads up to `count` samples, in the device's own frame. It never moves an actuator.
 
-    `settings` are the device's told keys, such as `baud`. A device that stays silent is no
-    exception: see `samples` and `advice`. Raises InputError, or LinkError if the port won't open.
+    `settings` are the device's datasheet keys, such as `baud`. A device that stays silent raises
+    nothing: see `samples` and `advice`. Raises InputError, or LinkError if the port won't open.
     """
     if count < 1 or not 0 < timeout_s < 1e6:
         raise InputError("--count and --timeout must be positive")
@@ -136,7 +138,7 @@ def probe_device(
     )
     complaint = next((detail for _, name, detail in events if name == "bad_frame"), "")
     # Bytes that never made a frame count as one bad one.
-    bad = driver.frames_bad or int(bool(heard) and not driver.frames_ok)
+    bad = driver.frames_bad or (1 if heard and not driver.frames_ok else 0)
     evidence = advice.Evidence(sheet, heard, sent, driver.frames_ok, bad, complaint, lost)
     return Probed(
         samples[:count], driver.frames_ok, bad, bytes_heard, advice.give(evidence, samples, count)

@@ -37,7 +37,7 @@ class _Pty(Port):
         super().__init__(link)
         path = Path(link)
         with ExitStack() as stack:
-            # Only a link whose pty has gone, left by a server that was killed, is replaced.
+            # Only a symbolic link whose pty has gone, left by a killed server, is replaced.
             stale = path.is_symlink() and not path.exists()
             self._master, name = open_pty(stack)
             try:
@@ -63,7 +63,11 @@ class _Pty(Port):
 
 
 def _unit_table(protocol: str, scenario: Scenario | None) -> tuple[str, dict[str, Any]]:
-    """The scenario's device of that protocol, or else its tracker, made over."""
+    """The name and settings of the device to serve.
+
+    They are those of the scenario's device of that protocol. If it has none, a tracker protocol
+    takes over the settings of the scenario's tracker.
+    """
     least = least_table(protocol)
     if scenario is None:
         return protocol, least
@@ -122,7 +126,7 @@ def serve_device(
     allow_remote: bool = False,
     note: Callable[[str], None] = lambda _: None,
 ) -> None:
-    """Is one device, on a `port` or behind the link `pty`, as in `serve_devices`.
+    """Serves one device, on a `port` or behind the symbolic link `pty`, as `serve_devices` does.
 
     `scenario` gives its keys, motion and faults, and `settings` overrule the keys. With an
     attitude, or no scenario, it is held still.
@@ -149,8 +153,8 @@ def serve_devices(
 ) -> None:
     """Serves the named devices from one plant, until `seconds` have passed or a signal comes.
 
-    `ports` maps a device to a serial port or a ZeroMQ endpoint, and `ptys` to the path of a link
-    to a new pty. The scenario's faults apply; its duration and checks do not.
+    `ports` maps a device to a serial port or a ZeroMQ endpoint, and `ptys` to the path of a
+    symbolic link to a new pty. The scenario's faults apply; its duration and checks do not.
     """
     scenario = as_scenario(scenario)
     ports, ptys, plant = ports or {}, ptys or {}, Plant(scenario)

@@ -1,4 +1,4 @@
-"""The table of the air's density, which the plant and the ground's propagator share."""
+"""The table of the atmosphere's density, which the plant and the ground's propagator share."""
 
 from functools import cache
 from typing import Any
@@ -11,7 +11,7 @@ from fsw.maths.tables import read_table
 
 @cache
 def air_table() -> dict[str, Any]:
-    """Those fields of a sim_environment."""
+    """The fields of a sim_environment that hold the atmosphere's density table."""
     table = read_table("density.csv", "hil")
     return {
         "log_density": ffi.from_buffer("double[]", np.ascontiguousarray(table[:, 1:])),

@@ -44,7 +44,10 @@ def _orientation_row(mjd: int) -> tuple[float, float, float] | None:
 
 @contextmanager
 def pinned_orientation(rows: dict[int, Vec | None]) -> Iterator[None]:
-    """Within it, `rows` by MJD overrule the IERS table. They gain each other row that is read."""
+    """A context in which `rows`, by MJD, overrule the IERS table.
+
+    Every other row that is read from the table is added to `rows`.
+    """
     token = _PINNED.set(rows)
     try:
         yield
@@ -58,7 +61,10 @@ def _row(mjd: int) -> Vec | None:
 
 
 def _orientation(mjd_utc: float) -> tuple[float, float, float]:
-    """Zero outside the table, which is wrong by at most 0.9 s of the Earth's turn."""
+    """Polar motion (arcsec) and UT1 - UTC (s), interpolated between the IERS table's days.
+
+    Outside the table all are zero, which is wrong by at most 0.9 s of the Earth's turn.
+    """
     day, share = divmod(mjd_utc, 1)
     today, tomorrow = _row(int(day)), _row(int(day) + 1)
     if today is None or tomorrow is None:
@@ -70,6 +76,8 @@ def _orientation(mjd_utc: float) -> tuple[float, float, float]:
 
 @dataclass(frozen=True)
 class Instant:
+    """One moment as two-part Julian dates in TT, UT1 and UTC, with the polar motion then."""
+
     tt: tuple[float, float]
     ut1: tuple[float, float]
     utc: tuple[float, float]
@@ -77,7 +85,7 @@ class Instant:
 
     @classmethod
     def at(cls, epoch: datetime, elapsed_s: float = 0.0) -> "Instant":
-        """`elapsed_s` SI seconds after a UTC time, leap seconds counted."""
+        """The instant `elapsed_s` SI seconds after a UTC time, leap seconds counted."""
         seconds = epoch.second + epoch.microsecond / 1e6
         with warnings.catch_warnings():
             # ERFA doubts any year that its leap-second table does not cover.
@@ -104,6 +112,9 @@ class Instant:
         return as_vec(-heliocentric["p"] * erfa.DAU), as_vec(barycentric["v"] * erfa.DAU / DAY_S)
 
     def teme_to_gcrf(self) -> Floats:
-        """TEME is SGP4's frame: the true equator, turned back by the 1982 mean sidereal time."""
+        """The rotation matrix from TEME to GCRF.
+
+        TEME is SGP4's frame: the true equator, turned back by the 1982 mean sidereal time.
+        """
         angle = erfa.gmst82(*self.ut1) - erfa.era00(*self.ut1)
         return np.asarray(erfa.rxr(erfa.tr(erfa.c2i06a(*self.tt)), erfa.rz(angle, np.eye(3))))

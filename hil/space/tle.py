@@ -27,7 +27,10 @@ _ENERGY_SAMPLES = 32
 
 
 def checked_lines(value: Any) -> tuple[str, str]:
-    """From a list of lines or one string, with or without a name or a title above."""
+    """A TLE's two lines, from a list of lines or one string. Raises ValueError.
+
+    A name or a title above the lines is dropped.
+    """
     lines = value.splitlines() if isinstance(value, str) else value
     if not isinstance(lines, list | tuple) or not all(isinstance(line, str) for line in lines):
         raise ValueError("expected the two lines of a TLE, as a list or as one string")

@@ -1,4 +1,4 @@
-"""The three ways to reach the flight software. Each carries exactly the same bytes."""
+"""The three transports that reach the flight software. Each carries exactly the same bytes."""
 
 from typing import Any, Protocol
 
@@ -12,13 +12,15 @@ from hil.builds.transports.serial import SerialLink
 
 
 class Link(FlightSoftware, Protocol):
+    """The bench's connection to the flight software, over one transport."""
+
     def remote_cpu_s(self) -> float:
-        """The CPU time that ticks have cost another process."""
+        """The CPU time that the ticks have used in the flight software's process, if it has one."""
 
     def finish(self) -> dict[str, Any] | None:
-        """After `stop`, raises FlightError unless the build ends well.
+        """After `stop`, raises FlightError unless the flight software exits cleanly.
 
-        Returns each kernel's costs, if they ran on a target.
+        Returns each kernel's costs, if the kernels ran on an emulated target.
         """
 
     def close(self) -> None: ...
@@ -28,7 +30,7 @@ LINKS = ("inproc", "zmq", "serial")
 
 
 def open_link(link: str, config: FlightConfig, timeout_s: float, build: Build) -> Link:
-    """Starts the flight software. After `timeout_s`, its silence means failure."""
+    """Starts the flight software on the transport `link`. Silence for `timeout_s` is a failure."""
     if link not in LINKS:
         raise InputError(f"link '{link}' is not known; {suggest(link, LINKS)}")
     link = build.link_for(link)

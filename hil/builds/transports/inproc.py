@@ -4,6 +4,8 @@ from fsw.executive import Executive
 
 
 class InProcessLink(Executive):
+    """The inproc transport: the bench calls the flight executive directly."""
+
     def remote_cpu_s(self) -> float:
         return 0.0
 
@@ -11,4 +13,4 @@ class InProcessLink(Executive):
         return None
 
     def close(self) -> None:
-        """There is nothing to release."""
+        """Does nothing, since this transport holds no resources."""

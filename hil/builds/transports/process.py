@@ -21,12 +21,12 @@ from fsw.host.qemu import COSTS_FD, SILENCE_S, is_arm_program
 from hil.builds.build import Build
 
 SLICE_MS = 100
-"""The longest that any wait goes without a look at the child."""
+"""The longest that any wait blocks before the bench checks on the child process."""
 _START_TIMEOUT_S = 30.0
 _EXIT_TIMEOUT_S = 2.0
 _FINISH_TIMEOUT_S = 10.0
 _LAST_OUTPUT_BYTES = 4000
-_NOT_OF_USE = re.compile(r"^Extension modules: .*", re.MULTILINE)
+_EXTENSION_MODULES_LINE = re.compile(r"^Extension modules: .*", re.MULTILINE)
 
 
 def _ending(status: int) -> str:
@@ -36,12 +36,14 @@ def _ending(status: int) -> str:
 
 
 class ProcessLink(ABC):
+    """The base of the transports that run the flight software as a child process."""
+
     def __init__(self, config: FlightConfig, timeout_s: float, build: Build) -> None:
         self.names, self._build = config.link_names, build
         self._t_ns: int | None = None
         self.headers = Headers(len(self.names))
         self._on_target = build.kernels is not None and is_arm_program(build.kernels)
-        if self._on_target:  # its ticks are slow, and it tells a hung kernel itself
+        if self._on_target:  # an emulated target is slow, and reports a hung kernel itself
             timeout_s = max(timeout_s, 2 * SILENCE_S)
         self._timeout_s = max(timeout_s, _START_TIMEOUT_S)
         self._silent_ms, self._stopped = 0, False
@@ -60,7 +62,7 @@ class ProcessLink(ABC):
         self._start_up_cpu_s = self._last_cpu_s = self._child_cpu_s() or 0.0
 
     def _start(self, words: list[str]) -> None:
-        """In a session of its own it does not get the terminal's Ctrl-C: the bench ends it."""
+        """Starts the child in its own session, so that Ctrl-C reaches only the bench."""
         costs = {COSTS_FD: self._costs.fileno()} if self._on_target else {}
         added = {"HIL_LINKS": ",".join(self.names)} | {k: str(fd) for k, fd in costs.items()}
         try:
@@ -104,7 +106,10 @@ class ProcessLink(ABC):
         return sent
 
     def still_waiting(self) -> None:
-        """Call after each empty slice. Counting slices, not the clock, forgives a paused bench."""
+        """Raises FlightError if the child has exited or timed out. Call it after each empty slice.
+
+        It counts slices and not clock time, so that a paused bench does not cause a time-out.
+        """
         self._silent_ms += SLICE_MS
         status = self._child.poll()
         # One more slice lets the last reply of a child that ended properly come through.
@@ -118,7 +123,7 @@ class ProcessLink(ABC):
             )
 
     def _ask_where_it_is(self) -> None:
-        """`fsw` answers SIGABRT with its stack."""
+        """Sends SIGABRT, which makes `fsw` print its stack."""
         with suppress(OSError, subprocess.TimeoutExpired):
             resource.prlimit(self._child.pid, resource.RLIMIT_CORE, (0, 0))
             self._child.send_signal(signal.SIGABRT)
@@ -129,7 +134,7 @@ class ProcessLink(ABC):
         tail = os.pread(
             self._output.fileno(), _LAST_OUTPUT_BYTES, max(0, size - _LAST_OUTPUT_BYTES)
         )
-        output = _NOT_OF_USE.sub("", tail.decode(errors="replace")).strip()
+        output = _EXTENSION_MODULES_LINE.sub("", tail.decode(errors="replace")).strip()
         t_s = None if self._t_ns is None else self._t_ns / SECOND_NS
         when = "before it was ready" if t_s is None else f"at {t_s:g} s"
         last_words = f"; its last output:\n{output}" if output else ""
@@ -137,7 +142,7 @@ class ProcessLink(ABC):
         return FlightError(message, hung, t_s, output)
 
     def _child_cpu_s(self) -> float | None:
-        """None where there is no /proc."""
+        """The CPU time that the child has used, or None where there is no /proc."""
         with suppress(OSError):
             fields = Path(f"/proc/{self._child.pid}/stat").read_text().rpartition(")")[2].split()
             return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
@@ -147,7 +152,10 @@ class ProcessLink(ABC):
         return self._last_cpu_s - self._start_up_cpu_s
 
     def finish(self) -> dict[str, Any] | None:
-        """A sanitiser, or a heap that was overwritten, may tell only in the exit status."""
+        """Waits for the child to exit, checks its status, and returns any kernel costs.
+
+        A sanitiser's finding, or an overwritten heap, may show only in the exit status.
+        """
         if not self._stopped:
             return None
         timeout_s = max(self._timeout_s, _FINISH_TIMEOUT_S)
@@ -170,7 +178,7 @@ class ProcessLink(ABC):
             with suppress(subprocess.TimeoutExpired):
                 self._child.wait(_EXIT_TIMEOUT_S if self._stopped else 0)
         finally:
-            # Its own group, so that what a wrapper script started goes with it.
+            # Kill the child's whole process group, to include what a wrapper script started.
             with suppress(OSError):
                 os.killpg(self._child.pid, signal.SIGKILL)
             self._child.kill()

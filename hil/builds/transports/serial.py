@@ -1,4 +1,4 @@
-"""The bench's end of the serial link: a pty for each link, and one for the tick headers."""
+"""The bench's end of the serial transport: a pty for each link, and one for the tick headers."""
 
 import os
 import select
@@ -28,6 +28,8 @@ def open_pty(resources: ExitStack) -> tuple[int, str]:
 
 
 class SerialLink(ProcessLink):
+    """The serial transport: a child process that is reached over ptys."""
+
     def listen(self, folder: Path, resources: ExitStack) -> list[str]:
         self._ticks, tick_path = open_pty(resources)
         self._ports, arguments = [], ["--ticks", tick_path]

@@ -1,4 +1,4 @@
-"""The bench's end of the ZeroMQ link: an ipc socket in a folder that only this user can enter."""
+"""The bench's end of the ZeroMQ transport: an ipc socket in a folder only this user can enter."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -12,6 +12,8 @@ from hil.builds.transports.process import SLICE_MS, ProcessLink
 
 
 class ZmqLink(ProcessLink):
+    """The zmq transport: a child process that is reached over one ZeroMQ PAIR socket."""
+
     def listen(self, folder: Path, resources: ExitStack) -> list[str]:
         context = zmq.Context()
         resources.callback(context.destroy, linger=0)

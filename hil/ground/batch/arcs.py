@@ -15,17 +15,20 @@ _GROWTH = 3.0
 _LEAST_ROWS = 12
 _ITERATIONS = 15
 _CLIFF_GAIN = 16.0
-"""In chi-square: the other side of the cliff promises no more than 4 sigma."""
+"""A fit with burn times held is kept if freeing them promises less chi-square (4 sigma)."""
 
 
 def rows_within(t_s: Floats, start_s: float, end_s: float) -> slice:
     return slice(int(np.searchsorted(t_s, start_s)), int(np.searchsorted(t_s, end_s, "right")))
 
 
-def _airborne(
+def _fit_above_ground(
     descent: Descent, starts: list[Floats], by: NDArray[np.int64], arc: slice, weigh: Weigh
 ) -> Point:
-    """A poor guess or a short arc can leave the perigee underground; a rounder orbit lifts it."""
+    """Fits the arc from the first of `starts` that propagates, or else from a rounder orbit.
+
+    A poor guess or a short arc can leave the perigee underground; a rounder orbit lifts it.
+    """
     x, to_gcrf = starts[0], descent.problem.to_gcrf
     position_m, velocity_m_s = np.split(to_gcrf @ x[:6], 2)
     level = np.cross(np.cross(position_m, velocity_m_s), position_m)
@@ -43,7 +46,10 @@ def _airborne(
 def grow(
     descent: Descent, x: Floats, by: NDArray[np.int64], part: slice, done: slice = slice(0)
 ) -> Point:
-    """Fits the rows `part`, of which `x` fits those `done`. Raises PropagationError."""
+    """Fits the rows `part` in growing arcs, from an `x` that already fits the rows `done`.
+
+    Raises PropagationError.
+    """
     problem = descent.problem
     t_s, fresh = problem.t_s, np.ones(len(problem.t_s), bool)
     fresh[done] = False
@@ -59,7 +65,7 @@ def grow(
             length_s = (end_s - leg_s[0]) * _GROWTH
             near = rows_within(t_s, -end_s, end_s)
             arc = slice(max(near.start, part.start), min(near.stop, part.stop))
-            point = _airborne(descent, [x, first], by, arc, descent.tolerant(arc, fresh))
+            point = _fit_above_ground(descent, [x, first], by, arc, descent.tolerant(arc, fresh))
             x, fresh[arc] = point.x, False
     if point is None or len(point.misfit) < part.stop - part.start:
         point = descent.run(x, by, part, descent.tolerant(part), _ITERATIONS, rough=True)
@@ -67,13 +73,14 @@ def grow(
 
 
 def finish(descent: Descent, x: Floats, by: NDArray[np.int64], part: slice) -> Point:
-    """From close by, plain least squares on all but the outliers."""
+    """The final fit from an `x` near the solution: plain least squares on all but the outliers."""
     x = descent.run(x, by, part, descent.tolerant(part), _ITERATIONS, rough=True).x
     problem, limit = descent.problem, descent.problem.job.fit.max_iterations
     point = descent.run(x, by, part, descent.editing(part), limit)
     times = [maneuver_start(number) + 3 for number in range(len(problem.job.maneuvers))]
     if not point.settled and len(held := np.setdiff1d(by, times)) < len(by):
-        # A range rate jumps as an impulse passes it, so the best time may lie against a cliff.
+        # A range rate jumps as an impulse's time passes it, so the best time may lie against a
+        # cliff: a discontinuity in the cost.
         rest = descent.run(point.x, held, part, descent.editing(part), limit)
         if descent.run(rest.x, by, part, lambda _: rest.weights, 1).gain < _CLIFF_GAIN:
             return rest

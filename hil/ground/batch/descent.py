@@ -26,16 +26,18 @@ _REACH = {
     "bias_m_s": 0.3,
     "bias_deg": 0.1,
 }
-"""How far off a first guess may well be. It shapes the steps, but not the answer."""
+"""How far off a first guess may be, by parameter name. It shapes the steps, but not the answer."""
 
 Weigh = Callable[[Floats], Floats]
-"""From the rows' misfits in sigmas, the factor on each."""
+"""A function from the rows' misfits, in sigmas, to their weights."""
 
 
 class Point(NamedTuple):
+    """The parameters at which a descent stopped, and how well they fit."""
+
     x: Floats
     misfit: Floats
-    """In sigmas."""
+    """Each row's residual, in sigmas."""
     weights: Floats
     settled: bool
     gain: float
@@ -43,6 +45,8 @@ class Point(NamedTuple):
 
 
 class Descent:
+    """The Gauss-Newton solver for one problem. It counts the iterations of all its runs."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.iterations = problem, 0
         self.sigma, self.types = problem.sigma, TYPE_OF_KIND[problem.rows["kind"]]
@@ -65,7 +69,10 @@ class Descent:
         )
 
     def tolerant(self, part: slice, fresh: NDArray[np.bool_] | None = None) -> Weigh:
-        """Cauchy's weights. The `fresh` rows are not outliers for all being far off together."""
+        """A function that gives Cauchy weights to the rows `part`.
+
+        The `fresh` rows, not yet fitted, are not taken for outliers if all are far off together.
+        """
         types = self.types[part]
 
         def weigh(misfit: Floats) -> Floats:
@@ -77,7 +84,10 @@ class Descent:
         return weigh
 
     def editing(self, part: slice) -> Weigh:
-        """1 or 0. The choice is frozen after a while, since a row on the edge may flip for ever."""
+        """A function that gives weight 0 to the outliers among the rows `part`, and 1 to the rest.
+
+        The choice is frozen after ten calls, since a row on the edge may flip for ever.
+        """
         limit, kept = self.problem.job.fit.reject_sigmas, list[Floats]()
 
         def weigh(misfit: Floats) -> Floats:
@@ -97,9 +107,10 @@ class Descent:
         limit: int,
         rough: bool = False,
     ) -> Point:
-        """A `rough` run stops early, and leaves alone what its rows hardly observe.
+        """Fits the parameters `by` to the rows `part`, from `x`, in at most `limit` iterations.
 
-        Raises PropagationError if `x` itself is no orbit.
+        A `rough` run stops early, and leaves alone what its rows hardly observe. Raises
+        PropagationError if `x` itself cannot be propagated.
         """
         problem, sigma, reach = self.problem, self.sigma[part], self.reach[by]
         prior, radius = np.diag(reach / problem.prior_sigma[by]), math.inf
@@ -147,7 +158,10 @@ class Descent:
         return Point(x, residuals / sigma, weights, settled, model.gain)
 
     def _moved(self, x: Floats, by: NDArray[np.int64], step: Floats) -> Floats:
-        """The energy changes only as the linear model has it: any more would grow along track."""
+        """`x` after a step, with the speed scaled so that the energy follows the linear model.
+
+        Any further change of energy would grow into an along-track error.
+        """
         moved, to_gcrf = x.copy(), self.problem.to_gcrf
         moved[by] += step
         old, new = to_gcrf @ x[:6], to_gcrf @ moved[:6]
@@ -169,7 +183,9 @@ class _Linear:
         upper = triangle(np.column_stack([design, miss]))[:-1]
         left, self._values, self._axes = np.linalg.svd(upper[:, :-1])
         self._pull = self._values * (left.T @ upper[:, -1])
-        self._least = self._damping = max(float(damped), (1e-14 * self._values[0]) ** 2, 1e-30)
+        self._least = self._damping = max(
+            1.0 if damped else 0.0, (1e-14 * self._values[0]) ** 2, 1e-30
+        )
         self.gain = float(np.sum(self._pull**2 / (self._values**2 + self._least)))
         """The fall in the cost that the whole step promises."""
 
@@ -180,5 +196,5 @@ class _Linear:
         return np.asarray(step @ self._axes)
 
     def solve(self, pull: Floats) -> Floats:
-        """With the last step's damping."""
+        """Solves the normal equations with right-hand side `pull`, at the last step's damping."""
         return np.asarray((self._axes @ pull / (self._values**2 + self._damping)) @ self._axes)

@@ -18,7 +18,10 @@ from hil.ground.problem.solution import Solution
 
 
 def fit_batch(problem: Problem) -> Solution:
-    """Trust it only if it `converged` and has no `faults`. Raises InputError."""
+    """Solves the problem by batch least squares. Raises InputError.
+
+    Trust the solution only if it `converged` and has no `faults`.
+    """
     if not len(problem.rows):
         raise InputError("tracking: there are no measurements to fit")
     descent, whole = Descent(problem), slice(0, len(problem.rows))
@@ -29,7 +32,7 @@ def fit_batch(problem: Problem) -> Solution:
         point = finish(descent, x, problem.solved, whole)
         solution = _solution(descent, point)
     except PropagationError as error:
-        return _nothing(descent, f"the fit did not converge: {error}; check the guess")
+        return _failed_solution(descent, f"the fit did not converge: {error}; check the guess")
     faults, notes = judge(problem, solution)
     sigma, scans, time_faults = np.zeros(len(x)), {}, []
     sigma[problem.solved] = np.sqrt(np.diag(solution.covariance))
@@ -40,7 +43,7 @@ def fit_batch(problem: Problem) -> Solution:
     return replace(solution, faults=faults, time_faults=time_faults, notes=notes, scans=scans)
 
 
-def _nothing(descent: Descent, fault: str) -> Solution:
+def _failed_solution(descent: Descent, fault: str) -> Solution:
     problem, count = descent.problem, len(descent.problem.solved)
     x = np.append(np.full(6, np.nan), problem.nominal[6:])
     return Solution(

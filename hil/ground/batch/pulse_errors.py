@@ -16,9 +16,10 @@ def pulse_covariance(
     used: NDArray[np.bool_],
     joint: Floats,
 ) -> Floats:
-    """Of the solved parameters. Each impulse is taken to be wrong by its own share, on each axis.
+    """The covariance that the pulses' errors add to the solved parameters.
 
-    `trajectory` has its partials, and `partials` and `joint` are as in `joint_covariance`.
+    On each axis, each impulse has an independent error in proportion to its size. `trajectory` must
+    carry its partials, and `partials` and `joint` are as in `joint_covariance`.
     """
     count, (start_s, end_s) = len(problem.solved), problem.span_s
     pulses = [one for one in problem.known if start_s < one.start_s < end_s]

@@ -25,7 +25,7 @@ _RIVAL_COST = 9.0
 
 
 def windows(problem: Problem) -> dict[int, tuple[float, float]]:
-    """By the maneuver's place in the job, the nearest to the epoch first."""
+    """Each maneuver's window in seconds, by its index in the job, nearest to the epoch first."""
     spans = {
         number: tuple(problem.earth.seconds(burn.window).tolist())
         for number, burn in enumerate(problem.job.maneuvers)
@@ -35,7 +35,7 @@ def windows(problem: Problem) -> dict[int, tuple[float, float]]:
 
 
 def _grid(descent: Descent, number: int) -> Floats:
-    """The part of the window that lies between the data and the epoch."""
+    """The burn times to try: evenly spaced over the part of the window in the problem's span."""
     problem = descent.problem
     start_s, end_s = windows(problem)[number]
     start_s, end_s = max(start_s, problem.span_s[0]), min(end_s, problem.span_s[1])
@@ -50,7 +50,7 @@ def _grid(descent: Descent, number: int) -> Floats:
 
 
 def _clear_of(problem: Problem, numbers: list[int]) -> slice:
-    """The rows that those maneuvers cannot have touched, seen from the epoch."""
+    """The rows that the maneuvers `numbers` cannot have affected, seen from the epoch."""
     spans = [windows(problem)[number] for number in numbers]
     return rows_within(
         problem.t_s,
@@ -68,7 +68,7 @@ def _at(x: Floats, place: int, t_s: float) -> Floats:
 
 
 class Search:
-    """Takes the windows one at a time, each with the data up to the next."""
+    """The search for burn times. It takes one window at a time, with the data up to the next."""
 
     def __init__(self, descent: Descent) -> None:
         self._descent, self._problem = descent, descent.problem
@@ -112,7 +112,9 @@ class Search:
             with suppress(PropagationError):
                 if not (point and point.settled):
                     point = grow(descent, _at(x, place, t_s), held, part, done)
-            points += [last] if (last := point) else []
+            last = point
+            if point:
+                points.append(point)
         self._tried[number] = [point.x for point in points]
 
         costs = np.array([math.inf, *(self._cost(point) for point in points), math.inf])
@@ -139,17 +141,23 @@ class Search:
         return float(np.sum(((point.x - self._problem.nominal) / self._problem.prior_sigma) ** 2))
 
     def _cost(self, point: Point) -> float:
-        """Cauchy's, so that outliers do not choose the time."""
+        """The Cauchy cost of a fit with its priors, so that outliers do not choose the time."""
         return float(9 * np.log1p(point.misfit**2 / 9).sum()) + self._prior_cost(point)
 
     def _chi_square(self, point: Point, best: Point, part: slice) -> float:
-        """On the best fit's rows, and by its scatter if that is above the sigmas."""
+        """The chi-square of `point` with its priors, on the rows that the best fit uses.
+
+        It is scaled by the best fit's scatter, if that is above the sigmas.
+        """
         descent = self._descent
         factors = best.weights * descent.minimax[part] / spread(best.misfit, descent.types[part])
         return float(np.sum((point.misfit * factors) ** 2)) + self._prior_cost(point)
 
     def faults(self, x: Floats, sigma: Floats) -> list[str]:
-        """`sigma` is of every parameter."""
+        """A message for each burn time that is outside its window, undetermined or ambiguous.
+
+        `sigma` has an entry for every parameter.
+        """
         found = []
         for number, (start_s, end_s) in windows(self._problem).items():
             place, name = maneuver_start(number) + 3, f"maneuvers[{number}]"
@@ -174,7 +182,10 @@ class Search:
         return found
 
     def scan(self, number: int, best: Point, sigma_s: float) -> Scan:
-        """Plain least squares on the solution's rows, at the grid's times and close to the best."""
+        """Refits with the burn held at each of the grid's times, and at times close to the best.
+
+        Each fit is plain least squares on the rows that the solution uses.
+        """
         problem, place, grid = self._problem, maneuver_start(number) + 3, self._grids[number]
         held, used = problem.solved[problem.solved != place], best.weights > 0
         rows = [(best.x[place], _rms(best.misfit[used]), *best.x[place - 3 : place])]
@@ -199,7 +210,7 @@ class Search:
             for t_s in x[place] + way * step_s * np.arange(1, _CLOSE_TIMES + 1):
                 if grid[0] <= t_s <= grid[-1]:
                     x = fit(_at(x, place, t_s))
-        # The least radial part is where it changes sign.
+        # The burn's radial component is least where it changes sign.
         for (t_s, rms, radial, *_), (next_s, next_rms, next_radial, *_) in pairwise(sorted(rows)):
             close = abs(t_s - best.x[place]) <= step_s * _CLOSE_TIMES
             allowed = max(rms, next_rms) <= problem.job.fit.max_residual

@@ -28,7 +28,7 @@ _COLUMNS = (slice(18, 27), slice(37, 46), slice(58, 68), slice(97, 106), slice(1
 
 
 def inertial_to_gcrf(frame: str) -> Floats:
-    """EME2000 differs from GCRF by the frame bias, 23 mas."""
+    """The rotation to GCRF: the frame bias (23 mas) for EME2000, and otherwise the identity."""
     return np.asarray(erfa.bp06(erfa.DJ00, 0.0)[0].T) if frame == "EME2000" else np.eye(3)
 
 
@@ -61,7 +61,11 @@ def _orientation(tai_days: Floats) -> Floats:
 
 
 class Earth:
-    """It covers `start_s` to `end_s`, and an hour more each way. Raises InputError."""
+    """The Earth's orientation, the Sun and the Moon, at hourly nodes around an epoch.
+
+    The nodes cover `start_s` to `end_s`, and an hour more each way. Raises InputError if the span
+    is outside the IERS table.
+    """
 
     def __init__(self, epoch_ns: int, start_s: float, end_s: float) -> None:
         for t_s in (start_s, end_s):
@@ -93,7 +97,7 @@ class Earth:
         return np.swapaxes(to_fixed, -1, -2), SPIN_RAD_S * to_intermediate[..., 2, :]
 
     def to_gcrf(self, frame: str, t_s: ArrayLike) -> Floats:
-        """The 6 by 6 matrices that take a position and velocity in that frame to GCRF."""
+        """The 6 by 6 matrices that take a position and velocity in `frame` to GCRF."""
         matrices = np.zeros((*np.shape(t_s), 6, 6))
         if frame == "ITRF":
             turn, spin = self.rotation(t_s)

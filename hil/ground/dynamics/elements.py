@@ -30,6 +30,8 @@ def rtn_axes(state: Floats) -> Floats:
 
 
 class Elements(Settings):
+    """The osculating Keplerian elements of a closed orbit about the Earth."""
+
     semi_major_axis_m: Positive
     eccentricity: Annotated[float, Field(ge=0, lt=1)]
     inclination_deg: Annotated[float, Field(ge=0, le=180)]
@@ -51,7 +53,10 @@ class Elements(Settings):
 
     @classmethod
     def of(cls, state: Floats) -> Self | None:
-        """None for an open orbit. An equatorial one has its node at 0, and a circle its perigee."""
+        """The elements of an inertial state, or None for an open orbit.
+
+        An equatorial orbit gets a node of 0, and a circular orbit a perigee of 0.
+        """
         position, velocity = state[:3], state[3:]
         radius_m, momentum = float(np.linalg.norm(position)), np.cross(position, velocity)
         inverse_axis = 2 / radius_m - float(velocity @ velocity) / EARTH_MU_M3_S2

@@ -8,7 +8,7 @@ _LOWEST_RAD = 0.0
 
 
 def delay_m(elevation_rad: Floats, height_m: Floats) -> Floats:
-    """Saastamoinen's zenith delay, with Black and Eisner's mapping."""
+    """The range delay: Saastamoinen's at the zenith, with Black and Eisner's mapping."""
     pressure_hpa = 1013.25 * (1 - 2.26e-5 * height_m) ** 5.225
     kelvin = 291.15 - 6.5e-3 * height_m
     saturated_hpa = np.exp(-37.2465 + 0.213166 * kelvin - 2.56908e-4 * kelvin**2)

@@ -12,6 +12,8 @@ MAX_LIGHT_TIME_S = 2.0
 
 
 class Kind(IntEnum):
+    """The quantity that one row of tracking data measures."""
+
     RANGE = 0
     RANGE_RATE = 1
     AZIMUTH = 2
@@ -24,20 +26,17 @@ class Kind(IntEnum):
 
 
 SIGMA_KEYS = ("range_m", "range_rate_m_s", *["angle_deg"] * 4, *["position_m"] * 3)
-"""By kind: its key in a job's `sigma`, and in a result's `residual_sigma`."""
+"""For each Kind, its key in a job's `sigma` and in a result's `residual_sigma`."""
 
 ROW = np.dtype(
     [
-        ("tai_ns", np.int64),  # of reception
+        ("tai_ns", np.int64),  # the time of reception
         ("kind", np.int8),
         ("value", np.float64),  # a two-way range is half the round trip
-        ("station", np.int16),  # its place in the job's list, or -1 for a position
+        ("station", np.int16),  # an index into the job's stations, or -1 for a position
         ("legs", np.int8),  # 2 for a two-way range or range rate, else 1
-        (
-            "frame",
-            np.int8,
-        ),  # its place in earth.FRAMES: for a position, or a right ascension and declination
-        ("sigma", np.float64),  # NaN for the job's
+        ("frame", np.int8),  # an index into earth.FRAMES, for a position or RA and declination
+        ("sigma", np.float64),  # NaN to use the job's sigma
     ]
 )
 Rows: TypeAlias = NDArray[np.void]
@@ -45,10 +44,12 @@ Rows: TypeAlias = NDArray[np.void]
 
 @dataclass(frozen=True)
 class Observations:
+    """A table of measurements, with counts of the data that was left out."""
+
     rows: Rows
-    """In order of time."""
+    """The measurements, in order of time."""
     unused: dict[str, int] = field(default_factory=dict)
-    """What was left out, and how many of each."""
+    """How many items were left out, by reason."""
 
     @classmethod
     def of(

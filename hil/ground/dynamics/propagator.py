@@ -17,7 +17,7 @@ from hil.ground.dynamics.earth import NODE_S, Earth
 from hil.space.atmosphere import air_table
 
 FORCE_PARAMETERS: int = lib.SIM_FORCE_PARAMETERS
-"""The state, the drag coefficient, the reflectivity, the acceleration, and its rate."""
+"""The count of values in the state, drag coefficient, reflectivity, acceleration and its rate."""
 MAX_PARAMETERS: int = lib.SIM_MAX_PARAMETERS
 _NODES: int = lib.SIM_NODES
 _ROOM_STEPS = 512
@@ -25,29 +25,33 @@ _LEAST_SPAN_S = 1e-3
 
 
 class PropagationError(UndeterminedError):
-    """The orbit cannot be followed that far."""
+    """The orbit cannot be propagated over the span that was asked for."""
 
 
 @dataclass(frozen=True)
 class Forces:
+    """The force model that a Propagator integrates."""
+
     gravity_degree: int
     sun_moon: bool = False
     drag: bool = False
     radiation: bool = False
     area_per_mass_m2_kg: float = 0.0
     empirical_axes: Floats = field(default_factory=lambda: np.eye(3))
-    """To GCRF."""
+    """The rotation from the axes of the empirical acceleration to GCRF."""
 
 
 class Maneuver(NamedTuple):
+    """An impulse or a finite burn, as the propagator applies it."""
+
     start_s: float
     end_s: float
-    """Equal to the start for an impulse."""
+    """The time at which the burn ends, which for an impulse equals `start_s`."""
     change_m_s: Sequence[float]
-    """In the RTN axes, or in GCRF if `inertial`."""
+    """The velocity change, in the RTN axes, or in GCRF if `inertial`."""
     inertial: bool = False
     parameter: int = -1
-    """The first of its four: the change, and a shift of its time."""
+    """The index of the first of its four parameters (the change, and a time shift), or -1."""
     held: bool = False
     """Whether a finite burn keeps the RTN axes of its start, and does not turn with the orbit."""
 
@@ -64,7 +68,10 @@ def _pointer(kind: str, array: ArrayLike) -> Struct:
 
 
 class Trajectory:
-    """At an impulse's own time, the state is the one after it."""
+    """A propagated orbit, to be sampled at any time in its span.
+
+    At an impulse's own time, the state is the one after the impulse.
+    """
 
     def __init__(self, start_s: Floats, length_s: Floats, pieces: Floats) -> None:
         self._start_s, self._length_s, self._pieces = start_s, length_s, pieces
@@ -90,11 +97,13 @@ class Trajectory:
         return self._sample(t_s, 1)[..., 0, :]
 
     def partials(self, t_s: ArrayLike) -> Floats:
-        """Of each state, by the parameters that were asked for: 6 rows of them."""
+        """The state's partials at each time: 6 rows, and a column for each parameter asked for."""
         return np.swapaxes(self._sample(t_s, self._pieces.shape[1])[..., 1:, :], -1, -2)
 
 
 class Propagator:
+    """Integrates orbits under one force model, within the span that `earth` covers."""
+
     def __init__(self, earth: Earth, forces: Forces, step_scale: float = 1.0) -> None:
         turn, spin = earth.rotation(earth.nodes_s)
         vectors = -erfa.rm2v(turn)  # ERFA's rotation vector turns the frame
@@ -134,8 +143,10 @@ class Propagator:
         by: Sequence[int] = (),
         at_s: float = 0.0,
     ) -> Trajectory:
-        """`values` are the FORCE_PARAMETERS, with the state as it is at `at_s`, before any impulse
-        there. `by` numbers the parameters whose partials are wanted. Raises PropagationError.
+        """The trajectory over `span_s`. Raises PropagationError.
+
+        `values` are the FORCE_PARAMETERS, with the state as it is at `at_s`, before any impulse
+        there. `by` numbers the parameters whose partials are wanted.
         """
         orbit, numbers = self._orbit, np.asarray(values, float).tolist()
         forces, ordered = orbit.forces, sorted(maneuvers, key=lambda one: one[:2])

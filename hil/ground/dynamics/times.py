@@ -13,7 +13,7 @@ from fsw.inputs.dates import posix_s
 
 
 class TaiTime(int):
-    """TAI nanoseconds (hil/ground/dynamics/times.py), as distinct from a bare number in a job."""
+    """A time in TAI nanoseconds, as distinct from a bare number in a job."""
 
 
 DAY_NS = 86400 * SECOND_NS
@@ -49,7 +49,7 @@ def _ahead_ns(system: str, day: int) -> int:
 
 
 def from_calendar(day: date, into_day_ns: int, system: str = "UTC") -> int:
-    """Raises ValueError for a time that this day does not have."""
+    """TAI nanoseconds from a date and a time of day. Raises ValueError if there is no such time."""
     days = (day - _ORIGIN).days
     ahead_ns = _ahead_ns(system, days)
     if not 4000 - _LAST_YEAR <= day.year <= _LAST_YEAR:
@@ -66,7 +66,10 @@ def from_datetime(when: datetime, system: str = "UTC") -> int:
 
 
 def parse_time(text: str, system: str = "UTC", day_first: bool | None = None) -> int:
-    """ISO 8601 by month or day of the year, or as fsw/inputs/dates.py reads. Raises ValueError."""
+    """TAI nanoseconds from a text. Raises ValueError.
+
+    The text is ISO 8601, by month or by day of the year, or a form that fsw/inputs/dates.py reads.
+    """
     if not (found := _ISO.fullmatch(text.strip())):
         if (seconds := posix_s(text, day_first)) is None or not -1e10 < seconds < 1e11:
             raise ValueError(f"'{text:.60}' is no time; write it as 2026-04-13T07:40:00")
@@ -90,7 +93,7 @@ def parse_time(text: str, system: str = "UTC", day_first: bool | None = None) ->
 
 
 def format_time(tai_ns: int, system: str = "UTC", digits: int = 3) -> str:
-    """ISO 8601, rounded to 1 to 9 decimals. A leap second reads 23:59:60."""
+    """The time in ISO 8601, rounded to `digits` decimals (1 to 9). A leap second reads 23:59:60."""
     unit_ns = 10 ** (9 - digits)
     tai_ns = (int(tai_ns) + unit_ns // 2) // unit_ns * unit_ns
     days = tai_ns // DAY_NS + 1

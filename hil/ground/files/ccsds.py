@@ -22,18 +22,22 @@ COVARIANCE_UNITS = {
     for count, row in enumerate(STATE_UNITS, 1)
     for column in list(STATE_UNITS)[:count]
 }
-"""The lower triangle, row by row."""
+"""The unit of each covariance keyword, in the order of the lower triangle, row by row."""
 _ACCELERATIONS = ("X_DDOT", "Y_DDOT", "Z_DDOT")
 _OBSERVATION_UNITS = {"ANGLE": "deg", "DOPPLER": "km/s"}
 
 
 class Message(NamedTuple):
+    """A parsed CCSDS message: its kind (TDM, OEM or OPM) and its fields."""
+
     kind: str
     fields: list[Field]
-    """Without the version and the comments. A row of bare numbers has an empty key."""
+    """All fields after the version, without comments. A row of bare numbers has an empty key."""
 
 
 class Segment(NamedTuple):
+    """One metadata block of a TDM or an OEM, and the data that follows it."""
+
     meta: Block
     data: list[Field]
 
@@ -53,6 +57,8 @@ def _kvn(text: str) -> Iterator[Field]:
 
 
 class _Xml:
+    """Parses an XML message into `fields`, as the equivalent KVN would give them."""
+
     def __init__(self, text: str) -> None:
         self.fields: list[Field] = []
         self._kind, self._unit, self._parameter, self._is_leaf = "", "", "", False
@@ -143,7 +149,7 @@ def parse(text: str) -> Message:
 
 
 def segments(message: Message) -> list[Segment]:
-    """Of a TDM or an OEM."""
+    """Splits a TDM or an OEM into its segments."""
     found: list[Segment] = []
     in_meta = False
     for one in message.fields:

@@ -15,7 +15,10 @@ _UNDO_MEAN = np.array([1, 0, -1 / 12, 0, 7 / 240, 0, -31 / 1344])
 def _at_middles(
     tai_ns: NDArray[np.int64], means: Floats, interval_s: float, count: int
 ) -> tuple[Floats, Floats]:
-    """From a polynomial through `count` neighbours of each sample; and the time they span."""
+    """The instantaneous value at each interval's middle, and the time span that each one used.
+
+    Each value comes from a polynomial through `count` neighbouring means.
+    """
     first = np.clip(np.arange(len(means)) - count // 2, 0, len(means) - count)
     near = first[:, None] + np.arange(count)
     t_s = (tai_ns[near] - tai_ns[:, None]) / SECOND_NS
@@ -31,7 +34,10 @@ def _at_middles(
 def instantaneous(
     tai_ns: NDArray[np.int64], means_m_s: Floats, interval_s: float, tolerance_m_s: float
 ) -> Floats:
-    """Two-way, at the intervals' middles, which are in order. NaN where it cannot be trusted."""
+    """Two-way range rates at the intervals' middles, `tai_ns`, which must be in order.
+
+    A rate that cannot be trusted is NaN.
+    """
     rates_m_s = np.full(len(tai_ns), np.nan)
     distinct = np.diff(tai_ns, prepend=tai_ns[:1] - SECOND_NS) > SECOND_NS // 1000
     if distinct.sum() < _CHECK_POINTS:

@@ -21,15 +21,16 @@ KM = 1000.0
 _LOWEST_RADIUS_M = 6.3e6
 MAX_RANGE_M = LIGHT_M_S * MAX_LIGHT_TIME_S
 _HIGHEST = np.array([MAX_RANGE_M, 2e4, *[math.tau, math.pi / 2] * 2, *[MAX_RANGE_M] * 3])
+"""The highest value that an Earth satellite can give, for each Kind."""
 _LOWEST = np.array([1.0, *-_HIGHEST[1:]])
-"""By kind."""
+"""The lowest value that an Earth satellite can give, for each Kind."""
 _FRAME_NAMES = {"ICRF": "GCRF", "GCRS": "GCRF", "J2000": "EME2000", "ITRS": "ITRF"}
 _REALISATION = re.compile(r"(ITRF|ICRF)[-_ ]?\d{1,4}")
 _UNIT = re.compile(r"(.*?)\[([^\[\]]*)\]")
 
 
 class LineError(ValueError):
-    """Whoever opened the file adds its name."""
+    """An error at one line of a file. The caller that opened the file adds the file's name."""
 
     def __init__(self, line: int, message: str) -> None:
         super().__init__(f"line {line}: {message}")
@@ -53,13 +54,18 @@ def instant(text: str, line: int, system: str, day_first: bool | None = None) ->
 
 
 def our_frame(name: str) -> str | None:
-    """The ITRF's realisations differ by centimetres, and are taken as one."""
+    """The entry of FRAMES that a file's frame name stands for, or None.
+
+    The ITRF's realisations differ by centimetres, and are taken as one.
+    """
     name = found[1] if (found := _REALISATION.fullmatch(name.upper())) else name.upper()
     name = _FRAME_NAMES.get(name, name)
     return name if name in FRAMES else None
 
 
 class Field(NamedTuple):
+    """A keyword and its text, with the number of the line that they are on."""
+
     line: int
     key: str
     text: str
@@ -69,7 +75,7 @@ class Field(NamedTuple):
         return self.text.upper()
 
     def number(self, unit: str = "") -> float:
-        """A unit in square brackets must be the one given here."""
+        """The text as a number. A unit in square brackets must match `unit`, if that is given."""
         text = self.text
         if found := _UNIT.fullmatch(text[:200]):
             text, stated = found[1].strip(), found[2].strip()
@@ -112,22 +118,22 @@ class Block(dict[str, Field]):
         return self[key].word if key in self else default
 
     def number(self, key: str, unit: str = "") -> float:
-        """Zero, if it is left out."""
+        """The number under `key`, or zero if the key is absent."""
         return self[key].number(unit) if key in self else 0.0
 
 
 class Conventions(NamedTuple):
-    """What a job says, and a file does not."""
+    """The settings of a job that a reader needs, because a tracking file does not state them."""
 
     stations: Collection[str] = ()
-    """Their names, case-folded."""
+    """The names of the job's stations, case-folded."""
     round_trip: bool = False
     transponder_delay_m: float = 0.0
     range_rate_sigma_m_s: float | None = None
 
 
 class Track(NamedTuple):
-    """Measurements of one spacecraft by one station, whose place in the job is not yet set."""
+    """Measurements of one spacecraft by one station. The rows' station index is not yet set."""
 
     line: int
     spacecraft: str
@@ -137,6 +143,8 @@ class Track(NamedTuple):
 
 @dataclass
 class Tracking:
+    """The tracks in one file, with counts of the data that was left out, by reason."""
+
     tracks: list[Track] = field(default_factory=list)
     unused: Counter[str] = field(default_factory=Counter)
 
@@ -147,7 +155,10 @@ def possible(rows: Rows) -> NDArray[np.bool_]:
 
 
 def underground(positions_m: Floats, unused: Counter[str]) -> NDArray[np.bool_]:
-    """Counts them as well. A receiver with no fix gives zeros."""
+    """Which positions are inside the Earth, such as the zeros of a receiver with no fix.
+
+    Their count is added to `unused`.
+    """
     found = np.asarray(np.linalg.norm(positions_m, axis=1) < _LOWEST_RADIUS_M)
     unused["positions inside the Earth (zeros, or km taken for m?)"] += int(found.sum())
     return found

@@ -28,7 +28,7 @@ _ROUNDING = 1e-5  # of a correlation, in a file of seven digits
 
 
 def _identity(meta: Block) -> tuple[str, str, str]:
-    """The spacecraft, the frame and the time system. Every one that we lack is named."""
+    """The spacecraft, frame and time system. One LineError names all that is unsupported."""
     checks = {
         "CENTER_NAME": lambda one: one.choice("EARTH"),
         "REF_FRAME": Field.frame,
@@ -55,7 +55,7 @@ def _any_frame(name: str) -> str | None:
 
 
 def _covariance(block: Block, frame: str, system: str, unused: Counter[str]) -> list[Covariance]:
-    """The block's, if it can be used."""
+    """A list of the block's one covariance, or an empty list if that cannot be used."""
     matrix = np.zeros((6, 6))
     matrix[np.tril_indices(6)] = [block[key].number(unit) for key, unit in COVARIANCE_UNITS.items()]
     matrix = (matrix + np.tril(matrix, -1).T) * KM**2

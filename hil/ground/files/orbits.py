@@ -12,6 +12,8 @@ from fsw.maths.tables import Floats
 
 
 class Covariance(NamedTuple):
+    """The 6 by 6 covariance of a position and velocity at one time."""
+
     tai_ns: int
     frame: str
     """One of earth.FRAMES, RTN or TNW."""
@@ -19,8 +21,10 @@ class Covariance(NamedTuple):
 
 
 class OrbitManeuver(NamedTuple):
+    """A maneuver as an OPM lists it."""
+
     tai_ns: int
-    """Of its start."""
+    """The time of ignition."""
     duration_s: float
     dv_m_s: Vec
     frame: str = "RTN"
@@ -46,5 +50,7 @@ class Ephemeris:
 
 @dataclass(frozen=True)
 class OrbitFile:
+    """The ephemerides in one file, with counts of the data that was left out, by reason."""
+
     segments: list[Ephemeris]
     unused: Counter[str]

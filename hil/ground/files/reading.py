@@ -1,4 +1,4 @@
-"""Opens any of the files, by what it holds and whatever its name."""
+"""Reads a tracking or orbit file, and detects its format from its content, not its name."""
 
 import os
 import re
@@ -50,7 +50,7 @@ def nothing_usable(source: object, unused: dict[str, int]) -> InputError:
 
 
 def read_orbit(path: str | os.PathLike[str]) -> OrbitFile:
-    """An OPM, an OEM or an SP3, with one segment or more. Raises InputError."""
+    """Reads an OPM, an OEM or an SP3. The result has at least one segment. Raises InputError."""
     kind, content = read_any(Path(path), Conventions())
     if not isinstance(content, OrbitFile):
         raise InputError(f"{path}: a {kind} holds no orbit; use an OPM, an OEM or an SP3")

@@ -34,7 +34,7 @@ def _epoch(content: str, line: int, system: Field) -> int:
 
 
 def _vector(content: str, line: int, scale: float) -> list[float] | None:
-    """None for the format's marks of a bad or absent value."""
+    """A record's three numbers times `scale`, or None if they are marked as bad or absent."""
     if len(content) < 46 or not content[11] == content[25] == content[39] == ".":
         cells = content[4:].split()[:3]
         # Off its columns a record may still be whole, but the last number must show its end.

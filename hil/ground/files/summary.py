@@ -55,7 +55,10 @@ def _tracks(tracking: Tracking) -> list[dict[str, Any]]:
 
 
 def inspect_orbit_file(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Times are UTC. Raises InputError if nothing in it can be used."""
+    """A summary of a tracking or orbit file, for JSON, with times in UTC.
+
+    Raises InputError if nothing in the file can be used.
+    """
     kind, content = read_any(Path(path), Conventions())
     if isinstance(content, OrbitFile):
         orbits, tracks = [_orbit(one) for one in content.segments], []

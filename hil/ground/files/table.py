@@ -65,7 +65,7 @@ def _times_ns(table: Table) -> list[int]:
 
 
 def _rows(table: Table, column: str, conventions: Conventions) -> Rows:
-    """One for each of the table's. A blank cell's value is NaN."""
+    """One column as measurements, a row for each row of the table. A blank cell's value is NaN."""
     (kind, unit), rows = _MEASURED[column], np.zeros(len(table.lines), ROW)
     rows["kind"], rows["value"], rows["legs"] = kind, table.columns[column] * unit, 1
     if kind < Kind.AZIMUTH:

@@ -45,7 +45,7 @@ def _records(segment: Segment) -> dict[str, list[Field]]:
 
 
 def _series(records: list[Field], system: str, known: dict[str, int]) -> Rows:
-    """Times and values as they are written. `known` spares parsing a time twice."""
+    """The records as rows in order of time, with values as written. `known` caches parsed times."""
     times_ns, values = [], []
     for line, key, text in records:
         if len(parts := text.rsplit(None, 1)) != 2:

@@ -17,7 +17,7 @@ _DOPPLER_SIGMA_M_S = 3e-3  # where the job gives none
 
 
 class UnusableError(Exception):
-    """It says why, in words that follow the data's keyword."""
+    """Valid data that cannot be used. The message is the reason, worded to follow its keyword."""
 
 
 class Link:
@@ -58,7 +58,7 @@ class Link:
         return len(self._path) - 1
 
     def _correction(self, name: str) -> float:
-        """What is still to be added."""
+        """The value of CORRECTION_<name> that is still to be added: zero if already applied."""
         if not (value := self._meta.number(f"CORRECTION_{name}")):
             return 0.0
         if "CORRECTIONS_APPLIED" not in self._meta:
@@ -96,7 +96,10 @@ class Link:
         rows["value"] = (rows["value"] + self._correction("DOPPLER")) * KM
 
     def set_integrated_rates(self, rows: Rows) -> None:
-        """A value that cannot be reduced to an instant becomes NaN."""
+        """Turns integrated Doppler into range rates, in place.
+
+        A value that cannot be reduced to an instant becomes NaN.
+        """
         meta = self._meta
         if self._legs() == 1:
             raise UnusableError("one-way")
@@ -125,7 +128,11 @@ class Link:
         rows["value"] = np.radians(rows["value"] + self._correction(key))
 
     def at_antenna(self, rows: Rows, ranges: Rows) -> Rows:
-        """Tagged when the signal reached the antenna. A light time needs a range at that tag."""
+        """The rows, with time tags moved to when the signal reached the station's antenna.
+
+        A row tagged at transmission needs a range with the same tag for its light time, and is
+        dropped if `ranges` has none.
+        """
         if not self.at_transmission:
             rows["tai_ns"] -= round(self._delay_s("RECEIVE", self._path[-1]) * SECOND_NS)
             return rows

@@ -37,7 +37,7 @@ def _fixes(orbit: OrbitFile) -> Tracking:
 
 
 def screened(content: Tracking | OrbitFile) -> Tracking:
-    """As measurements, without the values that no Earth satellite gives, such as a fill value."""
+    """A file's measurements, without values that no Earth satellite gives, such as fill values."""
     found = _fixes(content) if isinstance(content, OrbitFile) else content
     tracks, unused = [], found.unused.copy()
     for track in found.tracks:
@@ -62,7 +62,9 @@ def _of_one_spacecraft(
         else:
             kept.append((path, track))
     if not wanted and len(seen) > 1:
-        names = ", ".join(list(seen.values())[:5]) + ", and more" * (len(seen) > 5)
+        names = ", ".join(list(seen.values())[:5])
+        if len(seen) > 5:
+            names += ", and more"
         raise InputError(
             f"the tracking is of {len(seen)} spacecraft: {names}; "
             "list the names of yours in the job's files.objects"
@@ -71,7 +73,7 @@ def _of_one_spacecraft(
 
 
 def _without_repeats(rows: Rows, unused: Counter[str]) -> Rows:
-    """The first of each is kept: files that overlap would give the same data twice the weight."""
+    """The rows with only the first of each repeat, so that overlapping files do not count twice."""
     order = np.lexsort([rows[key] for key in _SAME])
     earlier, later = rows[order[:-1]], rows[order[1:]]
     again = np.all([earlier[key] == later[key] for key in _SAME], axis=0)
@@ -82,7 +84,10 @@ def _without_repeats(rows: Rows, unused: Counter[str]) -> Rows:
 
 
 def read_tracking(job: Job) -> Observations:
-    """Raises InputError, also when there are files and nothing in them can be used."""
+    """Reads all the job's tracking files.
+
+    Raises InputError for a bad file, and when there are files but nothing in them can be used.
+    """
     places = {station.name.casefold(): n for n, station in enumerate(job.stations)}
     conventions = Conventions(
         places,

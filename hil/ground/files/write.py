@@ -33,15 +33,15 @@ class _Group(NamedTuple):
     tag: str
     parts: Iterable["_Group | tuple[str, str]"]
     mark: str = ""
-    """In KVN, its parts stand between MARK_START and MARK_STOP."""
+    """If set, KVN puts the group's parts between <mark>_START and <mark>_STOP."""
     lines: Sequence[str] = ()
-    """In KVN, these stand in place of its parts."""
+    """If set, the lines that KVN writes in place of the group's parts."""
 
 
 def _xml(group: _Group, indent: str = "  ") -> Iterator[str]:
     if group.tag:
         yield f"{indent}<{group.tag}>"
-    inner = indent + "  " * bool(group.tag)
+    inner = indent + "  " if group.tag else indent
     for part in group.parts:
         if isinstance(part, _Group):
             yield from _xml(part, inner)
@@ -53,7 +53,8 @@ def _xml(group: _Group, indent: str = "  ") -> Iterator[str]:
 
 def _kvn(group: _Group) -> Iterator[str]:
     if group.mark:
-        yield "\n" * (group.mark == "META") + f"{group.mark}_START"
+        blank_line = "\n" if group.mark == "META" else ""
+        yield f"{blank_line}{group.mark}_START"
     yield from group.lines
     for part in () if group.lines else group.parts:
         if isinstance(part, _Group):
@@ -83,7 +84,7 @@ def _time(tai_ns: int) -> str:
 
 
 def _numbers(values: ArrayLike, unit: float = 1.0) -> list[str]:
-    """To the 16 digits that the standard allows."""
+    """The values as text in that `unit`, to the 16 digits that the standard allows."""
     array = np.ravel(values) / unit
     if not np.isfinite(array).all():
         raise InputError("cannot write a CCSDS message: a value is not finite")
@@ -107,7 +108,8 @@ def _identity(name: str, frame: str) -> list[tuple[str, str]]:
 
 def _state(tai_ns: int, state: ArrayLike, *, as_row: bool) -> _Group:
     parts = [("EPOCH", _time(tai_ns)), *zip(STATE_UNITS, _numbers(state, KM), strict=True)]
-    return _Group("stateVector", parts, lines=[" ".join(text for _, text in parts)] * as_row)
+    lines = [" ".join(text for _, text in parts)] if as_row else []
+    return _Group("stateVector", parts, lines=lines)
 
 
 def _triangle(covariance: ArrayLike) -> list[tuple[str, str]]:
@@ -132,10 +134,11 @@ def write_oem(
     breaks_ns: Iterable[int] = (),
     name: str = DEFAULT_NAME,
 ) -> None:
-    """States and a 6 by 6 covariance for each, in `frame` and SI units. Times may run backwards.
+    """Writes an OEM of states, and any 6 by 6 covariances, given in `frame` and SI units.
 
-    A new segment starts at each of `breaks_ns`, so that nobody interpolates across an impulse. Give
-    a break's time twice, with the states before and after, to leave no gap between the segments.
+    Times may run backwards. A new segment starts at each of `breaks_ns`, so that nobody
+    interpolates across an impulse. Give a break's time twice, with the states before and after, to
+    leave no gap between the segments.
     """
     times_ns, rows = np.asarray(tai_ns, np.int64), np.asarray(states, float)
     if not len(times_ns) or rows.shape != (len(times_ns), 6):
@@ -182,7 +185,10 @@ def write_opm(
     maneuvers: Iterable[OrbitManeuver] = (),
     name: str = DEFAULT_NAME,
 ) -> None:
-    """The state and its covariance (of a larger one, the first 6 by 6) are in `frame` and SI."""
+    """Writes an OPM of a state and its covariance, given in `frame` and SI units.
+
+    Of a larger covariance, only the leading 6 by 6 block is written.
+    """
     data = [_state(tai_ns, state, as_row=False)]
     if craft := spacecraft:
         keys = ("MASS", "SOLAR_RAD_AREA", "SOLAR_RAD_COEFF", "DRAG_AREA", "DRAG_COEFF")
@@ -209,7 +215,8 @@ def _tdm_segment(job: Job, rows: Rows, name: str) -> _Group:
     if kinds[0] < Kind.AZIMUTH:
         meta.append(("RANGE_UNITS", "km"))
         if legs == 2:
-            meta.insert(0, ("COMMENT", f"RANGE is {'half ' * (not round_trip)}the round trip."))
+            meaning = "the round trip" if round_trip else "half the round trip"
+            meta.insert(0, ("COMMENT", f"RANGE is {meaning}."))
     elif kinds[0] < Kind.RIGHT_ASCENSION:
         meta.append(("ANGLE_TYPE", "AZEL"))
     else:
@@ -228,13 +235,13 @@ def _tdm_segment(job: Job, rows: Rows, name: str) -> _Group:
 def write_tdm(
     path: str | os.PathLike[str], job: Job, observations: Observations, *, name: str = ""
 ) -> None:
-    """A segment for each station and kind of data. A TDM has no place for the rows' sigmas."""
+    """Writes a TDM with a segment for each station and kind of data. A TDM cannot hold sigmas."""
     rows = observations.rows
     if not len(rows):
         raise InputError(f"{path}: there are no measurements to write")
     if (rows["kind"] >= Kind.X).any():
         raise InputError(f"{path}: a TDM cannot hold position fixes")
-    frames = rows["frame"] * (rows["kind"] >= Kind.RIGHT_ASCENSION)
+    frames = np.where(rows["kind"] >= Kind.RIGHT_ASCENSION, rows["frame"], 0)
     keys = np.column_stack([rows["station"], rows["kind"] // 2, rows["legs"], frames])
     which = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     name = name or next(iter(job.files.objects), DEFAULT_NAME)

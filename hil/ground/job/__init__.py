@@ -1,1 +1,1 @@
-"""What an orbit job may say."""
+"""The settings of an orbit job."""

@@ -10,7 +10,7 @@ from fsw.maths.tables import Floats
 
 
 class Gates(Settings):
-    """Each is a sigma. The two of pointing are on each axis across the burn."""
+    """The sigmas of a burn's execution errors. Pointing sigmas are per axis across the burn."""
 
     magnitude_m_s: Positive = 1e-6
     magnitude_share: NonNegative = 0.0

@@ -9,12 +9,14 @@ from fsw.inputs.settings import NonNegative, Settings
 
 
 class Filter(Settings):
+    """The process noise and the step length of the sequential filter."""
+
     white_m2_s3: Annotated[NonNegative, Field(le=1e3)] | None = None
     """The spectral density of a white acceleration, on each axis."""
     sincarsin_m_s2: Annotated[NonNegative, Field(le=10)] | None = None
     """The sigma of an acceleration that is drawn afresh for each step."""
     step_s: Annotated[float, Field(ge=1, le=900)] = 300.0
-    """The longest step. Each measurement's time ends one too."""
+    """The filter's longest step. A step also ends at each measurement's time."""
 
     @model_validator(mode="after")
     def _one_kind_of_noise(self) -> Self:

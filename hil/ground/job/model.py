@@ -1,4 +1,4 @@
-"""What an orbit job may say. docs/ground/ground.md is the reference."""
+"""The settings of an orbit job. docs/ground/ground.md is the reference."""
 
 import math
 from itertools import pairwise
@@ -55,12 +55,14 @@ _Groups = list[Annotated[str, one_of(GROUPS)]]
 
 
 class _Osculating(Settings):
-    """So that an error's key has `elements` in it."""
+    """Wraps Elements for validation, so that an error's key has `elements` in it."""
 
     elements: Elements
 
 
 class Guess(Settings):
+    """The first guess of the orbit: a state at an epoch, given directly or as `elements`."""
+
     epoch: Time
     frame: Annotated[str, one_of(FRAMES)] = "GCRF"
     position_m: Vector
@@ -93,36 +95,43 @@ class Guess(Settings):
 
 
 class Spacecraft(Settings):
+    """The spacecraft's properties that the force and measurement models need."""
+
     mass_kg: Positive
     area_m2: NonNegative = 0.0
     drag_coefficient: Number = 2.2
     reflectivity: Number = 1.3
     transponder_delay_m: Number = 0.0
-    """Added once to a two-way range, which is half the round trip."""
+    """The transponder's delay, added once to a two-way range (half the round trip)."""
 
 
 class Forces(Settings):
+    """The job's force model."""
+
     gravity_degree: Annotated[int, Field(ge=0, le=36)] = 21
     sun_moon: bool = True
     drag: bool = False
     radiation: bool = False
     acceleration_m_s2: Vector = ZERO
+    """An empirical acceleration at the guess's epoch, on the guess's inertial axes."""
     acceleration_rate_m_s3: Vector = ZERO
-    """On the guess's inertial axes, and from its epoch."""
+    """The empirical acceleration's rate from the guess's epoch, on the guess's inertial axes."""
 
 
 class Media(Settings):
+    """Which effects of the atmosphere are modelled: range delay, and the bending of elevation."""
+
     troposphere: bool = False
     refraction: bool = False
 
 
 class Correlated(Settings):
-    """The noise of one type of data, at each station."""
+    """How the noise of one type of data is correlated in time, at each station."""
 
     time_s: Positive | None = None
-    """Over which its correlation falls by e."""
+    """The time over which the correlation falls by a factor of e."""
     eigenvalue: Annotated[Number, Field(ge=1)] | None = None
-    """The largest of its correlation matrix."""
+    """The largest eigenvalue of the noise's correlation matrix."""
 
     @model_validator(mode="after")
     def _is_given_once(self) -> Self:
@@ -132,6 +141,8 @@ class Correlated(Settings):
 
 
 class Correlation(Settings):
+    """The noise correlation of each type of data. A type that is left out has white noise."""
+
     range: Correlated | None = None
     range_rate: Correlated | None = None
     angle: Correlated | None = None
@@ -139,6 +150,8 @@ class Correlation(Settings):
 
 
 class Fit(Settings):
+    """The limits on a fit's iterations, outliers and residuals."""
+
     max_iterations: Annotated[int, Field(ge=1, le=1000)] = 40
     reject_sigmas: Annotated[Number, Field(ge=2)] = 4.0
     max_residual: Annotated[Number, Field(ge=1)] = 3.0
@@ -147,7 +160,7 @@ class Fit(Settings):
 
 
 class Prior(Settings):
-    """The sigmas of the job's own values. One that is left out has no prior."""
+    """The prior sigmas of the job's values. A value whose sigma is None has no prior."""
 
     position_m: Positive | None = None
     velocity_m_s: Positive | None = None
@@ -162,6 +175,8 @@ class Prior(Settings):
 
 
 class Solve(Settings):
+    """The groups of parameters to solve for, and those to consider (in the covariance only)."""
+
     parameters: _Groups = []
     consider: _Groups = []
 
@@ -173,8 +188,10 @@ class Solve(Settings):
 
 
 class Burn(Settings):
+    """A maneuver to estimate, at a known `epoch` or at an unknown time within a `window`."""
+
     epoch: Time | None = None
-    """Of its start."""
+    """The time at which the burn starts."""
     window: Span | None = None
     duration_s: NonNegative = 0.0
     planned_rtn_m_s: Vector | None = None
@@ -193,19 +210,21 @@ class Burn(Settings):
 
 
 class Files(Settings):
-    """What the tracking files leave open. See docs/ground/ground-files.md."""
+    """What the tracking files do not state themselves. See docs/ground/ground-files.md."""
 
     two_way_range: Annotated[str, one_of(("half", "round_trip"))] = "half"
     objects: list[str] = []
-    """The spacecraft's names in the files. Data of any other is left out."""
+    """The spacecraft's names in the files. Data of any other object is left out."""
 
 
 class Job(Settings):
+    """An orbit job: the tracking, the first guess, the models, and what to estimate."""
+
     format_version: int = FORMAT_VERSION
     tracking: Annotated[list[str], Field(max_length=MAX_TRACKING_FILES)] = []
     files: Files = Files()
     attitude_pulses: str | None = None
-    """A run, whose pulses outside the maneuvers enter the force model."""
+    """The path of a run whose thruster pulses, outside the maneuvers, enter the force model."""
     exclude: list[Span] = []
     guess: Guess | None = None
     spacecraft: Spacecraft | None = None

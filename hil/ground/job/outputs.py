@@ -13,7 +13,10 @@ _HEADER_BYTES = 300
 
 
 def is_simulated(tracking: Path) -> bool:
-    """Or absent. This program writes no tracking but what it has simulated."""
+    """Whether the tracking file is absent, or is a TDM that this program wrote.
+
+    This program writes no tracking but what it has simulated.
+    """
     if not tracking.is_file():
         return True
     try:

@@ -15,11 +15,11 @@ from hil.ground.job.model import Guess
 
 _FIXES = 15
 _LEAST_GAP_S = 20.0
-"""Closer fixes add little but their noise to a velocity."""
+"""The spacing wanted between fixes. Closer ones add little but their noise to a velocity."""
 
 
 def _velocities(t_s: Floats, r: Floats) -> Iterator[Floats]:
-    """At the middle of three fixes: Herrick's for a short arc, and Gibbs's each way round."""
+    """Velocities at the middle of three fixes: Herrick's for a short arc, and Gibbs's both ways."""
     size, (early, late) = np.linalg.norm(r, axis=1), np.diff(t_s)
     whole = early + late
     inverse = 1 / np.array([early * whole, early * late, late * whole])
@@ -33,8 +33,11 @@ def _velocities(t_s: Floats, r: Floats) -> Iterator[Floats]:
 
 
 def guess_from_fixes(rows: Rows) -> Guess:
-    """At the first fix, in GCRF. Of many triples the one that suits most fixes wins, so that a
-    wild fix does no harm. Raises InputError."""
+    """A guess at the time of the first position fix, in GCRF. Raises InputError.
+
+    Many triples of fixes are tried, and the orbit that suits most fixes wins, so that a wild fix
+    does no harm.
+    """
     axes = [rows[rows["kind"] == kind] for kind in (Kind.X, Kind.Y, Kind.Z)]
     times = np.intersect1d(np.intersect1d(axes[0]["tai_ns"], axes[1]["tai_ns"]), axes[2]["tai_ns"])
     if len(times) < 3:

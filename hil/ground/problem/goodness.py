@@ -16,7 +16,7 @@ _NOTED_PULL = 5.0
 _UNTOUCHED = 0.9
 """The share of a prior's variance that is left if the tracking says next to nothing."""
 _MOST_POSITION_SIGMA = 0.02
-"""Of the orbit's radius. Beyond it a linear covariance means little."""
+"""The position sigma, over the orbit's radius, beyond which a linear covariance means little."""
 
 
 def _when(problem: Problem, row: int) -> str:
@@ -24,7 +24,10 @@ def _when(problem: Problem, row: int) -> str:
 
 
 def _lost_end(problem: Problem, solution: Solution) -> str | None:
-    """Editing away all that follows a burn leaves a fine fit of an orbit that is no more."""
+    """A fault if nearly all data of one kind is rejected at either end of the tracking.
+
+    Rejecting all that follows an unmodelled burn leaves a good fit of an out-of-date orbit.
+    """
     for kind in np.unique(problem.rows["kind"]):
         own = np.flatnonzero(problem.rows["kind"] == kind)
         for rows, side in ((own[::-1], "from {} on"), (own, "up to {}")):
@@ -58,14 +61,14 @@ def _lost_runs(problem: Problem, solution: Solution) -> list[str]:
 
 
 def _of_priors(problem: Problem, solution: Solution) -> list[str]:
-    """A prior that the tracking contradicts, and a burn that is nothing but its prior."""
+    """Notes on a prior that the tracking contradicts, and on a burn known only from its prior."""
     solved, notes = problem.solved, []
     prior, left = problem.prior_sigma[solved], np.ones(len(problem.nominal))
     left[solved] = np.diag(solution.covariance) / prior**2
     # An estimate strays from a true prior by just the variance that the tracking took from it.
     # Considered parameters and pulses add to the variance, and then hide how much that was.
-    plain = not (problem.known or len(problem.considered))
-    taken = np.sqrt(np.maximum(1 - left[solved] * plain, 1e-4))
+    left_weight = 0.0 if problem.known or len(problem.considered) else 1.0
+    taken = np.sqrt(np.maximum(1 - left[solved] * left_weight, 1e-4))
     pulls = np.abs(solution.x - problem.nominal)[solved] / prior / taken
     if pulls.max() > _NOTED_PULL:
         notes.append(
@@ -83,12 +86,13 @@ def _of_priors(problem: Problem, solution: Solution) -> list[str]:
 
 
 def judge(problem: Problem, solution: Solution) -> tuple[list[str], list[str]]:
-    """The faults that make it no solution, and the notes that a user should read."""
+    """The faults that invalidate the solution, and the notes that a user should read."""
     faults, notes, limits = [], [], problem.job.fit
     misfit, types = solution.residuals / problem.sigma, TYPE_OF_KIND[problem.rows["kind"]]
     for number in np.unique(types):
         name, used = TYPES[number].replace("_", " "), solution.used[types == number]
-        if (~used).sum() > max(limits.max_rejected * len(used), len(used) > 1):
+        always_allowed = 1 if len(used) > 1 else 0
+        if (~used).sum() > max(limits.max_rejected * len(used), always_allowed):
             faults.append(f"{(~used).sum()} of {len(used)} {name} values are rejected: {_CAUSES}")
         rms = np.sqrt(np.sum(misfit[types == number][used] ** 2) / max(used.sum(), 1))
         if rms > limits.max_residual:

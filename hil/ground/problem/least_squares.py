@@ -50,10 +50,10 @@ def joint_covariance(
     used: ArrayLike | slice = slice(None),
     more_prior: Floats | None = None,
 ) -> Floats:
-    """Of the errors in `estimated(problem)`, from every row's partials by them.
+    """The covariance of the errors in `estimated(problem)`, from every row's partials by them.
 
-    It has the priors and the minimax weights. Its leading block is the consider covariance of the
-    solved parameters. Raises UnobservableError, which names them.
+    It includes the priors and the minimax weights. The leading block is the consider covariance of
+    the solved parameters. Raises UnobservableError, which names the unobservable ones.
     """
     count, by = len(problem.solved), estimated(problem)
     weighted = (partials / minimax_sigma(problem)[:, None])[used]  # type: ignore[index]

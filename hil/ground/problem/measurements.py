@@ -18,18 +18,22 @@ _NUDGE_RAD = 1e-6
 
 
 class Orbit(Protocol):
+    """Anything that gives the spacecraft's state at any time in a span."""
+
     def states(self, t_s: ArrayLike) -> Floats:
         """GCRF positions and velocities."""
 
 
 class Modelled(NamedTuple):
+    """The modelled value of each row, with its partials and its geometry."""
+
     values: Floats
     by_state: Floats
     """Each value's partials by the GCRF state at `t_s`."""
     t_s: Floats
     """When the signal left the spacecraft."""
     elevation_rad: Floats
-    """Geometric. It means nothing for a position."""
+    """The geometric elevation at the station. It means nothing for a position fix."""
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
@@ -37,7 +41,7 @@ def _dot(a: Floats, b: Floats) -> Floats:
 
 
 def _site(station: Station) -> Floats:
-    """Its ITRF position, then its north, east and up."""
+    """Four rows in ITRF: the station's position, then its north, east and up."""
     lon, lat = np.radians([station.longitude_deg, station.latitude_deg])
     east, up = np.array([-np.sin(lon), np.cos(lon), 0]), erfa.s2c(lon, lat)
     return np.array(
@@ -46,8 +50,11 @@ def _site(station: Station) -> Floats:
 
 
 class _Leg(NamedTuple):
+    """The geometry of one leg of a signal, between a station and the spacecraft."""
+
     range_m: Floats
     along: Floats
+    """The unit vector from the station to the spacecraft."""
     rate_m_s: Floats
     turn_per_s: Floats
     """The range rate's partials by position."""
@@ -64,6 +71,8 @@ class _Leg(NamedTuple):
 
 
 class Measurements:
+    """The measurement model for a table of rows: light time, station motion and the atmosphere."""
+
     def __init__(self, job: Job, earth: Earth, rows: Rows) -> None:
         self._media, self._rows = job.media, rows
         self._transponder_m = job.spacecraft.transponder_delay_m if job.spacecraft else 0.0
@@ -85,7 +94,10 @@ class Measurements:
             )
 
     def model(self, trajectory: Orbit, part: slice = slice(None)) -> Modelled:
-        """The trajectory must start MAX_LIGHT_TIME_S before the first of these rows."""
+        """The modelled values of the rows `part` for an orbit.
+
+        The trajectory must start MAX_LIGHT_TIME_S before the first of those rows.
+        """
         kind, t_s, axes = self._rows["kind"][part], self.t_s[part], self._axes[part]
         place_m, speed_m_s, tracked = self._place_m[part], self._speed_m_s[part], kind < Kind.X
         left_s = t_s
@@ -144,7 +156,7 @@ class Measurements:
 
 
 def _angles(kind: Floats, axes: Floats, along: Floats) -> tuple[Floats, Floats]:
-    """The angle about the third axis or the one above the first two, and its gradient."""
+    """Each angle and its gradient: about the third axis, or above the plane of the first two."""
     x, y, z = np.einsum("nij,nj->in", axes, along)
     flat = np.maximum(np.hypot(x, y), 1e-12)
     around = (kind == Kind.AZIMUTH) | (kind == Kind.RIGHT_ASCENSION)

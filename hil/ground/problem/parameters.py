@@ -23,20 +23,22 @@ _BIASES = {
         for kind in (Kind.AZIMUTH, Kind.ELEVATION, Kind.RIGHT_ASCENSION, Kind.DECLINATION)
     },
 }
-"""By kind: its key in a station, its group in `solve`, and its key in `prior`."""
+"""For each Kind: its bias's key in a station, its group in `solve`, and its key in `prior`."""
 
 
 class Parameter(NamedTuple):
+    """One entry of the parameter vector, with its nominal value, its prior and its role."""
+
     name: str
-    """It ends in the unit of its value, which for an angle is degrees."""
+    """The name, which includes the value's unit. An angle is in degrees."""
     value: float
     sigma: float
-    """Of the prior. Infinite for none."""
+    """The prior's sigma, which is infinite if there is no prior."""
     role: Role
 
 
 def maneuver_start(number: int) -> int:
-    """Where that maneuver's R, T, N and time are. The time is in seconds from the epoch."""
+    """The index of the first of a maneuver's parameters: R, T, N, and seconds from the epoch."""
     return FORCE_PARAMETERS + 4 * number
 
 
@@ -75,7 +77,7 @@ def dynamic_parameters(job: Job, guess: Guess) -> Iterator[Parameter]:
 
 
 def bias_parameters(job: Job, rows: Rows) -> tuple[list[Parameter], np.ndarray]:
-    """One for each station and kind that has data; and for each row, its place among them or -1."""
+    """A bias for each station and kind that has data; and each row's index among them, or -1."""
     parameters: list[Parameter] = []
     places = np.full(len(rows), -1)
     keys = rows["station"].astype(np.int64) * len(Kind) + rows["kind"]

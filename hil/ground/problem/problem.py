@@ -35,7 +35,10 @@ def _forces(job: Job, frame: str) -> Forces:
 
 
 class Problem:
-    """Times are seconds from the guess's epoch. Raises InputError."""
+    """An estimation problem: the rows, the parameters, and the models that connect them.
+
+    Times are seconds from the guess's epoch. Raises InputError.
+    """
 
     def __init__(
         self,
@@ -56,7 +59,8 @@ class Problem:
             *also_s,
             *((rows["tai_ns"][[0, -1]] - guess.epoch) / 1e9 if len(rows) else ()),
         ]
-        self.span_s = (float(min(ends_s)) - MAX_LIGHT_TIME_S * bool(len(rows)), float(max(ends_s)))
+        light_time_s = MAX_LIGHT_TIME_S if len(rows) else 0.0
+        self.span_s = (float(min(ends_s)) - light_time_s, float(max(ends_s)))
         if not self.span_s[1] - self.span_s[0] <= MAX_SPAN_S:
             raise InputError(
                 f"with the guess's epoch, the span is over {MAX_SPAN_S / 86400:g} days"
@@ -76,13 +80,13 @@ class Problem:
         )
         is_angle = (rows["kind"] >= Kind.AZIMUTH) & (rows["kind"] < Kind.X)
         self.unit = np.where(is_angle, math.radians(1), 1.0)
-        """Each row's SI value, per unit of its sigma's key and of its bias."""
+        """For each row, the factor from the unit of its job sigma and its bias to SI."""
         self.bias_of = np.where(places < 0, -1, places + len(dynamic))
-        """Each row's bias among the parameters, or -1."""
+        """For each row, the index of its bias among the parameters, or -1."""
 
     @property
     def sigma(self) -> Floats:
-        """Of each row, in SI units."""
+        """The sigma of each row, in SI units."""
         stated = np.array([getattr(self.job.sigma, key) or math.nan for key in SIGMA_KEYS])
         own = self.rows["sigma"]
         sigma = np.where(np.isnan(own), stated[self.rows["kind"]] * self.unit, own)
@@ -92,7 +96,7 @@ class Problem:
         return np.asarray(sigma)
 
     def maneuvers(self, x: Floats) -> list[Maneuver]:
-        """The job's, in its order, and then the known ones."""
+        """The job's maneuvers as `x` gives them, in the job's order, and then the known ones."""
         found = []
         for number, burn in enumerate(self.job.maneuvers):
             at = maneuver_start(number)
@@ -104,14 +108,18 @@ class Problem:
     def trajectory(
         self, x: Floats, by: ArrayLike = (), span_s: tuple[float, float] | None = None
     ) -> Trajectory:
-        """Its partials are by the GCRF state, then by those of `by` that are other dynamic ones."""
+        """The orbit that the parameters `x` give.
+
+        Unless `by` is empty, it has partials by the GCRF state, then by the other dynamic
+        parameters in `by`.
+        """
         values = np.concatenate([self.to_gcrf @ x[:6], x[6:FORCE_PARAMETERS]])
         others = [k for k in np.asarray(by, int).tolist() if 6 <= k < self.dynamic_count]
         tracks = [*range(6), *others] if np.size(by) else []
         return self.propagator.propagate(values, span_s or self.span_s, self.maneuvers(x), tracks)
 
     def state_partials(self, trajectory: Trajectory, t_s: ArrayLike, by: ArrayLike) -> Floats:
-        """Of the GCRF states, by the parameters that the trajectory was made for."""
+        """The GCRF states' partials by the parameters `by`, for which the trajectory was made."""
         by, tracks = np.asarray(by, int), trajectory.partials(t_s)
         found = np.zeros((*tracks.shape[:-1], len(by)))
         found[..., by < 6] = (tracks[..., :6] @ self.to_gcrf)[..., by[by < 6]]
@@ -128,7 +136,7 @@ class Problem:
     def linearise(
         self, x: Floats, by: ArrayLike = (), part: slice = slice(None)
     ) -> tuple[Floats, Floats]:
-        """The residuals of those rows, and their modelled values' partials by those parameters.
+        """The residuals of the rows `part`, and their modelled values' partials by `x[by]`.
 
         Raises PropagationError.
         """

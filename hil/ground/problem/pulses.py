@@ -30,7 +30,7 @@ from hil.log.columns import Columns
 from hil.log.reader import damage_named, messages, read_header
 
 _MARGIN_S = 2.0
-"""A count reaches the ground up to a second after its pulses."""
+"""The margin after a burn, and half of it before: a count comes up to 1 s after its pulses."""
 
 
 def _is_in_burn(t_s: float, start_s: float, end_s: float) -> bool:
@@ -38,6 +38,8 @@ def _is_in_burn(t_s: float, start_s: float, end_s: float) -> bool:
 
 
 class PulseLedger:
+    """The impulses that a run's thrusters gave, worked out from the on-times in its telemetry."""
+
     def __init__(self, config: FlightConfig) -> None:
         sheets = (s for s in config.devices.values() if isinstance(s, datasheets.Thrusters))
         if (sheet := next(sheets, None)) is None:
@@ -47,25 +49,28 @@ class PulseLedger:
         self._on_s, self._factor = np.zeros(len(sheet.layout)), 1.0
         self._impulses: list[tuple[int, Vec]] = []
         self.blind = 0
-        """How many came while there was no valid attitude to give them a direction."""
+        """How many impulses came while there was no valid attitude to give them a direction."""
 
     def count(self, packet: bytes, attitude: Quat | None) -> None:
-        """Takes the data of a propellant packet, and the estimate of that time."""
-        told = telemetry.PROPELLANT.unpack(packet)
-        on_s = np.array(told["on_s"][: len(self._on_s)])
+        """Adds the impulse in a propellant packet's data, given that time's attitude estimate."""
+        reported = telemetry.PROPELLANT.unpack(packet)
+        on_s = np.array(reported["on_s"][: len(self._on_s)])
         added_s, self._on_s = on_s - self._on_s, on_s
         if not added_s.any():
             return
         # The propellant is booked with the uplinked calibration, which therefore follows from it.
-        self._factor = told["used_kg"] / (on_s.sum() * self._flow_kg_s)
+        self._factor = reported["used_kg"] / (on_s.sum() * self._flow_kg_s)
         if attitude is None:
             self.blind += 1
             return
-        x, y, z = (added_s @ self._forces_body_n / (self._mass_kg - told["used_kg"])).tolist()
-        self._impulses.append((told["t_ns"] - SECOND_NS // 2, rotate(attitude, (x, y, z))))
+        x, y, z = (added_s @ self._forces_body_n / (self._mass_kg - reported["used_kg"])).tolist()
+        self._impulses.append((reported["t_ns"] - SECOND_NS // 2, rotate(attitude, (x, y, z))))
 
     def maneuvers(self, epoch_ns: int, burns_s: Iterable[tuple[float, float]]) -> list[Maneuver]:
-        """By the latest calibration. Those in a burn are left to the burn's own estimate."""
+        """The impulses as maneuvers, scaled by the latest thrust calibration.
+
+        An impulse within one of `burns_s` is left out, since the burn's own estimate covers it.
+        """
         spans_s, found = list(burns_s), []
         for t_ns, change_m_s in self._impulses:
             t_s = (self._epoch_ns + t_ns - epoch_ns) / SECOND_NS
@@ -76,7 +81,7 @@ class PulseLedger:
         return found
 
     def _in_burn(self, start_s: float, end_s: float) -> tuple[Floats, Floats]:
-        """The times in the run, and the changes, of those that are left to that burn."""
+        """The times in the run, and the velocity changes, of the impulses within a burn."""
         rows = [(t_ns / SECOND_NS, *change_m_s) for t_ns, change_m_s in self._impulses]
         table = np.reshape([row for row in rows if _is_in_burn(row[0], start_s, end_s)], (-1, 4))
         return table[:, 0], table[:, 1:]
@@ -87,22 +92,23 @@ class PulseLedger:
         return float(np.min(t_s - 0.5, initial=start_s)), float(np.max(t_s + 0.5, initial=end_s))
 
     def steady_duration_s(self, start_s: float, end_s: float) -> float:
-        """Of the steady burn from `start_s` whose thrust has the same mean time as the pulses.
+        """The duration of a steady burn from `start_s` with the same mean time as the pulses.
 
         A burn ends with a part of a cycle, and tracking sees a tenth of a second in the mean time.
         """
         t_s, changes_m_s = self._in_burn(start_s, end_s)
-        pushes, told_s = changes_m_s @ changes_m_s.sum(axis=0), end_s - start_s
+        pushes, nominal_s = changes_m_s @ changes_m_s.sum(axis=0), end_s - start_s
         if not pushes.sum() > 0:
-            return told_s
+            return nominal_s
         # The first count with a push in it holds the burn's first second.
         into_s = t_s - t_s[np.argmax(pushes > pushes.max() / 2)] + 0.5
         # Any further off, and the burn would gain or lose counts.
-        return float(np.clip(2 * pushes @ into_s / pushes.sum(), max(told_s - 1, 0), told_s + 1))
+        shortest_s, longest_s = max(nominal_s - 1, 0), nominal_s + 1
+        return float(np.clip(2 * pushes @ into_s / pushes.sum(), shortest_s, longest_s))
 
 
 def valid_attitude(data: bytes, layout: Layout = telemetry.STATE) -> Quat | None:
-    """The estimate in a state packet or a row of the log, or None unless it is called valid."""
+    """The attitude estimate in a state packet or a row of the log, or None if it is not valid."""
     state = layout.unpack(data)
     return state["est_attitude_wxyz"] if state["est_valid"] else None
 

@@ -58,7 +58,7 @@ def measured(problem: Problem, orbit: Orbit, rng: np.random.Generator | None) ->
 def simulate(
     job: Job, t_s: ArrayLike, kinds: Sequence[Kind], rng: np.random.Generator | None
 ) -> Observations:
-    """Takes the job's guess, planned maneuvers and biases for the truth."""
+    """Simulated tracking, with the job's guess, planned maneuvers and biases taken as the truth."""
     span_s = (float(np.min(t_s)) - MAX_LIGHT_TIME_S, float(np.max(t_s)))
     truth = with_pulses(job, also_s=span_s)
     orbit = truth.trajectory(truth.nominal)

@@ -21,25 +21,29 @@ class Scan:
 
 @dataclass(frozen=True)
 class Solution:
+    """An estimator's result: the parameters, their covariance, the residuals and any faults."""
+
     converged: bool
     iterations: int
     x: Floats
     """Every one of the problem's parameters."""
     covariance: Floats
-    """Of the solved ones, in their order, with what the considered ones add."""
+    """The covariance of the solved parameters, in their order, with what the considered ones add.
+    """
     residuals: Floats
-    """Of every row, used or not, in SI units."""
+    """The residual of every row, used or not, in SI units."""
     used: NDArray[np.bool_]
     final_state: Floats
+    """The state in GCRF at the end of the problem's span."""
     final_covariance: Floats
-    """Both in GCRF, at the end of the problem's span."""
+    """The covariance of the state in GCRF at the end of the problem's span."""
     notes: list[str] = field(default_factory=list)
-    """What a user must know, such as why it did not converge."""
+    """Remarks that a user should read, such as a prior that the tracking contradicts."""
     faults: list[str] = field(default_factory=list)
-    """Why it must not be trusted, even if it converged."""
+    """The reasons why the solution must not be trusted, even if it converged."""
     time_faults: list[str] = field(default_factory=list)
-    """Those of the faults that are in a burn's time, which another estimator would inherit."""
+    """The faults that concern a burn's time, which another estimator would inherit."""
     scans: dict[int, Scan] = field(default_factory=dict)
-    """By the maneuver's place in the job."""
+    """The scan of each maneuver that has a window, by its index in the job."""
     orbit: Orbit | None = None
     """The fitted orbit, where process noise makes it other than the trajectory of `x`."""

@@ -14,7 +14,10 @@ _SIGMA_PER_MEDIAN = 1.4826
 
 
 def largest_eigenvalue(t_s: Floats, time_s: float) -> float:
-    """Of the correlation exp(-|dt| / time_s), in linear time: its inverse is tridiagonal."""
+    """The largest eigenvalue of the correlation matrix exp(-|dt| / time_s).
+
+    It takes linear time, since the matrix's inverse is tridiagonal.
+    """
     steps = np.maximum(np.diff(t_s) / time_s, 1e-8)
     link = np.exp(-steps)
     gain = link / -np.expm1(-2 * steps)

@@ -19,7 +19,10 @@ _JUST_BEFORE_S = 1e-9
 
 
 def _listed(problem: Problem, orbit: Orbit, burn: Maneuver) -> OrbitManeuver:
-    """A reader turns a finite burn in RTN with the orbit, so one that was held is given in GCRF."""
+    """A burn as an OPM lists it.
+
+    A reader turns a finite burn in RTN with the orbit, so one that was held is given in GCRF.
+    """
     change_m_s, frame, comment = np.array(burn.change_m_s), "GCRF" if burn.inertial else "RTN", ""
     if burn.held and burn.end_s > burn.start_s:
         if problem.span_s[0] <= burn.start_s <= problem.span_s[1]:

@@ -20,14 +20,16 @@ class Candidate:
 
     epoch: str
     residual: float
-    """RMS, in sigmas."""
+    """The RMS of the residuals, in sigmas."""
     dv_rtn_m_s: list[float]
 
 
 @dataclass(frozen=True)
 class ManeuverEstimate:
+    """One burn's estimated velocity change and time, and how it compares with its plan."""
+
     epoch: str
-    """UTC, of its start."""
+    """The time at which the burn starts, in UTC."""
     dv_rtn_m_s: list[float]
     sigma_rtn_m_s: list[float]
     covariance_rtn_m2_s2: list[list[float]]
@@ -46,7 +48,11 @@ def instant(problem: Problem, t_s: float) -> int:
 
 
 def criteria(scan: Scan, bound: float) -> dict[str, int | None]:
-    """The place in the scan that each picks. The last two choose among residuals under `bound`."""
+    """The index in the scan that each criterion picks, by name.
+
+    `least_dv` and `least_radial` choose among the residuals up to `bound`, and are None if there is
+    no such residual.
+    """
     allowed = np.flatnonzero(scan.residual <= bound)
     sizes = {
         "least_dv": np.linalg.norm(scan.dv_rtn_m_s, axis=1),

@@ -16,7 +16,7 @@ def _figure(value: float | None) -> str:
 
 
 def fit_sections(fit: OrbitFit) -> str:
-    """HTML for a page that has style.css."""
+    """The report's sections as HTML, for a page that has style.css."""
     parts = [f'<p class="fail">No solution: {escape(fault)}.</p>' for fault in fit.faults]
     parts += [f"<p>Note: {escape(note)}.</p>" for note in fit.notes]
     caution = "" if fit.converged else " These are the last iteration's figures: do not use them."

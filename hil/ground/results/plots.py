@@ -22,7 +22,7 @@ _HOUR_S = 3600.0
 
 
 def _thinned(rows: NDArray[np.intp], values: Floats, share: float) -> NDArray[np.intp]:
-    """Of very many rows, the least and the most in each slice, so that the page stays small."""
+    """The rows to plot: if very many, each slice's least and greatest, to keep the page small."""
     if len(rows) <= max(_MOST_POINTS * share, 2):
         return rows
     slices = np.array_split(rows, max(1, int(_SLICES * share)))
@@ -72,7 +72,7 @@ def residual_figure(fit: OrbitFit) -> str:
 
 
 def scan_figure(fit: OrbitFit, number: int) -> str:
-    """The whole window on the left, and on the right the times around the best."""
+    """A burn's scan as SVG: the whole window on the left, times near the best on the right."""
     scan, bound = fit.solution.scans[number], fit.problem.job.fit.max_residual
     picks = {name: at for name, at in criteria(scan, bound).items() if at is not None}
     best = picks["least_residual"]

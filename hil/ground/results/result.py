@@ -16,10 +16,10 @@ from hil.ground.results.maneuvers import ManeuverEstimate, estimate, instant
 
 @dataclass(frozen=True)
 class OrbitFit:
-    """Its fields are the JSON of `hil orbit fit`, which docs/ground/orbit-fit.md describes."""
+    """The result of an orbit fit: the JSON of `hil orbit fit` (docs/ground/orbit-fit.md)."""
 
     converged: bool
-    """False also if the iterations settled on an orbit that does not explain the data."""
+    """Whether the iterations settled, and on an orbit that explains the data."""
     faults: list[str]
     notes: list[str]
     method: str
@@ -42,13 +42,13 @@ class OrbitFit:
     solution: Solution = field(repr=False)
 
     def as_json(self) -> dict[str, Any]:
-        """What is not known is null; what does not apply to a maneuver is left out."""
-        told = {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
-        told["maneuvers"] = [
+        """The fit as JSON. An unknown value is null; what does not apply to a burn is left out."""
+        public = {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
+        public["maneuvers"] = [
             {key: value for key, value in asdict(one).items() if value is not None}
             for one in self.maneuvers
         ]
-        return {key: _finite(value) for key, value in told.items()}
+        return {key: _finite(value) for key, value in public.items()}
 
 
 def _finite(value: Any) -> Any:

@@ -8,7 +8,7 @@ from hil.ground.results.result import OrbitFit
 
 
 def with_sigma(value: float, sigma: float | None) -> str:
-    """To the second digit of the sigma."""
+    """The text "value +- sigma", rounded to the second digit of the sigma."""
     if not sigma or not math.isfinite(sigma):
         return f"{value:.9g}"
     places = max(0, 1 - math.floor(math.log10(sigma)))
@@ -53,7 +53,10 @@ def maneuver_rows(burn: ManeuverEstimate) -> Iterator[tuple[str, str]]:
 
 
 def describe(fit: OrbitFit) -> str:
-    """A failed fit shows only its residuals, so that nobody takes its figures for an orbit."""
+    """The fit as text for the terminal.
+
+    A failed fit shows only its residuals, so that nobody takes its figures for an orbit.
+    """
     rms = [(key, f"{value:.3g}") for key, value in fit.residual_sigma.items() if value is not None]
     groups = {"residual RMS": rms}
     if fit.converged:
@@ -62,5 +65,7 @@ def describe(fit: OrbitFit) -> str:
     lines = [f"{'CONVERGED' if fit.converged else 'NO SOLUTION'}: {headline(fit)}"]
     for title, rows in groups.items():
         width = max((len(name) for name, _ in rows), default=0)
-        lines += [title] * bool(rows) + [f"  {name:{width}}  {text}" for name, text in rows]
+        if rows:
+            lines.append(title)
+        lines += [f"  {name:{width}}  {text}" for name, text in rows]
     return "\n".join(lines + [f"unused: {why} ({count})" for why, count in fit.unused.items()])

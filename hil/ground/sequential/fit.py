@@ -20,15 +20,18 @@ from hil.ground.sequential.square_root import smooth
 _SETTLED_SIGMAS = 0.02
 _ROUNDING = 1e-12
 _FREE_EDITS = 10
-"""After so many passes no row comes back, since one on the edge may flip for ever."""
+"""The passes in which a rejected row may come back. One on the edge could flip for ever."""
 _LEAST_FREEDOM = 1e-4
 
 
 class Smoother:
-    """`start` gives the first reference orbit and the first choice of rows, and weighs nothing."""
+    """Runs the filter and smoother over a problem, relinearising after each pass.
+
+    `start` gives the first reference orbit and the first choice of rows, but is not a prior.
+    """
 
     def __init__(self, problem: Problem, start: Solution, noisy: bool) -> None:
-        """Raises UnobservableError, and PropagationError if the start is no orbit."""
+        """Raises UnobservableError, or PropagationError if `start` cannot be propagated."""
         # Process noise blurs what the tracking observes, but neither adds to it nor takes any away.
         joint_covariance(problem, problem.linearise(start.x, estimated(problem))[1])
         self.problem, self.used, self.passes = problem, start.used, 0
@@ -46,7 +49,11 @@ class Smoother:
         )
 
     def _edited(self, residuals: Floats, variance: Floats) -> NDArray[np.bool_]:
-        """Judges each row by what all the others say of it: process noise would hide an outlier."""
+        """Which rows to keep.
+
+        Each row is judged by what all the others say of it, since process noise can hide an
+        outlier.
+        """
         share = variance / self._minimax**2
         freedom = np.where(self.used, np.maximum(1 - share, _LEAST_FREEDOM), 1 + share)
         misfit = residuals / self._sigma / np.sqrt(freedom)
@@ -62,7 +69,10 @@ class Smoother:
         return None
 
     def settle(self, amplitude: float) -> Solution:
-        """Raises PropagationError if even the first reference is no orbit."""
+        """Iterates to a solution, with process noise of that `amplitude`.
+
+        Raises PropagationError if even the first reference orbit cannot be propagated.
+        """
         problem, reference, count = self.problem, self.reference, len(self.used)
         line, solved, before = reference.linearise(), len(problem.solved), None
         for number in range(problem.job.fit.max_iterations + 1):
@@ -74,7 +84,7 @@ class Smoother:
             edited = self._edited(residuals, found.variance[:count])
             self.used = edited if number < _FREE_EDITS else edited & used
             states = reference.states + found.states[[arc.steps[0] for arc in line.arcs], :6]
-            # The residuals count too: a step within a wide sigma may be too long to be straight.
+            # The residuals count too: a step within a wide sigma may be too long to be linear.
             now = np.concatenate([x[problem.solved], final_state, *states, residuals * used])
             sigmas = np.concatenate(
                 [np.linalg.norm(found.root, axis=1), *found.join_sigmas, self._sigma]
@@ -102,7 +112,9 @@ class Smoother:
 
 
 def fit_smoother(problem: Problem, start: Solution | None = None) -> Solution:
-    """With the job's `filter`. Trust it only if it `converged` and has no `faults`.
+    """Solves the problem with the filter and smoother, as the job's `filter` sets them.
+
+    Trust the solution only if it `converged` and has no `faults`.
 
     `start` is a reference orbit, never a prior. The residuals are those of the smoothed orbit,
     which with process noise is not the trajectory of `x`; the final state is the filter's.

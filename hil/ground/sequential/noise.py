@@ -24,9 +24,10 @@ def step_times(problem: Problem) -> Floats:
 
 
 def white_gains(trajectory: Trajectory, t_s: Floats) -> Floats:
-    """For each step between these times, as a change of the state that the partials are by.
+    """The white noise's gain for each step between the times `t_s`.
 
-    Two Gauss points integrate the noise through the dynamics, exactly so for a free particle.
+    A gain is a change of the state that the trajectory's partials are by. Two Gauss points
+    integrate the noise through the dynamics, exactly so for a free particle.
     """
     length_s = np.diff(t_s)[:, None]
     back = np.linalg.inv(trajectory.partials(t_s[:-1, None] + length_s * _GAUSS)[..., :6])
@@ -35,7 +36,11 @@ def white_gains(trajectory: Trajectory, t_s: Floats) -> Floats:
 
 
 def sincarsin_gains(trajectory: Trajectory, t_s: Floats) -> Floats:
-    """Likewise for Sincarsin's equation B.12, about the orbit's own normal and at its own rate."""
+    """The gain of Sincarsin's noise (equation B.12) for each step between the times `t_s`.
+
+    A gain is a change of the state that the trajectory's partials are by. The equation's rotation
+    is about the orbit's own normal, at the orbit's own rate.
+    """
     length_s, states = np.diff(t_s)[:, None, None], trajectory.states(t_s[1:])
     position_m, unit = states[:, :3], np.eye(3)
     turn_rad_s = np.cross(position_m, states[:, 3:]) / np.square(position_m).sum(1, keepdims=True)

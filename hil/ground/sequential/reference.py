@@ -29,6 +29,8 @@ _ARC_RAD = 3.0
 
 
 class Linearised(NamedTuple):
+    """The filter's steps and the residuals, for one linearisation about the reference orbit."""
+
     steps: list[Step]
     arcs: list[Arc]
     residuals: Floats
@@ -36,15 +38,20 @@ class Linearised(NamedTuple):
     """The parameters, with the reference's own state at the epoch."""
     final_state: Floats
     onward: Floats
-    """From the filter's last state to the end of the span."""
+    """The matrix that carries the filter's last state to the end of the span."""
 
 
 def _just_before(t_s: Floats | float) -> Floats:
-    """A state that is flown from lacks an impulse at its own time; a sampled one has it."""
+    """The float just before `t_s`, at which a sampled state lacks an impulse at `t_s`.
+
+    An initial state lacks an impulse at its own time, whereas a sampled state includes it.
+    """
     return np.asarray(np.nextafter(t_s, -np.inf))
 
 
 class Reference:
+    """The reference orbit: a chain of arcs, each propagated from its own initial state."""
+
     def __init__(self, problem: Problem, x: Floats, noisy: bool) -> None:
         """Starts as the one trajectory that `x` gives. Raises PropagationError."""
         self.problem, self.x, self._noisy = problem, x.copy(), noisy
@@ -56,10 +63,10 @@ class Reference:
         self._t_s = noise.step_times(problem)
         self.edges_s = self._edges()
         self.states = problem.trajectory(x).states(self.edges_s[:-1])
-        """At the start of each arc."""
+        """The GCRF state at the start of each arc."""
 
     def _edges(self) -> Floats:
-        """Some of the steps' times, clear of wherever a burn may be."""
+        """The arcs' boundaries: some of the steps' times, clear of wherever a burn may be."""
         problem, t_s = self.problem, self._t_s[1:-1]
         maneuvers = problem.maneuvers(self.x)
         t_s = t_s[~np.isin(t_s, [one.start_s for one in maneuvers])]
@@ -72,7 +79,7 @@ class Reference:
         return np.concatenate([[start_s], t_s[firsts], [end_s]])
 
     def _burns(self, arc: int) -> list[tuple[float, float, list[int]]]:
-        """The start, end and solved parameters of those in an arc. Ones that touch are merged."""
+        """The start, end and solved parameters of each burn in an arc. Burns that touch merge."""
         merged: list[tuple[float, float, list[int]]] = []
         for number, burn in sorted(
             enumerate(self.problem.maneuvers(self.x)[: len(self.problem.job.maneuvers)]),
@@ -111,7 +118,7 @@ class Reference:
         return np.asarray(len(self.problem.rows) + np.searchsorted(self.problem.solved, parameters))
 
     def linearise(self) -> Linearised:
-        """Raises PropagationError."""
+        """Propagates each arc, and builds the filter's steps about it. Raises PropagationError."""
         problem, x, count = self.problem, self.x.copy(), len(self.problem.rows)
         cuts = np.searchsorted(problem.t_s, self.edges_s, "right")
         residuals, from_gcrf = np.empty(count), np.linalg.inv(problem.to_gcrf)
@@ -159,7 +166,7 @@ class Reference:
         design: Floats,
         by_tracks: Floats,
     ) -> tuple[list[Step], Floats]:
-        """Deals an arc's rows, which are at `t_s`, among its join, its noise and its burns.
+        """An arc's steps: its rows, at `t_s`, shared among its join, its noise and its burns.
 
         Also gives the times of the join and the noise.
         """

@@ -11,22 +11,26 @@ from hil.ground.dynamics.propagator import Trajectory
 
 
 class Arc(NamedTuple):
+    """One arc of the reference orbit, and where it belongs in the filter's steps and state."""
+
     trajectory: Trajectory
     t_s: Floats
-    """Its start, then the end of each step of process noise."""
+    """The time of the arc's start, then of the end of each step of process noise."""
     steps: NDArray[np.intp]
-    """Which of the filter's steps those are."""
+    """The index of the filter's step for each time in `t_s`."""
     tracks: NDArray[np.intp]
     """Where in the filter's state the trajectory's first partials belong."""
 
 
 class SmoothedOrbit:
+    """The reference arcs plus the smoothed deviations, interpolated between the steps."""
+
     def __init__(self, arcs: Sequence[Arc], deviations: Floats) -> None:
         """`deviations` are the smoothed states, after each of the filter's steps."""
         self._arcs, self._deviations = arcs, deviations
 
     def states(self, t_s: ArrayLike) -> Floats:
-        """In GCRF, within the problem's span."""
+        """GCRF positions and velocities, at times within the problem's span."""
         t = np.asarray(t_s, float).reshape(-1)
         order, found = np.argsort(t), np.empty((len(t), 6))
         shares = np.split(order, np.searchsorted(t[order], [arc.t_s[0] for arc in self._arcs[1:]]))

@@ -18,7 +18,7 @@ _LEAST_PIVOT = 1e-40
 
 
 class Join(NamedTuple):
-    """The state before it is `back @ (state - defect)`."""
+    """The change of state between two arcs. The state before is `back @ (state - defect)`."""
 
     back: Floats
     defect: Floats
@@ -32,12 +32,14 @@ class Step(NamedTuple):
     design: Floats
     """The rows' partials by the inputs, then by the state after the jump."""
     noise: bool = False
-    """The inputs have unit variance. Otherwise only the rows tell of them."""
+    """Whether the inputs have a prior of unit variance. If not, only the rows observe them."""
     join: Join | None = None
-    """Only for a step without a jump."""
+    """The join to a new arc, which only a step without a jump may have."""
 
 
 class Update(NamedTuple):
+    """The filter's square-root information after one step."""
+
     inputs: Floats
     """Information on the inputs, given the state: columns for both, then the right-hand side."""
     state: Floats
@@ -47,15 +49,17 @@ class Update(NamedTuple):
 
 
 class Smoothed(NamedTuple):
+    """The smoother's estimates of the rows and the states, with their uncertainties."""
+
     fitted: Floats
     variance: Floats
-    """Of each row, without what the considered constants add."""
+    """The variance of each row's fitted value, without what the considered constants add."""
     root: Floats
-    """Times its transpose, the covariance of the rows that were kept, with what they add."""
+    """A square root of the kept rows' covariance, with what the considered constants add."""
     states: Floats
-    """After each step."""
+    """The smoothed state after each step."""
     join_sigmas: Floats
-    """Of the orbit's part of the state, just after each join."""
+    """The sigmas of the orbit's part of the state, just after each join."""
 
 
 @cache
@@ -70,7 +74,7 @@ def _triangle(matrix: Floats) -> Floats:
 
 
 def inverse(triangle: Floats) -> Floats:
-    """What is not observed at all comes out huge, so that it can be named."""
+    """The inverse of an upper triangle. What is unobserved comes out huge, so it can be named."""
     found, singular = dtrtri(triangle)
     if singular:
         found = dtrtri(triangle + np.diag((np.diag(triangle) == 0) * _LEAST_PIVOT))[0]
@@ -80,7 +84,7 @@ def inverse(triangle: Floats) -> Floats:
 def run_filter(
     steps: Sequence[Step], size: int, values: Floats, weights: Floats, amplitude: float
 ) -> Iterator[Update]:
-    """`weights` are inverse sigmas. `amplitude` scales the gains of the noise."""
+    """Yields each step's update. `weights` are inverse sigmas; `amplitude` scales noise gains."""
     state = np.zeros((size, size + 1))
     for gain, rows, design, noise, join in steps:
         if join:
@@ -102,8 +106,10 @@ def run_filter(
 
 
 def estimate(state: Floats, considered: Floats) -> tuple[Floats, Floats]:
-    """A filter's mean, beside a column for one sigma of each considered constant; and the root of
-    its formal covariance. Those constants come last in the state, and are held at zero.
+    """The filter's means, and the root of its formal covariance, from its information `state`.
+
+    The means are the estimate, then a column for one sigma of each considered constant. The
+    considered constants come last in the state, and are held at zero.
     """
     size = len(state)
     solved = size - len(considered)
