@@ -1,4 +1,4 @@
-"""A damaged line. It works on bytes alone, so a real device can have one too."""
+"""Faults on a device's line. They act on bytes alone, so a real device can have them too."""
 
 import heapq
 import math
@@ -13,26 +13,29 @@ from hil.scenario.faults import Fault
 _JUNK_BYTES_PER_S, _DELAY_S = 50.0, 0.25
 
 
-class _Way:
+class _Direction:
     """One direction of the line."""
 
-    def __init__(self, chance: random.Random) -> None:
+    def __init__(self, rng: random.Random) -> None:
         self.faults: list[Fault] = []
-        self._chance = chance
+        self._rng = rng
         self._waiting: deque[tuple[int, bytes]] = deque()
         self._copies: list[tuple[int, bytes]] = []
-        """A heap, by when each is due. Later traffic may overtake a copy."""
+        """The repeated bytes, as a heap by due time. Later traffic may overtake a copy."""
         self._last_ns = 0
         self._junk_owed = 0.0
 
     def _hits(self, places: int, probability: float) -> Iterator[int]:
-        """Skips from hit to hit, so that the cost follows the damage and not the traffic."""
+        """Yields the indices below `places` that are hit, each with `probability`.
+
+        It draws the gap from hit to hit, so the cost follows the damage and not the traffic.
+        """
         place = -1
         while probability > 0:
             gap = (
                 0
                 if probability == 1
-                else math.log(1 - self._chance.random()) / math.log1p(-probability)
+                else math.log(1 - self._rng.random()) / math.log1p(-probability)
             )
             if (place := place + 1 + int(min(gap, places))) >= places:
                 return
@@ -52,11 +55,11 @@ class _Way:
         elif fault.kind == "junk":
             rate = _JUNK_BYTES_PER_S if fault.bytes_per_s is None else fault.bytes_per_s
             count, self._junk_owed = divmod(self._junk_owed + rate * elapsed_ns / SECOND_NS, 1)
-            place = self._chance.randint(0, len(data))
-            data[place:place] = self._chance.randbytes(int(count))
+            place = self._rng.randint(0, len(data))
+            data[place:place] = self._rng.randbytes(int(count))
 
     def carry(self, t_ns: int, data: bytes, stamp_ns: int) -> tuple[bytes, int]:
-        """Takes this tick's bytes. Returns those that come out by now, and when the last did."""
+        """Takes this tick's bytes. Returns the bytes that are due, and when the last arrived."""
         damaged, delay_ns = bytearray(data), 0
         for fault in self.faults:
             self._damage(fault, damaged, t_ns - self._last_ns)
@@ -67,7 +70,7 @@ class _Way:
             due_ns = (stamp_ns if data else t_ns) + delay_ns
             self._waiting.append((due_ns, bytes(damaged)))
             for fault in self.faults:
-                if fault.kind == "repeat" and self._chance.random() < fault.chance:
+                if fault.kind == "repeat" and self._rng.random() < fault.chance:
                     again_ns = due_ns + to_ns(fault.delay_s or 0)
                     heapq.heappush(self._copies, (again_ns, bytes(damaged)))
         out = b""
@@ -82,10 +85,12 @@ class _Way:
 
 
 class FaultyLine:
+    """Wraps a link's far end, and applies the active line faults to the bytes in each direction."""
+
     def __init__(self, end: End, key: str) -> None:
         self._end = end
-        self._inbound = _Way(random.Random(f"{key}/from device"))
-        self._outbound = _Way(random.Random(f"{key}/to device"))
+        self._inbound = _Direction(random.Random(f"{key}/from device"))
+        self._outbound = _Direction(random.Random(f"{key}/to device"))
         self.arrived_ns = 0
 
     def set_faults(self, faults: list[Fault]) -> None:

@@ -17,6 +17,8 @@ from fsw.packets.telemetry import Downlink
 
 
 class End(Protocol):
+    """The far end of one link: `run_until` returns what it sent, and `receive` gives it bytes."""
+
     arrived_ns: int
     """When the last byte that `run_until` returned reached the flight software."""
 
@@ -26,6 +28,8 @@ class End(Protocol):
 
 
 class RealEnd:
+    """The far end of a link on a real port. It logs an event when the port is lost or reopens."""
+
     def __init__(
         self, name: str, port: Port, pacer: Pacer, event: Callable[[int, str, str], None]
     ) -> None:
@@ -47,7 +51,10 @@ class RealEnd:
 
 
 def open_real_ports(config: FlightConfig, stack: ExitStack) -> dict[str, Port]:
-    """As its port closes, each actuator is switched off, even if the flight software died."""
+    """Opens each real device's port, and returns the ports by device name.
+
+    When `stack` closes, each actuator is switched off, even if the flight software died.
+    """
     context = Context(Downlink(), config.orbit.epoch, period_ns(config.rate_hz))
     ports = {}
     for name, sheet in config.devices.items():
@@ -65,7 +72,7 @@ class Ground:
     def __init__(self, timeline: list[tuple[float, str]], console: End | None) -> None:
         self._console = console
         self._waiting: list[tuple[int, int, bytes]] = []
-        """A heap, by time and then by count."""
+        """The commands not yet sent, as a heap by time and then by sequence count."""
         self._count = self.arrived_ns = 0
         for t_s, text in timeline:
             self.add(t_s, text)

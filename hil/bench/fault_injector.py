@@ -46,6 +46,8 @@ def _add_symptom(symptoms: Symptoms, fault: Fault, protocol: str) -> None:
 
 
 class Injector:
+    """Applies a scenario's faults to the emulators and to their lines."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -54,12 +56,12 @@ class Injector:
         *,
         every_line: bool = False,
     ) -> None:
-        """Only with `every_line` can a line fault be added to any device later."""
+        """`every_line` wraps every end, so that a line fault can be added to any device later."""
         self._event = event
         self._emulators: dict[str, Emulator[Any]] = {
             name: end for name, end in ends.items() if isinstance(end, Emulator)
         }
-        self._chances = {name: random.Random(f"{scenario.seed}/{name}/faults") for name in ends}
+        self._rngs = {name: random.Random(f"{scenario.seed}/{name}/faults") for name in ends}
         damaged = {fault.device for fault in scenario.faults if fault.kind in LINE_KINDS}
         self._lines = {
             name: FaultyLine(end, f"{scenario.seed}/{name}")
@@ -67,9 +69,10 @@ class Injector:
             if every_line or name in damaged
         }
         self.ends: list[End] = [self._lines.get(name, end) for name, end in ends.items()]
-        """The same ends, each behind its damaged line if it has one."""
+        """Each device's end, wrapped in its FaultyLine if it has one."""
         self._faults: list[Fault] = []
         self._edges: list[tuple[int, int, int]] = []
+        """The starts and ends to come, the latest first: time, 1 for an end, and fault number."""
         self._active: set[int] = set()
         for fault in scenario.faults:
             self.add(fault)
@@ -83,10 +86,10 @@ class Injector:
         self.due_ns = self._edges[-1][0]
 
     def step(self, t_ns: int) -> None:
-        """Call it when `due_ns` has come."""
+        """Starts and ends the faults that are due by `t_ns`. Call it once `due_ns` has come."""
         while self._edges and self._edges[-1][0] <= t_ns:
             _, ends_here, number = self._edges.pop()
-            self._active ^= {number}
+            self._active ^= {number}  # a start adds the fault, and its end removes it
             fault = self._faults[number]
             name = "fault_ended" if ends_here else "fault_started"
             self._event(t_ns, name, f"{fault.device}: {fault.kind}")
@@ -105,7 +108,7 @@ class Injector:
         if changed.kind == "reset":
             emulator.switch(t_ns, on=all(fault.kind != "reset" for fault in active))
             return
-        before, symptoms = emulator.symptoms, Symptoms(self._chances[name])
+        before, symptoms = emulator.symptoms, Symptoms(self._rngs[name])
         for fault in active:
             _add_symptom(symptoms, fault, emulator.unit.protocol)
         if before and before.stuck:

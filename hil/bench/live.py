@@ -22,6 +22,8 @@ _REDRAW_NS = SECOND_NS // 5
 
 
 class LiveView:
+    """Shows a run's mode, errors, timing and link health, redrawn in place on a terminal."""
+
     def __init__(self, scenario: Scenario, terminal: TextIO) -> None:
         self._scenario, self._terminal = scenario, terminal
         if scenario.target.frame != "inertial":

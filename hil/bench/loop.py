@@ -1,4 +1,8 @@
-"""The one loop, on either clock. However it ends, the flight software gets to switch things off."""
+"""The loop that flies a run, in lockstep or in real time.
+
+However the run ends, the flight software gets to switch its actuators off, unless the link to it
+has failed.
+"""
 
 import time
 from collections.abc import Callable
@@ -23,7 +27,7 @@ _MAX_ARMED_BACKLOG_NS = SECOND_NS
 
 
 class Loop:
-    """Fills in `result` as it goes, so that it tells the truth even after an exception."""
+    """Runs a rig's ticks, and fills in `result` as it goes, so it is right even after an error."""
 
     def __init__(
         self,
@@ -45,7 +49,10 @@ class Loop:
         self.ended = False
 
     def fly(self, until_tick: int | None = None, pause: Callable[[], object] | None = None) -> None:
-        """To the end; or in lockstep, to a tick or until `pause` is true after one."""
+        """Flies to the end of the scenario.
+
+        In lockstep it can return sooner: at `until_tick`, or after a tick when `pause()` is true.
+        """
         last = self._ticks if until_tick is None else min(until_tick, self._ticks)
         started_s, self.ended = time.process_time(), True
         with deferred_signals(armed=self._armed) as stop, self._pacer or nullcontext():
@@ -77,7 +84,10 @@ class Loop:
         self.result["complete"] = "reason" not in self.result
 
     def _run(self, last: int, pause: Callable[[], object] | None, stop: list[int]) -> None:
-        """A late tick runs at once and no deadline moves, so the run catches up."""
+        """Runs the ticks before `last`.
+
+        In real time a late tick runs at once and no deadline moves, so the run catches up.
+        """
         rig, recorder, pacer = self.rig, self.recorder, self._pacer
         tick_ns, per_chunk = self._tick_ns, self._per_chunk
         max_late_ns = _MAX_ARMED_BACKLOG_NS if self._armed else NEVER_NS

@@ -1,4 +1,4 @@
-"""Closes the outer loop: commands each burn, reconstructs it, and uplinks the factor."""
+"""The simulated ground segment: commands and reconstructs burns, and uplinks a thrust factor."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -31,19 +31,21 @@ from hil.space.stations import Station
 
 _BIASES = {key for key in Station.model_fields if "_bias_" in key}
 _PLAN_SIGMA = 0.5  # of a burn's size: wide enough to leave the answer to the tracking
-_SURE_ENOUGH = 0.01  # sigma of an efficiency that may be uplinked
+_MAX_EFFICIENCY_SIGMA = 0.01  # a less certain efficiency is not uplinked
 
 
 @dataclass
 class _Flown:
+    """A burn that was commanded, with the start and end that the flight software reported."""
+
     plan: PlannedBurn
     start_s: float | None = None
     end_s: float | None = None
-    whole: bool = False
+    completed: bool = False
 
 
 class Operator:
-    """It stands in the ground link's place, and is always in contact."""
+    """The ground segment, as the far end of the ground link. It is always in contact."""
 
     arrived_ns = 0
 
@@ -62,11 +64,11 @@ class Operator:
         true_job = self._job([]).model_copy(update={"stations": table.stations})
         self._net = TrackingNet(plant, true_job, table.step_s, scenario.seed)
         self._waiting, self._flown = table.burns[::-1], list[_Flown]()
-        self._state, self._note_ns = bytes(telemetry.STATE.struct.size), 0
+        self._state, self._next_sample_ns = bytes(telemetry.STATE.struct.size), 0
 
     def run_until(self, t_ns: int) -> bytes:
-        if t_ns >= self._note_ns:
-            self._note_ns = t_ns + SECOND_NS
+        if t_ns >= self._next_sample_ns:
+            self._next_sample_ns = t_ns + SECOND_NS
             self._net.note(t_ns)
             if self._waiting and t_ns >= to_ns(self._waiting[-1].t_s - self._table.lead_s):
                 self._command(t_ns, self._waiting.pop())
@@ -94,10 +96,10 @@ class Operator:
             and burn.start_s is not None
             and burn.end_s is None
         ):
-            burn.end_s, burn.whole = t_s, name == "burn_done"
+            burn.end_s, burn.completed = t_s, name == "burn_done"
 
     def _ended(self) -> list[tuple[_Flown, float, float]]:
-        """Each with the start and end of the steady burn that stands for it."""
+        """Each burn that has ended, with the start and end of its equivalent steady burn."""
         return [
             (b, b.start_s, b.start_s + self._ledger.steady_duration_s(b.start_s, b.end_s))
             for b in self._flown
@@ -108,6 +110,9 @@ class Operator:
         craft, on, table = self._scenario.spacecraft, self._scenario.environment, self._table
         x, y, z = craft.size_m
         biased = table.sigma.range_m and table.range_bias_sigma_m
+        parameters = ["range_bias"] if biased else []
+        if on.drag:
+            parameters.append("drag_coefficient")
         return {
             "format_version": 1,
             "guess": {
@@ -117,7 +122,7 @@ class Operator:
             },
             "spacecraft": {
                 "mass_kg": craft.mass_kg,
-                "area_m2": (x * y + y * z + z * x) / 2,  # a box's mean outline
+                "area_m2": (x * y + y * z + z * x) / 2,  # a box's mean cross-section
                 "drag_coefficient": craft.drag_coefficient,
                 "reflectivity": craft.reflectivity,
             },
@@ -129,7 +134,7 @@ class Operator:
                 "radiation": on.radiation,
             },
             "sigma": table.sigma.model_dump(exclude_none=True),
-            "solve": {"parameters": ["range_bias"] * bool(biased) + ["drag_coefficient"] * on.drag},
+            "solve": {"parameters": parameters},
             "prior": {"drag_coefficient": 1.0}
             | ({"range_bias_m": table.range_bias_sigma_m} if biased else {}),
             "stations": [
@@ -151,7 +156,7 @@ class Operator:
         return validate(Job, self._job_table(burns), "ground_segment")
 
     def _fit(self, t_ns: int, until_s: float) -> OrbitFit | None:
-        """None, with an event, if the tracking so far gives no orbit."""
+        """Fits an orbit to the tracking so far. If that fails, logs an event and returns None."""
         ended, observations = self._ended(), self._net.observations()
         spans_s = [(start_s, end_s) for _, start_s, end_s in ended]
         known = self._ledger.maneuvers(self._epoch_ns, spans_s) if self._table.model_pulses else []
@@ -169,7 +174,10 @@ class Operator:
         return fit
 
     def _command(self, t_ns: int, plan: PlannedBurn) -> None:
-        """With no orbit, the first burn is aimed by the uplinked one, and no other is flown."""
+        """Fits the orbit, and commands the planned burn in inertial axes.
+
+        If the fit fails, the first burn is aimed by the uplinked orbit and a later one is skipped.
+        """
         if fit := self._fit(t_ns, plan.t_s):
             state = fit.problem.trajectory(fit.solution.x).states(plan.t_s)
             self._calibrate(t_ns, fit)
@@ -183,10 +191,10 @@ class Operator:
         self._flown.append(_Flown(plan))
 
     def _calibrate(self, t_ns: int, fit: OrbitFit) -> None:
-        if not (self._table.calibrate and self._flown and self._flown[-1].whole):
+        if not (self._table.calibrate and self._flown and self._flown[-1].completed):
             return
         efficiency, sigma = fit.maneuvers[-1].efficiency, fit.maneuvers[-1].sigma_efficiency
-        if efficiency is None or sigma is None or sigma > _SURE_ENOUGH:
+        if efficiency is None or sigma is None or sigma > _MAX_EFFICIENCY_SIGMA:
             self._event(t_ns, "calibration_withheld", f"the efficiency's sigma is {sigma:.2g}")
             return
         self._factor *= efficiency
@@ -196,7 +204,7 @@ class Operator:
         )
 
     def conclude(self, t_ns: int, folder: Path) -> dict[str, Any]:
-        """Leaves the tracking and its job in the folder. Returns what goes into the result."""
+        """Writes the tracking and its orbit job to `folder`. Returns the run result's entries."""
         fit, ended = self._fit(t_ns, t_ns / SECOND_NS), self._ended()
         if len((observations := self._net.observations()).rows):
             write_tdm(folder / outputs.TRACKING, self._job(ended), observations)

@@ -16,12 +16,12 @@ from hil.space import tle
 from hil.space.atmosphere import air_table
 from hil.space.frames import Instant
 
-# The Sun is carried along a straight line meanwhile, which is then 0.05 arcsec off.
+# Between refreshes the Sun moves along a straight line, and ends up 0.05 arcsec off.
 _REFRESH_NS = 3600 * SECOND_NS
 
 
 class LeftModelError(BenchError):
-    """The spacecraft re-entered or spun up, and the plant can follow it no further."""
+    """The spacecraft re-entered or spun too fast, and is outside the model's limits."""
 
     status = 1
 
@@ -41,7 +41,10 @@ def _body(scenario: Scenario) -> dict[str, object]:
 
 
 def _checked(source: str, what: str, vector: Vec) -> Vec:
-    """A copy, since a plug-in may go on to change an array that it gave."""
+    """Returns a copy of `vector`, since a plug-in may go on to change the array that it gave.
+
+    Raises InputError unless it is three finite numbers.
+    """
     with suppress(TypeError, ValueError):
         x, y, z = vector
         if math.isfinite(x + y + z):
@@ -50,6 +53,8 @@ def _checked(source: str, what: str, vector: Vec) -> Vec:
 
 
 class Plant:
+    """The true spacecraft and its environment, simulated in C."""
+
     def __init__(self, scenario: Scenario) -> None:
         craft, self.epoch = scenario.spacecraft, scenario.start
         self.tick_ns = period_ns(scenario.rate_hz)
@@ -83,10 +88,10 @@ class Plant:
         self.truth = ffi.buffer(
             ffi.addressof(self._plant, "now"), ffi.offsetof("sim_moment", "here")
         )
-        """The bytes of the present time and sim_truth."""
+        """A live view of the bytes of the present time and of sim_truth."""
 
     def _refresh(self, t_ns: int) -> None:
-        """Renews all that changes over hours."""
+        """Updates what changes over hours: the field model, the Earth's rotation and the Sun."""
         elapsed_s, environment = t_ns / SECOND_NS, self._plant.environment
         instant = Instant.at(self.epoch, elapsed_s)
         when = self.epoch + timedelta(seconds=elapsed_s)
@@ -167,7 +172,7 @@ class Plant:
             self.close_valve(thruster, t_ns)
 
     def ended_pulses(self, t_ns: int) -> Iterator[tuple[int, int, int]]:
-        """Takes out each pulse that is over: thruster, start and width (ns)."""
+        """Removes and yields each pulse that has ended: thruster, start (ns) and width (ns)."""
         pulse = self._pulse
         while lib.sim_pulse_retire(self.propulsion, t_ns, pulse) == OK:
             yield pulse.thruster, pulse.start_ns, pulse.end_ns - pulse.start_ns

@@ -32,11 +32,11 @@ _LONE_STATE = re.compile(
     % (re.escape(_STATE_PACKET[:2]), re.escape(_STATE_PACKET[4:6]), telemetry.STATE.struct.size),
     re.DOTALL,
 ).fullmatch
-"""Most ticks' telemetry."""
+"""Matches telemetry that is one state packet and nothing else, as in most ticks."""
 
 
 class Latest(NamedTuple):
-    """The run just now, for a live view."""
+    """A snapshot of the run, for the live view."""
 
     state: bytes
     health: bytes
@@ -47,6 +47,8 @@ class Latest(NamedTuple):
 
 
 class Recorder:
+    """Collects each tick's records, and hands them in chunks to a thread that writes the log."""
+
     def __init__(
         self, path: Path, scenario: Scenario, link: str, config: FlightConfig, build: Build
     ) -> None:
@@ -90,9 +92,11 @@ class Recorder:
         self._links = len(link_names)
         self._reported = bytes(telemetry.STATE.struct.size)
         self._messages: list[Any] = []
+        """The unwritten messages, as `pack_messages` takes them."""
         self._numbers: list[int] = []
+        """Each unwritten exchange's kind, time and arrival times, for `pack_exchanges`."""
         self._parts: list[bytes] = []
-        """These three are the arguments in hil/log/batch.py."""
+        """Each unwritten exchange's bytes, received and then sent, for `pack_exchanges`."""
         self._digest = hashlib.sha256()
         self._background = Background(path)
         self._background.submit(self._file.flush, wait=False)
@@ -118,7 +122,7 @@ class Recorder:
         sent: Sequence[bytes],
         truth: bytes,
     ) -> None:
-        """Ends a tick: its bytes both ways, and the truth beside what was last reported."""
+        """Records a tick: its bytes both ways, the true state and the last reported state."""
         self.t_ns = t_ns
         self._numbers += (TICK, t_ns)
         self._numbers += arrived_ns
@@ -133,7 +137,7 @@ class Recorder:
         self.ticks += 1
 
     def stop(self, t_ns: int, sent: Sequence[bytes]) -> None:
-        """The exchange that ends a run."""
+        """Records the STOP exchange that ends a run."""
         self.t_ns = t_ns
         self._numbers += (STOP, t_ns, *[0] * self._links)
         self._parts += (*[b""] * self._links, *sent)
@@ -160,7 +164,8 @@ class Recorder:
     def timing(self, t_ns: int, late_ns: int, busy_ns: int) -> None:
         self._add(self._timing, log_format.TIMING.struct.pack(t_ns, late_ns, busy_ns))
         self._late_ns, self._worst_late_ns = late_ns, max(late_ns, self._worst_late_ns)
-        self._overruns += late_ns + busy_ns > self._tick_ns
+        if late_ns + busy_ns > self._tick_ns:
+            self._overruns += 1
 
     def event(self, t_ns: int, name: str, detail: str = "") -> None:
         """Logs one of the bench's own events."""
@@ -210,7 +215,7 @@ class Recorder:
         self._container.finish()
 
     def close(self, result: dict[str, Any]) -> None:
-        """Ends the log with how the run went."""
+        """Writes `result` as the log's closing record, and closes the file."""
         try:
             self.flush(wait=True)
             self._background.submit(partial(self._finish, result), wait=True)

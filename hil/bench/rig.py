@@ -15,6 +15,8 @@ from hil.scenario.model import Scenario
 
 
 class Rig:
+    """The plant, the devices and the ground, connected to the flight software and the recorder."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -43,8 +45,9 @@ class Rig:
 
             self._operator = Operator(scenario, segment, self._plant, self.ground, recorder.event)
         self._ends: list[End] = [*self.injector.ends, self._operator or self.ground]
-        self._heeded = range(len(self._ends) - (not segment and GROUND_LINK not in real))
-        """The links whose far end reads anything."""
+        ground_listens = segment is not None or GROUND_LINK in real
+        self._listening_links = range(len(self._ends) if ground_listens else len(self._ends) - 1)
+        """The indices of the links whose far end reads what it is sent. The ground link is last."""
         self.unanswered = b""
         """The request during which the flight software failed, for a replay to give again."""
 
@@ -77,9 +80,9 @@ class Rig:
         self._recorder.pulses(t_ns, self._plant.ended_pulses(t_ns))
 
     def conclude(self, t_ns: int) -> dict[str, Any]:
-        """What the ground segment makes of the whole run."""
+        """The ground segment's entries for the run's result. Empty without a ground segment."""
         return self._operator.conclude(t_ns, self._recorder.folder) if self._operator else {}
 
     def _deliver(self, t_ns: int, sent: list[bytes]) -> None:
-        for link in compress(self._heeded, sent):
+        for link in compress(self._listening_links, sent):
             self._ends[link].receive(t_ns, sent[link])

@@ -43,10 +43,10 @@ def opened(
     live: TextIO | None = None,
     stepped: bool = False,
 ) -> Iterator[tuple[Loop, Path]]:
-    """A loop that is ready to fly, and its folder. Leaving closes the ports, log and build."""
+    """Yields a loop that is ready to fly, and its folder. Exit closes the ports, log and build."""
     config = flight_config(scenario)
     check_armed(config.devices, arm)
-    # All that can fail is started first, so that no earlier run is given up for nothing.
+    # The build and the ports open first, so that their failure overwrites no earlier run.
     with ExitStack() as stack:
         flight = stack.enter_context(
             closing(open_link(link, config, scenario.link_timeout_s, flown))

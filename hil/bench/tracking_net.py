@@ -19,7 +19,7 @@ from hil.ground.problem.simulate import measured, visible_rows
 
 
 class TrackingNet:
-    """The only part of the ground segment that sees the truth."""
+    """Simulates tracking data. It is the only part of the ground segment that sees the truth."""
 
     def __init__(self, plant: Plant, job: Job, step_s: float, seed: int) -> None:
         """`job` has the stations with their true biases, and its guess is at the run's start."""
@@ -33,7 +33,7 @@ class TrackingNet:
         self._next_s, self._observations = MAX_LIGHT_TIME_S, Observations.joined([])
 
     def note(self, t_ns: int) -> None:
-        """About once a second."""
+        """Samples the true orbit and the thrust's velocity change. Call it about once a second."""
         truth = self._plant.at(t_ns).truth
         vectors = (
             truth.motion.position_m,
@@ -49,7 +49,7 @@ class TrackingNet:
         return np.concatenate([self._path(t_s), self._path(t_s, 1)], axis=-1)
 
     def observations(self) -> Observations:
-        """All so far."""
+        """All the measurements up to the last sample."""
         table = self._table()
         if len(t_s := np.arange(self._next_s, table[-1, 0], self._step_s)):
             self._path = CubicHermiteSpline(table[:, 0], table[:, 1:4], table[:, 4:7])
@@ -61,7 +61,7 @@ class TrackingNet:
         return self._observations
 
     def true_rtn_m_s(self, start_s: float, span_s: tuple[float, float]) -> list[float]:
-        """What the thrusters gave in that span, in the RTN axes at `start_s`."""
+        """The thrusters' true velocity change over `span_s`, in the RTN axes at `start_s`."""
         table = self._table()
         start, before, after = (
             np.array([np.interp(t, table[:, 0], c) for c in table.T]) for t in (start_s, *span_s)

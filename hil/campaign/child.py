@@ -19,15 +19,19 @@ _GRACE_S = 3.0
 
 
 def _end_with_parent() -> None:
-    """The pipe closes however the parent ends, even by SIGKILL."""
+    """Ends this process when standard input closes, which even a SIGKILL of the parent does."""
     os.read(0, 1)
     signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
     time.sleep(_GRACE_S)
     os._exit(1)
 
 
-def _wind_watchdog(cpu_s: float, _ticks: int = 0) -> None:
-    """SIGPROF has no handler, so it ends even a kernel's loop. A busy machine does not hurry it."""
+def _reset_watchdog(cpu_s: float, _ticks: int = 0) -> None:
+    """Has this process killed after `cpu_s` more CPU time, unless it is called again first.
+
+    SIGPROF has no handler, so it ends even a loop in a C kernel. The timer counts CPU time, so a
+    busy machine does not make it expire sooner.
+    """
     signal.setitimer(signal.ITIMER_PROF, cpu_s)
 
 
@@ -37,10 +41,10 @@ def _serve(connection: Connection, scratch: Path) -> None:
     while True:
         job = connection.recv()
         reply: object
-        _wind_watchdog(job.hang_cpu_s)
+        _reset_watchdog(job.hang_cpu_s)
         try:
             with tempfile.TemporaryDirectory(dir=scratch) as folder:
-                reply = fly(job, Path(folder), partial(_wind_watchdog, job.hang_cpu_s))
+                reply = fly(job, Path(folder), partial(_reset_watchdog, job.hang_cpu_s))
         except (BenchError, OSError) as error:
             reply = BenchError(str(error))
         connection.send(reply)

@@ -21,7 +21,10 @@ _thread = threading.local()
 
 
 def _fly_on_worker(job: Job) -> Result | BenchError:
-    """The child keeps a crash from dask's worker, and lets its threads use a core each."""
+    """Flies a job in this thread's child process. A BenchError is returned, not raised.
+
+    The child shields dask's worker from a crash, and lets each of its threads use a core.
+    """
     from distributed import get_worker
 
     try:
@@ -58,11 +61,11 @@ def connect(address: str) -> Any:
 
 def _results(jobs: Iterator[Job], client: Any) -> Iterator[Result]:
     flying: list[Any] = []
-    staffed_s = time.monotonic()
+    worker_seen_s = time.monotonic()
     while True:
         if threads := sum(client.nthreads().values()):
-            staffed_s = time.monotonic()
-        elif time.monotonic() - staffed_s > NO_WORKER_TIMEOUT_S:
+            worker_seen_s = time.monotonic()
+        elif time.monotonic() - worker_seen_s > NO_WORKER_TIMEOUT_S:
             raise LinkError(f"no worker for {NO_WORKER_TIMEOUT_S:g} s; start `dask worker`")
         # Only a few are handed over at a time, so the scheduler's memory stays flat too.
         for job in islice(jobs, max(0, 2 * max(threads, 1) - len(flying))):
@@ -81,7 +84,7 @@ def _results(jobs: Iterator[Job], client: Any) -> Iterator[Result]:
 
 
 def fly_on_cluster(jobs: Iterator[Job], client: Any) -> Generator[Result, None, None]:
-    """Results, in the order that they finish. Dask gives a lost worker's runs to another."""
+    """Yields each job's result as it finishes. Dask gives a lost worker's runs to another."""
     address = client.scheduler.address
     with closing(client):
         try:

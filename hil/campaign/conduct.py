@@ -17,7 +17,7 @@ from hil.campaign.results import IN_RANGE, Campaign, Runs, conclude, span
 from hil.campaign.store import SUMMARY, Store, open_store
 
 HANG_CPU_S = 60.0
-_CHECKS_CPU_S_A_TICK = 1e-4  # they are judged after the last tick, with no word of progress
+_CHECKS_CPU_S_PER_TICK = 1e-4  # checks are judged after the last tick, and report no progress
 
 
 def _jobs(plan: Plan, store: Store, seeds: range, keep_logs: int) -> Iterator[Job]:
@@ -33,7 +33,7 @@ def _jobs(plan: Plan, store: Store, seeds: range, keep_logs: int) -> Iterator[Jo
                 kernels=kernels,
                 software=plan.software,
                 keep_log=store.logs_kept() < keep_logs,
-                hang_cpu_s=HANG_CPU_S + _CHECKS_CPU_S_A_TICK * plan.scenario.ticks,
+                hang_cpu_s=HANG_CPU_S + _CHECKS_CPU_S_PER_TICK * plan.scenario.ticks,
             )
 
 
@@ -86,12 +86,12 @@ def run_campaign(
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
         store = stack.enter_context(open_store(out, plan.identity(), plan.text))
-        resumed, bad = store.sql.execute(
+        resumed, not_passed = store.sql.execute(
             f"SELECT count(*), count(nullif(outcome, 'passed')) FROM runs WHERE {IN_RANGE}",
             span(seeds),
         ).fetchone()
         if progress:
-            progress(resumed, bad)
+            progress(resumed, not_passed)
         lacking = _jobs(plan, store, seeds, keep_logs)
         results = (
             fly_on_cluster(lacking, client)
@@ -101,9 +101,10 @@ def run_campaign(
         with closing(results):
             for done, result in enumerate(results, resumed + 1):
                 store.add(result, keep_logs)
-                bad += result.outcome != "passed"
+                if result.outcome != "passed":
+                    not_passed += 1
                 if progress:
-                    progress(done, bad)
+                    progress(done, not_passed)
         campaign = conclude(store.sql, plan, Runs(store.folder, seeds), resumed)
         _write(campaign, plan, store)
     return campaign

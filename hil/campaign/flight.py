@@ -35,22 +35,26 @@ _MAX_LOG_BYTES = 200_000_000  # it travels through memory
 
 @dataclass(frozen=True)
 class Job:
+    """Everything that a worker needs to fly one run."""
+
     scenario_toml: str
     seed: int
     assignments: list[str]
     span_s: float
-    """Of the curves."""
+    """The time that the result's curves cover."""
     command: tuple[str, ...]
     kernels: bytes | None
     software: dict[str, str]
     keep_log: bool
-    """Should the run not pass."""
+    """Whether to return the log if the run does not pass."""
     hang_cpu_s: float
-    """A run that takes this long with no progress has hung."""
+    """The CPU time without progress after which the run counts as hung."""
 
 
 @dataclass(frozen=True)
 class Result:
+    """The outcome of one run, as a worker sends it back."""
+
     seed: int
     outcome: Outcome
     reason: str = ""
@@ -119,7 +123,10 @@ def _judge(job: Job, build: Build, folder: Path, progress: Callable[[int], None]
 
 
 def fly(job: Job, folder: Path, progress: Callable[[int], None]) -> Result:
-    """Raises BenchError or OSError for trouble with the machine, which is no verdict on the run."""
+    """Flies one job in `folder`, and returns its result, even if the run crashed.
+
+    Raises BenchError or OSError for trouble with the machine, which is no verdict on the run.
+    """
     build = _build(job, folder)
     try:
         result = _judge(job, build, folder, progress)

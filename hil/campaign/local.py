@@ -1,4 +1,4 @@
-"""Worker processes on this machine. A pool from the library would fail whole when one dies."""
+"""Worker processes on this machine. A standard library pool would fail whole when one dies."""
 
 import os
 import shutil
@@ -15,7 +15,7 @@ from fsw.base.errors import BenchError
 from hil.campaign.flight import Job, Result
 
 TRIES = 3
-"""A run that takes this many processes down with it is the cause, and counts as crashed."""
+"""How many times a run's process may die before the run counts as crashed."""
 _EXIT_TIMEOUT_S = 5.0
 
 
@@ -92,7 +92,7 @@ def usable_cpus() -> int:
 
 
 def fly_locally(jobs: Iterator[Job], count: int, scratch: Path) -> Generator[Result, None, None]:
-    """Results, in the order that they finish."""
+    """Flies the jobs in up to `count` processes, and yields each result as it finishes."""
     busy: list[Worker] = []
     with ExitStack() as stack:
         for _, first in zip(range(count), jobs, strict=False):

@@ -37,7 +37,7 @@ def _bench_sha256() -> str:
 
 
 def software(build: Build) -> dict[str, str]:
-    """Digests of all the code that decides a run, and none of its paths."""
+    """Digests of all the code that decides a run's result. They do not depend on its paths."""
     identity = build.identity()
     return {
         "fsw-hil installation": f"{_bench_sha256()} {Build().identity()['sha256']}",
@@ -65,11 +65,14 @@ def _look_up(place: Any, key: str) -> Any:
 
 
 def _with_euler_tables(flown: Any, written: Any, key: str) -> Any:
-    """Validation makes Euler angles a quaternion. For a key below one, it is put back."""
+    """Returns `flown`, with the attitude that `key` points into restored to its Euler angles.
+
+    Validation turns Euler angles into a quaternion, which has no such key below it.
+    """
     above, below = ".".join(key_parts(key)).partition("_wxyz.")[::2]
     with suppress(KeyedError):
         if below and isinstance(table := _look_up(written, f"{above}_wxyz"), dict):
-            # Whole numbers would be drawn as whole numbers.
+            # Made floats, since a key that holds integers is drawn as integers.
             table = table | {"angles_deg": [float(angle) for angle in table["angles_deg"]]}
             place, _, name = f"{above}_wxyz".rpartition(".")
             _look_up(flown, place)[name] = table
@@ -88,13 +91,15 @@ def _sets(key: str, value: Any, target: str) -> bool:
 
 
 def _without_none(value: Any) -> Any:
-    """TOML says None by leaving the key out."""
+    """A copy of `value` without the keys that hold None, which TOML expresses by omission."""
     if isinstance(value, dict):
         return {key: _without_none(part) for key, part in value.items() if part is not None}
     return [*map(_without_none, value)] if isinstance(value, list | tuple) else value
 
 
 class Plan:
+    """A campaign's validated scenario, dispersions and build, from which each run is drawn."""
+
     def __init__(
         self, source: str | os.PathLike[str], overrides: Mapping[str, Any], build: Build
     ) -> None:
@@ -157,7 +162,7 @@ class Plan:
         return nominal
 
     def identity(self) -> dict[str, str]:
-        """Runs may share a folder only if all of this is the same."""
+        """What identifies this campaign. Runs may share a folder only if all of it is the same."""
 
         def digest(value: Any) -> str:
             return hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()
@@ -178,7 +183,10 @@ class Plan:
         }
 
     def assignments(self, seed: int) -> list[str]:
-        """Workers get this text too, so they fly just what the printed command does."""
+        """One run's draws, as KEY=VALUE texts for --set.
+
+        Workers get the same texts, so they fly exactly what the printed command does.
+        """
         return [f"{key}={inline_toml(value)}" for key, value in self.draws(seed).items()]
 
     def command(self, scenario_file: Path, seed: int) -> str:

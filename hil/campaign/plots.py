@@ -14,7 +14,7 @@ from hil.campaign.flight import CURVES, SLICES
 from hil.campaign.results import IN_RANGE, CheckSpread, span
 
 MAX_CURVES = 1000
-"""The bands come from so many runs, to bound memory. The largest value comes from all."""
+"""The most runs behind the percentile bands, to bound memory. The largest value uses all runs."""
 _COLUMNS = 3
 
 

@@ -40,13 +40,15 @@ def _sections(campaign: Campaign, plan: Plan, sql: sqlite3.Connection) -> Iterat
             ),
             plots.of_checks(campaign.checks),
         )
-        many = len(campaign.runs) > plots.MAX_CURVES
+        sample_note = ""
+        if len(campaign.runs) > plots.MAX_CURVES:
+            sample_note = (
+                f" The bands are of the first {plots.MAX_CURVES} runs, the largest of all."
+            )
         yield section(
             "Percentiles over time",
             f"Across runs, of each run's largest value in each {scenario.duration_s / SLICES:.3g} "
-            "s. The knowledge error counts only while the estimate is valid."
-            + f" The bands are of the first {plots.MAX_CURVES} runs, the largest of all."
-            * many,
+            "s. The knowledge error counts only while the estimate is valid." + sample_note,
             plots.over_time(
                 plots.bands(sql, campaign.runs.seeds), scenario.duration_s, 1 / scenario.rate_hz
             ),
@@ -55,7 +57,7 @@ def _sections(campaign: Campaign, plan: Plan, sql: sqlite3.Connection) -> Iterat
     yield section(
         "Worst cases",
         "Each command repeats its run, with a full log and report."
-        + f" {more} more runs that did not pass are in campaign.json." * bool(more),
+        + (f" {more} more runs that did not pass are in campaign.json." if more else ""),
         *(_case(*case) for case in campaign.cases()),
     )
     rows = []

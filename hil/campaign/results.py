@@ -17,7 +17,7 @@ IN_RANGE = "seed BETWEEN :first AND :last"
 
 
 def pass_interval(passed: int, count: int) -> tuple[float, float]:
-    """Clopper and Pearson's two-sided interval, which never covers less than it claims."""
+    """The two-sided Clopper-Pearson interval of the pass rate. It covers at least CONFIDENCE."""
     from scipy.special import betaincinv
 
     tail, failed = (1 - CONFIDENCE) / 2, count - passed
@@ -33,22 +33,28 @@ def span(seeds: range) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Run:
+    """The outcome of one run of a campaign."""
+
     seed: int
     passed: bool
     digest: str | None
-    """None unless the run came to a verdict."""
+    """The digest of all bytes on the run's links. None unless the run came to a verdict."""
     outcome: Outcome
     reason: str
 
 
 @dataclass(frozen=True)
 class Case(Run):
+    """A run worth a closer look, with the command that repeats it and its log, if that was kept."""
+
     command: str
     log: str | None
 
 
 @dataclass(frozen=True)
 class CheckSpread:
+    """How one check's value is distributed over a campaign's runs."""
+
     name: str
     measure: str
     bound: str
@@ -57,13 +63,13 @@ class CheckSpread:
     failed: int
     no_data: int
     percentiles: list[float]
-    """The 0th to the 100th, by nearest rank, of the runs with data."""
+    """The 0th to the 100th percentile, by nearest rank, of the runs with data."""
     worst_value: float | None
     worst: Case | None
-    """None if every run passed with the same value."""
+    """The run with the worst value. None if several runs all passed with the same value."""
 
     def cells(self) -> tuple[str, ...]:
-        """Under HEADS."""
+        """This check's row of the table whose headings are HEADS."""
         shown = [self.percentiles[p] if self.percentiles else None for p in (5, 50, 95)]
         return (
             self.name,
@@ -79,7 +85,7 @@ HEADS = ("check", "failed", "5%", "median", "95%", "worst", "limit", "worst seed
 
 @dataclass(frozen=True)
 class Runs:
-    """In order of seed."""
+    """A campaign's runs in order of seed, read from its database on each iteration."""
 
     folder: Path
     seeds: range
@@ -96,9 +102,11 @@ class Runs:
 
 @dataclass(frozen=True)
 class Campaign:
+    """The result of a campaign: its pass rate, the spread of each check, and its worst runs."""
+
     scenario: str
     passed: bool
-    """Whether every run did."""
+    """Whether every run passed."""
     outcomes: dict[Outcome, int]
     pass_rate: float
     pass_rate_interval: tuple[float, float]
@@ -107,7 +115,7 @@ class Campaign:
     """How many runs the folder held already."""
     checks: list[CheckSpread]
     not_passed: list[Case]
-    """The first MAX_LISTED, those with no verdict before those that failed."""
+    """The first MAX_LISTED runs that did not pass. Runs with no verdict come before failed ones."""
     notes: list[str]
     out: Path
     runs: Runs
@@ -123,7 +131,7 @@ class Campaign:
         )
 
     def cases(self) -> list[tuple[Case, str]]:
-        """Each run worth repeating, once, with why."""
+        """Each run worth repeating, listed once, with the reasons as text."""
         found = {case: [f"{case.outcome}: {case.reason}"] for case in self.not_passed}
         for check in self.checks:
             if check.worst:
@@ -131,12 +139,12 @@ class Campaign:
         return [(case, "; ".join(reasons)) for case, reasons in found.items()]
 
     def json_text(self) -> Iterator[str]:
-        """One JSON object, in pieces."""
+        """Yields the campaign as one JSON object, in pieces."""
         head = {"format_version": FORMAT_VERSION} | asdict(self) | {"out": str(self.out)}
         del head["runs"]
         yield json.dumps(head).removesuffix("}") + ', "runs": ['
         for number, run in enumerate(self.runs):
-            yield ", " * bool(number) + json.dumps(asdict(run))
+            yield (", " if number else "") + json.dumps(asdict(run))
         yield "]}\n"
 
     def as_json(self) -> dict[str, Any]:

@@ -45,11 +45,16 @@ def database(folder: Path) -> Iterator[sqlite3.Connection]:
 
 
 class Store:
+    """A campaign's open folder: the database of finished runs, and the logs that were kept."""
+
     def __init__(self, folder: Path, connection: sqlite3.Connection) -> None:
         self.folder, self.scratch, self.sql = folder, folder / _SCRATCH, connection
 
     def _is_sound(self) -> bool:
-        """Only our own tables: a view or a trigger is a program, which a query would run."""
+        """Whether the database is intact, and holds exactly our tables with valid rows.
+
+        Nothing else is allowed: a view or a trigger is a program, which a query would run.
+        """
         schema = self.sql.execute("SELECT sql FROM sqlite_master WHERE sql NOT NULL")
         return (
             [sql for (sql,) in schema] == list(_TABLES)
@@ -78,7 +83,7 @@ class Store:
             raise InputError(f"{self.folder / DATABASE}: damaged, or not a campaign of fsw-hil")
 
     def claim(self, identity: Mapping[str, str]) -> None:
-        """Starts a campaign here, or checks that it is this one that was started."""
+        """Starts a campaign in this folder, or checks that the one there has this `identity`."""
         try:
             self._create_or_check(identity)
         except MemoryError:  # SQLite's answer to a record that claims an absurd length

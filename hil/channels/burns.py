@@ -1,4 +1,4 @@
-"""What a run's ground segment found, as checks and people read it."""
+"""The burns that a run's ground segment reconstructed, as counters for checks and as a table."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -9,7 +9,7 @@ HEADS = ("Burn", "Planned R, T, N, m/s", "True", "Reconstructed", "Its sigma", "
 
 
 def burn_counters(result: Mapping[str, Any]) -> dict[str, float]:
-    """None of them, unless every planned burn was flown."""
+    """The values of BURN_COUNTERS, by name. Empty unless every planned burn was flown."""
     burns = result.get("maneuvers", [])
     if not burns or len(burns) != result["burns_planned"]:
         return {}

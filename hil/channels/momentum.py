@@ -16,11 +16,16 @@ def _rotated(attitude_wxyz: Floats, vectors: Floats) -> Floats:
 
 
 def _angle_deg(sine: Floats, cosine: Floats) -> Floats:
-    """NaN where there is no momentum, so that a check on it has no data."""
+    """The angle from a scaled sine and cosine.
+
+    It is NaN where both are zero (no momentum), so that a check on it has no data.
+    """
     return np.where(np.hypot(sine, cosine) > 0, np.degrees(np.arctan2(sine, cosine)), np.nan)
 
 
 class Momentum:
+    """Measures the true angular momentum of the body and its wheels in rows of /state."""
+
     def __init__(
         self,
         inertia_kg_m2: Sequence[Vec],
@@ -28,7 +33,7 @@ class Momentum:
         rate_deg_s: Vec,
         wheels_body_n_m_s: Sequence[Vec],
     ) -> None:
-        """All at the start of the run."""
+        """The arguments are the values at the start of the run."""
         self._inertia = np.array(inertia_kg_m2)
         body = self._inertia @ np.radians(rate_deg_s) + np.sum(wheels_body_n_m_s, axis=0)
         self._first_inertial = _rotated(np.array(attitude_wxyz), body)
@@ -42,6 +47,6 @@ class Momentum:
         return _angle_deg(np.linalg.norm(np.cross(now, first), axis=1), now @ first)
 
     def nutation_deg(self, rows: NDArray[np.void]) -> Floats:
-        """From the line of body z."""
+        """The angle between the momentum and the body's z axis, +z or -z, whichever is nearer."""
         x, y, z = self._body(rows).T
         return _angle_deg(np.hypot(x, y), np.abs(z))

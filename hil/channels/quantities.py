@@ -26,7 +26,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 
 def _relative_wxyz(start_wxyz: Floats, end_wxyz: Floats) -> Floats:
-    """Each end attitude, in the axes of its start."""
+    """Each end attitude relative to its start attitude."""
     w0, v0, w1, v1 = start_wxyz[..., :1], start_wxyz[..., 1:], end_wxyz[..., :1], end_wxyz[..., 1:]
     cosine = (start_wxyz * end_wxyz).sum(axis=-1, keepdims=True)
     return np.concatenate([cosine, w0 * v1 - w1 * v0 - np.cross(v0, v1)], axis=-1)
@@ -41,6 +41,8 @@ def turn_between_rad(start_wxyz: Floats, end_wxyz: Floats) -> Floats:
 
 
 class Block:
+    """Consecutive rows of the topic /state, from which channels and conditions are computed."""
+
     def __init__(
         self,
         rows: NDArray[np.void],
@@ -72,18 +74,21 @@ class Block:
 
     @cached_property
     def reported(self) -> Flags:
-        """Whether the flight software has sent any state. Until then, those fields are zeros."""
+        """For each row, whether the flight software has sent its state yet.
+
+        Until it has, the reported fields are zeros.
+        """
         return np.asarray(self["est_attitude_wxyz"].any(axis=1))
 
     def of_report(self, values: Floats) -> Floats:
         return np.where(self.reported, values, np.nan)
 
     def of_timetag(self, values: Floats) -> Floats:
-        """NaN where no timetag is estimated, so that a check on it has no data."""
+        """`values`, with NaN where no timetag is estimated, so that a check there has no data."""
         return np.where(self["est_timetag_sigma_s"] > 0, values, np.nan)
 
     def between(self, starts: str, ends: str) -> Flags:
-        """From each event of one name until the next of the other."""
+        """For each row, whether it lies between an event `starts` and the next event `ends`."""
         for event in (starts, ends):
             if event not in BENCH_EVENTS and event not in EVENTS:
                 hint = suggest(event, [*EVENTS, *BENCH_EVENTS])
@@ -97,7 +102,7 @@ class Block:
         return np.asarray(np.array([False, *(on for _, on in edges)])[passed])
 
     def to_inertial(self, vector_body: Vec | Floats) -> Floats:
-        """One body vector, or one for each row, by the true attitude."""
+        """Rotates one body vector, or one for each row, into GCRF by the true attitude."""
         q = self["true_attitude_wxyz"]
         twice = 2 * np.cross(q[:, 1:], vector_body)
         return np.asarray(np.asarray(vector_body) + q[:, :1] * twice + np.cross(q[:, 1:], twice))
@@ -119,7 +124,10 @@ class Block:
 
     @cached_property
     def knowledge_error_rad(self) -> Floats:
-        """About the body's axes. An estimate that is no attitude counts as infinitely wrong."""
+        """The rotation vector from the true to the estimated attitude, about the body's axes.
+
+        An estimate that is not a unit quaternion counts as infinitely wrong.
+        """
         estimate = self["est_attitude_wxyz"]
         is_attitude = np.abs(row_lengths(estimate) - 1) < 1e-3
         error = turn_between_rad(self["true_attitude_wxyz"], estimate)
@@ -151,7 +159,7 @@ ESTIMATE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
         np.abs(b.knowledge_error_rad) <= 3 * b["est_sigma_body_rad"], axis=1
     ),
 }
-"""These exist only while the flight software calls its estimate valid."""
+"""The channels that exist only while the flight software calls its estimate valid."""
 
 CHANNELS = Registry("channel", TRUE_CHANNELS | ESTIMATE_CHANNELS)
 
@@ -178,7 +186,7 @@ CONDITIONS: Registry[Callable[[Block], Flags]] = Registry(
 )
 
 
-def _one_a_row(
+def _evaluate_per_row(
     table: Registry[Any], name: str, block: Block, kinds: str, noun: str
 ) -> NDArray[Any]:
     try:
@@ -194,10 +202,16 @@ def _one_a_row(
 
 
 def channel_of(name: str, block: Block) -> Floats:
-    """Raises InputError if a plug-in's function fails, or gives something else."""
-    return np.asarray(_one_a_row(CHANNELS, name, block, "biuf", "number"), np.float64)
+    """A channel's value at each row of the block.
+
+    Raises InputError if its function fails, or does not return one number for each row.
+    """
+    return np.asarray(_evaluate_per_row(CHANNELS, name, block, "biuf", "number"), np.float64)
 
 
 def condition_of(name: str, block: Block) -> Flags:
-    """Likewise."""
-    return _one_a_row(CONDITIONS, name, block, "b", "flag")
+    """Whether a condition holds at each row of the block.
+
+    Raises InputError if its function fails, or does not return one flag for each row.
+    """
+    return _evaluate_per_row(CONDITIONS, name, block, "b", "flag")

@@ -58,7 +58,7 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.commands:
-            # A misspelt name is compared with them all.
+            # An unknown name loads every command, so that the error can suggest the nearest.
             for name in [cmd_name] if cmd_name in _MODULES else _MODULES:
                 found = vars(import_module(f"hil.cli.{_MODULES[name]}")).values()
                 self.add_command(
@@ -80,7 +80,7 @@ class _Commands(click.Group):
     def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> Any:
         exit_on_signals(_on_signal)
         if args is None:
-            atexit.register(gc.freeze)  # the last collections would take a tenth of a second
+            atexit.register(gc.freeze)  # garbage collection at exit would take a tenth of a second
         options["standalone_mode"] = False
         try:
             sys.exit(super().main(args, *rest, **options))
@@ -118,7 +118,7 @@ def main(context: click.Context, plugin: tuple[str, ...]) -> None:
     """
     # The matrices are tiny, and a pool of spinning threads would only compete with the loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Or pydantic would search every installed package for plug-ins of its own.
+    # Otherwise pydantic would search every installed package for plug-ins of its own.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     if context.invoked_subcommand not in ("run", "plugins"):  # these two print the notes themselves
         context.call_on_close(_say_plugin_notes)

@@ -133,7 +133,9 @@ def process_noise(source: Path, spacecraft: Path | None, device: str | None, as_
     for trial in found.trials:
         noise = trial.rate_noise_rad2_s3
         ratio = "never settled" if trial.variance_ratio is None else f"{trial.variance_ratio:.3f}"
-        verdict = "  matches" * trial.matches + ", chosen" * (noise == found.rate_noise_rad2_s3)
+        verdict = "  matches" if trial.matches else ""
+        if noise == found.rate_noise_rad2_s3:
+            verdict += ", chosen"
         click.echo(f"# {noise:9.1e}{trial.samples:9}  {ratio}{verdict}")
     click.echo(
         f"# The sensor's noise is {found.sensor_sigma_nT:g} nT, and the value in use was "

@@ -23,7 +23,7 @@ _html_option = click.option("--html", type=Path, metavar="FILE", help="Write ove
 
 
 def _printable(text: str) -> str:
-    """A log may come from anywhere, and must not steer the terminal."""
+    """Replaces unprintable characters, since a log from anywhere must not control the terminal."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 

@@ -62,7 +62,9 @@ def probe(
         )
     for line in found.advice:
         say(f"{port}: {line}")
-    return 0 if len(found.samples) == count else 1 if found.samples else LinkError.status
+    if len(found.samples) == count:
+        return 0
+    return 1 if found.samples else LinkError.status
 
 
 def _attitude(text: str | None) -> list[float] | None:

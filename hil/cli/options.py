@@ -32,7 +32,7 @@ class Signalled(BaseException):
 
 
 def overrides(assignments: Iterable[str], **flags: Any) -> dict[str, Any]:
-    """From --set, and from those flags that were given."""
+    """The overrides by dotted key: each --set, and each of `flags` that is not None."""
     from hil.base.overrides import parse_assignments
 
     given = {key: value for key, value in flags.items() if value is not None}

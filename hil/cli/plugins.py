@@ -16,11 +16,12 @@ def plugins(as_json: bool) -> int:
     found = hil.list_plugins()
     if as_json:
         click.echo(json.dumps({"plugins": found, "notes": registry.notes}))
-    for one in () if as_json else found:
-        click.echo(one["source"])
-        for key, value in one.items():
-            if key != "source" and value:
-                click.echo(f"  {key}: {value if key == 'error' else ', '.join(value)}")
-    for note in () if as_json else registry.notes:
-        click.echo(f"Note: {note}.")
-    return 2 * any("error" in one for one in found)
+    else:
+        for one in found:
+            click.echo(one["source"])
+            for key, value in one.items():
+                if key != "source" and value:
+                    click.echo(f"  {key}: {value if key == 'error' else ', '.join(value)}")
+        for note in registry.notes:
+            click.echo(f"Note: {note}.")
+    return 2 if any("error" in one for one in found) else 0

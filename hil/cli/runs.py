@@ -60,8 +60,8 @@ def new(name: str, as_json: bool) -> None:
 
 
 @contextmanager
-def _no_collections() -> Iterator[None]:
-    """What start-up makes is kept for good, so searching it for garbage only costs time."""
+def _no_garbage_collection() -> Iterator[None]:
+    """Pauses garbage collection during start-up, whose objects are all kept for good."""
     gc.disable()
     try:
         yield
@@ -106,7 +106,7 @@ def run(
 
     SCENARIO is a TOML file, or a name from `hil list`.
     """
-    with _no_collections():
+    with _no_garbage_collection():
         from hil.bench import runner
         from hil.cli import terminal
 

@@ -1,4 +1,4 @@
-"""The command for recorded centroids."""
+"""The command that identifies stars in recorded centroids."""
 
 import json
 from dataclasses import asdict

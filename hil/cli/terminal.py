@@ -15,7 +15,7 @@ from hil.judge.summary import Summary
 
 @contextmanager
 def progress_bar(label: str, ticks: int) -> Iterator[Callable[[int], None] | None]:
-    """On stderr, and only on a terminal."""
+    """Yields a function that updates a progress bar on stderr, or None if that is no terminal."""
     if not sys.stderr.isatty():
         yield None
         return

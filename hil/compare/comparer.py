@@ -1,4 +1,4 @@
-"""Follows two sides tick by tick, and keeps a few numbers for each channel that differs."""
+"""Compares two sides, A and B, tick by tick, and keeps a few numbers for each differing channel."""
 
 import math
 import os
@@ -25,14 +25,16 @@ def _in_words(value: Value | None, other: Value | None, names: Mapping[int, str]
         same = sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
         start = 0 if same < _SHOWN_BYTES else same - _SHOWN_BYTES // 2
         end = start + _SHOWN_BYTES
-        return f"{'... ' * bool(start)}{value[start:end].hex(' ')}{' ...' * (len(value) > end)}"
+        before = "... " if start else ""
+        after = " ..." if len(value) > end else ""
+        return f"{before}{value[start:end].hex(' ')}{after}"
     if isinstance(value, tuple):
         return ", ".join(names.get(n, repr(n)) if isinstance(n, int) else repr(n) for n in value)
     return "nothing" if value is None else value
 
 
 def _in_order(a: Values, b: Values) -> list[str]:
-    """The channels of both, each before those that follow it on its own side."""
+    """The channel names of both sides, merged so that each side's order is kept."""
     names = list(a)
     if a.keys() != b.keys():
         at = len(names)
@@ -45,6 +47,8 @@ def _in_order(a: Values, b: Values) -> list[str]:
 
 
 class Comparer:
+    """Takes pairs of ticks through `feed`, and returns the Comparison from `conclude`."""
+
     def __init__(
         self,
         logs: tuple[Ticks, Ticks],
@@ -56,9 +60,10 @@ class Comparer:
         names = dict.fromkeys(name for side in self._channels for name in side.names())
         self._tolerances = Tolerances(tolerances or {}, names)
         self._html, self._overlay = None if html is None else Path(html), Overlay()
-        for log in logs if html is not None and os.path.exists(html) else ():  # noqa: PTH110
-            if log.header.path.samefile(html or "."):
-                raise InputError(f"{html}: that is the log itself; choose another file")
+        if html is not None and os.path.exists(html):  # noqa: PTH110
+            for log in logs:
+                if log.header.path.samefile(html):
+                    raise InputError(f"{html}: that is the log itself; choose another file")
         self._found: dict[str, Difference] = {}
         self._first_beyond: Place | None = None
         self._ticks = 0
@@ -68,13 +73,14 @@ class Comparer:
         return bool(self._found)
 
     def mismatch(self, t_s: float, channel: str, a: str, b: str) -> None:
-        """A difference between the runs as wholes, which no tolerance covers."""
+        """Records a difference between the runs as wholes, which no tolerance covers."""
         place = Place(t_s, channel, (a, b))
         self._found[channel] = Difference(place, "run", 0.0, math.inf, t_s, 0, place)
         self._first_beyond = self._first_beyond or place
 
     def feed(self, one: Tick, other: Tick) -> None:
-        self._ticks += one.kind == TICK
+        if one.kind == TICK:
+            self._ticks += 1
         t_s = one.t_ns / SECOND_NS
         sampled = self._html is not None and self._overlay.enters_slice(t_s)
         if one == other and self._same_links and not (sampled or (self._html and one.pulses)):
@@ -124,7 +130,7 @@ class Comparer:
             self._first_beyond = self._first_beyond or found.first_beyond
 
     def conclude(self, sides: tuple[str, str], notes: list[str]) -> Comparison:
-        """Call it once both logs are read. Writes the page, if one was asked for."""
+        """Returns the comparison and writes the page, if asked. Call it once both logs are read."""
         shortfalls = [*dict.fromkeys(log.shortfall for log in self._logs if log.shortfall)]
         differences = list(self._found.values())
         first = differences[0].first if differences else None

@@ -16,7 +16,7 @@ from hil.log.ticks import Tick
 
 Value: TypeAlias = tuple[float, ...] | bytes | str
 Values: TypeAlias = dict[str, Any]
-"""By channel, each a Value; causes come before their effects."""
+"""One tick's Value for each channel, by name. Causes come before their effects."""
 
 PULSES, HEADERS = "pulses.", f"{GROUND_LINK}.headers"
 _MAX_THRUSTERS = 16  # the valve driver's mask
@@ -24,6 +24,8 @@ _IDENTITY_AND_COUNT = slice(4)
 
 
 class _Fields:
+    """Unpacks messages of one layout into channels, one for each member."""
+
     def __init__(self, layout: Layout, prefix: str = "", skip: int = 0) -> None:
         self.struct, at = layout.struct, 0
         self.places = [
@@ -32,7 +34,7 @@ class _Fields:
         ][skip:]
 
     def add(self, values: Values, data: bytes) -> None:
-        """A second message in one tick lengthens each value."""
+        """Adds a message's fields to `values`. A second message in a tick is appended to each."""
         numbers = self.struct.unpack(data)
         for name, place in self.places:
             values[name] = values.get(name, ()) + numbers[place]
@@ -52,8 +54,10 @@ def _add_event(values: Values, t_ns: int, name: str, detail: str) -> None:
 
 
 class Channels:
+    """Splits the ticks of a run with given devices into named channels."""
+
     def __init__(self, protocols: Mapping[str, str]) -> None:
-        """`protocols` has each device's, in the order of the links."""
+        """`protocols` maps each device's name to its protocol, in the order of the links."""
         self._links = [*protocols, GROUND_LINK]
         # A log may come from a plug-in that is not loaded. Its commands then have no names.
         self._drivers = {link: DRIVERS.get(name, Driver) for link, name in protocols.items()}
@@ -64,7 +68,7 @@ class Channels:
         }
 
     def names(self) -> list[str]:
-        """Those that a run with these devices can have, unless its telemetry is foreign."""
+        """Every channel that a run with these devices can have, unless its telemetry is foreign."""
         layouts = (_Fields(log_format.TRUTH, skip=1), *self._packets.values())
         return [
             *(name for fields in layouts for name, _ in fields.places),
@@ -105,7 +109,7 @@ class Channels:
         return values
 
     def _add_telemetry(self, values: Values, sent: bytes) -> bytes:
-        """Returns the packets' identities and counts, in order."""
+        """Adds the packets to `values`. Returns their identifiers and sequence counts, in order."""
         packets = space_packet.split(sent)
         # The state goes first: events and reports follow from it.
         for apid, packet in sorted(packets, key=lambda one: one[0] != telemetry.STATE_APID):
@@ -121,7 +125,10 @@ class Channels:
 
 
 def _is_our_event(data: bytes) -> bool:
-    """Others stay bytes, so that nothing is lost and the channels are bounded in number."""
+    """Whether the data is a well-formed event with a known name.
+
+    Any other event stays bytes, so that nothing is lost and the channels are bounded in number.
+    """
     if len(data) < telemetry.TIME.size:
         return False
     _, name, detail = telemetry.unpack_event(data)

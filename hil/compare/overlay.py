@@ -9,14 +9,19 @@ _MAX_SLICES = 600
 
 
 class Point(NamedTuple):
+    """One channel at one time: the size of the difference, and both sides' values."""
+
     t_s: float
     size: float
     sides: tuple[tuple[float, ...], tuple[float, ...]]
-    """For pulses, the time open so far; for bytes and events, whether there were any."""
+    """Each side's numbers: for pulses the time open so far, and for bytes or events 1 if any."""
 
 
 class Overlay:
-    """The slices double in length as the run goes on, so their number is bounded."""
+    """Keeps one Point for each channel and slice of time.
+
+    The slices double in length as the run goes on, so their number is bounded.
+    """
 
     def __init__(self) -> None:
         self.points: defaultdict[str, dict[int, Point]] = defaultdict(dict)
@@ -25,7 +30,7 @@ class Overlay:
         self._open_s: dict[str, tuple[float, float]] = {}
 
     def enters_slice(self, t_s: float) -> bool:
-        """Call it for each tick."""
+        """Moves on to `t_s`, and returns whether it starts a new slice. Call it for each tick."""
         while t_s >= self._slice_s * _MAX_SLICES:
             self._slice_s, self._slice = 2 * self._slice_s, self._slice // 2
             for channel, points in self.points.items():

@@ -21,7 +21,7 @@ _STYLE = "h3 { font-size: 15px; margin: 14px 0 0; }"
 
 
 def _sides(channel: str, points: Sequence[Point]) -> Floats:
-    """By side, point and component. NaN is a gap."""
+    """The points' values as an array indexed by side, point and component. NaN is a gap."""
     width = min(_MAX_PARTS, max(len(side) for point in points for side in point.sides))
     values = np.array([[(*side, *[np.nan] * width)[:width] for side in p.sides] for p in points])
     values = np.where(np.abs(values) < _HUGE, values, np.nan).swapaxes(0, 1)
@@ -103,11 +103,12 @@ def _plots(comparison: Comparison, overlay: Overlay) -> str:
         parts.append("<h2>When bytes and events differ</h2>" + _strips(counted, overlay))
     if numbers:
         more = len(numbers) - _MAX_PLOTS
+        more_note = f" {more} more channels are only in the table." if more > 0 else ""
         parts.append(
             '<h2>Overlays</h2><p class="note">A is broad and pale, and B is thin; each component '
             "has a colour. A point is the largest difference in its slice of time, and a cross is "
             "a value with no counterpart. The dashed line is the tolerance."
-            f"{f' {more} more channels are only in the table.' * (more > 0)}</p>"
+            f"{more_note}</p>"
         )
     for found in numbers[:_MAX_PLOTS]:
         parts.append(f"<h3>{escape(found.channel)}</h3>{_figure(found, overlay)}")

@@ -20,7 +20,10 @@ _MAX_TIMEOUT_S = 600.0
 
 
 def _flight_config(header: Header) -> FlightConfig:
-    """A real device stays real to its driver, but at a path that no build can open."""
+    """The flight table that the log recorded.
+
+    A real device stays real to its driver, but its port becomes a path that no build can open.
+    """
     source = f"{header.path}: flight table"
     table = parse_toml(header.flight_table, source)
     with damage_named(header.path):
@@ -34,7 +37,7 @@ def _flight_config(header: Header) -> FlightConfig:
 
 
 def _explanations(header: Header, build: Build) -> list[str]:
-    """What else has changed since the recording."""
+    """Notes on how the build or the libraries differ from those that made the recording."""
     notes, now = [], versions()
     if header.build.get("command") != build.name and not build.command:
         notes.append(f"the log was flown by '{header.build.get('command')}'; see --build")

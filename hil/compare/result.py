@@ -9,19 +9,23 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Place:
+    """A time and a channel at which the two sides differ."""
+
     t_s: float
     channel: str
     values: tuple[str, str]
-    """Each side's, in words."""
+    """Each side's value, as text."""
 
 
 @dataclass
 class Difference:
+    """How one channel differs over a whole comparison."""
+
     first: Place
     unit: str
     tolerance: float
     size: float = 0.0
-    """The largest; or for bytes and events, the number of ticks."""
+    """The largest difference. For bytes and events, the number of ticks that differ."""
     largest_t_s: float = 0.0
     ticks: int = 0
     first_beyond: Place | None = None
@@ -31,12 +35,13 @@ class Difference:
         return self.first.channel
 
     def cells(self) -> tuple[str, ...]:
-        """For a table, under HEADS."""
+        """This channel's row of the table whose headings are HEADS."""
         size = f"{self.size:.3g} {self.unit}" if self.size < math.inf else "no counterpart"
-        size = f"{self.ticks} tick{'s' * (self.ticks > 1)}" if self.unit == "ticks" else size
+        size = f"{self.ticks} tick{'s' if self.ticks > 1 else ''}" if self.unit == "ticks" else size
         allowed = f"{'beyond' if self.first_beyond else 'within'} {self.tolerance:g}"
         first_s, largest_s = (f"{t_s:.10g}" for t_s in (self.first.t_s, self.largest_t_s))
-        largest_s *= self.unit not in ("ticks", "run")
+        if self.unit in ("ticks", "run"):
+            largest_s = ""
         size = "" if self.unit == "run" else size.strip()
         return self.channel, first_s, size, largest_s, allowed if self.tolerance else "exact"
 
@@ -58,13 +63,15 @@ HEADS = ("channel", "first, s", "size", "largest at, s", "tolerance")
 
 @dataclass(frozen=True)
 class Comparison:
+    """The result of comparing two runs, or a run and its replay."""
+
     sides: tuple[str, str]
     first_difference: Place | None
     first_beyond_tolerance: Place | None
     differences: list[Difference]
-    """One for each channel that differs, the earliest first."""
+    """One entry for each channel that differs, the earliest first."""
     ticks: int
-    """How many were compared."""
+    """How many ticks were compared."""
     complete: bool
     """False if a log was cut short, or its run stopped early."""
     notes: list[str]

@@ -13,7 +13,7 @@ COUNTED = "ticks"
 
 
 def unit_of(channel: str, value: Value) -> str:
-    """Empty if it is the channel's own."""
+    """The unit of a difference in this channel. Empty if that is the channel's own unit."""
     if not isinstance(value, tuple):
         return COUNTED
     return "rad" if channel.endswith("_wxyz") else "s" if channel.startswith(PULSES) else ""
@@ -37,7 +37,7 @@ def _turn_rad(a: tuple[float, ...], b: tuple[float, ...]) -> float:
 
 
 def size_of(channel: str, a: Value | None, b: Value | None) -> float:
-    """0 for no difference. A number that has no counterpart is infinitely far off."""
+    """How far apart two values of a channel are: 0 if equal, infinite if one has no counterpart."""
     if isinstance(a, bytes | str) or isinstance(b, bytes | str):
         return float(a != b)
     a, b = a or (), b or ()
@@ -52,7 +52,7 @@ def size_of(channel: str, a: Value | None, b: Value | None) -> float:
 
 
 def parse_tolerances(assignments: Iterable[str]) -> dict[str, float]:
-    """From CHANNEL=VALUE."""
+    """Parses CHANNEL=VALUE texts into tolerances by pattern. Raises InputError."""
     tolerances: dict[str, float] = {}
     for assignment in assignments:
         pattern, _, text = map(str.strip, assignment.partition("="))
@@ -65,7 +65,10 @@ def parse_tolerances(assignments: Iterable[str]) -> dict[str, float]:
 
 
 class Tolerances:
-    """By pattern, as in a shell. The last that matches a channel holds, and with none it is 0."""
+    """The tolerance of each channel, from shell-style patterns.
+
+    The last pattern that matches a channel holds, and with none the tolerance is 0.
+    """
 
     def __init__(self, patterns: Mapping[str, float], names: Iterable[str]) -> None:
         self._patterns, known = dict(patterns), list(names)

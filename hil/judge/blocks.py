@@ -14,6 +14,8 @@ from hil.scenario.model import Scenario
 
 
 class Blocks:
+    """Makes a Block of each batch of a log's rows, and carries the events from one to the next."""
+
     def __init__(self, scenario: Scenario) -> None:
         craft, initial, true_s = scenario.spacecraft, scenario.initial, true_timetag_s(scenario)
         wheels = [scale(one.axis, one.momentum_n_m_s) for one in craft.wheels]
@@ -28,7 +30,7 @@ class Blocks:
             self._events.append(event)
 
     def _forget_before(self, t_s: float) -> None:
-        """The last of each name is all that `Block.between` needs of the past."""
+        """Drops the events before `t_s`, except the last of each name, for `Block.between`."""
         events = sorted(self._events, key=lambda event: event.t_s)
         last = {event.name: place for place, event in enumerate(events) if event.t_s < t_s}
         self._events = [

@@ -22,16 +22,18 @@ from hil.scenario.checks import Check
 
 @dataclass(frozen=True)
 class Verdict:
+    """The result of one check: the value that was measured, and whether it met the limit."""
+
     name: str
     passed: bool
     value: float | None
-    """None if there was nothing to judge, or it was not finite."""
+    """The measured value. None if there was nothing to judge, or it was not finite."""
     limit: float
     bound: Literal["max", "min"]
     measure: str
 
     def cells(self) -> tuple[str, str, str, str, str]:
-        """For a table: name, verdict, value, limit and measure."""
+        """The row of a table: name, verdict, value, limit and measure."""
         value = "no data" if self.value is None else f"{self.value:.4g}"
         limit = f"{'<=' if self.bound == 'max' else '>='} {self.limit:g}"
         return self.name, "PASS" if self.passed else "FAIL", value, limit, self.measure
@@ -44,7 +46,7 @@ class Judge:
         self._name, self._check = name, check
         # A negative time counts back from the end.
         self._from_s, self._to_s = (
-            default if t_s is None else t_s + duration_s * (t_s < 0)
+            default if t_s is None else t_s + (duration_s if t_s < 0 else 0.0)
             for t_s, default in ((check.from_s, -math.inf), (check.to_s, math.inf))
         )
         self._count, self._sum, self._squares = 0, 0.0, 0.0
@@ -65,7 +67,7 @@ class Judge:
             self._last_s = max(self._last_s, event.t_s)
 
     def feed(self, block: Block) -> None:
-        """A plug-in's mistake fails this check, and leaves the others their verdicts."""
+        """Takes in a block's rows. An error in a plug-in's function fails only this check."""
         try:
             self._feed(block)
         except InputError as error:

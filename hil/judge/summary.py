@@ -20,6 +20,8 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Summary:
+    """The verdict on one run, with its checks, events and statistics, as in summary.json."""
+
     scenario: str
     seed: int
     link: str
@@ -29,22 +31,23 @@ class Summary:
     checks: list[Verdict]
     ticks: int
     digest: str | None
-    """None, as is the next, if the log was cut short."""
+    """The SHA-256 of all bytes on all links. None if the log was cut short."""
     loop_cpu_s: float | None
+    """The CPU time that the loop took. None if the log was cut short."""
     links: dict[str, dict[str, int]]
     events: list[Event]
-    """The first thousand of each name. The checks saw them all."""
+    """The first thousand events of each name. The checks saw every event."""
     event_counts: dict[str, int]
     stopped_early: str | None
     """Why the run or its log ends early, if it does. Such a run never passes."""
     out: Path
     timing: Timing | None
-    """None in lockstep."""
+    """How well a real-time run kept its deadlines. None in lockstep."""
     notes: list[str]
     timetag: Timetag | None = None
-    """None unless the scenario asks for one."""
+    """The estimate of a tracker's timetag bias. None unless the scenario asks for one."""
     maneuvers: list[dict[str, Any]] | None = None
-    """None unless the scenario has a ground segment."""
+    """Each burn as planned, flown and reconstructed. None without a ground segment."""
     kernels: dict[str, dict[str, float]] | None = None
     """Each kernel's costs, by name. None unless they ran on a target."""
 
@@ -68,14 +71,14 @@ def _links(header: Header, contents: Contents) -> dict[str, dict[str, int]]:
 
 
 def counters_of(header: Header, contents: Contents) -> dict[str, float]:
-    """What a check's `counter` can name, but for the overruns of real time."""
+    """The value of each counter that a check can name, except the `overruns` of real time."""
     links = _links(header, contents).values()
     totals = {name: sum(link[name] for link in links) for name in HEALTH_COUNTERS if links}
     return {**totals, "pulses": contents.pulses, **burn_counters(contents.result)}
 
 
 def _cut_short(scenario: Scenario, contents: Contents) -> dict[str, Any]:
-    """Stands in for the closing record that the log lacks."""
+    """A result to stand in for the closing record of a log that was cut short."""
     end_s = contents.ticks * period_ns(scenario.rate_hz) / SECOND_NS
     reason = f"the log is incomplete: it was cut short or damaged, at {end_s:.10g} s"
     return {"reason": reason, "digest": None, "loop_cpu_s": None, "notes": []}
@@ -84,7 +87,7 @@ def _cut_short(scenario: Scenario, contents: Contents) -> dict[str, Any]:
 def summarise(
     scenario: Scenario, header: Header, traces: Traces | None = None
 ) -> tuple[Summary, Contents]:
-    """Reads a log, however its run ended. `traces` are fed its rows as well."""
+    """Reads and judges a log, however its run ended. `traces` are fed its rows as well."""
     checks = scenario.checks.items()
     judges = [
         Judge(name, check, scenario.duration_s, scenario.event_names)

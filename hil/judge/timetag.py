@@ -9,7 +9,10 @@ from hil.scenario.model import Scenario
 
 
 def true_timetag_s(scenario: Scenario) -> float | None:
-    """The gyro is the filter's clock, so its own hidden latency counts against the tracker's."""
+    """The simulated timetag bias of the tracker. None unless it and a gyro are both simulated.
+
+    The gyro is the filter's clock, so its own hidden latency counts against the tracker's.
+    """
     tracker = scenario.fitted.get(scenario.navigation.timetag_tracker or "")
     gyro = next((unit for unit in scenario.fitted.values() if isinstance(unit, Gyro)), None)
     if tracker is None or gyro is None or tracker.port or gyro.port:
@@ -19,13 +22,15 @@ def true_timetag_s(scenario: Scenario) -> float | None:
 
 @dataclass(frozen=True)
 class Timetag:
+    """The estimate of one tracker's timetag bias at the end of a run."""
+
     tracker: str
     estimate_s: float
     """How much later the tags are than the exposures."""
     sigma_s: float
     poorly_observed: bool
     true_s: float | None
-    """None for a real device. It takes no account of faults."""
+    """The simulated bias, taking no account of faults. None for a real device."""
 
     @classmethod
     def at_end(cls, scenario: Scenario, states: Rows) -> Self | None:

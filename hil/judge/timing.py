@@ -12,6 +12,8 @@ _EDGES_NS = np.geomspace(1e2, 1e12, 4600)
 
 @dataclass(frozen=True)
 class Timing:
+    """How late the ticks of a real-time run began, and how long their work took."""
+
     late_p50_us: float
     late_p99_us: float
     late_max_us: float
@@ -27,28 +29,30 @@ class Timing:
 
 
 class TimingStatistics:
+    """Accumulates rows of the topic /timing, with a histogram of the lateness."""
+
     def __init__(self, tick_ns: int) -> None:
         self._tick_ns = tick_ns
         self._counts = np.zeros(len(_EDGES_NS), np.int64)
-        self._latest_ns = self._overruns = self._busy_ns = 0
+        self._max_late_ns = self._overruns = self._busy_ns = 0
 
     def feed(self, rows: Rows) -> None:
         late_ns, busy_ns = rows["late_ns"], rows["busy_ns"]
         self._counts += np.bincount(
             np.searchsorted(_EDGES_NS[:-1], late_ns), minlength=len(_EDGES_NS)
         )
-        self._latest_ns = max(self._latest_ns, int(late_ns.max()))
+        self._max_late_ns = max(self._max_late_ns, int(late_ns.max()))
         self._overruns += int((late_ns + busy_ns > self._tick_ns).sum())
         self._busy_ns += int(busy_ns.sum())
 
     def result(self) -> Timing | None:
-        """None for a run in lockstep."""
+        """The statistics so far. None for a run in lockstep, which logs no timing."""
         below = self._counts.cumsum()
         if not (ticks := int(below[-1])):
             return None
         edges_ns = _EDGES_NS[np.searchsorted(below, [0.5 * ticks, 0.99 * ticks])]
-        p50_us, p99_us = np.round(np.minimum(edges_ns, self._latest_ns) / 1000, 2).tolist()
+        p50_us, p99_us = np.round(np.minimum(edges_ns, self._max_late_ns) / 1000, 2).tolist()
         busy_us = round(self._busy_ns / ticks / 1000, 2)
         return Timing(
-            p50_us, p99_us, max(p99_us, round(self._latest_ns / 1000, 2)), self._overruns, busy_us
+            p50_us, p99_us, max(p99_us, round(self._max_late_ns / 1000, 2)), self._overruns, busy_us
         )

@@ -19,7 +19,7 @@ _THRUSTERS = np.arange(PROPELLANT.dtype["cycles"].shape[0])
 
 
 def _series(block: Block) -> dict[str, Floats]:
-    """Each is one column or several. NaN is a gap."""
+    """The quantities to plot, by name, each as one column or several. NaN is a gap."""
     valid = np.where(block.valid, 1.0, np.nan)[:, None]
     return {
         "pointing_deg": CHANNELS["pointing_error_deg"](block),
@@ -38,6 +38,8 @@ def _series(block: Block) -> dict[str, Floats]:
 
 
 class Traces:
+    """The least and the greatest value of each plotted quantity in each slice of a run's time."""
+
     def __init__(
         self,
         duration_s: float,
@@ -88,7 +90,7 @@ class Traces:
                 kept[name][slices] = pick(kept[name][slices], pick.reduceat(columns, starts))
 
     def envelope(self, name: str, until_s: float, points: int) -> tuple[Floats, Floats, Floats]:
-        """Time, least and most, up to a time and in at most about so many points."""
+        """A quantity's times, least and greatest values to `until_s`, in about `points` rows."""
         slice_s = self.duration_s / self._slices
         count = max(1, min(self._slices, round(until_s / slice_s)))
         starts = np.arange(0, count, max(1, count // points))

@@ -40,7 +40,10 @@ class Background:
             raise self._error
 
     def submit(self, job: Callable[[], None], *, wait: bool) -> None:
-        """Behind a slow disk this waits if it may, and otherwise gives up in the end."""
+        """Queues a job. With `wait`, it first lets a long queue drain.
+
+        Raises BenchError if the disk has fallen minutes behind, or an earlier write failed.
+        """
         if wait and self._jobs.qsize() >= _LOCKSTEP_WAITING:
             self._jobs.join()
         if self._jobs.qsize() >= _MAX_WAITING:

@@ -1,4 +1,4 @@
-"""What a tick adds to the log. It only appends; headers are made a chunk at a time, by NumPy."""
+"""Packs a chunk of the log at once with NumPy, so that a tick only has to append to lists."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -32,7 +32,7 @@ def _as_bytes(rows: NDArray[Any]) -> list[bytes]:
 
 
 def pack_messages(entries: list[Any], origin_ns: int) -> tuple[bytes, dict[int, NDArray[Any]]]:
-    """From the channel, time and CDR fields of each message, all in one list.
+    """Packs `entries`, a flat list of each message's channel, time and CDR fields.
 
     Returns a chunk's records, and by channel the time and offset of each message.
     """
@@ -50,9 +50,10 @@ def pack_messages(entries: list[Any], origin_ns: int) -> tuple[bytes, dict[int, 
 
 
 def pack_exchanges(links: int, numbers: list[int], parts: list[bytes]) -> bytes:
-    """Lockstep requests and replies, in turn.
+    """Packs exchanges as lockstep messages, each request followed by its reply.
 
-    `numbers` has each exchange's kind, time and arrival times; `parts` what it received, then sent.
+    `numbers` has each exchange's kind, time and arrival times. `parts` has the bytes that it
+    received on each link, and then those that it sent.
     """
     table = np.array(numbers, np.int64).reshape(-1, 2 + links)
     counts = _lengths(parts).reshape(-1, 2, links)

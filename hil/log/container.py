@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 RECORD = struct.Struct("<BQ")
 """Opcode and length, which open every record."""
 MESSAGE = struct.Struct("<BQHIQQ")
-"""Those, then channel, sequence, log time and publish time."""
+"""The header of a message record: opcode, length, channel, sequence, log time and publish time."""
 _INDEX = struct.Struct("<BQHI")
 
 
@@ -30,6 +30,8 @@ def _serialise(record: records.McapRecord) -> bytes:
 
 
 class Container:
+    """Writes the records of an MCAP file, and at the end its summary."""
+
     def __init__(self, file: BinaryIO, library: str, spool: IO[bytes]) -> None:
         """`spool` holds the index of chunks until the end, since that grows with the run."""
         self._file = file
@@ -62,7 +64,7 @@ class Container:
         return number
 
     def add_chunk(self, data: bytes, index: dict[int, NDArray[Any]]) -> None:
-        """Takes what `pack_messages` returns."""
+        """Compresses and writes a chunk and its indexes, from what `pack_messages` returns."""
         first_ns = min(int(entries[:, 0].min()) for entries in index.values())
         last_ns = max(int(entries[:, 0].max()) for entries in index.values())
         packed, start = lz4.frame.compress(data), self._file.tell()

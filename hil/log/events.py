@@ -8,13 +8,15 @@ _MAX_NAMES = 300  # another build may make up a name for every event
 
 
 class Event(NamedTuple):
+    """One event of a run, raised by the flight software or by the bench."""
+
     t_s: float
     name: str
     detail: str
 
 
 class EventTally:
-    """Counts them all, and keeps the first of each name, so that chatter cannot hide an alarm."""
+    """Counts all events and keeps the earliest of each name, so chatter cannot hide an alarm."""
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
@@ -27,5 +29,5 @@ class EventTally:
             self._kept.append(event)
 
     def kept(self) -> list[Event]:
-        """In order of time."""
+        """The events that were kept, in order of time."""
         return sorted(self._kept, key=lambda event: event.t_s)

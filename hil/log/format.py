@@ -10,7 +10,7 @@ from fsw.packets.vocabulary import EVENTS
 FORMAT_VERSION = 1
 RUN_RECORD, RESULT_RECORD = "fsw-hil.run", "fsw-hil.result"
 CDR = b"\x00\x01\x00\x00"
-"""Opens every message: little-endian CDR."""
+"""The bytes that open every message, and mark it as little-endian CDR."""
 
 TRUTH = Layout(
     Member("int64", "t_ns"),
@@ -48,7 +48,7 @@ LENGTH = struct.Struct("<I")
 
 
 def telemetry_topics(devices: int) -> dict[int, tuple[str, Layout]]:
-    """By APID, the packets that become messages as they are: each one's topic and layout."""
+    """The topic and layout, by APID, of each packet that is logged unchanged as a message."""
     return {
         telemetry.HEALTH_APID: ("Health", telemetry.health_layout(devices)),
         telemetry.FIX_APID: ("Fix", telemetry.FIX),

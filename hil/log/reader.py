@@ -38,32 +38,35 @@ _RESULT_TYPES = {"complete": bool, "ticks": int, "digest": str, "loop_cpu_s": fl
 
 @dataclass(frozen=True)
 class Header:
+    """A log's opening record: what was flown, by which build, and over which transport."""
+
     path: Path
     scenario: dict[str, Any]
     epoch: str
     link: str
+    """The transport that carried the links, such as inproc, zmq or serial."""
     link_names: list[str]
     modes: dict[int, str]
     version: str
     build: dict[str, str]
     versions: dict[str, str]
     flight_table: str
-    """As TOML."""
+    """The table that the flight software was given, as TOML."""
 
 
 @dataclass(frozen=True)
 class Contents:
-    """What is left of a log once its rows have gone by. It does not grow with the run."""
+    """The totals that `scan` returns after a whole log. Their size does not grow with the run."""
 
     ticks: int
     pulses: int
     health: Rows
-    """The last report, if there was one."""
+    """The last row of /health, or no row if there was none."""
     events: list[Event]
-    """The first thousand of each name."""
+    """The first thousand events of each name."""
     event_counts: dict[str, int]
     reopenings: Counter[str]
-    """Of each device's port."""
+    """How many times each device's port was reopened."""
     result: dict[str, Any]
     """How the run went; empty if the log was cut short or damaged."""
 
@@ -74,7 +77,7 @@ class Contents:
 
 
 def read_header(run: str | os.PathLike[str]) -> Header:
-    """`run` is a run's folder or its log."""
+    """Reads the opening record of `run`, a run's folder or its log. Raises InputError."""
     path = Path(run)
     path = path / LOG if os.path.isdir(path) else path  # noqa: PTH112 - never raises
     first = next((r for r in records(path) if isinstance(r, Metadata | tuple)), None)
@@ -109,6 +112,7 @@ def read_header(run: str | os.PathLike[str]) -> Header:
 
 @contextmanager
 def damage_named(path: Path) -> Iterator[None]:
+    """Turns an error from parsing a damaged record into an InputError that names the log."""
     try:
         yield
     except (

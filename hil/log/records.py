@@ -25,7 +25,7 @@ from fsw.base.errors import InputError
 from hil.log.container import MESSAGE, RECORD
 
 Record: TypeAlias = tuple[int, bytes] | Schema | Channel | Metadata | DataEnd
-"""A message comes as (channel, data)."""
+"""One record of an MCAP file. A message is the tuple (channel, data)."""
 
 MAX_RECORD_BYTES = 1 << 28
 MAX_COMPRESSION = 255  # the most that LZ4 can do, so work stays in proportion to the file
@@ -93,7 +93,7 @@ def _data_section(file: BinaryIO) -> Iterator[Record]:
 
 
 def records(path: Path) -> Iterator[Record]:
-    """Up to the first damage, since all before it still holds. DataEnd says that there was none."""
+    """Yields a file's records up to the first damage. A last DataEnd means that there was none."""
     try:
         if not stat.S_ISREG(path.stat().st_mode):  # opening a pipe would wait for ever
             raise InputError(f"{path}: not a file")

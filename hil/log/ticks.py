@@ -32,6 +32,8 @@ class _Picker:
 
 
 class Tick(NamedTuple):
+    """One exchange with the flight software, with the true state, events and pulses at its time."""
+
     t_ns: int
     kind: int
     """TICK, or STOP for the exchange that ends a run."""
@@ -39,16 +41,16 @@ class Tick(NamedTuple):
     arrived_ns: Sequence[int]
     sent: Sequence[bytes]
     truth: bytes
-    """In the layout FIRST_TRUTH, or empty if the plant did not move."""
+    """The true state in the layout FIRST_TRUTH, or empty if the plant did not move."""
     bench_events: Sequence[tuple[int, str, str]]
     pulses: Sequence[tuple[int, int, int]]
-    """Start, width and thruster of those that ended."""
+    """The start (ns), width (ns) and thruster of each pulse that ended in this tick."""
     added: bytes = b""
     """The columns of /state that came after version 1, in the layout `Ticks.added`."""
 
 
 class Ticks:
-    """Can be iterated once. `count` and `result` are known after that."""
+    """A log's ticks, which can be iterated once. `count` and `result` are known after that."""
 
     def __init__(self, header: Header) -> None:
         self.header, self.count = header, 0
@@ -72,7 +74,7 @@ class Ticks:
 
     @property
     def shortfall(self) -> str | None:
-        """Why this is not the whole of its scenario, if it is not."""
+        """Why the log does not cover its whole scenario, or None if it does."""
         if self.result.get("ticks") != self.count:
             return f"{self.header.path}: the log was cut short or damaged, at {self.end_s:g} s"
         if not self.result.get("complete"):
@@ -140,5 +142,6 @@ class Ticks:
                         if t_ns != self.count * self.tick_ns or kind not in (TICK, STOP):
                             return  # a chunk is missing, and what follows cannot be placed
                         rest = waiting.popleft() if waiting else (b"", events, pulses, b"")
-                        self.count += bool(rest[0])
+                        if rest[0]:  # only an exchange with a true state counts as a tick
+                            self.count += 1
                         yield Tick(t_ns, kind, received, arrived_ns, sent, *rest)

@@ -14,6 +14,8 @@ from hil.log.reader import Event, Rows, read_header, scan
 
 @dataclass(frozen=True)
 class RunLog:
+    """A run's scenario, states, pulses and events, as `read_log` returns them."""
+
     complete: bool
     """False if the run stopped early, or the log was cut short."""
     epoch: str

@@ -1,4 +1,4 @@
-"""Whether two machines round alike, and twins of a scenario that show what rounding can do."""
+"""Whether two machines round alike, and perturbed scenarios that show what rounding can do."""
 
 import hashlib
 import math
@@ -18,12 +18,12 @@ from hil.builds.compiler import LOOSE_MARK
 from hil.scenario.model import Scenario
 
 NUDGES = (1e-12, 1e-11, 3e-11)
-"""Thousands of times a rounding error, and still well inside the tolerance."""
+"""The sizes of the perturbations: thousands of rounding errors, yet well inside the tolerance."""
 _SAMPLES = 30_000
 
 
 def _scalars(numbers: list[float]) -> Iterator[object]:
-    """The C library's, and those that Python works out itself."""
+    """Results of scalar functions: the C library's, and those that Python computes itself."""
     wide = (math.sin, math.cos, math.tan, math.atan, math.exp, math.expm1, math.log, math.log10)
     for function in (*wide, math.log1p, math.cbrt, math.erf):
         yield [function(7 * x) for x in numbers]
@@ -62,11 +62,12 @@ def _astronomy(days: Floats) -> Iterator[object]:
 
 @cache
 def _of_machine() -> str:
-    """What the libraries answer, since most new versions change no number, and a processor may.
+    """A digest of the maths libraries' results on fixed samples.
 
+    Results are used, not version numbers: most new versions change no number, and a processor may.
     A run calls the C library millions of times, and would meet a difference too rare for these
-    samples, so its version counts too. None of this project's code takes part, so no change to
-    that can pass for another machine.
+    samples, so that library's version counts too. None of this project's code takes part, so no
+    change to it can pass for another machine.
     """
     array = (7919 * np.arange(_SAMPLES) % 30_011 + 1) / 30_013
     digest = hashlib.sha256(repr(platform.libc_ver()).encode())
@@ -76,11 +77,11 @@ def _of_machine() -> str:
 
 
 def fingerprint(build: Build) -> str:
-    """Where two are equal, the same source gives the same bits."""
+    """Identifies a build's arithmetic here. Where two match, one source gives the same bits."""
     if build.kernels and is_arm_program(build.kernels):  # it brings its own maths library
         return f"{_of_machine()}-cortex-m7"
     loose = build.kernels is not None and LOOSE_MARK.encode() in build.kernels.read_bytes()
-    return _of_machine() + "-loose" * loose
+    return _of_machine() + ("-loose" if loose else "")
 
 
 def _turned(attitude: Quat, nudge: float) -> Quat:
@@ -89,7 +90,7 @@ def _turned(attitude: Quat, nudge: float) -> Quat:
 
 
 def twin(scenario: Scenario, nudge: float) -> Scenario:
-    """Differs by `nudge` in the plant's numbers, and in those that the flight software is told."""
+    """A copy of the scenario, perturbed by `nudge` in the plant and in the flight table."""
     initial, target, knowledge = scenario.initial, scenario.target, scenario.knowledge
     known = {
         "inertia_scale": tuple(part * (1 + nudge) for part in knowledge.inertia_scale),

@@ -25,10 +25,12 @@ _Small = Annotated[float, Field(ge=-2, le=2)]
 
 
 class NewerError(InputError):
-    """A later release wrote it, so this one must neither trust nor replace it."""
+    """A baseline is from a later release, so this one must neither trust nor replace it."""
 
 
 class Baseline(Settings):
+    """The contents of a baseline file."""
+
     format_version: int = FORMAT_VERSION
     scenario: Annotated[str, Field(pattern=r"^[^\x00]+$")]
     """A built-in name, or a path from the baseline's folder."""
@@ -36,7 +38,7 @@ class Baseline(Settings):
     tolerances: dict[str, Annotated[float, Field(ge=0, allow_inf_nan=True)]]
     arithmetic: str
     checks: dict[str, float]
-    """For the reader; each run is judged by its scenario's own limits."""
+    """Each check's value, only for the reader. A run is judged by its scenario's own limits."""
     sections: dict[str, str]
     earth_orientation: dict[
         Annotated[str, Field(pattern=r"^[0-9]{1,6}$")],
@@ -52,7 +54,10 @@ def path_for(folder: Path, scenario: Scenario) -> Path:
 
 
 def sections_of(scenario: Scenario) -> dict[str, str]:
-    """A digest of each table as written. A changed default is the build's change, not this."""
+    """A digest of each of the scenario's tables, as written.
+
+    Defaults are left out: a changed default is a change of the build, not of the scenario.
+    """
     written = scenario.model_dump_json(
         exclude_unset=True, exclude={"description", "link_timeout_s", "report"}
     )
@@ -79,7 +84,7 @@ def read(path: Path) -> Baseline:
 
 
 def _lines(table: dict[str, Any], name: str = "") -> Iterator[str]:
-    """A row to a line, so that a diff shows from which window on a channel changed."""
+    """Yields a table as TOML, one row a line, so a diff shows when a channel changed."""
     for key, value in table.items():
         label = tomlkit.key(key).as_string()
         first = value[0] if isinstance(value, list) and value else None

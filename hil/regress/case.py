@@ -27,6 +27,8 @@ from hil.space.frames import pinned_orientation
 
 @dataclass(frozen=True)
 class Plan:
+    """One scenario to fly, with its baseline's path and the stored baseline, if there is one."""
+
     scenario: Scenario
     source: str
     overrides: dict[str, Any]
@@ -40,6 +42,8 @@ class Plan:
 
 @dataclass(frozen=True)
 class Options:
+    """The settings that all scenarios of a suite share."""
+
     build: Build
     link: str
     update: bool
@@ -49,6 +53,8 @@ class Options:
 
 
 class _Trial:
+    """Flies one plan, compares the run with its baseline, and fills in `case`."""
+
     def __init__(self, plan: Plan, options: Options, scratch: Path, case: Case) -> None:
         self._plan, self._options, self._scratch = plan, options, scratch
         stored, given = plan.stored, options.tolerances
@@ -76,17 +82,20 @@ class _Trial:
         return Comparison(old, new, tolerances_of(self._allowed), exact)
 
     def _beyond(self, comparison: Comparison) -> list[Difference]:
-        """Bytes have no size, and any change that a tolerance allows would alter some."""
+        """The differences beyond tolerance.
+
+        Bytes count only if no tolerance is set, since any change that one allows would alter some.
+        """
         return comparison.beyond(judge_bytes=not any(self._allowed.values()))
 
     def _unlike_rounding(self, trace: Trace, change: Comparison, first: Difference) -> str:
-        """Why rounding cannot have made this change. Empty if twins show that it can."""
+        """Why rounding cannot have made this change. Empty if perturbed runs show that it can."""
         if change.beyond_parting():
             return "this is too large for it"
         early, cadences = True, change.cadences()
         for number, nudge in enumerate(reversed(arithmetic.NUDGES)):
-            _, twin = self._fly(arithmetic.twin(self._plan.scenario, nudge), f"twin-{number}")
-            nudged = self._compare(trace, twin)
+            _, perturbed = self._fly(arithmetic.twin(self._plan.scenario, nudge), f"twin-{number}")
+            nudged = self._compare(trace, perturbed)
             if found := self._beyond(nudged):
                 early &= nudged.window_of(found[0]) > change.window_of(first)
             cadences -= nudged.cadences()
@@ -152,7 +161,10 @@ class _Trial:
 
 
 def _keep_log(case: Case, log: Path, kept: Path) -> None:
-    """An earlier failure's log goes, so that it is not taken for this run's."""
+    """Moves a failed case's log to `kept`.
+
+    With no such log it deletes `kept`, so that an earlier failure's is not taken for this run's.
+    """
     try:
         if case.passed or not log.exists():
             kept.unlink(missing_ok=True)

@@ -11,9 +11,12 @@ from hil.regress.result import Difference
 from hil.regress.trace import CADENCE, NUMBERS, SILENCE, Trace
 
 ROUNDING = 1e-9
-"""Of a channel's largest mean; for an attitude, in rad. A float's last bit is 60 times as much."""
+"""The difference that rounding may cause, as a share of a channel's largest mean.
+
+For an attitude it is in rad. The last bit of a 32-bit float is 60 times as much.
+"""
 PARTED = {"true_attitude_wxyz": 0.01, "true_rate_body_rad_s": 1e-3}
-"""All that still holds once rounding has sent a run its own way."""
+"""The only tolerances that still apply once rounding has made a run diverge from its baseline."""
 _TELEMETRY = f"{GROUND_LINK}.sent"
 _ESTIMATED = {
     "est_attitude_wxyz": "true_attitude_wxyz",
@@ -22,12 +25,14 @@ _ESTIMATED = {
 
 
 def tolerances_of(patterns: Mapping[str, float]) -> Tolerances:
-    """Raises InputError for a pattern that fits none of a trace's numbers."""
+    """The tolerances for a trace. Raises InputError for a pattern that fits none of its numbers."""
     others = (name for name in Channels({}).names() if name.startswith((PULSES, "event.")))
     return Tolerances(patterns, [*NUMBERS, *others])
 
 
 class Comparison:
+    """Finds the differences between an old trace and a new one."""
+
     def __init__(self, old: Trace, new: Trace, tolerances: Tolerances, exact: bool) -> None:
         self._old, self._new, self._tolerances, self._exact = old, new, tolerances, exact
         self._ends_s = old.window_ends_s
@@ -76,14 +81,17 @@ class Comparison:
                 yield Difference(channel, *self._window(over[0]), None, None)
 
     def _estimate_leads(self, at: int) -> bool:
-        """An estimate that only follows a changed motion moves about as far as the truth does."""
+        """Whether the estimate, not the motion, looks like the cause of a change in window `at`.
+
+        An estimate that only follows a changed motion moves about as far as the truth does.
+        """
         moved = {name: sizes[at] for name, sizes in self._sizes.items()}
         if not any(moved.get(true) for true in _ESTIMATED.values()):
             return True
         return any(moved.get(est, 0) > 2 * moved.get(true, 0) for est, true in _ESTIMATED.items())
 
     def _in_order(self, found: Iterable[Difference]) -> list[Difference]:
-        """By window, and within one, the likelier cause first."""
+        """Sorts differences by window, and within one puts the likelier cause first."""
 
         def rank(one: Difference) -> tuple[int, int]:
             at, name = self.window_of(one), one.channel
@@ -112,9 +120,11 @@ class Comparison:
         return found
 
     def beyond(self, judge_bytes: bool) -> list[Difference]:
-        """Rounding changes the last bits of the state, and so the telemetry, but no command.
+        """The differences beyond tolerance.
 
-        `judge_bytes` is for a comparison in which the user allows nothing.
+        Bytes count only with `judge_bytes`, which is for a comparison in which the user allows
+        nothing. Unless the comparison is exact, only commands count then: rounding changes the last
+        bits of the state, and so the telemetry, but no command.
         """
         if not self._comparable or (self._exact and judge_bytes):
             return self.within()
@@ -129,6 +139,7 @@ class Comparison:
         return {one.channel for one in self._bytes() if one.channel.endswith(CADENCE)}
 
     def beyond_parting(self) -> list[Difference]:
+        """The differences too large even for a run that rounding made diverge: see PARTED."""
         if not self._comparable:
             return self.within()
         limits = {name: max(limit, self._tolerances.of(name)) for name, limit in PARTED.items()}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from hil.judge.checks import Verdict
 
 FORMAT_VERSION = 1
-_NAMED = 3
+_MAX_NAMED_CHANNELS = 3
 STATUSES = {
     "identical": 0,
     "within_tolerance": 0,
@@ -26,12 +26,14 @@ STATUSES = {
 
 
 class Difference(NamedTuple):
+    """How one channel of a run differs from its baseline."""
+
     channel: str
     t_s: float
     until_s: float
-    """It began in the window from `t_s` to here."""
+    """The end of the window in which the difference began. `t_s` is that window's start."""
     size: float | None
-    """The largest in any window. None for what has no size, such as bytes."""
+    """The largest difference in any window. None for what has no size, such as bytes."""
     tolerance: float | None
 
     @property
@@ -46,15 +48,17 @@ class Difference(NamedTuple):
 
 @dataclass
 class Case:
+    """The outcome of one scenario of a suite."""
+
     name: str
     outcome: str = "bad_input"
     error: str = ""
-    """Of bad input, a crash or a hang."""
+    """The message for bad input, a crash, a hang or a run that stopped early."""
     t_s: float | None = None
-    """Of a crash or a hang."""
+    """The time in the run of a crash or a hang."""
     last_output: str = ""
     differences: list[Difference] = field(default_factory=list)
-    """The earliest first: those beyond tolerance, or if there are none, those within it."""
+    """The differences beyond tolerance or, if there are none, within it. The earliest is first."""
     checks: list[Verdict] = field(default_factory=list)
     scenario_changes: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -74,7 +78,7 @@ class Case:
         return self.differences[0] if self.differences else None
 
     def details(self) -> list[str]:
-        """What a person needs to know, the gravest first."""
+        """Lines that explain the outcome to a person, the gravest first."""
         lines = [self.error] if self.error else []
         for name, _, value, limit, measure in (c.cells() for c in self.checks if not c.passed):
             lines.append(f"check {name} failed: {measure} is {value}, and must be {limit}")
@@ -83,8 +87,9 @@ class Case:
         if first := self.first_difference:
             lines.append(f"first difference {first.when}, in {first.channel}")
             if also := [one.channel for one in self.differences[1:] if one.t_s < first.until_s]:
-                more = f" and {len(also) - _NAMED} more" * (len(also) > _NAMED)
-                lines.append(f"also in that window: {', '.join(also[:_NAMED])}{more}")
+                unnamed = len(also) - _MAX_NAMED_CHANNELS
+                more = f" and {unnamed} more" if unnamed > 0 else ""
+                lines.append(f"also in that window: {', '.join(also[:_MAX_NAMED_CHANNELS])}{more}")
         return [*lines, *self.notes, *([f"log: {self.log}"] if self.log else [])]
 
     def as_json(self) -> dict[str, Any]:
@@ -98,6 +103,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Regression:
+    """The result of a suite: one Case for each scenario."""
+
     scenarios: list[Case]
     build: dict[str, str]
     html: str | None

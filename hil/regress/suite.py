@@ -25,10 +25,10 @@ from hil.scenario.model import Scenario
 
 DEFAULT_SUITE = ("acquire", "detumble", "gyroless", "wheels")
 _ROUNDINGS = ("auto", "none", "other")
-_Place = str | os.PathLike[str]
+_PathLike = str | os.PathLike[str]
 
 
-def _load(source: _Place, overrides: Mapping[str, Any]) -> Scenario:
+def _load(source: _PathLike, overrides: Mapping[str, Any]) -> Scenario:
     scenario = load_scenario(source, overrides)
     if scenario.has_real_device:
         raise InputError(f"{source}: has a real device, so no two runs are alike; use hil replay")
@@ -36,9 +36,14 @@ def _load(source: _Place, overrides: Mapping[str, Any]) -> Scenario:
 
 
 def _refuse_new_code(path: Path, table: Mapping[str, Any], asked: object) -> None:
-    """A baseline is only data: neither its settings nor the scenario it leads to may load any."""
+    """Raises InputError if the scenario needs a plug-in that the user has not asked to load.
+
+    A baseline is only data: neither its settings nor the scenario it leads to may load code.
+    """
     named = table.get("plugins")
-    for source in named if isinstance(named, list) and named != asked else ():
+    if not isinstance(named, list) or named == asked:
+        return
+    for source in named:
         if not registry.is_loaded(str(source)):
             raise InputError(
                 f"{path}: needs the plug-in {source}, and a baseline loads none; "
@@ -47,7 +52,7 @@ def _refuse_new_code(path: Path, table: Mapping[str, Any], asked: object) -> Non
 
 
 def _plan(
-    source: _Place, path: Path, stored: Baseline | None, overrides: Mapping[str, Any]
+    source: _PathLike, path: Path, stored: Baseline | None, overrides: Mapping[str, Any]
 ) -> Plan:
     kept = {key: value for key, value in (stored.set if stored else ()) if key not in overrides}
     settings, label = kept | dict(overrides), str(source)
@@ -58,7 +63,9 @@ def _plan(
     return Plan(_load(source, settings), label, settings, path, stored)
 
 
-def _named(source: _Place, folder: Path, overrides: Mapping[str, Any], update: bool) -> Plan | Case:
+def _named(
+    source: _PathLike, folder: Path, overrides: Mapping[str, Any], update: bool
+) -> Plan | Case:
     path, stored = baselines.path_for(folder, _load(source, overrides)), None
     try:
         stored = baselines.read(path) if os.path.lexists(path) else None
@@ -80,9 +87,9 @@ def _found(path: Path, overrides: Mapping[str, Any]) -> Plan | Case:
 
 
 def _plans(
-    sources: Sequence[_Place], folder: Path, overrides: Mapping[str, Any], update: bool
+    sources: Sequence[_PathLike], folder: Path, overrides: Mapping[str, Any], update: bool
 ) -> list[Plan | Case]:
-    """A scenario that cannot be flown is a Case already."""
+    """A Plan for each scenario of the suite, or a failed Case for one that cannot be flown."""
     if not sources and (paths := sorted(folder.glob(f"*{SUFFIX}"))):
         return [_found(path, overrides) for path in paths]
     if not sources and not update:
@@ -124,28 +131,28 @@ def _make_folder(folder: Path) -> None:
 
 
 def check_regressions(
-    scenarios: Sequence[_Place] | _Place = (),
+    scenarios: Sequence[_PathLike] | _PathLike = (),
     *,
-    baseline: _Place,
+    baseline: _PathLike,
     update: bool = False,
     overrides: Mapping[str, Any] | None = None,
     tolerances: Mapping[str, float] | None = None,
     rounding: str = "auto",
     build: str | Sequence[str] | None = None,
-    kernels: _Place | None = None,
+    kernels: _PathLike | None = None,
     link: str | None = None,
     jobs: int = 1,
-    junit: _Place | None = None,
-    html: _Place | None = None,
-    out: _Place | None = None,
+    junit: _PathLike | None = None,
+    html: _PathLike | None = None,
+    out: _PathLike | None = None,
     on_case: Callable[[Case], None] | None = None,
 ) -> Regression:
     """Flies each scenario, and compares it with its baseline in the folder `baseline`.
 
     `scenarios` are built-in names or files; with none, all that have a baseline. `update` stores
     each run that meets its requirements, with its `overrides` and `tolerances`, which later
-    comparisons then use. `out` keeps the logs of failures. `on_case` is told of each result in
-    turn. A change, a crash or a bad baseline is no exception: see `passed`. Raises InputError.
+    comparisons then use. `out` keeps the logs of failures. `on_case` is called with each result
+    in turn. A change, a crash or a bad baseline is no exception: see `passed`. Raises InputError.
     """
     if rounding not in _ROUNDINGS:
         raise InputError(f"rounding '{rounding}' is not known; {suggest(rounding, _ROUNDINGS)}")
@@ -166,7 +173,8 @@ def check_regressions(
         _make_folder(Path(place))
 
     # Never in this process, so that no crash or hang of the flight software ends the suite.
-    link = link if link not in (None, "inproc") else "serial" if flown.command else "zmq"
+    if link in (None, "inproc"):
+        link = "serial" if flown.command else "zmq"
     kept = Path(out) if out else None
     options = Options(flown, str(link), update, dict(tolerances or {}), rounding, kept)
     result = Regression([], flown.identity(), str(html) if html else None)

@@ -23,9 +23,9 @@ NUMBERS = (
     *(f"health.{name}" for name in telemetry.HEALTH_COUNTERS),
 )
 STATE_BITS = ("true_*", "est_*")
-"""The digests of the true and of the estimated state, to the last bit."""
+"""The names of the bit-exact digests of the true and of the estimated state."""
 CADENCE = ".sent_ticks"
-"""Ends the name of a digest of the ticks in which a device was sent anything."""
+"""The suffix that names a digest of the ticks in which a device was sent anything."""
 # A broken build often shows at once, so the first of the sixteen windows is split further.
 _SHARES = (1 / 128, 1 / 64, 1 / 32, *(n / 16 for n in range(1, 17)))
 _MAX_EVENTS = 50
@@ -35,12 +35,14 @@ _Mean = Annotated[float, Field(allow_inf_nan=True)]
 
 
 class Trace(Settings):
+    """A run reduced to its event times, and to means and digests over windows of time."""
+
     digest: str
     window_ends_s: Annotated[list[NonNegative], Field(min_length=1)]
     events: dict[str, list[float]]
-    """The first times of each."""
+    """The times of the first events of each name."""
     means: dict[str, list[list[_Mean]]]
-    """By channel and window. For pulses, the time on. What is always zero is left out."""
+    """Each channel's mean in each window; for pulses, the time on. All-zero ones are omitted."""
     digests: dict[str, list[str]]
 
     @model_validator(mode="after")
@@ -57,6 +59,8 @@ class Trace(Settings):
 
 
 class _Window:
+    """Accumulates the sums and digests of the ticks in one window of time."""
+
     def __init__(self, links: list[str], channels: Channels) -> None:
         self._links, self._channels = links, channels
         self._sums: dict[str, list[float]] = {}
@@ -89,13 +93,17 @@ class _Window:
 
 
 def trace_of(summary: Summary, ticks: int) -> Trace:
-    """`ticks` is the scenario's length, so that a run which stopped early has the same windows."""
+    """Reads a run's log, and reduces it to a Trace.
+
+    `ticks` is the scenario's length, so that a run which stopped early has the same windows.
+    """
     log = Ticks(read_header(summary.out))
     ends_ns = sorted({max(1, round(share * ticks)) * log.tick_ns for share in _SHARES})
     channels = Channels(log.protocols)
     windows, at = [_Window([*log.protocols, GROUND_LINK], channels) for _ in ends_ns], 0
     for tick in log:
-        at += tick.t_ns >= ends_ns[at] and at + 1 < len(windows)
+        if tick.t_ns >= ends_ns[at] and at + 1 < len(windows):
+            at += 1
         windows[at].feed(tick)
 
     rows, means = [window.means() for window in windows], {}

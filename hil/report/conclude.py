@@ -51,7 +51,7 @@ def _write(
 
 
 def conclude(scenario: Scenario, folder: Path, report: bool) -> Summary:
-    """For a run that has just closed its log."""
+    """Judges a run that has just closed its log, and writes its summary and, if asked, report."""
     header = read_header(folder)
     summary, contents, traces = _read(scenario, header, report)
     if not contents.result:

@@ -39,6 +39,8 @@ _COLUMNS = {
 
 
 class Exported(NamedTuple):
+    """How many ticks and pulses the exported log holds, and whether that is the whole run."""
+
     rows: int
     pulses: int
     complete: bool
@@ -46,6 +48,8 @@ class Exported(NamedTuple):
 
 
 class _Options(Settings):
+    """The options of an export that need validating."""
+
     euler: EulerSequence | None
 
 
@@ -73,7 +77,10 @@ def _write_states(file: TextIO, header: Header, rows: Rows, axes: Axes | None) -
 
 @contextmanager
 def _pulse_writer(file: TextIO) -> Iterator[Callable[[Rows], None]]:
-    """The log has them in order of end. SQLite sorts them by start, on disk if they are many."""
+    """Yields a function that collects pulses, and on exit writes them in order of start.
+
+    The log has them in order of end. SQLite sorts them, on disk if they are many.
+    """
     try:
         with closing(sqlite3.connect("")) as sql:
             sql.execute("CREATE TABLE pulses (start_ns, thruster, width_ns)")

@@ -94,12 +94,12 @@ def _sections(
     if axes := traces.euler_axes:
         yield _euler_section(axes, scenario.target.frame, plots.figure(EULER_PANELS, end_s))
     if scenario.spinning:
-        told = (e for e in summary.events if e.name.startswith("spin_"))
+        spin_events = (e for e in summary.events if e.name.startswith("spin_"))
         yield section(
             "Turn of the spin axis",
             "The curves are the true motion. The table is what the flight software made of it.",
             plots.figure(("turn", "nutation"), end_s),
-            _events(list(told)[:_MAX_EVENTS]),
+            _events(list(spin_events)[:_MAX_EVENTS]),
         )
     else:
         yield from _three_axis_sections(summary, plots, end_s, has_target(scenario))

@@ -44,6 +44,8 @@ def _band(
 
 
 class Plots:
+    """Draws a run's traces. Most panels are drawn by the method of their name, such as `_rates`."""
+
     def __init__(self, traces: Traces) -> None:
         self._traces = traces
 

@@ -16,6 +16,8 @@ from hil.log.format import BENCH_EVENTS
 
 
 class Check(Settings):
+    """A pass/fail requirement: an upper or lower limit on a channel, an event or a counter."""
+
     enabled: bool = True
     channel: Annotated[str, one_of(CHANNELS)] | None = None
     event: Annotated[str, one_of(EVENTS, (*BENCH_EVENTS, "alarm"))] | None = None
@@ -43,11 +45,11 @@ class Check(Settings):
             raise KeyedError("statistic", "an event takes first, last or count")
         if self.detail is not None and not self.event:
             raise KeyedError("detail", "applies only to an event")
-        unused = (
-            ("statistic", "when", "from_s", "to_s")
-            if self.counter
-            else ("when",) * bool(self.event)
-        )
+        unused: tuple[str, ...] = ()
+        if self.counter:
+            unused = ("statistic", "when", "from_s", "to_s")
+        elif self.event:
+            unused = ("when",)
         for key in unused:
             if getattr(self, key) is not None:
                 raise KeyedError(

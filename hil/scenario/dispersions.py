@@ -17,7 +17,7 @@ from fsw.base.limits import MAX_DISPERSIONS, MAX_NUMBER
 from fsw.inputs.settings import KeyedError, Name, Settings, one_of
 from fsw.maths.tables import Floats
 
-_PARAMETERS = {  # those that a kind needs, and those that it may have
+_PARAMETERS = {  # for each kind, its required parameters and its optional ones
     "normal": (("sigma",), ("mean",)),
     "uniform": (("min", "max"), ()),
     "scale": (("min", "max"), ()),
@@ -27,7 +27,10 @@ _PARAMETERS = {  # those that a kind needs, and those that it may have
 }
 _LENGTHS = {"direction": 3, "attitude": 4}
 _DIGITS = 6
-"""Of the spread. Short numbers keep the command that repeats a run readable."""
+"""The decimal digits that a draw keeps, counted from the leading digit of its spread.
+
+Short numbers keep the command that repeats a run readable.
+"""
 
 
 def _leaves(value: Any) -> Iterator[Any]:
@@ -57,7 +60,10 @@ _Numbers = Annotated[Any, AfterValidator(_numbers)]
 
 
 class _Stream:
-    """Built on `random()` alone, the one method whose sequence Python promises to keep."""
+    """The random numbers of one dispersion in one run.
+
+    It is built on `random()` alone, the one method whose sequence Python promises to keep.
+    """
 
     def __init__(self, seed: int, name: str) -> None:
         self.next = random.Random(f"{seed} {name}").random
@@ -82,6 +88,8 @@ def _rounded(values: Any, spread: Any) -> Floats:
 
 
 class Dispersion(Settings):
+    """The distribution from which a campaign draws one key of the scenario."""
+
     key: Annotated[str, Field(min_length=1, max_length=200)]
     kind: Annotated[str, one_of(_PARAMETERS)]
     enabled: bool = True
@@ -108,7 +116,8 @@ class Dispersion(Settings):
             raise ValueError("give both min and max, or neither")
         if self.min is not None:
             shapes = {np.shape(self.min), np.shape(self.max)} - {()}
-            if len(shapes) > (self.kind == "uniform"):
+            max_shapes = 1 if self.kind == "uniform" else 0
+            if len(shapes) > max_shapes:
                 raise ValueError("min and max must be numbers, or for 'uniform' lists of one size")
             if np.any(np.greater(self.min, self.max)):
                 raise KeyedError("min", "is greater than max")
@@ -138,7 +147,7 @@ class Dispersion(Settings):
             raise KeyedError("kind", f"{self.key} is zero, so '{self.kind}' would not vary it")
 
     def _shape(self, nominal: Any) -> tuple[int, ...]:
-        """Of the key's value, or of the parameters if it has none."""
+        """The shape of the key's value, or of the parameters if the key is not set."""
         given = (self.mean, self.sigma, self.min, self.max) if nominal is None else (nominal,)
         return max(map(np.shape, given), key=len)
 

@@ -50,6 +50,8 @@ _Time = Annotated[float, Field(ge=0, le=1e9)]
 
 
 class Fault(Settings):
+    """A fault of one device or of its line, with its start, duration and size."""
+
     device: str
     kind: Annotated[str, one_of(KINDS)]
     start_s: _Time = 0.0
@@ -80,7 +82,7 @@ class Fault(Settings):
 
     @property
     def span_ns(self) -> tuple[int, int]:
-        """With no duration a reset is instant, and any other fault stays."""
+        """The fault's start and end. With no duration a reset is instant, and any other stays."""
         start_ns, lasting_ns = to_ns(self.start_s), 0 if self.kind == "reset" else NEVER_NS
         return start_ns, start_ns + (
             lasting_ns if self.duration_s is None else to_ns(self.duration_s)

@@ -40,7 +40,10 @@ def read_table(source: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def validate_table(table: Mapping[str, Any], label: str) -> tuple[Scenario, dict[str, Dispersion]]:
-    """Dispersions and plug-ins are kept apart: a log records what was flown, and names no code."""
+    """Loads the plug-ins that a table names, and returns its scenario and its dispersions.
+
+    The Scenario holds no dispersion or plug-in: a log records what was flown, and names no code.
+    """
     flown = dict(table)
     require_version(Scenario, flown, label)
     named = flown.pop("plugins", [])

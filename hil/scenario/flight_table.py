@@ -1,4 +1,4 @@
-"""The one place where a scenario becomes what the flight software is told."""
+"""The one place where a scenario becomes the flight software's configuration table."""
 
 import os
 
@@ -14,7 +14,10 @@ from hil.space.frames import Instant
 
 
 def flight_config(scenario: Scenario) -> FlightConfig:
-    """Datasheet values only, with the inertia and the orbit as wrong as the scenario says."""
+    """The flight software's configuration for a scenario.
+
+    It holds datasheet values only, with the inertia and the orbit as wrong as `knowledge` says.
+    """
     knowledge = scenario.knowledge
     position_m, velocity_m_s = tle.state_at(scenario.orbit.tle, scenario.start)
     orientation, spin_rad_s = Instant.at(scenario.start).earth_rotation()

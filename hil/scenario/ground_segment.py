@@ -15,14 +15,18 @@ MAX_DURATION_S = MAX_GROUND_SEGMENT_DAYS * 86400.0
 
 
 class PlannedBurn(Settings):
+    """A velocity change that the ground segment is to command, and its start time."""
+
     t_s: Positive
     rtn_m_s: Vector
-    """In the RTN axes of its start, which the spacecraft then holds."""
+    """The velocity change, in the RTN axes at the burn's start, which the spacecraft then holds."""
 
 
 class GroundSegment(Settings):
+    """The simulated stations, their measurement noise, and the burns to command."""
+
     stations: Annotated[list[Station], Field(min_length=1, max_length=100)]
-    """Their biases are true of the simulation, and the fit is not told them."""
+    """The tracking stations. Their biases are simulated, and the fit is not given them."""
     sigma: Sigma
     step_s: Annotated[float, Field(ge=1, le=3600)] = 10.0
     range_bias_sigma_m: NonNegative = 20.0

@@ -49,21 +49,27 @@ _PositiveVector = Annotated[tuple[Positive, Positive, Positive], as_tuple(3)]
 
 
 class Orbit(Settings):
+    """The orbit, as a two-line element set that gives the state at the start of the run."""
+
     tle: Annotated[tuple[str, str], BeforeValidator(tle.checked_lines)]
 
 
 class Initial(Settings):
+    """The true attitude and body rate at the start of the run."""
+
     attitude_wxyz: Quaternion = IDENTITY
     rate_deg_s: Vector = ZERO
 
     @model_validator(mode="after")
-    def _within_the_plant(self) -> Self:
+    def _within_model_limits(self) -> Self:
         if math.hypot(*self.rate_deg_s) > MAX_RATE_DEG_S:
             raise KeyedError("rate_deg_s", f"faster than the limit of {MAX_RATE_DEG_S:g} deg/s")
         return self
 
 
 class Wheel(Settings):
+    """A wheel that holds a constant momentum, and that no device drives."""
+
     axis: Direction
     momentum_n_m_s: Number = 0.0
     max_momentum_n_m_s: Positive = 1.0
@@ -76,6 +82,8 @@ class Wheel(Settings):
 
 
 class Spacecraft(Settings):
+    """The true spacecraft's mass, inertia, shape, surface, residual dipole and wheels."""
+
     mass_kg: Positive
     propellant_kg: NonNegative = 0.0
     inertia_kg_m2: Inertia
@@ -94,6 +102,8 @@ class Spacecraft(Settings):
 
 
 class Environment(Settings):
+    """The degrees of the gravity and magnetic field models, and which disturbances act."""
+
     gravity_degree: Annotated[int, Field(ge=0, le=36)] = 8
     field_degree: Annotated[int, Field(ge=1, le=13)] = 13
     gravity_gradient: bool = True
@@ -111,6 +121,8 @@ class Knowledge(Settings):
 
 
 class Report(Settings):
+    """Options for the run's HTML report."""
+
     euler: EulerSequence | None = None
 
 
@@ -123,11 +135,15 @@ def _is_command(text: str) -> str:
 
 
 class TimedCommand(Settings):
+    """A ground command, and the time at which the bench sends it."""
+
     t_s: NonNegative
     send: Annotated[str, AfterValidator(_is_command)]
 
 
 class Scenario(FlightTables):
+    """Everything that defines a run: the spacecraft, its orbit, devices, faults and checks."""
+
     format_version: int = FORMAT_VERSION
     name: Annotated[str, Field(max_length=200)] = "scenario"
     description: Annotated[str, Field(max_length=2000)] = ""
@@ -160,7 +176,7 @@ class Scenario(FlightTables):
 
     @property
     def fitted(self) -> dict[str, Simulated]:
-        """The devices that take part."""
+        """The enabled devices, by name."""
         return {name: unit for name, unit in self.devices.items() if unit.enabled}
 
     @property
@@ -212,7 +228,7 @@ class Scenario(FlightTables):
 
 
 def has_target(scenario: Scenario) -> bool:
-    """Whether the built-in modes steer to it, or the scenario shows an interest in it."""
+    """Whether the target attitude matters: built-in modes steer to it, or it is set or checked."""
     return (
         (scenario.control.enabled and not has_controller(scenario.tasks))
         or "target" in scenario.model_fields_set

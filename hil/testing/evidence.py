@@ -27,7 +27,7 @@ from hil.scenario.model import Scenario
 
 _FIELDS = [member.name for member in STATE.members]
 _REPORTED = {*_FIELDS[len(TRUTH.members) :], "estimate_valid", "has_stars"}
-"""These read 0 in the log of a build that sends no telemetry."""
+"""The fields and channels that read 0 in the log of a build that sends no telemetry."""
 _ESTIMATE_FIELDS = {name for name in _FIELDS if name.startswith("est_")} - {"est_valid", "est_t_ns"}
 _TRUE_CONDITIONS = (None, "sunlit", "eclipse")
 
@@ -36,14 +36,18 @@ __tracebackhide__ = True  # pytest then shows the line of the test
 
 
 class Series(NamedTuple):
+    """A channel's values, and the time of each."""
+
     t_s: Floats
     values: Floats
 
 
 class Evidence:
+    """Answers a test's questions from a log, as far as the run has got at `now_s`."""
+
     def __init__(self, header: Header, scenario: Scenario, now_s: float) -> None:
         self._header, self._scenario, self._now_s = header, scenario, now_s
-        self._heard = False
+        self._state_reported = False
 
     def _scan(
         self, feed: Callable[[Block], None], hear: Callable[[Event], None] = lambda _: None
@@ -55,7 +59,9 @@ class Evidence:
             hear(event)
 
         def take(rows: Rows) -> None:
-            self._heard |= any(rows[name].any() for name in _REPORTED.intersection(_FIELDS))
+            self._state_reported |= any(
+                rows[name].any() for name in _REPORTED.intersection(_FIELDS)
+            )
             feed(blocks.of(rows))
 
         return scan(self._header, take, on_event=note)
@@ -67,7 +73,7 @@ class Evidence:
             raise AssertionError(f"no data up to {to_s:g} s: the run is at {self._now_s:g} s")
 
     def _require_telemetry(self, channel: str | None, when: str | None) -> None:
-        if not self._heard and (channel in _REPORTED or when not in _TRUE_CONDITIONS):
+        if not self._state_reported and (channel in _REPORTED or when not in _TRUE_CONDITIONS):
             raise AssertionError(f"no data for {channel}: the build has not reported its state")
 
     def expect(self, keys: Mapping[str, Any]) -> float:
@@ -103,8 +109,9 @@ class Evidence:
         if when is not None and when not in CONDITIONS:
             raise InputError(f"condition '{when}' is not known; {suggest(when, CONDITIONS)}")
         self._require_flown(to_s)
+        # A negative time counts back from the present.
         start_s, end_s = (
-            default if t_s is None else t_s + self._now_s * (t_s < 0)
+            default if t_s is None else t_s + (self._now_s if t_s < 0 else 0.0)
             for t_s, default in ((from_s, -math.inf), (to_s, math.inf))
         )
         parts: list[Series] = []
@@ -112,8 +119,10 @@ class Evidence:
 
         def keep(block: Block) -> None:
             chosen = (block.t_s >= start_s) & (block.t_s <= end_s)
-            chosen &= condition_of(when, block) if when else True
-            chosen &= block.valid if only_while_valid else True
+            if when:
+                chosen &= condition_of(when, block)
+            if only_while_valid:
+                chosen &= block.valid
             if chosen.any():
                 values = channel_of(name, block) if name in CHANNELS else block[name]
                 parts.append(Series(block.t_s[chosen], values[chosen]))

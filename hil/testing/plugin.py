@@ -30,7 +30,7 @@ class Bench:
     def start(
         self, scenario: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
     ) -> hil.SteppedRun:
-        """A run that waits before its first tick. The arguments are `load_scenario`'s."""
+        """Starts a run that waits before its first tick. The arguments are `load_scenario`'s."""
         self._count += 1
         loaded, out = hil.load_scenario(scenario, overrides), self._folder / f"run-{self._count}"
         run = self._runs.enter_context(hil.SteppedRun(loaded, out, **self._options))
@@ -40,7 +40,7 @@ class Bench:
     def run(
         self, scenario: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
     ) -> hil.SteppedRun:
-        """A run that is flown to its end, and has passed its scenario's checks."""
+        """Flies a scenario to its end. Raises AssertionError unless the run passes."""
         __tracebackhide__ = True
         run = self.start(scenario, overrides)
         if not (summary := run.finish()).passed:

@@ -1,4 +1,4 @@
-"""A run in lockstep that its caller moves on, disturbs and questions."""
+"""A lockstep run that its caller steps, injects faults into and queries."""
 
 import math
 import os
@@ -42,7 +42,7 @@ class SteppedRun:
         kernels: str | os.PathLike[str] | None = None,
     ) -> None:
         self.scenario = as_scenario(scenario)
-        """With the faults and commands that were added."""
+        """The scenario, including the faults and commands that were added since the start."""
         if self.scenario.has_real_device:
             raise InputError("a real device cannot wait between steps; fly it with `run`")
         self._tick_ns, self._report = period_ns(self.scenario.rate_hz), report
@@ -71,7 +71,7 @@ class SteppedRun:
             raise InputError(f"the run ended at {self.t_s:g} s; raise its duration_s")
 
     def _move(self, action: Callable[[], None]) -> None:
-        """The log is closed as soon as the run ends, for whatever cause."""
+        """Calls `action`, and closes the log at once if the run ends, for whatever cause."""
         with ExitStack() as on_leaving:
             on_leaving.push(self._stack)
             action()
@@ -81,7 +81,10 @@ class SteppedRun:
         self._summary = conclude(self.scenario, self.out, self._report)
 
     def _ticks_in(self, seconds: float) -> int:
-        """Rounded up, but not for the part of a nanosecond that a tick's length may lack."""
+        """The number of ticks in `seconds`, rounded up.
+
+        A tick's length is rounded to a nanosecond, and that rounding never adds a tick.
+        """
         if not 0 <= seconds < 1e9:
             raise InputError(f"expected a time from 0 s up, not {seconds}")
         return math.ceil(
@@ -101,7 +104,7 @@ class SteppedRun:
         self.step(self._ticks_in(seconds))
 
     def wait_for(self, event: str, *, within_s: float, detail: str = "") -> Event:
-        """Runs to the next such event, whose detail starts with `detail`."""
+        """Runs to the next `event` whose detail starts with `detail`, and returns that event."""
         validate(Check, {"event": event, "max": 0}, "wait_for")
         self._require_running()
         recorder, from_s = self._loop.recorder, self.t_s
@@ -167,7 +170,7 @@ class SteppedRun:
         to_s: float | None = None,
         when: str | None = None,
     ) -> Series:
-        """A check's channel, or a field of the log's /state, so far. It is never empty."""
+        """The values so far of a check's channel, or of a field of /state. It is never empty."""
         return self._evidence().channel(name, from_s, to_s, when)
 
     def events(self, name: str) -> list[Event]:
@@ -182,6 +185,6 @@ class SteppedRun:
         return self._summary
 
     def close(self) -> None:
-        """Stops the run where it is. Short of its end, its summary never passes."""
+        """Stops the run where it is. A run that is stopped before its end never passes."""
         if not self._loop.ended:
             self._move(lambda: self._loop.end("its caller stopped it"))
