@@ -37,7 +37,7 @@ EMULATORS: Registry[type[Emulator[Any]]] = Registry(
 
 
 def emulate(name: str, unit: Simulated, world: World, seed: int) -> Emulator[Any]:
-    """The device, just switched on."""
+    """Builds the emulator for the unit's protocol, and powers it on at time zero."""
     emulator = EMULATORS[unit.protocol](name, unit, world, seed)
     emulator.power_on(0)
     return emulator

@@ -27,11 +27,11 @@ from fsw.maths.rotation import (
 
 
 class Simulated(datasheets.Device):
-    """A datasheet, and the truths about one unit that the flight software is not told."""
+    """A datasheet, plus one unit's true errors, which are hidden from the flight software."""
 
     enabled: bool = True
     misalignment_arcsec: Vector = ZERO
-    """A rotation vector about the device's axes."""
+    """The error in the mounting, as a rotation vector about the device's axes."""
     extra_latency_s: datasheets.Latency = 0.0
 
     @property
@@ -41,7 +41,7 @@ class Simulated(datasheets.Device):
 
 
 class Truth(NamedTuple):
-    """Positions and velocities are in GCRF."""
+    """The true state at one time. Positions and velocities are in GCRF."""
 
     attitude_wxyz: Quat
     rate_body_rad_s: Vec
@@ -51,7 +51,7 @@ class Truth(NamedTuple):
     sun_inertial: Vec
     sunlit: float
     earth_wxyz: Quat
-    """From ITRF to GCRF."""
+    """The rotation from ITRF to GCRF."""
     earth_spin_rad_s: Vec
 
 
@@ -64,7 +64,7 @@ Unit = TypeVar("Unit", bound=Simulated)
 
 
 class Emulator(Port, ABC, Generic[Unit]):
-    """Call `power_on` before any other method."""
+    """The base of every simulated device. Call `power_on` before any other method."""
 
     settings: ClassVar[type[Simulated]]
     faults: ClassVar[frozenset[str]] = frozenset({"dropout", "reset"})
@@ -87,20 +87,21 @@ class Emulator(Port, ABC, Generic[Unit]):
         self.power_on(t_ns)
 
     def show(self, t_ns: int, symptoms: Symptoms | None) -> None:
+        """Sets the symptoms of the faults now injected. None means a healthy device."""
         self.symptoms = symptoms
         self._afflict(faulty=symptoms is not None, mute=bool(symptoms and symptoms.mute))
 
     def noise(self, source: str) -> Struct:
-        """A stream keyed by seed, device and source, so that no other source disturbs it."""
+        """A C random stream keyed by seed, device and source, so no other source disturbs it."""
         key = hashlib.blake2b(f"{self._seed}/{self.name}/{source}".encode(), digest_size=32)
         return ffi.new("sim_random *", {"state": struct.unpack("<4Q", key.digest())})
 
     def random(self, source: str) -> Random:
-        """The same, as Python's own generator."""
+        """A Python random generator keyed by seed, device and source."""
         return Random(f"{self._seed}/{self.name}/{source}")
 
     def truth(self, t_ns: int) -> Truth:
-        """At the time that `on_sample` or `on_bytes` was given."""
+        """The true state at `t_ns`, which is the time given to `on_sample` or `on_bytes`."""
         moment = self.world.at(t_ns)
         truth, motion = moment.truth, moment.truth.motion
         vectors = (
@@ -117,5 +118,5 @@ class Emulator(Port, ABC, Generic[Unit]):
         )
 
     def distorted(self, reading: Vec) -> Vec:
-        """With the faults that are injected just now."""
+        """The reading as changed by the faults that are injected now."""
         return self.symptoms.distort(reading, math.inf) if self.symptoms else reading

@@ -16,12 +16,14 @@ from fsw.sky.catalogue import resolved_stars, year_of
 
 
 class TrackerUnit(datasheets.Tracker, Simulated):
+    """The settings that every simulated star tracker has: a datasheet and optical errors."""
+
     bias_px: Pair = (0.0, 0.0)
     quantum_px: NonNegative = 1 / 64
     focal_error: Annotated[float, Field(ge=-0.2, le=0.2)] = 0.0
-    """Of its focal length, as a share."""
+    """The error in the focal length, as a fraction of that length."""
     open_sky: bool = False
-    """Neither the Sun nor the Earth blinds it, as under a star simulator."""
+    """If true, neither the Sun nor the Earth blinds the tracker, as under a star simulator."""
 
 
 Tracker = TypeVar("Tracker", bound=TrackerUnit)
@@ -49,6 +51,8 @@ def new_camera(sheet: datasheets.Tracker, stars: Struct, noise: Struct, open_sky
 
 
 class Camera(Emulator[Tracker]):
+    """The base of the star tracker emulators, which exposes images and solves them."""
+
     faults = SENSOR_FAULTS | {"blinding", "false_stars"}
     fault_size = FaultSize("size_deg", math.radians(1), 0.1)
 
@@ -79,13 +83,15 @@ class Camera(Emulator[Tracker]):
             lib.sim_camera_expose(self._camera, self.world.at(t_ns), image)
             self._camera.mount = mount
             # False stars are bright, so they push the faintest true ones out.
-            false = 0 if symptoms.blind else min(symptoms.false_stars, lib.SIM_MAX_CENTROIDS)
-            image.count = 0 if symptoms.blind else min(image.count, lib.SIM_MAX_CENTROIDS - false)
+            false_count = 0 if symptoms.blind else min(symptoms.false_stars, lib.SIM_MAX_CENTROIDS)
+            image.count = (
+                0 if symptoms.blind else min(image.count, lib.SIM_MAX_CENTROIDS - false_count)
+            )
             self._false_xy_px = [
-                symptoms.chance.uniform(0, self.unit.width_px) for _ in range(2 * false)
+                symptoms.chance.uniform(0, self.unit.width_px) for _ in range(2 * false_count)
             ]
 
     def solve(self) -> Quat | None:
-        """The last image's sensor-to-inertial attitude."""
+        """The last image's sensor-to-inertial attitude, or None if it has no solution."""
         solved = lib.sim_camera_solve(self._camera, self._image, self._attitude) == OK
         return quat_of(self._attitude) if solved else None

@@ -1,4 +1,4 @@
-"""The project's own guide tracker. It finds stars only where it is told, and then follows them."""
+"""The project's own guide tracker. It finds stars in commanded windows, and then follows them."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -20,12 +20,16 @@ from fsw.sky.catalogue import resolved_stars
 
 
 class GuideUnit(datasheets.GuideTracker, Simulated):
+    """The simulated guide tracker's settings: its datasheet and its errors in magnitude."""
+
     magnitude_bias: Annotated[float, Field(ge=-5, le=5)] = 0.0
     magnitude_noise: Annotated[float, Field(ge=0, le=2)] = 0.05
     open_sky: bool = False
 
 
 class GuideEmulator(NspEmulator[GuideUnit]):
+    """Emulates the guide tracker, which follows at most one star in each of its slots."""
+
     settings = GuideUnit
     faults = SENSOR_FAULTS | {"blinding"}
     fault_size = FaultSize("size_deg", math.radians(1), 0.1)

@@ -21,22 +21,26 @@ _LONGEST_COMMAND = 16
 _DEFAULT_RATE_HZ = 20
 
 
-def _apart(place_m: Vec) -> Vec:
+def _check_clear_of_torquers(place_m: Vec) -> Vec:
     if math.hypot(*place_m) < 0.01:
         raise ValueError("the magnetometer must be at least 0.01 m from the torquers")
     return place_m
 
 
 class Hmr2300Unit(datasheets.Hmr2300, Simulated):
+    """The simulated HMR2300's settings: its datasheet, its true errors and its position."""
+
     bias_nt: Vector = ZERO
     scale_error: Vector = ZERO
     skew: Vector = ZERO
     """The symmetric cross-axis terms: yz, zx and xy."""
-    from_torquers_m: Annotated[Vector, AfterValidator(_apart)] = (0.3, 0.3, 0.3)
-    """Where it sits, in the body's frame."""
+    from_torquers_m: Annotated[Vector, AfterValidator(_check_clear_of_torquers)] = (0.3, 0.3, 0.3)
+    """The magnetometer's position relative to the torquers, in the body frame."""
 
 
 class Hmr2300Emulator(Emulator[Hmr2300Unit]):
+    """Emulates the HMR2300, polled or streaming, in its ASCII or binary format."""
+
     settings = Hmr2300Unit
     faults = SENSOR_FAULTS
     fault_size = FaultSize("size_nt", 1e-9, 1000)
@@ -95,7 +99,10 @@ class Hmr2300Emulator(Emulator[Hmr2300Unit]):
             self.send(t_ns + self.latency_ns, self._configure(letters, enabled) + b"\r")
 
     def _configure(self, letters: bytes, enabled: bool) -> bytes:
-        """The wording of these replies is unconfirmed, and the driver does not read them."""
+        """Obeys a configuration command, and returns the reply.
+
+        The wording of the replies is unconfirmed, and the driver does not read them.
+        """
         if letters == b"WE":
             return b"OK"
         rate = re.fullmatch(rb"R= *(\d+)", letters)

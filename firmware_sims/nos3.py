@@ -6,10 +6,12 @@ from fsw.devices.codecs import nos3
 
 
 class Nos3Unit(datasheets.Nos3Tracker, TrackerUnit):
-    pass
+    """The simulated NOS3 star tracker's settings."""
 
 
 class Nos3Emulator(Camera[Nos3Unit]):
+    """Emulates the NOS3 star tracker, which takes an image for each data request."""
+
     settings = Nos3Unit
 
     def power_on(self, t_ns: int) -> None:

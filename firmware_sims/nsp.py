@@ -9,11 +9,13 @@ from fsw.devices.codecs import nsp, slip
 
 
 class NspEmulator(Emulator[Unit]):
+    """The base of the emulators that speak NSP: it decodes requests and frames the replies."""
+
     def power_on(self, t_ns: int) -> None:
         self._deframer = slip.Deframer(nsp.MAX_MESSAGE_BYTES)
 
     def addresses(self) -> list[int]:
-        """The addresses that it answers to. By default, the unit's `address`."""
+        """The addresses that the device answers to. By default, the unit's `address`."""
         try:
             return [self.unit.address]  # type: ignore[attr-defined]
         except AttributeError:
@@ -23,7 +25,7 @@ class NspEmulator(Emulator[Unit]):
 
     @abstractmethod
     def on_command(self, t_ns: int, request: nsp.Message) -> bytes | list[bytes] | None:
-        """The reply's data, or that of each of its parts. None refuses the command."""
+        """Obeys a request. Returns the reply's data, a list of its parts, or None to refuse."""
 
     def on_bytes(self, t_ns: int, data: bytes) -> None:
         for message in self._deframer.feed(data):

@@ -8,13 +8,16 @@ from fsw.base.units import NEVER_NS
 
 
 class Port:
+    """The device's end of a link: it paces the bytes, and calls `on_bytes` and `on_sample`."""
+
     acts_on_the_world: ClassVar[bool] = False
 
     def __init__(self, byte_ns: int, latency_ns: int, period_ns: int) -> None:
         self._port = ffi.new("sim_port *", (byte_ns, latency_ns, period_ns))
         self._port.whole_frames = True
-        self.latency_ns, self.arrived_ns = latency_ns, 0
-        """The second is when the last byte that `run_until` returned reached the host."""
+        self.latency_ns = latency_ns
+        self.arrived_ns = 0
+        """The time at which the last byte that `run_until` returned reached the host."""
         self._inbox: deque[tuple[int, bytes]] = deque()
         self._sampler, self._faulty = ffi.NULL, False
         self._make_room(lib.SIM_PORT_HEADROOM)
@@ -37,7 +40,7 @@ class Port:
         self._port.sample_due_ns = t_ns
 
     def on_bytes(self, t_ns: int, data: bytes) -> None:
-        """The firmware reads any stretch of the host's stream."""
+        """Handles bytes from the host, which need not be a whole frame."""
 
     def on_sample(self, t_ns: int) -> None:
         """Runs at `sample_due_ns`, which has already been moved on by one period."""
@@ -49,10 +52,11 @@ class Port:
             self._make_room(len(frame) + lib.SIM_PORT_HEADROOM)
 
     def receive(self, t_ns: int, data: bytes) -> None:
-        """The host starts to write these bytes."""
+        """Takes bytes that the host starts to write at `t_ns`."""
         if (end_ns := lib.sim_port_receive(self._port, t_ns, data, len(data))) < 0:
             return
-        # The world must know of a pulse before it moves on, but must move on before it is sensed.
+        # An actuator's command must reach the world before the world advances. A sensor's command
+        # is queued, because the world must advance to that time before it can be measured.
         if self.acts_on_the_world:
             self.on_bytes(end_ns, data)
         else:
@@ -99,7 +103,7 @@ class Port:
         port.sample_due_ns = port.polled_ns = port.command_ns = NEVER_NS
 
     def _sample_by(self, kernel: str | None, firmware: Struct, plant: Struct) -> None:
-        """This kernel then stands for `on_sample`, except while a fault is injected."""
+        """Names a C kernel that replaces `on_sample`, except while a fault is injected."""
         self._sampler = ffi.addressof(lib, kernel) if kernel else ffi.NULL
         self._port.firmware, self._port.plant = firmware, plant
         self._afflict(self._faulty, self._port.mute)

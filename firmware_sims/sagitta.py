@@ -17,28 +17,30 @@ _DONE, _FAILED = b"\x00", b"\x01"
 _TELEMETRY = (sagitta.SOLUTION, sagitta.TEMPERATURE, sagitta.CENTROIDS)
 
 
-def _as_sent(magnitude: float) -> int:
-    """The real scale is unconfirmed; this one is tenths of a magnitude, from -2."""
+def _magnitude_code(magnitude: float) -> int:
+    """A magnitude as the byte sent: tenths, counted from -2. The real scale is unconfirmed."""
     return min(255, max(0, int(10 * magnitude + 20.5)))
 
 
 class SagittaUnit(datasheets.Sagitta, TrackerUnit):
-    pass
+    """The simulated Sagitta's settings."""
 
 
 class SagittaEmulator(Camera[SagittaUnit]):
+    """Emulates the Sagitta's boot, parameters, clock and subscribed telemetry."""
+
     settings = SagittaUnit
     faults = Camera.faults | {"clock_offset"}
 
     def __init__(self, name: str, unit: SagittaUnit, world: World, seed: int) -> None:
         super().__init__(name, unit, world, seed)
-        self._codes = ffi.new("uint8_t[]", [*map(_as_sent, self._magnitudes.tolist())])
+        self._codes = ffi.new("uint8_t[]", [*map(_magnitude_code, self._magnitudes.tolist())])
         firmware = self._firmware = ffi.new(
             "sim_sagitta *", (self._camera, self._image, self._codes, unit.address)
         )
         firmware.in_pixels, firmware.focal_px = not unit.centroid_units, unit.focal_px
         firmware.centre, firmware.focal_length = unit.optics
-        firmware.false_magnitude = _as_sent(_FALSE_STAR_MAGNITUDE)
+        firmware.false_magnitude = _magnitude_code(_FALSE_STAR_MAGNITUDE)
         self._sample_by("sim_sagitta_sample", firmware, world._plant)
 
     def power_on(self, t_ns: int) -> None:
@@ -97,7 +99,7 @@ class SagittaEmulator(Camera[SagittaUnit]):
 
     def on_sample(self, t_ns: int) -> None:
         self.expose(t_ns)
-        false = self._false_xy_px
-        self._firmware.false_count = len(false) // 2
-        self._firmware.false_xy_px = [*zip(false[::2], false[1::2], strict=True)]
+        xy_px = self._false_xy_px
+        self._firmware.false_count = len(xy_px) // 2
+        self._firmware.false_xy_px = [*zip(xy_px[::2], xy_px[1::2], strict=True)]
         lib.sim_sagitta_report(self._firmware, self._port, t_ns)

@@ -1,6 +1,6 @@
 """A spinner's sensors, after ACE's: a picket-search star tracker and a slit Sun sensor."""
 
-from __future__ import annotations  # or they would import numpy.random
+from __future__ import annotations  # so that the type hints do not import numpy.random
 
 import math
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from fsw.maths.tables import Floats
 from fsw.sky.spinner_sky import Sky, bright_stars
 
 Motion: TypeAlias = Callable[[float], Quat]
-"""The true attitude at a time in seconds."""
+"""A function that gives the true attitude at a time in seconds."""
 
 PICKETS = 900
 PICKET_STRIDE = SEARCH_TURNS
@@ -28,27 +28,30 @@ _SAMPLES_PER_TURN = 72
 
 
 class Slit:
-    """Fixed directions, as an array of fh_vec, that may cross a sensor's +x half of y = 0."""
+    """Finds when fixed directions (an array of fh_vec) cross a sensor's half-plane y = 0, x > 0."""
 
     def __init__(self, directions_inertial: Struct) -> None:
         self.directions_inertial, self._count = directions_inertial, len(directions_inertial)
         self._found = ffi.new("sim_crossing[]", self._count)
 
     def crossings(self, before: Quat, after: Quat) -> list[tuple[float, int, float]]:
-        """Share of the way, row and elevation (rad) of each pass between two close attitudes."""
+        """Each crossing between two close attitudes: fraction of the way, row, elevation (rad)."""
         found = self._found
         count = lib.sim_slit_crossings(before, after, self.directions_inertial, self._count, found)
         return [(one.share, one.row, one.elevation_rad) for one in found[0:count]]
 
 
 def viewing_turn(turns: float, vertical_rad: float) -> int | None:
-    """The turn in which the tracker sees a star that crosses so far into a search, if it does."""
+    """The number of the turn in which the tracker sees a star, or None if it misses the star.
+
+    `turns` is how far into the search the star crosses the slit.
+    """
     turn, picket = divmod(math.floor(turns * PICKETS), PICKETS)
     return turn if abs(vertical_rad) <= HALF_FIELD_RAD and picket % PICKET_STRIDE == turn else None
 
 
 def pulse_lag_s(error_rad: float, elevation_rad: float, rate_rad_s: float) -> float:
-    """Near the axis a source crosses the slit slowly, so its time is less sure."""
+    """The timing error that an angular error causes. It grows towards the spin axis."""
     return error_rad / (rate_rad_s * max(math.cos(elevation_rad), abs(error_rad), 1e-9))
 
 
@@ -65,7 +68,7 @@ class Sweep(NamedTuple):
 
     @classmethod
     def of(cls, motion: Motion, rate_rad_s: float, start_ns: int = 0) -> Sweep:
-        """One full search, whose pickets the tracker times by `rate_rad_s`."""
+        """Samples the motion over one full search, whose pickets are timed by `rate_rad_s`."""
         shares = np.linspace(0, 1, PICKET_STRIDE * _SAMPLES_PER_TURN + 1)
         times_s = start_ns / SECOND_NS + shares * cls.duration_s(rate_rad_s)
         return cls(rate_rad_s, times_s, np.array([motion(t_s) for t_s in times_s.tolist()]))
@@ -85,14 +88,16 @@ class Sweep(NamedTuple):
 
 
 class Seen(NamedTuple):
+    """A transit as the tracker reports it, and the star that really caused it."""
+
     transit: Transit
     hr: int | None
-    """The truth, for scoring alone. None for a false star."""
+    """The true star's HR number, used only for scoring. None for a false star."""
 
 
 @dataclass(frozen=True)
 class PicketTracker:
-    """Looks along +x at every eighth picket of its band, and shifts by one each turn."""
+    """A star tracker on +x that views every eighth picket of its band, shifting one each turn."""
 
     faintest_magnitude: float = 3.5
     sigma_rad: float = math.radians(0.01)
@@ -100,7 +105,7 @@ class PicketTracker:
     """Each star's brightness in the tracker's passband is off by up to this much."""
     most_per_turn: int = MOST_PER_TURN
     false_stars: int = 0
-    """In each search."""
+    """The number of false stars in each search."""
 
     def visible(self, random: np.random.Generator) -> Sky:
         """The stars that one unit can see, as bright as it sees them."""
@@ -142,7 +147,10 @@ class PicketTracker:
 
 @dataclass(frozen=True)
 class SunSlit:
-    """Pulses as the Sun crosses the tracker's half-plane. ACE's two heads cover all elevations."""
+    """A Sun sensor that pulses as the Sun crosses the tracker's half-plane.
+
+    It covers all elevations, as ACE's two heads do.
+    """
 
     misalignment_rad: Vec = ZERO
     sigma_rad: float = math.radians(0.02)

@@ -34,15 +34,17 @@ _LEAST_RATE_RAD_S = 1e-3
 
 
 class _SlitUnit(SlitSensor, Simulated):
+    """The settings that the two simulated slit sensors share."""
+
     noise_deg: float
 
 
 class SunSlitUnit(datasheets.SunSlit, _SlitUnit):
-    pass
+    """The simulated slit Sun sensor's settings."""
 
 
 class PicketUnit(datasheets.PicketTracker, _SlitUnit):
-    pass
+    """The simulated picket tracker's settings."""
 
 
 _Unit = TypeVar("_Unit", bound=_SlitUnit)
@@ -66,7 +68,7 @@ class _SlitEmulator(NspEmulator[_Unit]):
 
     @abstractmethod
     def slit(self, moment: Struct) -> Slit | None:
-        """What can be seen just now."""
+        """The directions that the sensor can see now, or None if it can see nothing."""
 
     @abstractmethod
     def on_crossing(self, t_ns: int, row: int, elevation_rad: float, moment: Struct) -> None: ...
@@ -92,6 +94,8 @@ class _SlitEmulator(NspEmulator[_Unit]):
 
 
 class SunSlitEmulator(_SlitEmulator[SunSlitUnit]):
+    """Emulates the slit Sun sensor, which reports the age and elevation of its latest pulse."""
+
     settings = SunSlitUnit
 
     def power_on(self, t_ns: int) -> None:
@@ -124,6 +128,8 @@ class SunSlitEmulator(_SlitEmulator[SunSlitUnit]):
 
 
 class PicketEmulator(_SlitEmulator[PicketUnit]):
+    """Emulates the picket tracker, which reports a search's star transits one turn at a time."""
+
     settings = PicketUnit
     faults = _SlitEmulator.faults | {"false_stars"}
 

@@ -1,4 +1,4 @@
-"""The Sinclair ST-16 star tracker. It wakes in its bootloader, and solves when it is told to."""
+"""The Sinclair ST-16 star tracker. It starts in its bootloader, and solves only on command."""
 
 import itertools
 import struct
@@ -16,10 +16,12 @@ _PART_BYTES = 100  # the real limit is unconfirmed
 
 
 class St16Unit(datasheets.St16, TrackerUnit):
-    pass
+    """The simulated ST-16's settings."""
 
 
 class St16Emulator(NspEmulator[St16Unit], Camera[St16Unit]):
+    """Emulates the ST-16's bootloader, its solve commands and the reading of its result."""
+
     settings = St16Unit
 
     def power_on(self, t_ns: int) -> None:
@@ -64,7 +66,10 @@ class St16Emulator(NspEmulator[St16Unit], Camera[St16Unit]):
         self._result = _RESULT.pack(self._sequence, outcome, *numbers, *rate, unit.latency_s)
 
     def _parts(self, mask: int) -> list[bytes]:
-        """The blocks after the hardware's have no known layout, and are left out."""
+        """The result's blocks that `mask` selects, split into the parts of a reply.
+
+        The blocks after the hardware block have no known layout, and are left out.
+        """
         spans = enumerate(itertools.pairwise(_ITEM_STARTS))
         data = b"".join(self._result[start:end] for bit, (start, end) in spans if mask >> bit & 1)
         starts = range(0, max(1, len(data)), _PART_BYTES)

@@ -13,10 +13,14 @@ from fsw.inputs.settings import Pair
 
 
 class SunUnit(datasheets.NspSunSensor, Simulated):
+    """The simulated Sun sensor's settings: its datasheet and the bias of its two angles."""
+
     bias_deg: Pair = (0.0, 0.0)
 
 
 class SunEmulator(NspEmulator[SunUnit]):
+    """Emulates the Sun sensor, which reports which head sees the Sun, and at what two angles."""
+
     settings = SunUnit
     faults = SENSOR_FAULTS | {"blinding"}
     fault_size = FaultSize("size_deg", math.radians(1), 2)

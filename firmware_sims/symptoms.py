@@ -19,6 +19,8 @@ class FaultSize(NamedTuple):
 
 @dataclass
 class Symptoms:
+    """The combined effect of all the faults that are now injected into one device."""
+
     chance: random.Random
     mute: bool = False
     stuck: bool = False
@@ -28,14 +30,15 @@ class Symptoms:
     bias: Vec = ZERO
     sigmas: list[Vec] = field(default_factory=list)
     spikes: list[tuple[float, Vec]] = field(default_factory=list)
-    """Probability and size."""
+    """The probability for each sample, and the size, of each kind of spike."""
     strengths: dict[int, float] = field(default_factory=dict)
-    """By thruster."""
+    """The factor on the thrust of each faulty thruster, by its number."""
     stuck_open: set[int] = field(default_factory=set)
     held: Vec | None = None
+    """The last distorted reading, which a stuck sensor repeats."""
 
     def error(self) -> Vec:
-        """For one sample, in SI units."""
+        """Draws one sample's error from the bias, noise and spikes, in SI units."""
         chance, error = self.chance, self.bias
         for x, y, z in self.sigmas:
             error = add(error, (chance.gauss(0, x), chance.gauss(0, y), chance.gauss(0, z)))

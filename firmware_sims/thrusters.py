@@ -21,19 +21,21 @@ class ThrusterError(Settings):
     thruster: Annotated[int, Field(ge=0)]
     efficiency: _Efficiency = 1.0
     misalignment_arcsec: Vector = ZERO
-    """A rotation vector that turns its direction."""
+    """A rotation vector that turns the thruster's direction."""
     offset_m: Vector = ZERO
 
 
 class ValveUnit(datasheets.Thrusters, Simulated):
+    """The simulated valve driver's settings: its datasheet and how its thrusters truly behave."""
+
     efficiency: _Efficiency = 1.0
     """True thrust over nominal."""
     thrust_noise: Annotated[float, Field(ge=0, le=1)] = 0.0
-    """The sigma of a pulse's strength, as a share."""
+    """The sigma of a pulse's strength, as a fraction of that strength."""
     rise_s: _TimeConstant = 0.0
     tail_off_s: _TimeConstant = 0.0
     blowdown_ratio: Annotated[float, Field(ge=1, le=100)] = 1.0
-    """The tank's pressure at the start of the run, over that when it is empty."""
+    """The tank's pressure at the start of the run, divided by its pressure when empty."""
     polytropic_exponent: Annotated[float, Field(ge=1, le=1.67)] = 1.0
     thruster_errors: list[ThrusterError] = Field(default_factory=list)
     clock_drift_ppm: Annotated[float, Field(ge=-1e5, le=1e5)] = 0.0
@@ -51,12 +53,15 @@ class ValveUnit(datasheets.Thrusters, Simulated):
 
     @property
     def errors(self) -> list[ThrusterError]:
-        """One for each thruster, listed or not."""
+        """A ThrusterError for every thruster, with the defaults for those not listed."""
         listed = {error.thruster: error for error in self.thruster_errors}
         return [listed.get(n) or ThrusterError(thruster=n) for n in range(len(self.layout))]
 
     def fit(self, world: World) -> None:
-        """A thruster's own efficiency is left to the strength of its pulses."""
+        """Installs the thrusters and their tank in the world.
+
+        Each thruster's own efficiency is not applied here, but in the strength of its pulses.
+        """
         mount, thrust_n = self.true_mount_wxyz, self.thrust_n * self.efficiency
         loads = []
         for one, error in zip(self.layout, self.errors, strict=True):

@@ -13,11 +13,15 @@ from fsw.maths.rotation import ZERO, rotate, scale
 
 
 class TorquerUnit(datasheets.Torquers, Simulated):
+    """The simulated torquers' settings: their datasheet and true efficiency."""
+
     efficiency: Annotated[float, Field(ge=0, le=10)] = 1.0
     """True dipole over commanded."""
 
 
 class TorquerEmulator(NspEmulator[TorquerUnit]):
+    """Emulates the torquer driver, which holds a commanded dipole for a commanded time."""
+
     settings = TorquerUnit
     faults = frozenset({"dropout", "reset"})
     acts_on_the_world = True

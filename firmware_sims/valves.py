@@ -15,6 +15,8 @@ _REMEMBERED_FIRES = 64
 
 
 class ValveEmulator(NspEmulator[ValveUnit]):
+    """Emulates the valve driver: its checks on FIRE commands, latch valves and watchdog."""
+
     settings = ValveUnit
     faults = frozenset({"dropout", "reset", "stuck_open", "stuck_shut", "weak"})
     acts_on_the_world = True
@@ -25,14 +27,14 @@ class ValveEmulator(NspEmulator[ValveUnit]):
         self._efficiencies = [error.efficiency for error in unit.errors]
         self._valve_delay_ns = to_ns(unit.valve_delay_s)
         self._boot = 0
-        """Counts every start, in memory that outlasts the power."""
+        """The number of boots so far, which survives a loss of power."""
         self._strengths = [1.0] * len(unit.layout)
         self._scatter = self.noise("thrust")
         self._open_ns = [range(0)] * len(unit.layout)
-        """The span of each valve's latest pulse, in its coil."""
+        """The times for which each valve's coil is energised by its latest pulse."""
         self._jammed: set[int] = set()
         self._isolated: set[int] = set()
-        """Latch valves keep their places with the power off."""
+        """The thrusters whose latch valves are shut. They stay shut with the power off."""
 
     def power_on(self, t_ns: int) -> None:
         super().power_on(t_ns)
@@ -47,7 +49,7 @@ class ValveEmulator(NspEmulator[ValveUnit]):
         return (elapsed_ns + round(elapsed_ns * self.unit.clock_drift_ppm * 1e-6)) // 1000
 
     def receive(self, t_ns: int, data: bytes) -> None:
-        """Each frame acts at its own last byte, so what follows a FIRE does not make it late."""
+        """Takes the host's bytes frame by frame, so that later bytes do not make a FIRE late."""
         while cut := data.find(slip.END * 2) + 1:
             super().receive(t_ns, data[:cut])
             data = data[cut:]
@@ -131,7 +133,8 @@ class ValveEmulator(NspEmulator[ValveUnit]):
             return valves.Outcome.LATE
         if self._sequence is not None and not valves.is_newer(ticket.sequence, self._sequence):
             return valves.Outcome.OUT_OF_SEQUENCE
-        # Used up even if refused, or a copy could come when its deadline is near.
+        # The sequence number is spent even if the deadline is too far ahead. Otherwise a copy of
+        # the refused frame could fire later, when that deadline is near.
         self._sequence = ticket.sequence
         too_far = ahead_us > valves.MAX_AHEAD_US
         return valves.Outcome.WRONG_CLOCK if too_far else valves.Outcome.FIRED
@@ -141,7 +144,7 @@ class ValveEmulator(NspEmulator[ValveUnit]):
         if width_ns < to_ns(self.unit.min_pulse_s):
             return
         scatter = max(0.0, 1 + self.unit.thrust_noise * lib.sim_random_normal(self._scatter))
-        # A valve that never shuts between two pulses burns on as it was.
+        # A valve that stays open from one pulse to the next keeps the same strength.
         if start_ns > self._open_ns[valve].stop:
             self._strengths[valve] = scatter
         start_ns = max(start_ns, self._open_ns[valve].stop)

@@ -50,17 +50,21 @@ _MEASUREMENT_REGISTERS = {
 
 
 class _RefusedError(Exception):
-    """Carries the code of a VNERR reply."""
+    """A refused command. Its argument is the code for the VNERR reply."""
 
 
 class Vn100Unit(datasheets.Vn100, Simulated):
+    """The simulated VN-100's settings: its datasheet, true gyro errors and sampling phase."""
+
     bias_deg_h: Vector = ZERO
     scale_error: Vector = ZERO
     phase_s: NonNegative = 0.0
-    """Samples fall at this time, and every period from it."""
+    """The time of one sample. The others fall whole periods from it."""
 
 
 class Vn100Emulator(Emulator[Vn100Unit]):
+    """Emulates the VN-100's registers, ASCII stream and binary output."""
+
     settings = Vn100Unit
     faults = SENSOR_FAULTS | {"clock_offset"}
     fault_size = FaultSize("size_deg_s", math.radians(1), 0.5)
@@ -94,13 +98,15 @@ class Vn100Emulator(Emulator[Vn100Unit]):
         self._restart_output(t_ns)
 
     def _restart_output(self, t_ns: int) -> None:
-        """Binary output, once it is on, takes the place of the ASCII stream."""
+        """Schedules the next sample. Binary output, when it is on, replaces the ASCII stream."""
         if self._binary_port:
             self.period_ns = self._divisor * SECOND_NS // vn100.IMU_RATE_HZ
         else:
             self.period_ns = period_ns(self._stream_hz)
-        usual = self._binary_port and self._mask == _TIME_AND_RATE
-        self._sample_by("sim_vn100_sample" if usual else None, self._firmware, self.world._plant)
+        has_kernel = self._binary_port and self._mask == _TIME_AND_RATE
+        self._sample_by(
+            "sim_vn100_sample" if has_kernel else None, self._firmware, self.world._plant
+        )
         running = (self._binary_port or self._stream_type) and not self._paused
         since_ns = (t_ns - to_ns(self.unit.phase_s)) % self.period_ns
         self.sample_due_ns = t_ns - since_ns + self.period_ns if running else NEVER_NS
@@ -145,8 +151,8 @@ class Vn100Emulator(Emulator[Vn100Unit]):
             for field in _MEASUREMENT_REGISTERS[register]
             for form, value in zip(_TEXT_FORMATS[field], measured[field], strict=False)
         ]
-        air = [f"{_TEMPERATURE_C:+05.1f}", f"{_PRESSURE_KPA:+08.3f}"]
-        return texts + air if register == _RAW_REGISTER else texts
+        atmosphere = [f"{_TEMPERATURE_C:+05.1f}", f"{_PRESSURE_KPA:+08.3f}"]
+        return texts + atmosphere if register == _RAW_REGISTER else texts
 
     def on_bytes(self, t_ns: int, data: bytes) -> None:
         for item in self._decoder.feed(data):
@@ -159,7 +165,7 @@ class Vn100Emulator(Emulator[Vn100Unit]):
                 self.send(t_ns, vn100.sentence("VNERR", f"{error.args[0]:02d}"))
 
     def _obey(self, t_ns: int, command: str, words: list[str]) -> list[object]:
-        """What the reply adds to the echo of the command."""
+        """Obeys a command, and returns the fields that the reply adds to the command's echo."""
         if command == "VNRRG":
             (register,) = _integers(words, 10)
             return self._read(t_ns, register)

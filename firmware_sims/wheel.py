@@ -14,13 +14,18 @@ from fsw.maths.rotation import rotate
 
 
 class WheelsUnit(datasheets.Wheels, Simulated):
+    """The simulated wheels' settings: their datasheet, tachometer noise and friction."""
+
     noise_rad_s: NonNegative = 0.05
     friction_n_m: NonNegative = 1e-4
-    """Slows an idle wheel."""
+    """The torque that slows an idle wheel."""
 
 
 class WheelEmulator(NspEmulator[WheelsUnit]):
-    """Commands act from the tick in which they are sent, and readings are of that tick."""
+    """Emulates all the wheels on one link.
+
+    Commands act from the tick in which they are sent, and readings are of that tick.
+    """
 
     settings = WheelsUnit
     faults = SENSOR_FAULTS - {"stuck"}

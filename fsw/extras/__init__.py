@@ -1,1 +1,1 @@
-"""What only some spacecraft fly. The core reaches it only through `fsw.assembly`."""
+"""Flight code that only some spacecraft need. The core reaches it only through `fsw.assembly`."""

@@ -9,6 +9,8 @@ from fsw.extras._shared import Address, Rate
 
 
 class PolledDevice(api.Device):
+    """The datasheet keys that the polled NSP sensors share."""
+
     rate_hz: Rate = 1.0
     address: Address
     host_address: Address = nsp.HOST
@@ -18,11 +20,13 @@ Sheet = TypeVar("Sheet", bound=PolledDevice)
 
 
 class PolledDriver(api.NspDriver[Sheet], api.SampleDriver[Sheet]):
+    """The base of the drivers that take each sample by reading one NSP file."""
+
     file: bytes
 
     @abstractmethod
     def on_file(self, arrived_ns: int, data: bytes) -> None:
-        """Raises FrameError if `data` is not the file."""
+        """Decodes a reply into a sample. Raises FrameError if `data` is not the expected file."""
 
     def start(self) -> api.Script:
         self.command(self.sheet.address, nsp.PING)

@@ -28,7 +28,7 @@ def sheet_of(flight: api.Flight, task: str, device: str, kind: type[Sheet]) -> S
 
 
 class Status:
-    """Logs an event only when it differs from the last."""
+    """Logs a status event only when its name differs from the previous one's."""
 
     def __init__(self, flight: api.Flight, first: str) -> None:
         self._flight, self._name = flight, first

@@ -4,7 +4,7 @@ from fsw.extension import api
 
 
 class Driver(api.PassiveDriver[api.Device]):
-    """There is no wire, so there is nothing to send or to read."""
+    """A driver that sends and reads nothing, since a magnet and rods have no electronics."""
 
     datasheet = api.Device
 

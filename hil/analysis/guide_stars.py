@@ -30,26 +30,30 @@ _CROWDED_DEG = math.degrees(2 * math.sqrt(2) * guide.DIRECTED_HALF_WIDTH_RAD)
 
 @dataclass(frozen=True)
 class PickedStar:
+    """A guide star, and how far it is from any star that could be mistaken for it."""
+
     hr: int
-    """Its number in the Bright Star Catalogue; for a blend, that of the nearest member."""
+    """The star's number in the Bright Star Catalogue; for a blend, the nearest member's."""
     ra_deg: float
     dec_deg: float
     magnitude: float
     rival_hr: int | None
-    """The nearest star that could be taken for it, if there is one."""
+    """The HR number of the nearest star that could be mistaken for this one, if there is one."""
     rival_deg: float
     max_error_deg: float
-    """The largest attitude error at which it is safe as a base."""
+    """The largest attitude error at which this star is safe as a base star."""
 
 
 @dataclass(frozen=True)
 class GuidePlan:
+    """One target's attitude, guide stars and search windows."""
+
     name: str
     attitude_wxyz: Quat
     window_deg: float
     backup_window_deg: float | None
     stars: list[PickedStar]
-    """The base, the backup base if there is one, and the rest."""
+    """The guide stars in order: the base, the backup base if there is one, and the rest."""
     spread_deg2: float
 
     def as_table(self) -> dict[str, Any]:
@@ -63,6 +67,8 @@ class GuidePlan:
 
 
 class _Request(Settings):
+    """The validated arguments of `pick_guide_stars`."""
+
     name: Name
     ra_deg: Annotated[float, Field(ge=0, le=360)] | None
     dec_deg: Annotated[float, Field(ge=-90, le=90)] | None
@@ -108,7 +114,7 @@ class _Sky:
         return int(self._numbers[(self._listed @ self.directions[star]).argmax()])
 
     def describe(self, star: int) -> PickedStar | None:
-        """None if a directed search might lock onto a neighbour instead."""
+        """The star as a PickedStar, or None if a directed search might lock onto a neighbour."""
         magnitude, away_deg = self.magnitudes[star], self.separations_deg(self.directions[star])
         away_deg[star] = 180
         if (away_deg[self.magnitudes <= magnitude + SEARCH_MAGNITUDES] < _CROWDED_DEG).any():
@@ -127,7 +133,7 @@ class _Sky:
 
 
 def _usable(sky: _Sky, tracker: GuideTracker, attitude: Quat, error_deg: float) -> list[int]:
-    """The stars that stay in view under that error, brightest first."""
+    """The stars that stay in view with an attitude error of `error_deg`, brightest first."""
     to_inertial = multiply(attitude, tracker.mount_wxyz)
     axes = [rotate(to_inertial, axis) for axis in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
     x, y, z = np.array(axes) @ sky.directions.T
@@ -151,7 +157,7 @@ def pick_guide_stars(
     """Guide stars for a boresight (J2000) and roll, or else for an attitude of the body.
 
     `error_deg` is the largest attitude error expected on arrival. `magnitudes` are instrument
-    magnitudes by HR number, and `settings` the tracker's told keys, such as `mount_wxyz`.
+    magnitudes by HR number, and `settings` the tracker's datasheet keys, such as `mount_wxyz`.
     Raises InputError, also for a field that has no safe set of stars.
     """
     tracker = validate(GuideTracker, {**(settings or {}), "protocol": "nsp-guide"}, "tracker")

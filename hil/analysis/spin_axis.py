@@ -27,7 +27,7 @@ from fsw.maths.rotation import (
 from hil.space.frames import Instant, as_vec
 
 INERTIA_RATIO = 1.483
-"""ACE's spin moment over its transverse one."""
+"""ACE's spin moment of inertia over its transverse one."""
 _Z: Vec = (0.0, 0.0, 1.0)
 
 
@@ -54,6 +54,8 @@ class FreeSpin:
 
 @dataclass(frozen=True)
 class SpinSolution:
+    """The spin axis, phase and rate that the flight kernel found, in degrees and rpm."""
+
     t_s: float
     ra_deg: float
     dec_deg: float
@@ -71,6 +73,8 @@ class SpinSolution:
 
 @dataclass(frozen=True)
 class SpinError:
+    """How far a solution is from the true spin, and how many stars it misidentified."""
+
     axis_deg: float
     phase_deg: float
     rate_rpm: float
@@ -81,12 +85,14 @@ class SpinError:
 
 @dataclass(frozen=True)
 class SpinAxisResult:
+    """What one simulated search saw, with its solution and error if it was solved."""
+
     search_s: float
     sun_angle_deg: float
     transits: int
     sun_pulses: int
     unique_without_pairs: int
-    """Transits with just one candidate by magnitude and Sun angle."""
+    """The number of transits with just one candidate star by magnitude and Sun angle."""
     solution: SpinSolution | None
     error: SpinError | None
 
@@ -125,7 +131,7 @@ def score(fix: SpinFix, spin: FreeSpin, seen: list[Seen]) -> SpinError:
 def observe(
     motion: Motion, rate_rad_s: float, sun_inertial: Vec, seed: int, false_stars: int = 0
 ) -> tuple[list[Seen], list[SunSighting]]:
-    """One search, with the Sun sensor misaligned by all that the budget allows."""
+    """Simulates one search, with the Sun sensor misaligned by all that the budget allows."""
     stars, sun = np.random.default_rng(seed).spawn(2)
     slit = SunSlit(scale(unit(as_vec(sun.normal(size=3))), SpinBudget().sun_sensor_rad))
     sweep = Sweep.of(motion, rate_rad_s)
@@ -159,7 +165,7 @@ def find_spin_axis(
 ) -> SpinAxisResult:
     """Simulates a search about this true axis (GCRF), and solves it from the sightings alone.
 
-    The solver is told a rate that is wrong by up to 2 percent (ACE's 0.1 rpm in 5), and that the
+    The solver assumes a rate that is wrong by up to 2 percent (ACE's 0.1 rpm in 5), and that the
     nutation is at most the larger of `nutation_deg` and 0.25 deg. A date with no zone is UTC.
     """
     _require("right ascension (deg)", ra_deg, -360, 360)

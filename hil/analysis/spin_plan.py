@@ -15,7 +15,7 @@ from hil.space.frames import Instant
 def plan_spin_turn(scenario: Scenario | str | os.PathLike[str]) -> SpinPlan:
     """Predicts the count, duration and nutation of the scenario's `spinning` turn.
 
-    It uses what the flight software is told, and the Sun angle of the initial attitude.
+    It uses the flight software's own settings, and the Sun angle of the initial attitude.
     Raises InputError, saying why, for a turn that the flight software would refuse.
     """
     scenario = as_scenario(scenario)

@@ -10,7 +10,7 @@ from hil.plugin import nsp
 
 
 class Spell(plugin.Settings):
-    """A stretch of the run. With no duration it lasts."""
+    """An interval of the run. With no `duration_s`, it lasts to the end."""
 
     start_s: plugin.NonNegative = 0.0
     duration_s: plugin.Positive = 1e12
@@ -20,13 +20,15 @@ class Spell(plugin.Settings):
 
 
 class PolledUnit(PolledDevice, plugin.Simulated):
-    pass
+    """The settings that the simulated polled NSP sensors share."""
 
 
 Unit = TypeVar("Unit", bound=PolledUnit)
 
 
 class PolledEmulator(plugin.NspEmulator[Unit]):
+    """The base of the emulators that answer a ping, and measure when their one file is read."""
+
     file: bytes
     identity: bytes
 

@@ -19,11 +19,11 @@ MAX_TURN_PER_TICK_DEG = 10.0
 """docs/algorithms/passive-magnetic.md gives the error in the damping at this limit."""
 _STEP = 0.25
 _SETTLED = 40.0
-"""A travel after which a rod is on its boundary, to the last digit."""
+"""The normalised change of field after which a rod is on its boundary, to the last digit."""
 
 
 class Rod(plugin.Settings):
-    """The defaults are the paper's rod of AEM 4750, 1.47 m by 2.75 mm."""
+    """One hysteresis rod. The defaults are the paper's rod of AEM 4750, 1.47 m by 2.75 mm."""
 
     axis: plugin.Direction
     volume_cm3: plugin.Positive = 8.77
@@ -60,7 +60,7 @@ class Hysteresis:
         self.field_oe, self._place = field_oe, self._place_at(field_oe)
 
     def flux_gauss(self, field_oe: float) -> float:
-        """What a move to that field would give. The state stays."""
+        """The flux density that a move to `field_oe` would give. The state does not change."""
         shift_oe = self._coercivity_oe * (1 - 2 * self._place_at(field_oe))
         return self._gauss_per_rad * math.atan(self.k_per_oe * (field_oe + shift_oe))
 
@@ -80,7 +80,7 @@ class Hysteresis:
 
 
 class Unit(plugin.Simulated):
-    """Both are in the device's frame. The flight software is told of neither."""
+    """The magnet and the rods, in the device's frame. The flight software knows of neither."""
 
     dipole_a_m2: plugin.Vector = rotation.ZERO
     rods: Annotated[list[Rod], Field(max_length=32)] = []
@@ -98,6 +98,8 @@ class Unit(plugin.Simulated):
 
 
 class Emulator(plugin.Emulator[Unit]):
+    """Applies the dipole of the magnet and the rods to the spacecraft, updated at every tick."""
+
     settings = Unit
     faults = frozenset()
 
@@ -137,7 +139,10 @@ class Emulator(plugin.Emulator[Unit]):
         self._before = truth
 
     def field_at_mid_tick_t(self, now: plugin.Truth) -> rotation.Vec:
-        """A dipole is held for a tick. One that suited its start would lag, and so damp."""
+        """The body-frame field, predicted for the middle of the coming tick.
+
+        A dipole is held for a tick. One that suited the tick's start would lag, and add damping.
+        """
         before = self._before or now
         # The body's axes turn, at a changing rate; and the field itself changes along the orbit.
         gained = rotation.subtract(now.rate_body_rad_s, before.rate_body_rad_s)
@@ -149,7 +154,10 @@ class Emulator(plugin.Emulator[Unit]):
 
 
 def magnet_to_field_deg(block: plugin.Block) -> plugin.Floats:
-    """Of the sum of the permanent magnets. With none there is no angle, and a check fails."""
+    """The angle from the permanent magnets' total dipole to the field.
+
+    With no magnet the angle is NaN, so a check on it fails.
+    """
     dipoles = [one.dipole_body_a_m2 for one in block.devices.values() if isinstance(one, Unit)]
     dipole, field = np.sum([rotation.ZERO, *dipoles], axis=0), block["true_field_body_t"]
     angle = np.arctan2(np.linalg.norm(np.cross(field, dipole), axis=1), field @ dipole)

@@ -29,7 +29,10 @@ def _coast(block: plugin.Block) -> np.ndarray:
 
 
 def _along_field(block: plugin.Block) -> np.ndarray:
-    """In a strong field, while its upward line is astern, so that the velocity does not bar it."""
+    """The rows in which +z should follow the field: it is strong, and there is no coast.
+
+    The field line's upward end must also point astern, so that the velocity does not bar it.
+    """
     line = block.to_inertial(block["true_field_body_t"] * (1, 0, 1))
     ahead = (line * block["true_velocity_m_s"]).sum(axis=1) * -block["true_position_m"][:, 2] > 0
     return np.asarray(block.between("strong_field", "weak_field") & ~ahead & ~_coast(block))

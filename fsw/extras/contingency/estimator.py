@@ -26,15 +26,19 @@ _PROBATION_NS = 60 * SECOND_NS
 
 @dataclass(slots=True)
 class _Sensor:
+    """A magnetometer or Sun sensor, with its error model and its record of refused samples."""
+
     driver: SampleDriver[Any]
     model: Struct
     is_field: bool
     refused_ns: int = 0
-    """The time that its refused samples cover, less that of the samples accepted since."""
+    """The time covered by refused samples, less that covered by samples accepted since."""
     seen_ns: int = -NEVER_NS
 
 
 class Contingency:
+    """An attitude estimator that uses the gyro, magnetometers and Sun sensors, but no stars."""
+
     timetag_poorly_observed = False
 
     def __init__(
@@ -63,11 +67,11 @@ class Contingency:
         self.rate_fresh = False
 
     def adopt(self, t_ns: int, fix: Struct) -> bool:
-        """Goes on from another estimator's attitude."""
+        """Continues from another estimator's attitude. Returns whether the fix was accepted."""
         return bool(lib.fsw_contingency_anchor(self._state, fix) == OK)
 
     def take_fix(self, t_ns: int, fix: Struct, tracker: str) -> bool:
-        """These estimators use no star tracker."""
+        """Refuses the fix, since the contingency estimators use no star tracker."""
         return False
 
     def take_direction(
@@ -78,11 +82,11 @@ class Contingency:
         sigma_rad: float,
         bias_rad: float,
     ) -> bool:
-        """Their gains are fixed for the field and the Sun, so they take no other direction."""
+        """Refuses the direction, since the gains are fixed for the field and the Sun alone."""
         return False
 
     def attitude_at(self, t_ns: int, attitude: Struct) -> bool:
-        """They keep no history of the attitude."""
+        """Returns False, since the contingency estimators keep no history of the attitude."""
         return False
 
     def take_samples(self, now_ns: int) -> None:
@@ -140,7 +144,7 @@ class Contingency:
             self.reset(now_ns, "the sensors keep disagreeing")
         used_sun = state.coarse.count[lib.FSW_SUN_BIAS] > 0
         if lib.fsw_contingency_start(state, COARSE_SIGMA_RAD) == OK:
-            # Any fresh start fits its own samples, so after a quarrel it must first prove itself.
+            # Any fresh start fits its own samples, so after a divergence it is not trusted yet.
             if self._diverged:
                 self._diverged, self._trusted_from_ns = False, now_ns + _PROBATION_NS
             source = "magnetometer and Sun" if used_sun else "magnetometer"

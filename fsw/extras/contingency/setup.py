@@ -20,7 +20,10 @@ _PAIR_PERIODS = 1.5
 
 @dataclass(slots=True)
 class BudgetedSensor:
-    """Sigmas are on each axis: in T for the field, and of the Sun's unit vector."""
+    """A magnetometer or Sun sensor, with its error budget.
+
+    Sigmas are for each axis: in T for the field, and of the unit vector for the Sun.
+    """
 
     driver: SampleDriver[Any]
     is_field: bool
@@ -28,7 +31,7 @@ class BudgetedSensor:
     period_s: float
     noise_sigma: float
     model_sigma: float
-    """Of the reference that it is compared with."""
+    """The sigma of the onboard reference that the sensor is compared with."""
     bias_sigma: float
 
     @property
@@ -63,8 +66,12 @@ def _white_equivalent(config: FlightConfig, sensor: BudgetedSensor) -> float:
 
 
 def _weight_sigma(config: FlightConfig, sensor: BudgetedSensor) -> float:
-    """One variance cannot tell the isotropic filter that the Sun leaves an axis unseen, so there
-    a magnetometer that weighed any less would never correct that axis."""
+    """The sigma by which the estimator weighs the sensor's samples.
+
+    Only the full filter inflates it for slow errors. The isotropic filter's one variance cannot
+    show that the Sun leaves an axis unobserved, so there a magnetometer with any less weight would
+    never correct that axis.
+    """
     is_full = config.navigation.estimator == "full"
     return _white_equivalent(config, sensor) if is_full else sensor.total_sigma
 
@@ -81,7 +88,7 @@ def _gains(
     drift_rad_s = reckoner.bias_model[lib.FSW_GYRO_BIAS].initial_sigma
 
     def rate_per_s(sensor: BudgetedSensor, length: float) -> float:
-        """Balances the sensor's noise, averaged over 1/rate, against the gyro's error in it."""
+        """The correction rate that balances sensor noise, averaged over 1/rate, and gyro error."""
         density = (_white_equivalent(config, sensor) / length) ** 2 * sensor.period_s
         against_drift: float = (4 * drift_rad_s**2 / density) ** (1 / 3)
         return max(against_drift, float(reckoner.gyro_noise_rad_root_s) / math.sqrt(density))
@@ -108,7 +115,7 @@ def _gains(
 def new_estimator(
     config: FlightConfig, reckoner: Struct, sensors: Sequence[BudgetedSensor]
 ) -> Struct:
-    """It points at `reckoner`, which the caller must keep."""
+    """A new fsw_contingency struct. It points at `reckoner`, which the caller must keep alive."""
     field = next(sensor for sensor in sensors if sensor.is_field)
     sun = next((sensor for sensor in sensors if not sensor.is_field), None)
     error_sigma = [

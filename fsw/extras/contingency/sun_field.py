@@ -29,19 +29,24 @@ _Sample = tuple[int, Vec | None]
 
 @dataclass(slots=True)
 class _Pair:
+    """One Sun sensor and one magnetometer, and the state of the check between them."""
+
     sun: BudgetedSensor
     field: BudgetedSensor
     sun_sigma_rad: float
     field_sigma_t: float
     mismatched: bool = False
     contrary_ns: int = NEVER_NS
-    """Since when every comparison has spoken against `mismatched`."""
+    """The time since which every comparison has contradicted `mismatched`, or NEVER_NS."""
     field_ns: int = -NEVER_NS
     field_body_t: Vec = ZERO
 
 
 class SunFieldMonitor:
-    """Run `step` each tick, before the estimator clears the drivers' samples."""
+    """Logs an event when a Sun sensor and a magnetometer start or stop disagreeing.
+
+    Run `step` each tick, before the estimator clears the drivers' samples.
+    """
 
     def __init__(
         self,
@@ -102,7 +107,7 @@ class SunFieldMonitor:
         error_rad = abs(measured_rad - model_rad)
         contrary = pair.mismatched or error_rad > threshold_rad
         if contrary:
-            # The body turns between the two samples, and that much proves nothing either way.
+            # The body turns between the two samples, so that much error is not counted as evidence.
             turned_rad = angle_between(before_t, field_body_t)
             skew_rad = _SKEW_MARGIN * turned_rad * abs(sun_ns - field_ns) / span_ns
             if pair.mismatched:

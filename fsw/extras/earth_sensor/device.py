@@ -21,6 +21,8 @@ _Small = Annotated[float, Field(ge=0, le=10)]
 
 
 class State(IntEnum):
+    """The status that the sensor reports for each detector."""
+
     GOOD = 0
     NO_HORIZON = 1
     SUN = 2
@@ -28,11 +30,15 @@ class State(IntEnum):
 
 
 class Horizon(NamedTuple):
+    """One detector's reading: the horizon's angle from the sensor's +z, less `cone_deg`."""
+
     detector: int
     penetration_rad: float
 
 
 class Datasheet(PolledDevice):
+    """What the flight software knows of the Earth sensor: its geometry and error sigmas."""
+
     address: Address = 0x42
     cone_deg: Annotated[float, Field(ge=5, le=85)] = 64.0
     half_field_deg: Annotated[float, Field(gt=0, le=20)] = 10.0
@@ -49,6 +55,8 @@ class Datasheet(PolledDevice):
 
 
 class Driver(PolledDriver[Datasheet]):
+    """Polls the Earth sensor. A sample holds the horizons of the detectors that report GOOD."""
+
     datasheet = Datasheet
     quantity = "horizons"
     file = ANGLES_FILE

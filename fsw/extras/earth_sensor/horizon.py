@@ -12,28 +12,30 @@ from fsw.extension.api import rotation
 from fsw.extras._shared import FLATTENING, Vec, Z
 
 SIDES: dict[int, Vec] = {1: (1, 0, 0), 2: (-1, 0, 0), 3: (0, -1, 0), 4: (0, 1, 0)}
-"""Towards which each detector leans from +z."""
+"""The direction towards which each detector leans from +z, by the detector's number."""
 ALPHA = (1 - FLATTENING) ** -2 - 1
 _ITERATIONS, _SETTLED_RAD = 20, 1e-7
 
 
 class Earth(NamedTuple):
+    """The Earth's size, shape and pole, as seen from the spacecraft."""
+
     size: float
     """The horizon's equatorial radius over the orbit's radius."""
     sin_latitude: float
     pole: Vec
     alpha: float = ALPHA
-    """Zero for a sphere."""
+    """The squared ratio of equatorial to polar radius, less one. It is zero for a sphere."""
 
 
 class Nadir(NamedTuple):
-    """The geocentric one."""
+    """The measured geocentric nadir, and how well the horizons fit the model of the Earth."""
 
     direction: Vec
     swell_rad: float
     """How much larger the Earth looks than its model. Zero with two detectors."""
     misfit_rad: float
-    """How much larger it looks along x than along y. Zero with fewer than four."""
+    """How much larger the Earth looks along x than along y. Zero with under four detectors."""
 
 
 def ray(detector: int, from_z_rad: float) -> Vec:
@@ -42,7 +44,7 @@ def ray(detector: int, from_z_rad: float) -> Vec:
 
 
 def horizon_rad(size: float, sin_latitude: float, sin_azimuth: float, alpha: float) -> float:
-    """From the geocentric nadir, exactly. The azimuth runs from east towards north."""
+    """The horizon's exact angle from the geocentric nadir. Azimuth runs from east to north."""
     c, secant2 = sin_latitude**2, 1 / (1 - size**2)
     k1, k2 = c * (1 + secant2 * (1 + alpha * c)), (1 - c) * (1 + alpha * c * secant2)
     lean = alpha * sin_latitude * math.sqrt(max(0.0, 1 - c)) * sin_azimuth
@@ -58,7 +60,7 @@ def _excess_rad(seen: Vec, nadir: Vec, earth: Earth) -> float:
 
 
 def find_nadir(from_z_rad: Mapping[int, float], earth: Earth) -> Nadir | None:
-    """From each working detector's horizon angle. None unless both axes have a detector.
+    """The nadir from the working detectors' horizon angles. None unless each axis has a detector.
 
     The paper's formulae are linear, so they are applied until nothing is left to correct.
     """
@@ -82,6 +84,6 @@ def find_nadir(from_z_rad: Mapping[int, float], earth: Earth) -> Nadir | None:
 
 
 def roll_pitch_rad(nadir: Vec) -> tuple[float, float]:
-    """Of the sensor from the local vertical: a pitch about y, then a roll about x."""
+    """The sensor's roll and pitch from the local vertical: pitch about y, then roll about x."""
     x, y, z = nadir
     return math.atan2(y, z), math.atan2(-x, math.hypot(y, z))

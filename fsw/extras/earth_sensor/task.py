@@ -13,13 +13,15 @@ from fsw.extras.earth_sensor.horizon import ALPHA, Earth, find_nadir, roll_pitch
 
 EVENTS = {4: "earth_four", 3: "earth_three", 2: "earth_two"}
 _GAINS = {4: math.sqrt(0.5), 3: math.sqrt(1.5), 2: 1.0}
-"""The worse axis's error, for a unit error in each detector."""
+"""The error on the worse axis for a unit error in each detector, by the number of detectors."""
 _GATE_SIGMAS = 5
 _STUCK_REPEATS, _NOISY_COUNTS = 2, 100
 _SILENT_PERIODS = 3
 
 
 class Table(api.TaskSettings):
+    """The settings in `tasks.earth-attitude`."""
+
     rate_hz: Annotated[float, Field(ge=0.5, le=100)] = 2.0
     sensor: str = "earth"
     model: Literal["oblate", "sphere"] = "oblate"
@@ -27,6 +29,8 @@ class Table(api.TaskSettings):
 
 
 class EarthAttitude(api.Task[Table]):
+    """The task that turns horizon angles into a nadir observation for the estimator."""
+
     settings = Table
 
     def __init__(self, table: Table, flight: api.Flight) -> None:
@@ -56,7 +60,7 @@ class EarthAttitude(api.Task[Table]):
         }
 
     def _take(self, t_ns: int, angles: dict[int, float]) -> str:
-        """Returns why there is no nadir, if there is none."""
+        """Gives the estimator one sample's nadir. Returns "", or else why there is no nadir."""
         flight, sheet, count = self.flight, self._sheet, len(angles)
         if (attitude := flight.attitude_at(t_ns)) is None:
             return "no attitude gives the yaw"
@@ -106,7 +110,7 @@ class EarthAttitude(api.Task[Table]):
         flattening_rad = ALPHA / 2 * earth.size
         if not earth.alpha:
             return flattening_rad, ALPHA / 2 * tangent
-        # The oblate model is only as good as the yaw that turns it.
+        # The oblate model is oriented by the estimated yaw, so it is only as good as that yaw.
         estimate = self.flight.estimate()
         share = math.hypot(*estimate.sigma_body_rad) if estimate else 2.0
         return share * flattening_rad, share * flattening_rad

@@ -18,6 +18,8 @@ _COMPLAINT_GAP_NS = 10 * SECOND_NS
 
 
 class Table(api.TaskSettings):
+    """The settings in `tasks.gps-attitude`."""
+
     rate_hz: Annotated[float, Field(ge=0.5, le=100)] = 2.0
     sensor: str = "phase"
     weak_db: api.Positive = 5.0
@@ -25,6 +27,8 @@ class Table(api.TaskSettings):
 
 
 class GpsAttitude(api.Task[Table]):
+    """The task that resolves the carrier phases' whole cycles, and feeds the estimator."""
+
     settings = Table
 
     def __init__(self, table: Table, flight: api.Flight) -> None:
@@ -43,7 +47,7 @@ class GpsAttitude(api.Task[Table]):
         )
         self._proven: Quat | None = None
         self._satellites: set[int] = set()
-        self._good, self._heard_ns, self._told_ns = 0, 0, -_COMPLAINT_GAP_NS
+        self._good, self._heard_ns, self._complained_ns = 0, 0, -_COMPLAINT_GAP_NS
 
     def step(self, now_ns: int) -> None:
         while self._samples:
@@ -81,8 +85,8 @@ class GpsAttitude(api.Task[Table]):
             if loss_db < self.table.weak_db:
                 cycles = track.x_cycles - x_line, track.y_cycles - y_line
                 direct[track.satellite] = Sighting(line, *cycles)
-            elif t_ns - self._told_ns >= _COMPLAINT_GAP_NS:
-                self._told_ns = t_ns
+            elif t_ns - self._complained_ns >= _COMPLAINT_GAP_NS:
+                self._complained_ns = t_ns
                 flight.event("gps_indirect", f"satellite {track.satellite}: {loss_db:.0f} dB weak")
         proven = self._proven if direct.keys() == self._satellites else None
         self._satellites = set(direct)
@@ -90,7 +94,10 @@ class GpsAttitude(api.Task[Table]):
         return resolve(list(direct.values()), coarse, self._baseline_cycles, sigma_cycles, proven)
 
     def _observe(self, t_ns: int, found: Fit) -> None:
-        """As the two baselines' directions. Both see a turn about z, so each counts for half."""
+        """Gives the estimator the fit, as the directions of the two baselines.
+
+        Both baselines see a rotation about z, so each gets half the weight about that axis.
+        """
         rows, (by_x, by_y) = found.cofactor, found.per_line_bias
         for baseline, across in ((X, 1), (Y, 0)):
             # The sum over the two axes across a baseline bounds the worst of them.

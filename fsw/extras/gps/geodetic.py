@@ -24,7 +24,7 @@ def from_itrf(position_m: Vec) -> Vec:
     x, y, z = position_m
     out_m = math.hypot(x, y)
     latitude = math.atan2(z, out_m)
-    for _ in range(4):  # each gains a factor of 150
+    for _ in range(4):  # each pass divides the error by 150
         latitude = math.atan2(z + _E2 * _normal_m(latitude) * math.sin(latitude), out_m)
     height_m = (
         out_m * math.cos(latitude) + z * math.sin(latitude) - EQUATOR_M**2 / _normal_m(latitude)

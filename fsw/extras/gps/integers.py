@@ -15,24 +15,28 @@ _RIVAL_MARGIN = 2.0  # in chi-square over the gate
 
 
 class Sighting(NamedTuple):
+    """One satellite's inertial direction, and its fractional phase on each baseline."""
+
     inertial: Vec
     x_cycles: float
     y_cycles: float
 
 
 class Fit(NamedTuple):
+    """An attitude fitted to the phases, with its whole cycles and its sensitivity to errors."""
+
     attitude_wxyz: Quat
-    """Sensor to inertial."""
+    """The rotation from the sensor's frame to the inertial frame."""
     integers: list[int]
     squares_cycles2: float
     cofactor: tuple[Vec, Vec, Vec]
     """The covariance about the sensor's axes, in rad^2, for a noise of one cycle."""
     per_line_bias: tuple[Vec, Vec]
-    """The turn, in rad, that one cycle on each baseline passes for."""
+    """For each baseline, the attitude error (rad) that one cycle of line bias causes."""
 
 
 def fit(sightings: Sequence[Sighting], start_wxyz: Quat, baseline_cycles: float) -> Fit | None:
-    """The nearest minimum of the squared phase residuals, by Gauss and Newton."""
+    """The nearest minimum of the squared phase residuals, by Gauss-Newton. None if it fails."""
     attitude, b = start_wxyz, baseline_cycles
     for _ in range(_ITERATIONS):
         ex, ey, ez = (rotation.rotate(attitude, axis) for axis in rotation.UNIT_MATRIX)
@@ -67,7 +71,7 @@ def fit(sightings: Sequence[Sighting], start_wxyz: Quat, baseline_cycles: float)
 
 
 def _gate(satellites: int) -> float:
-    """Wilson and Hilferty's quantile of chi-square."""
+    """The limit on chi-square for so many satellites, by Wilson and Hilferty's approximation."""
     freedom = 2 * satellites - 3
     spread = 2 / (9 * freedom)
     return freedom * (1 - spread + _GATE_SIGMAS * math.sqrt(spread)) ** 3
@@ -80,7 +84,7 @@ def resolve(
     sigma_cycles: float,
     proven_wxyz: Quat | None = None,
 ) -> Fit | str:
-    """The fit, or why there is none.
+    """Resolves the whole cycles. Returns the fit, or the reason why there is none.
 
     Wrong integers can fit too: satellites at one elevation all slip a cycle in the same tilt. So
     all others must fit much worse, unless the fit is near an attitude that was so proven.

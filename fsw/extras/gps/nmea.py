@@ -19,19 +19,23 @@ _ANGLE = re.compile(r"(\d{1,3})([0-5]\d(?:\.\d*)?)")
 
 
 class Gga(NamedTuple):
+    """The position and quality of a fix, from a GGA sentence."""
+
     day_s: float
     latitude_deg: float
     longitude_deg: float
     height_m: float
-    """Above the ellipsoid."""
+    """The height above the ellipsoid."""
     quality: int
     satellites: int
     hdop: float
 
 
 class Rmc(NamedTuple):
+    """The UTC date and time of day, from an RMC sentence."""
+
     midnight: datetime | None
-    """None if the receiver calls its fix void."""
+    """The start of the fix's UTC day. None if the receiver marks the fix as void."""
     day_s: float
 
 
@@ -67,7 +71,10 @@ def _place_text(place: Vec) -> str:
 
 
 def gga(when: datetime, place: Vec | None, satellites: int, hdop: float) -> bytes:
-    """`place` is latitude, longitude and height. The geoid is sent as the ellipsoid."""
+    """A GGA sentence for `place`: latitude, longitude and height, or None for no fix.
+
+    The geoid's height is sent as zero, so the altitude is above the ellipsoid.
+    """
     if place is None:
         return sentence(f"GPGGA,{_clock(when)},,,,,0,{satellites:02d},,,M,,M,,")
     fix = f"{_place_text(place)},1,{satellites:02d},{hdop:.1f},{place[2]:.1f}"
@@ -134,7 +141,10 @@ def _read_rmc(fields: list[str]) -> Rmc:
 
 
 def read(line: bytes) -> Gga | Rmc | str | None:
-    """None for a GGA with no fix, and the name of any other sentence. Raises FrameError."""
+    """Parses one line. Raises FrameError.
+
+    Returns a Gga or an Rmc, None for a GGA with no fix, or the name of any other sentence.
+    """
     if len(line) > _LONGEST_BYTES:
         raise FrameError(f"a line of {len(line)} bytes, expected at most {_LONGEST_BYTES}")
     if not (found := _SENTENCE.fullmatch(line)):
@@ -142,5 +152,5 @@ def read(line: bytes) -> Gga | Rmc | str | None:
     if (expected := reduce(xor, found[1])) != int(found[2], 16):
         raise FrameError(f"checksum {found[2].decode()}, expected {expected:02X}")
     fields = found[1].decode().split(",")
-    kind = "" if fields[0].startswith("P") else fields[0][2:]  # P is a maker's own
+    kind = "" if fields[0].startswith("P") else fields[0][2:]  # P marks a proprietary sentence
     return _read_gga(fields) if kind == "GGA" else _read_rmc(fields) if kind == "RMC" else fields[0]

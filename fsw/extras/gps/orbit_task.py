@@ -17,7 +17,7 @@ from fsw.extras.gps.receiver import LEAST_SATELLITES, Datasheet, Fix
 
 _MEASURED = range(1, 6)  # the other qualities are dead reckoning, typed in or simulated
 _GATE = 30.0  # chi-square, 3 degrees of freedom: 1e-6 of good fixes fail
-_SPEED_SIGMA_M_S = 300.0  # of the error at first, so a fix that stays behind cannot pass
+_SPEED_SIGMA_M_S = 300.0  # of the initial velocity error; a fix that stays put cannot pass
 _LEAST_SIGMA_M = 1.0
 _EARLY_S = 0.1
 _RESTART_REFUSALS = 3
@@ -25,6 +25,8 @@ _COMPLAINT_GAP_NS = 10 * SECOND_NS
 
 
 class Table(api.TaskSettings):
+    """The settings in `tasks.gps-orbit`."""
+
     rate_hz: Annotated[float, Field(ge=0.5, le=100)] = 1.0
     receiver: str = "gps"
     max_hdop: api.Positive = 6.0
@@ -35,14 +37,14 @@ class Table(api.TaskSettings):
 
 
 class Error:
-    """What must be added to the onboard orbit, in GCRF."""
+    """A Kalman filter's estimate of what must be added to the onboard orbit, in GCRF."""
 
     def __init__(self, t_ns: int, position_m: Vec, variance_m2: float) -> None:
         self.t_ns, self.position_m, self.velocity_m_s = t_ns, position_m, rotation.ZERO
         self.fixes, self._covariance = 1, (variance_m2, 0.0, _SPEED_SIGMA_M_S**2)
 
     def update(self, t_ns: int, seen_m: Vec, variance_m2: float, at_m: Vec, density: float) -> bool:
-        """False, with nothing changed, for a fix beyond the gate."""
+        """Takes in one fix. Returns False, with nothing changed, for a fix beyond the gate."""
         span_s, (pp, pv, vv) = (t_ns - self.t_ns) / SECOND_NS, self._covariance
         pp += span_s * (2 * pv + span_s * vv) + density * span_s**3 / 3
         pv += span_s * vv + density * span_s**2 / 2
@@ -68,6 +70,8 @@ class Error:
 
 
 class GpsOrbit(api.Task[Table]):
+    """The task that screens GPS fixes and, once enough agree, corrects the onboard orbit."""
+
     settings = Table
 
     def __init__(self, table: Table, flight: api.Flight) -> None:
@@ -77,7 +81,7 @@ class GpsOrbit(api.Task[Table]):
         self._error: Error | None = None
         self._last: Fix | None = None
         self._wild = 0
-        self._told_ns: dict[str, int] = {}
+        self._complained_ns: dict[str, int] = {}
 
     @property
     def _locked(self) -> bool:
@@ -92,12 +96,15 @@ class GpsOrbit(api.Task[Table]):
             heard_ns, fix = self._samples.popleft()
             why = (self._screen(heard_ns, fix) or self._take(fix)) if fix else "quality: no fix"
             self._last, kind = fix or self._last, why.partition(":")[0]
-            if why and now_ns >= self._told_ns.get(kind, -_COMPLAINT_GAP_NS) + _COMPLAINT_GAP_NS:
-                self._told_ns[kind] = now_ns
+            if (
+                why
+                and now_ns >= self._complained_ns.get(kind, -_COMPLAINT_GAP_NS) + _COMPLAINT_GAP_NS
+            ):
+                self._complained_ns[kind] = now_ns
                 self.flight.event("gps_fix_refused", why)
 
     def _screen(self, heard_ns: int, fix: Fix) -> str:
-        """Why the fix is no good on its face, if it is not."""
+        """Checks that a fix is of good quality, fresh and not frozen. Returns "", or the fault."""
         if (
             fix.quality not in _MEASURED
             or fix.satellites < LEAST_SATELLITES

@@ -27,18 +27,24 @@ Millimetres = Annotated[
 
 
 class Track(NamedTuple):
+    """One satellite's signal strength, direction and carrier phases.
+
+    The direction is a unit vector to the satellite, in ITRF. `x_cycles` and `y_cycles` are the
+    fractional parts of the phase differences along the two baselines.
+    """
+
     satellite: int
     signal_db_hz: float
     x_itrf: float
     y_itrf: float
     z_itrf: float
-    """The direction to the satellite."""
     x_cycles: float
     y_cycles: float
-    """The fraction of each baseline's phase difference."""
 
 
 class Datasheet(PolledDevice):
+    """What the flight software knows of the carrier-phase sensor: its antennas and errors."""
+
     address: Address = 0x52
     baseline_m: Annotated[float, Field(ge=0.2, le=3)] = 1.0
     half_cone_deg: Annotated[float, Field(ge=0, le=90)] = 80.0
@@ -53,11 +59,13 @@ class Datasheet(PolledDevice):
         return 1 + CHANNELS * TRACK.size + nsp.OVERHEAD_BYTES
 
     def direct_db_hz(self, cosine: float) -> float:
-        """The antenna's pattern, by the cosine of the angle from its boresight."""
+        """A direct signal's expected strength, by the cosine of its angle from the boresight."""
         return self.signal_db_hz - _ROLL_OFF_DB * (1 - cosine)
 
 
 class Driver(PolledDriver[Datasheet]):
+    """Polls the carrier-phase sensor. A sample holds one Track for each satellite."""
+
     datasheet = Datasheet
     quantity = "tracks"
     file = PHASES_FILE
@@ -78,7 +86,7 @@ class Driver(PolledDriver[Datasheet]):
 
 
 def pack_track(number: int, signal_db_hz: float, itrf: Vec, cycles: list[float]) -> bytes:
-    """The whole cycles are dropped."""
+    """One satellite's entry in the file of phases. The whole cycles are dropped."""
     return TRACK.pack(
         number,
         max(0, min(255, round(signal_db_hz * _DB_COUNTS))),

@@ -14,8 +14,10 @@ _DAY_S = 86_400
 
 
 class Fix(NamedTuple):
+    """A GGA sentence's position and quality, with its time on the run's scale."""
+
     t_s: float
-    """By the receiver's UTC, from the epoch."""
+    """The time of the fix since the epoch, according to the receiver's UTC."""
     latitude_deg: float
     longitude_deg: float
     height_m: float
@@ -25,6 +27,8 @@ class Fix(NamedTuple):
 
 
 class Datasheet(api.Device):
+    """What the flight software knows of the GPS receiver: its link, rate and position noise."""
+
     baud: Annotated[int, Field(ge=300, le=12_000_000)] = 9600
     rate_hz: Rate = 1.0
     latency_s: Latency = 0.05
@@ -36,6 +40,8 @@ class Datasheet(api.Device):
 
 
 class Driver(api.SampleDriver[Datasheet]):
+    """Reads the receiver's NMEA stream. Each GGA gives a sample, dated by the last RMC."""
+
     datasheet = Datasheet
     streams = True
     quantity = "fix"
@@ -46,7 +52,7 @@ class Driver(api.SampleDriver[Datasheet]):
         self._midnight = context.epoch.replace(hour=0, minute=0, second=0, microsecond=0)
         self._epoch_day_s = (context.epoch - self._midnight).total_seconds()
         self._ahead_s = 0.0
-        """Of the last RMC's date and time, against ours. It gives each GGA its day."""
+        """How far the last RMC's date and time led the onboard clock. It gives a GGA its day."""
         self._void_day_s = -1.0
 
     def start(self) -> api.Script:

@@ -22,7 +22,10 @@ def _volume(lines: Sequence[Vec]) -> float:
 def _baselines(
     lines: list[Vec], fractions: list[float], duals: list[Vec], length: float, sigma: float
 ) -> list[Vec]:
-    """In cycles. The first three lines are the ones that `duals` inverts."""
+    """The baseline vectors, in cycles, that have the right length and fit one baseline's phases.
+
+    `duals` is the dual basis of the first three `lines`.
+    """
     (d1, d2, d3), reach = duals, math.ceil(length) + 1
     slack = _SIGMAS * sigma * math.hypot(*d1, *d2, *d3)
     tests = [
@@ -52,7 +55,10 @@ def _baselines(
 def candidates(
     sightings: Sequence[tuple[Vec, float, float]], baseline_cycles: float, sigma_cycles: float
 ) -> list[Quat] | None:
-    """Sensor to inertial, each near enough to start a fit. None if there are too many to try."""
+    """The sensor-to-inertial attitudes that the phases allow, each near enough to start a fit.
+
+    Returns None if there are too many to try, or the satellites lie nearly in one plane.
+    """
     best = max(combinations(sightings, 3), key=lambda three: abs(_volume([s[0] for s in three])))
     ordered = [*best, *(one for one in sightings if one not in best)]
     lines = [one[0] for one in ordered]

@@ -1,4 +1,4 @@
-"""An attitude from a few guide stars, if they agree that they are the stars they seem to be."""
+"""An attitude from a few guide stars, if their geometry confirms their identities."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -13,14 +13,18 @@ _FEWEST_TO_OUTVOTE = 3
 
 
 class Sighting(NamedTuple):
+    """One guide star's known inertial direction, and its measured direction in the sensor."""
+
     direction_inertial: Vec
     direction_sensor: Vec
 
 
 class GuideFix:
+    """Solves Wahba's problem for the guide stars, leaving out any that do not fit."""
+
     def __init__(self) -> None:
         self.fix = ffi.new("fh_fix *")
-        """Sensor to inertial."""
+        """The result of `solve`, whose attitude is from the sensor's frame to the inertial."""
         self._chi_square = ffi.new("double *")
 
     def solve(self, sightings: Sequence[Sighting], sigma_rad: float) -> int:

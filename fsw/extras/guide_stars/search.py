@@ -38,6 +38,8 @@ Tracks: TypeAlias = Sequence[guide.Track]
 
 
 class GuideSearch:
+    """Finds a target's base star, then its other guide stars, and gives navigation the fixes."""
+
     def __init__(
         self, driver: GuideDriver, navigation: Navigation, ephemeris: Ephemeris, downlink: Downlink
     ) -> None:
@@ -55,7 +57,7 @@ class GuideSearch:
         self.last_seen: Tracks = ()
 
     def begin(self, now_ns: int, field: StarField, base_timeout_ns: int) -> None:
-        """The spacecraft is near the field's attitude. Searches on until `end`."""
+        """Starts a search that lasts until `end`. Call it when near the field's attitude."""
         self._field, self._timeout_ns, self._reported = field, base_timeout_ns, False
         self._stars_inertial = [star.direction_inertial for star in field.stars]
         self._search_base(now_ns, 0)

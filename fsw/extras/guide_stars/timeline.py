@@ -17,6 +17,8 @@ _NEAR_DEADBANDS = 2  # a coarse controller may never come nearer
 
 
 class Timeline:
+    """Slews to each target when it is due, and falls back to a pole or the Sun if it fails."""
+
     def __init__(
         self,
         settings: Guiding,
@@ -33,7 +35,7 @@ class Timeline:
         self._waiting = deque(settings.targets)
         self._field: StarField | None = None
         self._starless_since_ns: int | None = None
-        """None until the search begins."""
+        """When the search began or last had stars. None until the search begins."""
         self._survey_ends_ns: int | None = None
 
     def step(self, now_ns: int) -> None:
@@ -91,7 +93,7 @@ class Timeline:
         self._guidance.retarget(now_ns, field.attitude_wxyz)
 
     def _higher_pole(self) -> StarField:
-        """The one that the Earth is further from hiding."""
+        """The pole field that is nearest the zenith, and so furthest from the Earth's disc."""
         up = vec_of(self._ephemeris.position_m)
         return max(self._settings.poles, key=lambda pole: dot(pole.stars[0].direction_inertial, up))
 

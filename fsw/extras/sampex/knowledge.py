@@ -15,6 +15,8 @@ _LEAST_RATES = 3
 
 
 class Sighting(NamedTuple):
+    """The field, the Sun (if seen) and the wheel's momentum at one time, in the body frame."""
+
     t_s: float
     field_body_t: Vec
     sun_body: Vec | None
@@ -22,19 +24,23 @@ class Sighting(NamedTuple):
 
 
 class Fix(NamedTuple):
+    """The attitude solved from one sighting, and its sigmas."""
+
     seen: Sighting
     attitude_wxyz: rotation.Quat
     sigma_body_rad: Vec
 
 
 def triad(sun_body: Vec, field_body: Vec, sun: Vec, field: Vec) -> rotation.Quat:
-    """The Sun is matched exactly, and the field gives the turn about it."""
+    """The TRIAD attitude: the Sun is matched exactly, and the field gives the turn about it."""
     tilt = rotation.turn_onto(sun_body, sun)
     twist_rad = turn_about(sun, rotation.rotate(tilt, field_body), field)
     return rotation.multiply(rotation.from_rotation_vector(rotation.scale(sun, twist_rad)), tilt)
 
 
 class Knowledge:
+    """Estimates the attitude by TRIAD, and the total momentum by filtering its changes."""
+
     def __init__(
         self,
         table: Table,
@@ -63,7 +69,7 @@ class Knowledge:
         return rotation.apply(self._inverse, rotation.subtract(momentum, wheel))
 
     def update(self, seen: Sighting, models: Models, impulse_body: Vec, coast: bool) -> None:
-        """`impulse_body` is the torquers' since the last sighting."""
+        """Takes in a sighting. `impulse_body` is the torquers' impulse since the last one."""
         solved = self._solve(seen, models)
         before, self._fix = self._fix, None if coast else solved
         last, self._last = self._last, seen
@@ -75,7 +81,7 @@ class Knowledge:
             return
         middle = self._carried(self.momentum_body_n_m_s, wheel, span_s / 2)
         self.momentum_body_n_m_s = rotation.add(self._carried(middle, wheel, span_s), impulse_body)
-        # The step between the Sun and its stand-in is no motion.
+        # With no Sun, +y stands in for it. The jump in attitude at that switch is not a rate.
         if before and self._fix and (before.seen.sun_body is None) == (seen.sun_body is None):
             turn = rotation.multiply(
                 rotation.conjugate(before.attitude_wxyz), self._fix.attitude_wxyz
@@ -95,7 +101,10 @@ class Knowledge:
             self._sunset = (seen.t_s, cone_rad)
 
     def _carried(self, rate_from: Vec, wheel: Vec, span_s: float) -> Vec:
-        """The momentum as the turning body sees it. Without this, the lag would hide nutation."""
+        """The momentum in the body frame after the body has turned for `span_s`.
+
+        Without this propagation, the filter's lag would hide nutation.
+        """
         turn = rotation.scale(self._rate(rate_from, wheel), -span_s)
         return rotation.rotate(rotation.from_rotation_vector(turn), self.momentum_body_n_m_s)
 
@@ -125,7 +134,10 @@ class Knowledge:
         return Fix(seen, triad(sun, seen.field_body_t, models.sun, models.field_t), (x, y, z))
 
     def estimate(self, now_s: float, pitch_doubt_rad: float) -> api.Estimate | None:
-        """The newest fix, carried on. The doubt is what the wheel may have done since."""
+        """The newest fix, propagated to `now_s`. None if there is no trusted fix.
+
+        `pitch_doubt_rad` is the uncertainty in pitch from what the wheel may have done since.
+        """
         if (fix := self._fix) is None or not self.trusted:
             return None
         rate = self._rate(self.momentum_body_n_m_s, fix.seen.wheel_body_n_m_s)

@@ -21,13 +21,13 @@ class Models(NamedTuple):
 
     @property
     def apart_rad(self) -> float:
-        """From the Sun's line to the field's."""
+        """The acute angle between the Sun line and the field line."""
         angle = rotation.angle_between(self.sun, self.field_t)
         return min(angle, math.pi - angle)
 
     @property
     def in_shadow(self) -> bool:
-        """Of a cylinder."""
+        """Whether the spacecraft is in the Earth's shadow, taken as a cylinder."""
         aside_m = math.hypot(*rotation.cross(self.position_m, self.sun))
         return rotation.dot(self.position_m, self.sun) < 0 and aside_m < EQUATOR_M
 
@@ -41,7 +41,10 @@ def turn_about(axis: Vec, start: Vec, end: Vec) -> float:
 
 
 def target(models: Models, weak: bool, axis: Vec, field: Vec) -> Vec:
-    """Equations 6 and 7, unnormalised, in the frame in which the Sun's axis and field are given."""
+    """Where +z should point, unnormalised, by the paper's equations 6 and 7.
+
+    The result is in the frame of `axis`, which points at the Sun, and of `field`.
+    """
     across = rotation.cross(axis, field)
     if weak:
         ahead = rotation.dot(models.velocity_m_s, rotation.cross(models.sun, models.field_t)) > 0
@@ -64,7 +67,7 @@ def pitch_error_rad(
     short = math.atan2(x, z)
     if not half_arc_rad and abs(short) <= _LONG_TURN_RAD:
         return short
-    # Counted from the velocity, 0 to 2 pi, no turn from one pitch to another passes it.
+    # Pitch is counted from the velocity, 0 to 2 pi, so that no turn passes through the velocity.
     now = -math.atan2(velocity_body[0], velocity_body[2]) % math.tau
     aim = target(models, weak, models.sun, models.field_t)
     modelled = turn_about(models.sun, models.velocity_m_s, aim) % math.tau
@@ -75,7 +78,7 @@ def pitch_error_rad(
 def dipole_a_m2(
     momentum_body: Vec, sun_body: Vec, field_body_t: Vec, bias_n_m_s: float, gain: float
 ) -> Vec:
-    """Equations 4 and 5: they draw the momentum to both the pitch axis and the Sun."""
+    """The dipole that draws the momentum to both the pitch axis and the Sun (equations 4, 5)."""
     wanted = rotation.scale(rotation.add(PITCH_AXIS, sun_body), bias_n_m_s)
     excess = rotation.subtract(rotation.scale(momentum_body, 2), wanted)
     return rotation.scale(rotation.cross(excess, field_body_t), gain)

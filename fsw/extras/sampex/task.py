@@ -22,6 +22,8 @@ def _sheet(flight: api.Flight, table: Table, key: str, protocol: str) -> Any:
 
 
 class Sampex(api.Task[Table]):
+    """The task that flies Special Pointing, as both the estimator and the controller."""
+
     settings = Table
     controls = estimates = True
 
@@ -83,7 +85,7 @@ class Sampex(api.Task[Table]):
         flight.drive_wheels([wheel_n_m_s / self._per_rad_s[1]])
 
     def _sighting(self, now_ns: int) -> Sighting | None:
-        """The newest field sample since the last step, and the Sun's that is nearest in time."""
+        """The newest field sample since the last step, with the Sun sample nearest in time."""
         fields, suns = [one for one in self._fields if one[1]], list(self._suns)
         self._fields.clear()
         self._suns.clear()
@@ -126,7 +128,7 @@ class Sampex(api.Task[Table]):
         return self._knowledge.momentum_body_n_m_s[1] - inertia_kg_m2 * rate_rad_s
 
     def _drive_torquers(self, seen: Sighting) -> law.Vec:
-        """Returns the impulse that they should give. With no Sun, they are off."""
+        """Commands the torquers, and returns the expected impulse. With no Sun, they are off."""
         if not (seen.sun_body and self.flight.in_control and self._knowledge.trusted):
             return rotation.ZERO
         dipole = law.dipole_a_m2(

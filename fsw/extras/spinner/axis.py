@@ -17,7 +17,10 @@ RPM_RAD_S = math.tau / 60
 
 @dataclass(frozen=True)
 class SpinBudget:
-    """What is known beforehand. But for the tracker's sigma, the defaults are ACE's."""
+    """The expected spin rate and the error bounds that a search assumes.
+
+    The defaults are ACE's, except for the tracker's sigma.
+    """
 
     rate_rad_s: float = 5 * RPM_RAD_S
     rate_tolerance_rad_s: float = 0.1 * RPM_RAD_S
@@ -28,7 +31,7 @@ class SpinBudget:
     sun_angle_tolerance_rad: float = math.radians(2)
 
     def with_nutation(self, nutation_rad: float) -> "SpinBudget":
-        """Widened, if need be. Nutation tilts the Sun's sighting and the star's."""
+        """A copy that allows at least this nutation, which tilts both Sun and star sightings."""
         extra_rad = max(nutation_rad - self.nutation_rad, 0)
         return replace(
             self,
@@ -39,17 +42,19 @@ class SpinBudget:
 
 @dataclass(frozen=True)
 class SpinFix:
+    """The spin axis, phase and rate that one search found, at the time of its last transit."""
+
     t_ns: int
     attitude: Quat
-    """Of the spin frame, which is the body frame without its nutation."""
+    """The attitude of the spin frame, which is the body frame without its nutation."""
     covariance_spin_rad2: tuple[Vec, Vec, Vec]
-    """Of a small turn: x and y tilt the axis, and z is the phase."""
+    """The attitude error's covariance: x and y tilt the axis, and z is the phase."""
     rate_rad_s: float
     rate_sigma_rad_s: float
     nutation_rad: float
     false_probability: float
     hr: tuple[int | None, ...]
-    """Each transit's star."""
+    """The HR number of each transit's star, or None where it was not identified."""
 
     @property
     def axis_inertial(self) -> Vec:
@@ -70,7 +75,7 @@ class SpinFix:
 
     @property
     def phase_rad(self) -> float:
-        """About the axis, from the spin plane's ascending node on the equator to the tracker."""
+        """The tracker's angle about the axis, from the spin plane's ascending equatorial node."""
         node = normal_to((0.0, 0.0, 1.0), self.axis_inertial)
         tracker = rotate(self.attitude, (1.0, 0.0, 0.0))
         sine = dot(cross(node, tracker), self.axis_inertial)
@@ -79,6 +84,8 @@ class SpinFix:
 
 @dataclass(frozen=True)
 class Identification:
+    """The outcome of `identify`: each transit's candidates, and the fix if there is one."""
+
     candidates: tuple[int, ...]
     """How many stars fit each transit by magnitude and Sun angle alone. Empty with no Sun."""
     sun_angles_rad: tuple[float, ...]
@@ -109,7 +116,10 @@ def _fix_of(fix: Struct, transits: int) -> SpinFix:
 def identify(
     transits: Sequence[Transit], suns: Sequence[SunSighting], sun_inertial: Vec, budget: SpinBudget
 ) -> Identification:
-    """Both sequences are in order of time. With no solution, the result's `fix` is None."""
+    """Identifies the transits' stars, and solves for the spin.
+
+    `transits` and `suns` must be in order of time. With no solution, the result's `fix` is None.
+    """
     arrays = ffi.new("fsw_spin_transit[]", list(transits)), ffi.new("fsw_spin_sun[]", list(suns))
     counts = len(transits), len(suns), len(catalogue())
     search = ffi.new(

@@ -18,7 +18,7 @@ _OVERDUE_TURNS = 1.5
 
 
 def _line_weights(nutation_cycles_per_turn: float) -> list[list[float]]:
-    """Those that give the newest pulse's time and the period, by least squares.
+    """The least-squares weights that give the newest pulse's time and the period from pulse times.
 
     Nutation shifts each pulse, and thrust timed from shifted pulses can pump it. So its wave is
     fitted too. The ridge keeps that wave apart from the line when there is a cycle to a turn.
@@ -32,13 +32,15 @@ def _line_weights(nutation_cycles_per_turn: float) -> list[list[float]]:
 
 
 class SunClock:
+    """Fits the spin's period and phase to the latest Sun pulses."""
+
     def __init__(self, table: Spinning, sun: SlitDriver, inertia_ratio: float) -> None:
         self._table, self._pulses = table, sun.pulses
         self._weights = _line_weights(inertia_ratio)
         x, y, _ = rotate(slit_frame(sun.sheet.mount_wxyz), (1.0, 0.0, 0.0))
         self.slit_azimuth_rad = math.atan2(y, x)
         self.trouble: str | None = "no Sun pulses"
-        """Why the three below are not to be used, if so."""
+        """Why `pulse_ns`, `period_ns` and `sun_angle_rad` cannot be used, or None if they can."""
         self.pulse_ns, self.period_ns, self.sun_angle_rad = 0, 0.0, 0.0
         self._newest_ns = -NEVER_NS
 

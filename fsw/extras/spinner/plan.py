@@ -19,16 +19,18 @@ _SAME_BURN_S = 1.0  # as in the scheduler: a rest cools a thruster only beyond t
 
 @dataclass(frozen=True)
 class SpinPlan:
+    """The pulses of a planned train, and the turn and nutation that they should cause."""
+
     pulses: int
     pulse_s: float
     spacing_s: float
     duration_s: float
-    """From the start of the first pulse to the end of the last."""
+    """The time from the start of the first pulse to the end of the last."""
     step_deg: float
     turn_deg: float
-    """Of all the pulses, so up to one step more than was asked for."""
+    """The turn that all the pulses give, which is up to one step more than was asked for."""
     envelope_deg: float
-    """The nutation stays inside this, however long the train."""
+    """The bound that the nutation stays within, however long the train."""
     final_nutation_deg: float
     sun_angle_deg: float
     final_sun_angle_deg: float
@@ -46,13 +48,13 @@ class SpinPlan:
 
 
 def inertia_ratio(inertia_kg_m2: Inertia) -> float:
-    """The spin moment over the transverse one. It is also the nutation's cycles in one turn."""
+    """The spin moment of inertia over the transverse one, which is also nutation cycles a turn."""
     (xx, xy, _), (yx, yy, _), (_, _, zz) = inertia_kg_m2
     return zz / math.sqrt(xx * yy - xy * yx)
 
 
 def along_rhumb(axis: Vec, sun: Vec, heading_rad: float, turn_rad: float) -> Vec:
-    """Where a turn takes the axis, since it keeps a fixed heading from the Sun."""
+    """The spin axis after a turn along a rhumb line, which keeps a fixed heading from the Sun."""
     first_rad, closer_rad = angle_between(axis, sun), turn_rad * math.cos(heading_rad)
     last_rad = min(max(first_rad - closer_rad, 1e-9), math.pi - 1e-9)
     if abs(closer_rad) < 1e-9:
@@ -65,7 +67,10 @@ def along_rhumb(axis: Vec, sun: Vec, heading_rad: float, turn_rad: float) -> Vec
 
 
 def _check_valves(valves: datasheets.Thrusters, pulse_s: float, rest_s: float, count: int) -> None:
-    """A train does not pass through the scheduler, so its plan must keep the same limits."""
+    """Raises ValueError if a train breaks the valves' limits on rest and burn time.
+
+    The scheduler enforces these limits elsewhere, but a train does not pass through it.
+    """
     if count > 1 and rest_s < valves.min_off_s:
         raise ValueError(f"a valve would rest only {rest_s:.3f} s between pulses, under min_off_s")
     if valves.longest_burn_s and valves.cool_down_s:
@@ -85,7 +90,7 @@ def plan_train(
     period_s: float,
     sun_angle_rad: float,
 ) -> SpinPlan:
-    """Raises ValueError, saying why, for a train that cannot work."""
+    """Plans the train for the table's turn. Raises ValueError, saying why, if it cannot work."""
     rate_rad_s, pulse_s = math.tau / period_s, table.pulse_ns(valves) / SECOND_NS
     momentum_n_m_s = inertia_kg_m2[2][2] * rate_rad_s
     torques = table.torques_body_n_m(valves)

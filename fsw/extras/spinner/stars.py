@@ -20,6 +20,8 @@ _PATIENCE_SEARCHES = 2.5  # enough for the tracker to restart once
 
 
 class StarCheck:
+    """Measures the spin axis with the picket tracker, and reports whether a turn met its goal."""
+
     def __init__(
         self,
         table: Spinning,
@@ -33,10 +35,13 @@ class StarCheck:
         self._ephemeris, self._downlink = ephemeris.state, downlink
         frames = slit_frame(tracker.sheet.mount_wxyz), slit_frame(sun.sheet.mount_wxyz)
         self._sun_to_tracker = multiply(conjugate(frames[0]), frames[1])
-        catalogue()  # now, and not inside a tick
+        catalogue()  # load it now, and not inside a tick
 
     def search(self, now_ns: int) -> Generator[None, int, SpinFix | None]:
-        """Is sent the time at each tick. With no solution it says why, and returns None."""
+        """Runs one search, as a generator that is sent the time at each tick.
+
+        Returns the fix. With no solution it logs the reason, and returns None.
+        """
         period_ns = self._clock.period_ns or self._table.period_s * SECOND_NS
         self._tracker.search(round(period_ns))
         deadline_ns = now_ns + _PATIENCE_SEARCHES * SEARCH_TURNS * period_ns
@@ -71,7 +76,10 @@ class StarCheck:
         return fix or f"too few of {len(transits)} transits agree on an axis"
 
     def report(self, now_ns: int, fix: SpinFix, before: tuple[SpinFix, Vec] | None = None) -> None:
-        """`before` is the fix before a train, and where the whole train should have taken it."""
+        """Logs the axis that was found, and after a train, how far it is from the goal.
+
+        `before` holds the fix before the train, and the axis that the whole train should give.
+        """
         name, (ra_deg, dec_deg) = "spin_axis_found", fix.ra_dec_deg
         detail = (
             f"RA {ra_deg:.3f}, Dec {dec_deg:.3f} deg, "

@@ -16,6 +16,8 @@ _RESUME_SLOTS = 8
 
 
 class Train:
+    """Times and sends the pulses of one plan, and predicts the nutation that they leave."""
+
     def __init__(
         self,
         table: Spinning,
@@ -33,9 +35,9 @@ class Train:
         frame_bytes = valves.fire_bytes(1)
         lag_s = sheet.latency_s + sheet.valve_delay_s
         self._lead_ns = frame_bytes * sheet.byte_ns + to_ns(lag_s) + self._width_ns // 2
-        """From sending a pulse with no delay to the middle of its thrust."""
+        """The time from sending a pulse with no delay to the middle of its thrust."""
         self.answer_ns = 2 * frame_bytes * sheet.byte_ns + 2 * to_ns(sheet.latency_s) + REPLY_NS
-        # A new Sun pulse may move a slot a little, and must not move it past us.
+        # A new Sun pulse may move a slot a little, so send early enough not to miss the slot.
         self._ahead_ns = tick_ns + 2 * to_ns(table.max_jitter_s)
         sense = math.copysign(1, table.rate_rpm)
         x, y, _ = table.torques_body_n_m(sheet)[0]
@@ -43,15 +45,15 @@ class Train:
         self._phase_turns = sense * (math.radians(table.heading_deg) - push_rad) / math.tau
         self._centre_ns = self._not_before_ns = -NEVER_NS
         self._nutation = 0j
-        """In steps, just after the last pulse, as the told inertia predicts it."""
+        """The nutation just after the last pulse, in steps, predicted from the onboard inertia."""
 
     @property
     def end_ns(self) -> int:
-        """Of the last pulse that was sent."""
+        """The time at which the last pulse that was sent ends."""
         return self._centre_ns + self._width_ns // 2
 
     def _slot(self, earliest_ns: int, later: int = 0) -> tuple[int, int]:
-        """The centre and thruster of the first slot from that time, or of a later one."""
+        """The centre time and thruster of the first slot from `earliest_ns`, skipping `later`."""
         clock, per_turn = self._clock, self._table.pulses_per_turn
         turns = (earliest_ns - clock.pulse_ns) / clock.period_ns - self._phase_turns
         slot = math.ceil(turns * per_turn) + later
@@ -75,7 +77,7 @@ class Train:
             self._not_before_ns = min(centres_ns, key=free_nutation) - round(spacing_ns / 2)
 
     def step(self, now_ns: int) -> bool:
-        """Call it only while the clock has no trouble. Returns whether it sent a pulse."""
+        """Sends the next pulse if due, and returns whether it did. `clock.trouble` must be None."""
         centre_ns, thruster = self._slot(max(now_ns + self._lead_ns, self._not_before_ns))
         delay_ns = max(0, centre_ns - self._lead_ns - now_ns)
         if delay_ns >= self._ahead_ns:

@@ -1,4 +1,4 @@
-"""A turn of a spinner's axis: the stars, a train of pulses flown open loop, the stars again."""
+"""A turn of a spinner's axis: a star search, an open-loop train of pulses, and a second search."""
 
 import math
 from collections.abc import Generator, Sequence
@@ -21,16 +21,18 @@ from fsw.tasks.actuation.propellant import Tally
 from fsw.tasks.navigation.ephemeris import Ephemeris
 
 _Script: TypeAlias = Generator[None, int, None]
-"""Is sent the time at each tick."""
+"""A generator that is sent the time at each tick."""
 
 _LOCK_TURNS = 10
 
 
 class _AbortError(Exception):
-    pass
+    """Ends the turn in progress. Its message is the reason."""
 
 
 class SpinTurn:
+    """The task that plans, fires and checks each turn of the spin axis."""
+
     def __init__(
         self,
         config: FlightConfig,
@@ -51,7 +53,7 @@ class SpinTurn:
         self._now_ns = 0
         self._script: _Script | None = None
         self._stop: str | None = None
-        Spinning.model_rebuild()  # now, and not inside a tick
+        Spinning.model_rebuild()  # build the validator now, and not inside a tick
         if table.turn_deg:
             self._begin(table)
 
@@ -65,7 +67,7 @@ class SpinTurn:
                 self._script = None
 
     def command(self, turn_deg: float, heading_deg: float) -> None:
-        """From the ground. No turn stops the one in hand. Raises ValueError to refuse."""
+        """Starts a turn for the ground, or stops one if `turn_deg` is 0. ValueError refuses it."""
         if turn_deg == 0:
             self.abort("by command")
         elif self._script:

@@ -1,4 +1,4 @@
-"""What the whole recording shows about an estimate that had to be made row by row."""
+"""Checks on the whole recording that can cast doubt on an estimate made row by row."""
 
 import math
 from collections.abc import Callable
@@ -23,7 +23,7 @@ _NOTABLE_SHARE = 0.2
 
 
 def losses_s(t_s: Floats, valid: Floats, hypotheses: Floats) -> list[float]:
-    """When a solution that had been valid was given up, and the search began again."""
+    """The times at which a solution that had been valid was given up for a new search."""
     ends = np.flatnonzero((hypotheses[:-1] > 0) & (hypotheses[1:] == 0)) + 1
     spans = np.split(valid, ends)
     return [float(t_s[end]) for end, span in zip(ends, spans, strict=False) if span.any()]
@@ -70,7 +70,7 @@ def notes(
 ) -> list[str]:
     found = []
     if lost_s:
-        more = f" and {len(lost_s) - 1} more times" * (len(lost_s) > 1)
+        more = f" and {len(lost_s) - 1} more times" if len(lost_s) > 1 else ""
         found.append(
             f"a valid solution was lost at {lost_s[0]:.12g} s{more}. Unless a gap or a jolt "
             "explains that, the valid rows may be wrong; check the axes, inertia and torques"

@@ -1,4 +1,4 @@
-"""What the estimator said at each time."""
+"""The estimator's output at each time of a recording, as arrays, JSON or CSV."""
 
 import csv
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _HEADER = (
 
 @dataclass(frozen=True)
 class AttitudeHistory:
-    """One row for each distinct time of the recording, in order."""
+    """The estimates for a recording, with one row for each distinct time, in order."""
 
     filter: str
     t_s: Floats

@@ -33,6 +33,8 @@ def _rows(value: Any) -> Any:
 
 
 class Spacecraft(Settings):
+    """The JSON file that describes the spacecraft: inertia, sensor noise and filter tuning."""
+
     format_version: int = 1
     description: str = ""
     inertia_kg_m2: Annotated[Inertia, BeforeValidator(_rows)]
@@ -48,7 +50,7 @@ def read_spacecraft(path: Path) -> Spacecraft:
 
 @dataclass(frozen=True)
 class Recording:
-    """One row for each distinct time, in order. A group of columns that is absent is None."""
+    """The recorded vectors, one row for each distinct time, in order. Absent columns are None."""
 
     t_s: Floats
     field_body_t: Floats
@@ -82,7 +84,7 @@ def _require_columns(table: Table) -> None:
 
 
 def _distinct_rows(table: Table) -> list[int]:
-    """In order of time. A row that merely repeats another is dropped."""
+    """The indices of the rows in order of time, without rows that merely repeat another."""
     t_s, values = table.columns["t_s"], np.column_stack(list(table.columns.values()))
     order = np.argsort(t_s, kind="stable")
     repeats = np.flatnonzero(np.diff(t_s[order]) == 0)

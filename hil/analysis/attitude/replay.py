@@ -1,4 +1,4 @@
-"""Feeds a recording to the flight kernel, row by row, so that no row knows of a later one."""
+"""Feeds a recording to the flight kernel row by row, so that no estimate uses a later row."""
 
 import math
 import os
@@ -34,7 +34,10 @@ def _controls(recording: Recording, spacecraft: Spacecraft) -> Floats:
 
 
 def _actuate(estimator: Struct, from_ns: int, to_ns: int, before: Floats, after: Floats) -> None:
-    """The torque and the dipole hold until the next row; the wheels' momentum ramps to it."""
+    """Gives the estimator the controls between two rows.
+
+    The torque and the dipole hold until the next row; the wheels' momentum ramps to it.
+    """
     span_ns = to_ns - from_ns
     pieces = min(max(round(span_ns / 5e8), 1), _MAX_PIECES)
     impulse, dipole = (before[0] * span_ns * 1e-9 / pieces).tolist(), before[1].tolist()
@@ -51,14 +54,24 @@ def replay(
     spacecraft: Spacecraft,
     watch: Callable[[int, int, Struct], None] | None = None,
 ) -> Floats:
-    """`watch` is given each row's number, its time and the estimate."""
+    """Runs the estimator over the recording, and returns a row of estimates for each time.
+
+    The columns are attitude valid, rate valid, hypotheses, the quaternion, and three each for the
+    rate, attitude sigma, rate sigma and dipole. `watch` is called with each row's number, its time
+    and the estimate.
+    """
     times_ns = np.rint((recording.t_s - recording.t_s[0]) * 1e9).astype(np.int64).tolist()
     controls = _controls(recording, spacecraft)
     acting = abs(controls[:-1, 0]).sum(axis=1) + abs(np.diff(controls, axis=0)).sum(axis=(1, 2))
     fields, references = recording.field_body_t.tolist(), recording.field_inertial_t.tolist()
     sun_sigma_rad = math.radians(spacecraft.sun_sigma_deg)
-    s, rows = ffi.new("fsw_gyroless_state *"), []
-    vectors = (s.rate_body_rad_s, s.sigma_body_rad, s.rate_sigma_body_rad_s, s.dipole_body_a_m2)
+    state, rows = ffi.new("fsw_gyroless_state *"), []
+    vectors = (
+        state.rate_body_rad_s,
+        state.sigma_body_rad,
+        state.rate_sigma_body_rad_s,
+        state.dipole_body_a_m2,
+    )
     lib.fsw_gyroless_actuate(estimator, 0, _ZERO, *controls[0, 1:].tolist())
     for row, t_ns in enumerate(times_ns):
         if row and acting[row - 1]:
@@ -69,12 +82,14 @@ def replay(
             lib.fsw_gyroless_sun(estimator, t_ns, *sun, sun_sigma_rad)  # zeros are refused
         while lib.fsw_gyroless_work(estimator) >= estimator.work_limit:
             pass
-        lib.fsw_gyroless_estimate(estimator, t_ns, s)
+        lib.fsw_gyroless_estimate(estimator, t_ns, state)
         if watch:
-            watch(row, t_ns, s)
-        q = s.attitude
+            watch(row, t_ns, state)
+        q = state.attitude
         parts = [part for v in vectors for part in (v.x, v.y, v.z)]
-        rows.append([s.attitude_valid, s.rate_valid, s.hypotheses, q.w, q.x, q.y, q.z, *parts])
+        rows.append(
+            [state.attitude_valid, state.rate_valid, state.hypotheses, q.w, q.x, q.y, q.z, *parts]
+        )
     return np.array(rows)
 
 
@@ -181,9 +196,8 @@ def estimate_attitude(
     if csv_path:
         write_csv(csv_path, history)
     if plot_path:
-        from hil.analysis.attitude.plot import (
-            draw,
-        )  # matplotlib takes longer to load than the run takes
+        # Imported here, since matplotlib takes longer to load than the run takes.
+        from hil.analysis.attitude.plot import draw
 
         draw(plot_path, history, Path(file).name)
     return history

@@ -21,6 +21,8 @@ _BORESIGHT: Vec = (0.0, 0.0, 1.0)
 
 @dataclass(frozen=True)
 class Alignment:
+    """One star tracker's misalignment relative to a reference tracker, and its uncertainty."""
+
     reference: str
     tracker: str
     misalignment_body_arcsec: list[float]
@@ -29,11 +31,11 @@ class Alignment:
     covariance_body_arcsec2: list[list[float]]
     principal_sigmas_arcsec: list[float]
     principal_axes_body: list[list[float]]
-    """One row for each of those sigmas, the best first."""
+    """The axis of each of `principal_sigmas_arcsec`, one to a row, the smallest sigma first."""
     mount_wxyz: Quat
     """The tracker's corrected mounting."""
     separation_deg: float
-    """Between the boresights, as corrected."""
+    """The angle between the two boresights, after the correction."""
     pairs_used: int
     pairs_rejected: int
     scatter: float
@@ -68,7 +70,7 @@ def _choose(names: list[str], reference: str | None, tracker: str | None) -> tup
 
 
 def _fixes(header: Header, names: tuple[str, str]) -> tuple[list[Rows], bool]:
-    """Those of each tracker, and whether the run was complete."""
+    """Each named tracker's fixes from the log, and whether the run was complete."""
     blocks: list[Rows] = []
     complete = bool(scan(header, on_fixes=blocks.append).result.get("complete"))
     fixes = []
@@ -89,7 +91,7 @@ def calibrate_alignment(
 ) -> Alignment:
     """How `tracker` is turned against `reference`; by default, the run's second and first.
 
-    `run` is a run's folder or its log. `timing_sigma_s` is the doubt in one tracker's timetags
+    `run` is a run's folder or its log. `timing_sigma_s` is the sigma of one tracker's timetags
     against the other's. Raises InputError, or UndeterminedError with the reason.
     """
     if not 0 <= timing_sigma_s <= 10:

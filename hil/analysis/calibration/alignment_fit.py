@@ -1,4 +1,4 @@
-"""The one turn that best explains the pairs, and its covariance.
+"""The one rotation that best explains two trackers' pairs of fixes, and its covariance.
 
 After M. Lee, "In-Flight Calibration of the EUVE and UARS Fixed Head Star Trackers", with each
 frame's stars already reduced to an attitude and its covariance.
@@ -21,6 +21,8 @@ _PASSES = 3
 
 
 class Fit(NamedTuple):
+    """The fitted rotation between two trackers, about the body's axes, and its covariance."""
+
     turn_rad: Floats
     covariance_rad2: Floats
     pairs_used: int
@@ -29,7 +31,7 @@ class Fit(NamedTuple):
 
 
 def fit_alignment(pairs: Pairs) -> Fit:
-    """Raises UndeterminedError."""
+    """Fits one rotation to the pairs, leaving out outliers. Raises UndeterminedError."""
     turns_rad, noise_rad2, timing_rad = pairs
     if (count := len(turns_rad)) < _LEAST_PAIRS:
         raise UndeterminedError(

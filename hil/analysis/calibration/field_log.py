@@ -13,15 +13,20 @@ from hil.log.reader import Header, Rows, read_header, scan
 
 
 class FieldLog(NamedTuple):
+    """One magnetometer's telemetry, with the log's header and any warnings about the run."""
+
     header: Header
     device: str
     rows: Rows
-    """In time order."""
+    """The magnetometer's /field rows, in time order."""
     notes: list[str]
 
 
 def read_field_log(run: str | os.PathLike[str], device: str | None) -> FieldLog:
-    """By default, of the run's first magnetometer. Raises InputError or UndeterminedError."""
+    """Reads the telemetry of `device`, which by default is the run's first magnetometer.
+
+    Raises InputError or UndeterminedError.
+    """
     header = read_header(run)
     try:
         protocols = {n: header.scenario["devices"][n]["protocol"] for n in header.link_names[:-1]}

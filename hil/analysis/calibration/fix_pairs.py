@@ -13,22 +13,22 @@ MAX_GAP_S = 2.0
 
 
 class Pairs(NamedTuple):
-    """One row a pair, about the body's axes."""
+    """The differences between two trackers' fixes: one row for each pair, about the body's axes."""
 
     turn_rad: Floats
-    """From the first tracker's idea of the body to the second's."""
+    """The rotation from the body attitude that the first tracker gives to the second's."""
     covariance_rad2: Floats
     timing_rad: Floats
     """What one sigma of error between the two clocks adds to the turn."""
 
 
 def _nearest(times_ns: Floats, among_ns: Floats) -> Floats:
-    """Indices into `among_ns`, which is sorted."""
+    """For each of `times_ns`, the index of the nearest time in `among_ns`, which is sorted."""
     return np.asarray(np.searchsorted((among_ns[1:] + among_ns[:-1]) / 2, times_ns))
 
 
 def pair_fixes(first: Rows, second: Rows, timing_sigma_s: float) -> Pairs:
-    """Takes rows of /fix. Each is used once at most, so the pairs' noises are independent."""
+    """Pairs two trackers' /fix rows. None is used twice, so the pairs' noises are independent."""
     first, second = (rows[np.argsort(rows["t_ns"])] for rows in (first, second))
     ahead = _nearest(first["t_ns"], second["t_ns"]).astype(np.int64)
     mutual = _nearest(second["t_ns"], first["t_ns"])[ahead] == np.arange(len(first))

@@ -22,8 +22,9 @@ def calibrate_magnetometer(
     stop: str | datetime | None = None,
     device: str | None = None,
 ) -> MagnetometerCalibration:
-    """With a `tle` file, `source` is a table, fitted to the field's strength along that orbit.
+    """Fits a magnetometer's bias and correction matrix to recorded readings.
 
+    With a `tle` file, `source` is a table, fitted to the field's strength along that orbit.
     `time` and `field` then name its columns, `unit` is the field's (nT by default), and `start`
     and `stop` are UTC. With no `tle`, `source` is a run's folder or its log, fitted to the field
     vector at the onboard attitude, with the torquers' coupling. `device` names the magnetometer.

@@ -7,29 +7,31 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class MagnetometerCalibration:
-    """calibrated = matrix (raw - bias - coupling dipole).
+    """A magnetometer's calibration: calibrated = matrix (raw - bias - coupling dipole).
 
-    All is in the sensor's frame but the dipole, which is the commanded one, in the body's.
+    Everything is in the sensor's frame except the commanded dipole, which is in the body's.
     """
 
     method: str
-    """`strength` along an orbit, or `attitude` from a run."""
+    """The fit that was used: `strength` along an orbit, or `attitude` from a run."""
     device: str
     bias_nT: list[float]
     bias_sigma_nT: list[float]
     matrix: list[list[float]]
     matrix_sigma: list[list[float]]
     coupling_nT_per_a_m2: list[list[float]] | None
-    """None where it is not determined."""
+    """The torquers' field at the sensor, for a unit dipole. None where it is not determined."""
     coupling_sigma_nT_per_a_m2: list[list[float]] | None
     sigma_before_nT: float
+    """The raw error in strength: 1.4826 median absolute deviations, outliers included."""
     sigma_after_nT: float
-    """1.4826 times the median absolute deviation of the error in strength, outliers included."""
+    """The calibrated error in strength: 1.4826 median absolute deviations, outliers included."""
     vector_error_before_nT: float | None
+    """The median length of the raw error vector. None if the attitude is unknown."""
     vector_error_after_nT: float | None
-    """The median length of the error as a vector, where the attitude is known."""
+    """The median length of the calibrated error vector. None if the attitude is unknown."""
     spread: float
-    """Of the field's directions in the sensor: 1 if they cover the sphere evenly."""
+    """The spread of the field's directions in the sensor: 1 if they cover the sphere evenly."""
     rows_used: int
     rows_rejected: int
     rejected_by_reason: dict[str, int]

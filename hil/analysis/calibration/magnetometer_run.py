@@ -9,8 +9,8 @@ from fsw.base.errors import InputError
 from fsw.maths.tables import row_lengths
 from hil.analysis.calibration.field_log import read_field_log
 from hil.analysis.calibration.magnetometer_result import MagnetometerCalibration
-from hil.analysis.calibration.robust import Sieve, robust_sigma
-from hil.analysis.calibration.vector_fit import LEAST_ROWS, fit_vectors, shows_coupling
+from hil.analysis.calibration.robust import LEAST_ROWS, Sieve, robust_sigma
+from hil.analysis.calibration.vector_fit import fit_vectors, shows_coupling
 
 _MAX_ATTITUDE_SIGMA_RAD = math.radians(0.1)
 

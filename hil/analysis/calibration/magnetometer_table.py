@@ -13,8 +13,8 @@ from fsw.inputs.dates import utc_time
 from fsw.maths.tables import Floats
 from hil.analysis.calibration import orbit_field
 from hil.analysis.calibration.magnetometer_result import MagnetometerCalibration
-from hil.analysis.calibration.robust import Sieve, robust_sigma
-from hil.analysis.calibration.strength_fit import LEAST_ROWS, fit_strength
+from hil.analysis.calibration.robust import LEAST_ROWS, Sieve, robust_sigma
+from hil.analysis.calibration.strength_fit import fit_strength
 from hil.space.frames import DAY_S
 from hil.space.tle import epoch_of
 
@@ -42,7 +42,7 @@ def _unit_nt(unit: str) -> float:
 
 
 def _wrong_unit(path: Path, unit: str, gain: float) -> InputError:
-    """`gain` is the readings' size over the model's."""
+    """The error that suggests a likelier unit. `gain` is the readings' size over the model's."""
     misses = {
         name: abs(math.log(gain) + math.log(size_nt / _unit_nt(unit)))
         for name, size_nt in _UNITS_NT.items()
@@ -69,7 +69,10 @@ def _day(when_s: float) -> str:
 
 
 def _times_s(values: Floats, epoch_s: float, where: str, notes: list[str]) -> Floats:
-    """The clocks are decades apart, so only one can put the rows near the TLE's epoch."""
+    """Converts a time column to Unix seconds, trying each of `_CLOCKS`.
+
+    The clocks are decades apart, so only one can put the rows near the TLE's epoch.
+    """
     for name, (step_s, zero) in _CLOCKS.items():
         times_s: Floats = (values.clip(-1e30, 1e30) - zero) * step_s
         near = np.abs(times_s - epoch_s) < _RESET_S
@@ -85,7 +88,10 @@ def _times_s(values: Floats, epoch_s: float, where: str, notes: list[str]) -> Fl
 
 
 def _check_resolution(times_s: Floats, where: str, notes: list[str]) -> None:
-    """A spreadsheet saves what it shows: 16:05 for 16:05:09, or 1.56255E+09."""
+    """Refuses, or adds a note about, times that look rounded to a minute or more.
+
+    A spreadsheet saves what it shows: 16:05 for 16:05:09, or 1.56255E+09.
+    """
     distinct_s = np.unique(np.round(times_s))
     step_s = int(np.gcd.reduce(np.diff(distinct_s).astype(np.int64), initial=0))
     if step_s < 60:
@@ -100,7 +106,7 @@ def _check_resolution(times_s: Floats, where: str, notes: list[str]) -> None:
 
 
 def _sift(times_s: Floats, raw_nt: Floats, epoch_s: float, span_s: Sequence[float | None]) -> Sieve:
-    """Leaves the rows in time order, whatever the file's."""
+    """A Sieve with the unusable rows dropped, and the rest in time order."""
     sieve, rows = Sieve(len(times_s)), np.column_stack([times_s, raw_nt])
     sieve.kept = np.lexsort(rows.T[::-1])
     start_s, stop_s = span_s
@@ -164,7 +170,7 @@ def calibrate_from_table(
     except ValueError as error:
         raise InputError(f"{tle_path}: {error}") from None
 
-    # A large bias can make the readings ten times too strong, so the fit has the last word.
+    # A large bias can make the readings ten times too strong, so this first check is loose.
     gain = max(float(np.median(np.linalg.norm(raw_nt, axis=1) / model_nt)), 1e-99)
     if not 0.2 < gain < 30:
         raise _wrong_unit(path, unit, gain)

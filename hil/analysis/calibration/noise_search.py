@@ -32,33 +32,45 @@ _NOISE_DOUBT = 0.05  # of the sensor's stated variance
 
 
 class Innovations(NamedTuple):
-    """One row a sample, in sigmas of the sensor. NaN until the filter has settled."""
+    """A filter's innovations, one row for each sample, in sigmas of the sensor.
+
+    `value` and `covariance` are NaN until the filter has settled.
+    """
 
     value: Floats
     covariance: Floats
     direction: Floats
-    """Of the field, as a unit vector."""
+    """The measured field's direction, as a unit vector."""
 
 
 @dataclass(frozen=True)
 class Trial:
+    """One process noise that was tried, and whether its residuals match the sensor's noise."""
+
     rate_noise_rad2_s3: float
     samples: int
-    """Those that a settled filter took in."""
+    """The number of samples that the filter accepted once it had settled."""
     variance_ratio: float | None
     """The residuals' mean square across the field, over what the sensor's noise would leave."""
     matches: bool
 
 
 class Run(NamedTuple):
-    """Mean squares on one axis, over the sensor's variance."""
+    """The statistics of one run of the filter.
+
+    The mean squares are for one axis, and are divided by the sensor's variance.
+    """
 
     across: float
+    """The mean square of the residuals across the field, after the update."""
     across_left: float
+    """The mean square that a well-tuned filter would leave of the noise across the field."""
     along: float
+    """The mean square of the residuals along the field, after the update."""
     along_left: float
-    """Of the residuals after the update, and what a well-tuned filter would leave of the noise."""
+    """The mean square that a well-tuned filter would leave of the noise along the field."""
     along_before: float
+    """The mean square of the residuals along the field, before the update."""
     costs: Floats
     """Twice each sample's negative log likelihood, or NaN."""
     samples: int
@@ -75,7 +87,7 @@ class Run(NamedTuple):
 
     @property
     def ratio_tolerance(self) -> float:
-        """Where it is divided by the part along the field, that part's sampling error adds."""
+        """How far `ratio` may be from 1. Where `along` scales it, that sampling error adds."""
         return self.tolerance(1 / (1 / 2 + 1) if self.absorbed else 2)
 
     def tolerance(self, axes: float) -> float:
@@ -95,8 +107,8 @@ def _judge(innovations: Innovations) -> Run:
     across = ((residuals**2).sum(axis=1) - along) / 2
     across_left = (np.einsum("nii->n", weights) - along_left) / 2
     taken = np.column_stack([across, across_left, along, along_left, before])[chi_squares < _GATE]
-    a, b, c, d, e = (taken.sum(axis=0) / max(len(taken), 1)).tolist()
-    return Run(a, b, c, d, e, costs, len(taken))
+    means = (taken.sum(axis=0) / max(len(taken), 1)).tolist()
+    return Run._make([*means, costs, len(taken)])
 
 
 def _check_sensor(run: Run, sigma_nt: float) -> None:
@@ -114,7 +126,7 @@ def _check_sensor(run: Run, sigma_nt: float) -> None:
 
 
 def _sound(runs: dict[float, Run]) -> dict[float, Run]:
-    """A filter that is lost half the time must not be judged by the other half."""
+    """The runs that accepted enough samples. A filter often lost cannot be judged by the rest."""
     least = max(_LEAST_SAMPLES, _LEAST_SHARE * max(run.samples for run in runs.values()))
     return {power: run for power, run in runs.items() if run.samples >= least}
 
@@ -124,7 +136,7 @@ def _matching(runs: dict[float, Run]) -> dict[float, Run]:
 
 
 def _best(runs: dict[float, Run]) -> float:
-    """The likeliest of those that match; failing that, the nearest."""
+    """The log10 of the likeliest matching process noise, or else of the one nearest to a match."""
     if not (matching := _matching(runs)):
         return min(_sound(runs), key=lambda power: abs(runs[power].ratio - 1))
     costs = np.array([run.costs for run in matching.values()])

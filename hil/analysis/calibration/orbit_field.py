@@ -29,7 +29,7 @@ def read_tle(path: Path) -> tuple[str, str]:
 
 
 def strength_nt(tle: tuple[str, str], posix_s: Floats) -> Floats:
-    """IGRF-14, with the coefficients of the median time. Raises ValueError."""
+    """The IGRF-14 strength at each time, by the median time's coefficients. Raises ValueError."""
     middle = datetime.fromtimestamp(float(np.median(posix_s)), UTC)
     if middle > harmonics.IGRF_LAST:
         raise ValueError(f"the field model ends in {harmonics.IGRF_LAST.year}")

@@ -28,21 +28,23 @@ _LOG_TIMING_S = 0.3  # an impulse is known only to lie within one second
 
 @dataclass(frozen=True)
 class ProcessNoise:
+    """The tuned process noise, and the trials on which the choice rests."""
+
     rate_noise_rad2_s3: float
     matching_rad2_s3: list[float]
     """The least and the greatest of the values tried that match."""
     previous_rad2_s3: float
     sensor_sigma_nT: float  # noqa: N815
     variance_ratio: float
-    """Of the residuals across the field, to what the sensor's noise would leave."""
+    """The residuals' mean square across the field, over what the sensor's noise would leave."""
     absorbed_share: float
-    """Of the sensor's variance, taken up by the states for slow errors of the field."""
+    """The share of the sensor's variance that the states for slow field errors take up."""
     samples: int
     trials: list[Trial]
     notes: list[str]
 
     def as_toml(self) -> str:
-        """The key for a scenario."""
+        """The tuned value as a line of TOML, to paste into a scenario."""
         return (
             '# Paste into [navigation.gyroless], or into "gyroless" in a spacecraft\'s JSON\n'
             f"rate_noise_rad2_s3 = {self.rate_noise_rad2_s3:.2e}\n"
@@ -50,6 +52,8 @@ class ProcessNoise:
 
 
 class _Record(NamedTuple):
+    """Everything needed to rerun the estimator, from either a log or a table."""
+
     recording: Recording
     spacecraft: Spacecraft
     timing_sigma_s: float
@@ -57,7 +61,7 @@ class _Record(NamedTuple):
 
 
 def _from_log(run: str | os.PathLike[str], device: str | None) -> _Record:
-    """The estimator is set up as in flight, from what the flight software was told."""
+    """Reads a record from a run's log, with the estimator's settings as they were in flight."""
     header, device, reports, notes = read_field_log(run, device)
     config = flight_config(validate(Scenario, header.scenario, str(header.path)))
     rows = reports[reports["clean"] > 0]
@@ -102,7 +106,7 @@ def _rerun(record: _Record, rate_noise_rad2_s3: float) -> Innovations:
     rows = np.full((len(recording.t_s), len(residual)), np.nan)
 
     def watch(row: int, t_ns: int, _state: Struct) -> None:
-        # Not validity: where the motion is weakly observable, the residuals still hold.
+        # The estimate need not be valid: residuals hold even where the motion is weakly observable.
         if estimator.trusted and estimator.residual_ns == t_ns:
             rows[row] = residual
 

@@ -1,11 +1,17 @@
 """What the magnetometer's two fits share, to cope with bad rows and slow errors."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fsw.base.errors import UndeterminedError
 from fsw.maths.tables import Floats
 
+LEAST_ROWS = 30
+TRIALS = 300  # random subsets that are tried for a fit's starting point
+TRIAL_ROWS = 2000  # rows by which those trials are judged
+PASSES = 4  # of reweighting or rejecting outliers, and fitting again
 MAX_OUTLIER_SHARE = 0.35
 MAX_MISFIT = 0.08  # of the field's strength
 MAX_SCALE_RATIO = 2.0  # between a sound sensor's axes
@@ -20,16 +26,17 @@ def robust_sigma(errors: Floats) -> float:
 
 
 def least_rms(design: Floats) -> float:
-    """The root mean square of the weakest blend of the columns."""
+    """The least root mean square of any unit-length combination of the columns."""
     return float(np.linalg.svd(design, compute_uv=False)[-1] / np.sqrt(len(design)))
 
 
 def without_strays(design: Floats, used: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Some outliers pass the gate by chance, and far from the other rows they steer the fit.
+    """A copy of `used` without the rows of most leverage.
 
-    So the rows of most leverage go too, but no more than a third as many as failed the gate.
+    Some outliers pass the gate by chance, and far from the other rows they steer the fit. No more
+    rows are removed than a third as many as failed the gate.
     """
-    used, each_pass = used.copy(), -(-int((~used).sum()) // 12)
+    used, each_pass = used.copy(), math.ceil(int((~used).sum()) / 12)
     for _ in range(4):
         rows = np.flatnonzero(used)
         leverage = (np.linalg.qr(design[rows])[0] ** 2).sum(axis=1)
@@ -39,7 +46,7 @@ def without_strays(design: Floats, used: NDArray[np.bool_]) -> NDArray[np.bool_]
 
 
 def covariance(jacobian: Floats, residuals: Floats) -> Floats:
-    """Of a least-squares fit whose rows are in time order.
+    """The covariance of a least-squares fit whose rows are in time order.
 
     Errors of the field model, the orbit and the attitude last for minutes, and do not average
     out row by row. So the fit is also repeated with each of a few stretches left out (a block
@@ -65,14 +72,14 @@ class Sieve:
         self.rejected: dict[str, int] = {}
 
     def drop(self, reason: str, flags: ArrayLike) -> None:
-        """One flag for each row still kept, true of those to drop."""
+        """Drops the flagged rows. `flags` has one entry for each row that is still kept."""
         bad = np.asarray(flags, bool)
         self.rejected[reason] = self.rejected.get(reason, 0) + int(bad.sum())
         self.kept = self.kept[~bad]
 
     def require(self, least: int) -> None:
         if len(self.kept) < least:
-            why = f" (rejected: {describe(self.rejected)})" * any(self.rejected.values())
+            why = f" (rejected: {describe(self.rejected)})" if any(self.rejected.values()) else ""
             raise UndeterminedError(f"{len(self.kept)} rows are usable, of {least} needed{why}")
 
 

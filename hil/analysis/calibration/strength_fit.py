@@ -14,27 +14,28 @@ from hil.analysis.calibration.robust import (
     MAX_MISFIT,
     MAX_OUTLIER_SHARE,
     MAX_SCALE_RATIO,
+    PASSES,
     SEED,
+    TRIAL_ROWS,
+    TRIALS,
     covariance,
     least_rms,
     robust_sigma,
     without_strays,
 )
 
-LEAST_ROWS = 30
 _SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])  # each element's place among the six
-_TRIALS, _TRIAL_ROWS = 300, 2000
-_PASSES = 4
 _GATE_SIGMAS = 4.0
-# These three are shares of the field's strength.
-_LEAST_SIGMA = 1e-6
-_MAX_DOUBT = 0.05
-_LEAST_SPREAD = 0.02
+_LEAST_SIGMA = 1e-6  # of the field's strength
+_MAX_DOUBT = 0.05  # of the field's strength
+_LEAST_SPREAD = 0.02  # of the field's strength
 _SPREAD_OVER_NOISE = 4.0
 _ADVICE = "Record while the spacecraft turns about more than one axis, or for longer"
 
 
 class StrengthFit(NamedTuple):
+    """The bias and symmetric matrix fitted to the field's strength, and the rows that were used."""
+
     bias_nt: Floats
     matrix: Floats
     bias_sigma_nt: Floats
@@ -44,12 +45,12 @@ class StrengthFit(NamedTuple):
 
 
 def _sphere(raw: Floats, strength: Floats) -> Floats:
-    """A start that outliers cannot pull: of spheres through a few rows, the least median misfit."""
+    """A first guess that resists outliers: the sphere through a few rows of least median misfit."""
     rng = np.random.default_rng(SEED)
-    some = rng.permutation(len(raw))[:_TRIAL_ROWS]
+    some = rng.permutation(len(raw))[:TRIAL_ROWS]
     raw, strength = raw[some], strength[some]
     design = np.column_stack([2 * raw, np.ones(len(raw)), strength**2])
-    picks = rng.integers(len(raw), size=(_TRIALS, 6))
+    picks = rng.integers(len(raw), size=(TRIALS, 6))
     solved = np.linalg.pinv(design[picks]) @ (raw**2).sum(axis=1)[picks, None]
     centres = np.vstack([np.zeros(3), solved[:, :3, 0]])
     radii = np.linalg.norm(raw - centres[:, None], axis=2)
@@ -59,7 +60,7 @@ def _sphere(raw: Floats, strength: Floats) -> Floats:
 
 
 def _distances(unknowns: Floats, raw: Floats, strength: Floats) -> Floats:
-    """Of each reading from its ellipsoid.
+    """The distance of each reading from the ellipsoid on which it should lie.
 
     The plain error in strength would reward a matrix for shrinking the noise.
     """
@@ -71,7 +72,10 @@ def _distances(unknowns: Floats, raw: Floats, strength: Floats) -> Floats:
 
 
 def _harmonics(vectors: Floats) -> Floats:
-    """Those up to degree 2, each with a mean square of 1. They span the nine unknowns' effects."""
+    """The spherical harmonics up to degree 2 of each direction, scaled to a mean square of 1.
+
+    They span the effects of the nine unknowns.
+    """
     x, y, z = (vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)).T
     first = np.sqrt(3) * np.array([x, y, z])
     second = np.sqrt(15) * np.array([x * y, x * z, y * z, (x * x - y * y) / 2])
@@ -87,13 +91,13 @@ def _require_spread(spread: float, needed: float) -> None:
 
 
 def fit_strength(raw_nt: Floats, strength_nt: Floats) -> StrengthFit:
-    """Takes rows in time order. Raises UndeterminedError."""
+    """Fits the bias and matrix to rows that are in time order. Raises UndeterminedError."""
     from scipy.optimize import least_squares
 
     typical_nt = float(np.median(strength_nt))
     raw, strength = raw_nt / typical_nt, strength_nt / typical_nt
     unknowns = _sphere(raw, strength)
-    for _ in range(_PASSES):
+    for _ in range(PASSES):
         sigma = max(robust_sigma(_distances(unknowns, raw, strength)), _LEAST_SIGMA)
         unknowns = least_squares(
             _distances,
@@ -104,7 +108,7 @@ def fit_strength(raw_nt: Floats, strength_nt: Floats) -> StrengthFit:
             max_nfev=30,
         ).x
     used = np.ones(len(raw), bool)
-    for _ in range(_PASSES):
+    for _ in range(PASSES):
         distances = _distances(unknowns, raw, strength)
         # Nine unknowns take up part of the noise, which matters when rows are few.
         sigma = max(robust_sigma(distances[used]), _LEAST_SIGMA) * len(raw) / (len(raw) - 18)
@@ -117,7 +121,7 @@ def fit_strength(raw_nt: Floats, strength_nt: Floats) -> StrengthFit:
     matrix, bias = unknowns[_SYMMETRIC], unknowns[6:]
     scales = np.linalg.eigvalsh(matrix)
     noise = robust_sigma(fit.fun) * float(np.abs(scales).mean())
-    # Not the calibrated directions: a bad matrix can stretch a thin band over the sphere.
+    # The matrix is left out here, since a bad one can stretch a thin band over the sphere.
     spread = least_rms(_harmonics(raw[used] - bias))
     _require_spread(spread, _LEAST_SPREAD)
     if noise > MAX_MISFIT or outliers > MAX_OUTLIER_SHARE * len(raw):
@@ -126,7 +130,7 @@ def fit_strength(raw_nt: Floats, strength_nt: Floats) -> StrengthFit:
             f"rest scatter by {noise * typical_nt:.0f} nT. Check the TLE, the clock and the "
             "columns, or choose a time in which the spacecraft did not change"
         )
-    # Noise spreads the directions too, and that teaches nothing.
+    # Noise spreads the directions too, but that spread carries no information.
     _require_spread(spread, _SPREAD_OVER_NOISE * noise)
     if not 0 < scales[-1] < MAX_SCALE_RATIO * scales[0]:
         raise UndeterminedError(

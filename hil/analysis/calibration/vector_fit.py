@@ -14,19 +14,17 @@ from fsw.base.errors import UndeterminedError
 from fsw.maths.tables import Floats
 from hil.analysis.calibration import robust
 
-LEAST_ROWS = 30
-_TRIALS, _TRIAL_ROWS = 300, 2000
-_PASSES = 4
 _GATE_MEDIANS = 3.5  # of the error's length: 5.4 sigmas, if the axes are alike
 _LEAST_DIPOLE_SPREAD = 0.02  # of the largest dipole
-# These are shares of the field's strength.
-_LEAST_ERROR = 1e-6
-_LEAST_SPREAD = 0.05
-_MAX_DOUBT = 0.03
+_LEAST_ERROR = 1e-6  # of the field's strength
+_LEAST_SPREAD = 0.05  # of the field's strength
+_MAX_DOUBT = 0.03  # of the field's strength
 _ADVICE = "Record more attitudes with the stars in view, turning about more than one axis"
 
 
 class VectorFit(NamedTuple):
+    """The matrix, bias and coupling fitted to the field vector, and the rows that were used."""
+
     matrix: Floats
     matrix_sigma: Floats
     offsets_nt: Floats
@@ -38,7 +36,7 @@ class VectorFit(NamedTuple):
 
 def shows_coupling(model_nt: Floats, dipole_a_m2: Floats) -> bool:
     """Whether the dipole varies on every axis, in a way that the field does not mimic."""
-    if len(dipole_a_m2) < LEAST_ROWS or not dipole_a_m2.any():
+    if len(dipole_a_m2) < robust.LEAST_ROWS or not dipole_a_m2.any():
         return False
     others = np.column_stack([model_nt, np.ones(len(model_nt))])
     own = dipole_a_m2 - others @ np.linalg.lstsq(others, dipole_a_m2)[0]
@@ -57,24 +55,25 @@ def _spread(model: Floats) -> float:
 
 
 def _start(design: Floats, raw: Floats) -> Floats:
-    """Of fits to a few rows, the one of least median misfit.
+    """A first guess that resists outliers: the fit to a few rows that has the least median misfit.
 
     Rows are drawn by leverage as well as evenly, or torquers that seldom fire would be missed.
     """
     rng = np.random.default_rng(robust.SEED)
     leverage = (np.linalg.qr(design)[0] ** 2).sum(axis=1)
     odds = leverage / leverage.sum()
-    picks = rng.choice(len(raw), (_TRIALS, design.shape[1] + 3), p=odds)
+    picks = rng.choice(len(raw), (robust.TRIALS, design.shape[1] + 3), p=odds)
     trials = np.linalg.pinv(design[picks]) @ raw[picks]
-    judges = [rng.choice(len(raw), _TRIAL_ROWS, p=p) for p in (None, odds)]
+    judges = [rng.choice(len(raw), robust.TRIAL_ROWS, p=p) for p in (None, odds)]
     misfits = (np.linalg.norm(design[j] @ trials - raw[j], axis=2) for j in judges)
     return np.asarray(trials[np.argmin(sum(np.quantile(m, 0.6, axis=1) for m in misfits))])
 
 
 def fit_vectors(raw_nt: Floats, model_nt: Floats, dipole_a_m2: Floats) -> VectorFit:
-    """Takes rows in time order, the fields in the sensor's frame. Raises UndeterminedError.
+    """Fits the matrix, bias and coupling. Raises UndeterminedError.
 
-    A dipole of no columns gives the fit of 12 unknowns.
+    The rows are in time order, and the fields in the sensor's frame. If `dipole_a_m2` has no
+    columns, the coupling is left out and 12 unknowns are fitted.
     """
     typical_nt = float(np.median(np.linalg.norm(model_nt, axis=1)))
     largest_a_m2 = np.abs(dipole_a_m2).max(axis=0)
@@ -82,7 +81,7 @@ def fit_vectors(raw_nt: Floats, model_nt: Floats, dipole_a_m2: Floats) -> Vector
     _spread(model)
     design = np.column_stack([model, np.ones(len(raw)), dipole_a_m2 / largest_a_m2])
     solved = _start(design, raw)
-    for _ in range(_PASSES):
+    for _ in range(robust.PASSES):
         errors = np.linalg.norm(raw - design @ solved, axis=1)
         misfit = max(float(np.median(errors)), _LEAST_ERROR)
         used = errors < _GATE_MEDIANS * misfit

@@ -17,6 +17,8 @@ _FORMATS = (".png", ".svg", ".pdf")
 
 
 class Panel(NamedTuple):
+    """One image's solution and centroids, and the catalogue stars to draw over them."""
+
     found: Identified
     centroids_px: Floats
     stars_px: Floats

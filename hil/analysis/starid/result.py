@@ -7,11 +7,13 @@ from fsw.maths.rotation import Quat, Vec
 
 @dataclass(frozen=True)
 class Identified:
+    """One image's attitude and matched stars, or the fact that it has no solution."""
+
     solved: bool
     mirrored: bool
-    """The image is the sky's mirror image, which no attitude describes."""
+    """Whether the image is the sky's mirror image, which no attitude describes."""
     q_wxyz: Quat | None
-    """Camera to inertial."""
+    """The rotation from the camera's frame to the inertial frame. None with no solution."""
     matched: int
     centroids: int
     solve_cpu_us: float
@@ -20,7 +22,7 @@ class Identified:
     fov_deg: float | None = None
     residual_arcsec: float | None = None
     sigma_arcsec: tuple[float, ...] | None = None
-    """About the camera's x, y and z."""
+    """The attitude's sigmas about the camera's x, y and z."""
     covariance_rad2: list[Vec] | None = None
     false_probability: float | None = None
     file: str | None = None

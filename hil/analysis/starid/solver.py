@@ -35,7 +35,7 @@ _SEARCHES = ((5, 20_000_000), (24, 2_000_000))
 
 
 class Solver:
-    """One camera, whose field of view spans its width."""
+    """Identifies the stars in one camera's images. `fov_deg` spans the image's width."""
 
     def __init__(
         self,
@@ -85,7 +85,7 @@ class Solver:
         return xy_px if faintness is None else xy_px[np.argsort(faintness, kind="stable")]
 
     def search(self, xy_px: Floats) -> tuple[int, Quat]:
-        """The kernel alone: its status, and the attitude if that is OK."""
+        """Runs only the kernel. Returns its status, and an attitude that is valid if that is OK."""
         flat, status = np.ascontiguousarray(xy_px, np.float64), lib.FH_NO_SOLUTION
         centre = self.width_px / 2, self.height_px / 2
         lib.fsw_stars_load(
@@ -101,7 +101,7 @@ class Solver:
         return status, quat_of(self._match.fix.attitude)
 
     def solve(self, xy_px: Floats, file: str | None = None) -> Identified:
-        """From one row of x and y for each centroid, brightest first."""
+        """Solves one image. `xy_px` has a row of x and y for each centroid, brightest first."""
         started_ns = time.thread_time_ns()
         status, attitude = self.search(xy_px)
         shared: dict[str, Any] = {"solve_cpu_us": (time.thread_time_ns() - started_ns) / 1000}
@@ -154,7 +154,7 @@ def identify_stars(
 ) -> list[Identified]:
     """Solves each centroid file with no prior. `plot` is a picture file to draw the matches in.
 
-    No solution is no exception: see `solved`. Raises InputError.
+    An image with no solution gives a result whose `solved` is False. Raises InputError.
     """
     files = [files] if isinstance(files, str | os.PathLike) else files
     solver = Solver(width_px, height_px, fov_deg, noise_px=noise_px, catalog=catalog, year=year)

@@ -14,10 +14,14 @@ from hil.plugin import rotation
 
 
 class Outage(Spell):
+    """An interval in which one detector reports that it has failed."""
+
     detector: Annotated[int, Field(ge=1, le=4)]
 
 
 class Unit(Datasheet, PolledUnit):
+    """The simulated Earth sensor's settings: its datasheet, true errors and outages."""
+
     bias_deg: Annotated[list[plugin.Number], Field(min_length=4, max_length=4)] = [0.0] * 4
     horizon_error_km: Annotated[float, Field(ge=-100, le=100)] = 0.0
     outages: list[Outage] = Field(default_factory=list)
@@ -43,6 +47,8 @@ def tangent_rad(position_m: Vec, pole: Vec, equator_m: float, side: Vec) -> floa
 
 
 class Emulator(PolledEmulator[Unit]):
+    """Emulates the Earth sensor, which reports a state and a horizon angle for each detector."""
+
     settings = Unit
     faults = plugin.SENSOR_FAULTS
     file, identity = ANGLES_FILE, b"fsw-hil Earth sensor"

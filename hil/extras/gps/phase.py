@@ -22,17 +22,23 @@ _SIGNAL_NOISE_DB = 0.7
 
 
 class Indirect(Spell):
+    """An interval in which some satellites' signals arrive by reflection, weak and in error."""
+
     satellites: Annotated[int, Field(ge=1, le=CHANNELS)] = 1
     error_mm: Millimetres = [30.0, -20.0]
     loss_db: Annotated[float, Field(ge=0, le=40)] = 10.0
 
 
 class Unit(Datasheet, PolledUnit):
+    """The simulated carrier-phase sensor's settings: its datasheet, bias errors and reflections."""
+
     line_bias_error_mm: Millimetres = [0.0, 0.0]
     indirect: list[Indirect] = Field(default_factory=list)
 
 
 class Emulator(PolledEmulator[Unit]):
+    """Emulates the carrier-phase sensor, which reports the phases of the satellites in view."""
+
     settings = Unit
     faults = plugin.SENSOR_FAULTS - {"stuck"}
     file, identity = PHASES_FILE, b"fsw-hil GPS attitude sensor"

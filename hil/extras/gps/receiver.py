@@ -18,6 +18,8 @@ _CHANNELS = 12
 
 
 class Unit(Datasheet, plugin.Simulated):
+    """The simulated receiver's settings: its datasheet, antenna cone, HDOP and start-up time."""
+
     half_cone_deg: Annotated[float, Field(ge=0, le=180)] = 180.0
     hdop: Annotated[float, Field(ge=0.5, le=99)] = 1.0
     first_fix_s: plugin.NonNegative = 0.0
@@ -33,6 +35,8 @@ def _over_ground(place: Vec, velocity_m_s: Vec) -> tuple[float, float]:
 
 
 class Emulator(plugin.Emulator[Unit]):
+    """Emulates the GPS receiver, which sends an RMC and a GGA sentence for each sample."""
+
     settings = Unit
     faults = plugin.SENSOR_FAULTS
 

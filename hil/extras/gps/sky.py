@@ -9,7 +9,7 @@ from hil.plugin import rotation
 RADIUS_M = 26_559_700.0
 _RATE_RAD_S = math.sqrt(GM_M3_S2 / RADIUS_M**3)
 _INCLINATION_RAD = math.radians(55)
-_GRAZING_M = EQUATOR_M + 100e3  # a lower ray is bent and weakened by the air
+_GRAZING_M = EQUATOR_M + 100e3  # a lower ray is bent and weakened by the atmosphere
 _J2000_UNIX_S = 946_728_000
 _SLOTS = [
     (
