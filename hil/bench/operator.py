@@ -195,7 +195,8 @@ class Operator:
             return
         efficiency, sigma = fit.maneuvers[-1].efficiency, fit.maneuvers[-1].sigma_efficiency
         if efficiency is None or sigma is None or sigma > _MAX_EFFICIENCY_SIGMA:
-            self._event(t_ns, "calibration_withheld", f"the efficiency's sigma is {sigma:.2g}")
+            shown = "unknown" if sigma is None else f"{sigma:.2g}"
+            self._event(t_ns, "calibration_withheld", f"the efficiency's sigma is {shown}")
             return
         self._factor *= efficiency
         self._ground.add(t_ns / SECOND_NS, f"parameter thrust_factor={self._factor:.6f}")

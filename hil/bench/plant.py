@@ -13,7 +13,7 @@ from fsw.maths import harmonics
 from fsw.maths.rotation import ZERO, Quat, Vec, add, quat_of, scale, vec_of
 from hil.scenario.model import Scenario
 from hil.space import tle
-from hil.space.atmosphere import air_table
+from hil.space.atmosphere import density_table
 from hil.space.frames import Instant
 
 # Between refreshes the Sun moves along a straight line, and ends up 0.05 arcsec off.
@@ -65,7 +65,7 @@ class Plant:
             {
                 "environment": {
                     "gravity_m_s2": self._gravity.as_struct(ffi),
-                    **air_table(),
+                    **density_table(),
                 },
                 "body": _body(scenario),
                 "wheels": [(w.axis, w.momentum_n_m_s, w.max_momentum_n_m_s) for w in craft.wheels],

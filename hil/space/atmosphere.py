@@ -10,7 +10,7 @@ from fsw.maths.tables import read_table
 
 
 @cache
-def air_table() -> dict[str, Any]:
+def density_table() -> dict[str, Any]:
     """The fields of a sim_environment that hold the atmosphere's density table."""
     table = read_table("density.csv", "hil")
     return {

@@ -12,6 +12,7 @@ from fsw.base import registry as plugins
 from fsw.config.tasks import TASKS
 from fsw.devices.drivers import DRIVERS
 from hil.channels.quantities import CHANNELS, CONDITIONS
+from hil.plugin import Plugin
 from tests.support import fly, states
 
 FAN = """
@@ -143,9 +144,9 @@ def test_a_bad_channel_fails_only_its_check_and_the_report_fits(scenario, tmp_pa
         rate *= 0
         return rate[:, 0]
 
-    CHANNELS.add({"raises": lambda _: 1 / 0, "wide": lambda b: np.zeros((len(b.t_s), 3))})
-    CHANNELS.add({"in_place": in_place})
-    CONDITIONS.add({"one": lambda _: True, "typo": lambda b: b.between("mode_task", "mode_saef")})
+    channels = {"raises": lambda _: 1 / 0, "wide": lambda b: np.zeros((len(b.t_s), 3))}
+    conditions = {"one": lambda _: True, "typo": lambda b: b.between("mode_task", "mode_saef")}
+    Plugin(channels=channels | {"in_place": in_place}, conditions=conditions).register()
     limit = {"channel": "rate_deg_s", "statistic": "max", "max": 9}
     checks = {name: limit | {"channel": name} for name in ("raises", "wide", "in_place")}
     checks |= {name: limit | {"when": name} for name in ("one", "typo")} | {"plain": limit}

@@ -14,7 +14,7 @@ from fsw.base.errors import UndeterminedError
 from fsw.maths import harmonics
 from fsw.maths.tables import Floats
 from hil.ground.dynamics.earth import NODE_S, Earth
-from hil.space.atmosphere import air_table
+from hil.space.atmosphere import density_table
 
 FORCE_PARAMETERS: int = lib.SIM_FORCE_PARAMETERS
 """The count of values in the state, drag coefficient, reflectivity, acceleration and its rate."""
@@ -121,7 +121,7 @@ class Propagator:
         gravity, by_x, by_y = (model.as_struct(ffi) for model in self._models)
         self._orbit = ffi.new("sim_orbit *", {"method": _method()[0], "step_scale": step_scale})
         self._orbit.forces = {
-            "environment": {"gravity_m_s2": gravity, **air_table()},
+            "environment": {"gravity_m_s2": gravity, **density_table()},
             "gravity_x": by_x,
             "gravity_y": by_y,
             "nodes": _pointer("sim_sky_node", nodes),

@@ -6,7 +6,7 @@ import pymsis
 import pytest
 
 from firmware_sims.kernels import ffi, lib
-from hil.space.atmosphere import air_table
+from hil.space.atmosphere import density_table
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ def test_the_density_follows_nrlmsise_through_day_and_night(altitude_km, room, g
     day = (erfa.DJM0, erfa.cal2jd(2023, 1, 1)[1] + seconds / 86400)
     positions_m = erfa.gd2gc(1, longitude + erfa.era00(*day), latitude, 1e3 * altitude_km)
     suns = -erfa.pn(erfa.epv00(*day)[0]["p"])[1]
-    air = ffi.new("sim_environment *", air_table())
+    air = ffi.new("sim_environment *", density_table())
     ours = np.log(
         [
             lib.sim_air_at(air, position_m, (0, 0, 7e-5), sun).density_kg_m3
