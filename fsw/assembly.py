@@ -41,11 +41,13 @@ Task: TypeAlias = Callable[[int], None]
 
 
 class Tasks(NamedTuple):
+    """The assembled tasks, sorted by when the executive runs them."""
+
     sensing: list[Task]
     deciding: list[Task]
     acting: list[Task]
     aim: Task
-    """Runs after a command as well."""
+    """Updates the controller's goal. It is among `deciding`, and also runs after a command."""
     uplink: Uplink
     reporting: Reporting
     added: list[tuple[int, Task]]
@@ -59,6 +61,7 @@ def _steps(*tasks: Any) -> list[Task]:
 def _gyro(
     config: FlightConfig, drivers: Sequence[Driver[Any]], actuators: Actuators, downlink: Downlink
 ) -> Gyro | None:
+    """The gyro's sensing task, or None if no gyro is fitted."""
     for one in sensors_of(drivers, Kind.GYRO):
         screen = GyroScreen(one.name, one.sheet, actuators, downlink)
         return Gyro(one, screen if config.protection.enabled else None)
@@ -72,7 +75,7 @@ def _thruster_watch(
         actuators.thrusters,
         config.protection.enabled and config.protection.watch_thrusters,
     )
-    # With one of them real and the other simulated, the gyro cannot feel the thrusters.
+    # A real gyro cannot feel simulated thrusters, nor a simulated gyro real ones.
     if wanted and gyro and thrusters and bool(gyro.sheet.port) == bool(thrusters.valves.sheet.port):
         return ThrusterWatch(config, gyro, actuators, thrusters)
     return None
@@ -96,15 +99,17 @@ def assemble(
     estimator: Estimator = kind(config, drivers, ephemeris, downlink)
     navigation = Navigation(config, drivers, estimator, gyro, actuators, ephemeris, downlink)
     monitor = SunFieldMonitor(config, drivers, ephemeris, downlink)
-    seeing = (navigation, ephemeris, downlink)
-    trackers = [Acquisition(one, *seeing) for one in sensors_of(drivers, Kind.TRACKER)]
-    searches = [GuideSearch(one, *seeing) for one in drivers if isinstance(one, GuideDriver)]
+    star_inputs = (navigation, ephemeris, downlink)
+    trackers = [Acquisition(one, *star_inputs) for one in sensors_of(drivers, Kind.TRACKER)]
+    searches = [GuideSearch(one, *star_inputs) for one in drivers if isinstance(one, GuideDriver)]
     stars: list[StarTask] = [*trackers, *searches]
 
     guidance = Guidance(config.target, ephemeris)
     modes = Modes(config, navigation, guidance, trackers, actuators, downlink)
     guidance.on_retarget = modes.leave_hold
-    timeline = config.guiding and Timeline(config.guiding, searches[0], modes, guidance, *seeing)
+    timeline = config.guiding and Timeline(
+        config.guiding, searches[0], modes, guidance, *star_inputs
+    )
     magnetics = unloading = None
     if actuators.torquers and fields:
         fastest = min(fields, key=lambda field: field.period_ns)

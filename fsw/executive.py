@@ -25,12 +25,14 @@ class RateGroup:
     """Tasks that run in order, every whole number of ticks."""
 
     period_ns: int
-    """Zero for every tick."""
+    """The time between runs, or zero to run in every tick."""
     tasks: list[Callable[[int], None]]
     due_ns: int = 0
 
 
 class Executive:
+    """Owns the drivers and the tasks, and runs them one tick at a time."""
+
     def __init__(self, config: FlightConfig) -> None:
         tick_ns = period_ns(config.rate_hz)
         control_ns, slow_ns = (
@@ -62,7 +64,10 @@ class Executive:
     def tick(
         self, now_ns: int, received: Sequence[bytes], arrived_ns: Sequence[int]
     ) -> list[bytes]:
-        """One step. All three sequences follow `FlightConfig.link_names`."""
+        """Runs one tick, and returns the bytes to send on each link.
+
+        `received`, `arrived_ns` and the result are in the order of `FlightConfig.link_names`.
+        """
         drivers = self._drivers
         for link in compress(self._links, received):
             drivers[link].receive(arrived_ns[link], received[link])
@@ -89,7 +94,10 @@ class Executive:
         return [*(self._last_words(now_ns, one) for one in self._drivers), self._downlink.take()]
 
     def _last_words(self, now_ns: int, driver: Driver[Any]) -> bytes:
-        """A plug-in's mistake must not leave the other actuators on."""
+        """One driver's stop bytes.
+
+        Its failure is only recorded, so the other actuators still stop.
+        """
         try:
             return driver.last_words()
         except Exception as error:

@@ -27,6 +27,6 @@ OK: int = lib.FH_OK
 
 
 def view(owner: Struct, *path: str) -> Callable[[], Any]:
-    """What reads a struct's vector or quaternion as a tuple, in a fraction of `vec_of`'s time."""
+    """A function that reads a struct's vector or quaternion as a tuple, faster than `vec_of`."""
     memory = memoryview(ffi.buffer(ffi.addressof(owner, *path)))
     return partial(Layout(f"{len(memory) // 8}d").unpack, memory)

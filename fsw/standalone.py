@@ -16,14 +16,16 @@ from fsw.host.signals import deferred_signals
 
 
 class _NoWire(Port):
+    """The stand-in port of a device that has no wire."""
+
     def read(self, until_ns: int) -> tuple[bytes, int]:
         return b"", until_ns
 
     def write(self, data: bytes) -> None:
-        """There is nowhere to write."""
+        """Drops the bytes, since there is nowhere to write."""
 
     def close(self) -> None:
-        """Nothing was opened."""
+        """Does nothing, since nothing was opened."""
 
 
 def fly(

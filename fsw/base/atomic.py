@@ -13,7 +13,7 @@ _DISK_FAILURES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
 def write_failure(path: object, error: OSError) -> BenchError:
-    """A disk that is full or broken is a failed device. Anything else is a bad path."""
+    """The error for a failed write: BenchError for a full or broken disk, else InputError."""
     kind = BenchError if error.errno in _DISK_FAILURES else InputError
     return kind(f"{path}: {error.strerror}")
 
@@ -28,7 +28,7 @@ def atomic_bytes(path: Path) -> AbstractContextManager[BinaryIO]:
 
 @contextmanager
 def _atomic(path: Path, kind: str, **options: Any) -> Iterator[Any]:
-    """A pipe or a device is written as it is."""
+    """Yields a draft that replaces `path` on success. A pipe or a device is written directly."""
     draft = None
     try:
         # /dev/stdout may lead to a file that the shell has opened, which must not be replaced.

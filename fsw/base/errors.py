@@ -32,7 +32,7 @@ class FlightError(LinkError):
         super().__init__(message)
         self.hung, self.last_output = hung, last_output
         self.t_s = t_s
-        """Of the tick that it did not answer, or None if it never got ready."""
+        """The time of the tick that it did not answer, or None if it never got ready."""
 
 
 class FrameError(ValueError):

@@ -42,4 +42,4 @@ _NAMES = {
     """,
 }
 FIRST_NAMES = {noun: frozenset(names.split()) for noun, names in _NAMES.items()}
-"""The names of each kind of thing that a plug-in can add."""
+"""The reserved names, for each kind of thing that a plug-in can add."""

@@ -1,4 +1,4 @@
-"""How much input is accepted. Each is well above real use. docs/bench/files.md has the table."""
+"""Limits on the size of input, each well above real use. docs/bench/files.md has the table."""
 
 MAX_SETTINGS_BYTES = 1_000_000
 MAX_DATA_BYTES = 100_000_000
@@ -10,7 +10,7 @@ MAX_PIPE_WAIT_S = 5.0
 MAX_NESTING = 16
 MAX_INTEGER_BITS = 64
 MAX_NUMBER = 1e12
-"""Keeps products of a few settings finite."""
+"""The largest number in a setting, so that products of a few settings stay finite."""
 
 MAX_TICK_RATE_HZ = 10_000
 MAX_DEVICE_RATE_HZ = 1000
@@ -32,4 +32,4 @@ MAX_ORBIT_DAYS = 400
 MAX_ORBIT_SAMPLES = 2_000_000
 MAX_BLENDED_PAIRS = 1_000_000
 MAX_MAGNITUDE = 1e100
-"""Of a number in a data file, so that its square and its change of unit cannot overflow."""
+"""The largest number in a data file, so that its square or a change of unit cannot overflow."""

@@ -1,4 +1,4 @@
-"""Finds plug-ins when a name is missed, and holds the tables that they add to.
+"""Loads plug-ins when a name is not found, and holds the tables that they add to.
 
 A plug-in is a module with a `PLUGIN`, of which only `register` is used here.
 """
@@ -23,7 +23,7 @@ ENTRY_POINTS = "fsw_hil.plugins"
 NAMED = "FSW_HIL_PLUGINS"
 """The environment variable through which child processes get the plug-ins that were named."""
 BUILT_IN_PREFIX = "builtin."
-"""With this before it, a name means the built-in thing even where a plug-in has taken the name."""
+"""The prefix that selects a built-in entry, even where a plug-in has taken its name."""
 built_in_packages = ["fsw.extras"]
 """The packages whose modules are our own plug-ins. The bench adds its own when it is imported."""
 _NAME = re.compile(r"[a-z][a-z0-9_-]{0,39}")
@@ -93,13 +93,13 @@ def _absolute(source: str) -> str:
 
 
 def is_loaded(source: str) -> bool:
-    """Whether it is installed, or has been named already."""
+    """Whether this plug-in loads without being named now: it is installed, or was named before."""
     discover(lambda: _absolute(source) in loaded)
     return _absolute(source) in loaded
 
 
 def load_named(source: str) -> None:
-    """A module's name, or a file that ends in .py. Its code runs. Raises InputError."""
+    """Loads and runs a plug-in, given as a module's name or a .py file. Raises InputError."""
     source = _absolute(source)
     failed.pop(source, None)  # it may have been mended
     _load(source, partial(_import, source))
@@ -122,7 +122,10 @@ def _named() -> Iterator[tuple[str, Callable[[], Any]]]:
 
 
 def _candidates() -> Iterator[tuple[str, Callable[[], Any]]]:
-    """Installed ones come last, so that a built-in name seldom costs a search of the packages."""
+    """Yields each plug-in's source and loader: named ones, then built-in, then installed.
+
+    Installed ones come last, so that a built-in name seldom costs a search of the packages.
+    """
     yield from _named()
     for package in built_in_packages:
         for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
@@ -147,25 +150,27 @@ class Registry(Mapping[str, Item]):
 
     def __init__(self, noun: str, entries: Mapping[str, Item]) -> None:
         self.noun, self._entries = noun, dict(entries)
-        self._later = {name: entries[name] for name in entries.keys() - FIRST_NAMES[noun]}
+        self._overridable = {name: entries[name] for name in entries.keys() - FIRST_NAMES[noun]}
         """The built-in entries whose names a plug-in may take."""
-        self._theirs: dict[str, str] = {}
+        self._plugin_sources: dict[str, str] = {}
         """The source of the plug-in behind each entry that is not built in."""
 
     def __getitem__(self, name: str) -> Item:
         if name.startswith(BUILT_IN_PREFIX):
-            discover(lambda: name.removeprefix(BUILT_IN_PREFIX) in self._later)
-            return self._later[name.removeprefix(BUILT_IN_PREFIX)]
+            discover(lambda: name.removeprefix(BUILT_IN_PREFIX) in self._overridable)
+            return self._overridable[name.removeprefix(BUILT_IN_PREFIX)]
         if name not in self._entries:
             discover(lambda: name in self._entries)
-        if name in self._later:
+        if name in self._overridable:
             for source, find in (*_named(), *_installed()):  # one of them may have this name
                 _load(source, find)
         return self._entries[name]
 
     def __iter__(self) -> Iterator[str]:
         discover()
-        displaced = [BUILT_IN_PREFIX + name for name in self._later if name in self._theirs]
+        displaced = [
+            BUILT_IN_PREFIX + name for name in self._overridable if name in self._plugin_sources
+        ]
         return iter([*self._entries, *displaced])
 
     def __len__(self) -> int:
@@ -177,9 +182,9 @@ class Registry(Mapping[str, Item]):
 
     def _require_free(self, entries: Mapping[str, Item]) -> None:
         for name, entry in entries.items():
-            gives_way = name in self._later and name not in self._theirs
+            gives_way = name in self._overridable and name not in self._plugin_sources
             if loading_built_in():
-                gives_way = name in self._theirs and name not in FIRST_NAMES[self.noun]
+                gives_way = name in self._plugin_sources and name not in FIRST_NAMES[self.noun]
             if self._entries.get(name, entry) is not entry and not gives_way:
                 raise InputError(f"the {self.noun} '{name}' already exists")
         if odd := [name for name in entries if not _NAME.fullmatch(name)]:
@@ -190,18 +195,20 @@ class Registry(Mapping[str, Item]):
         for name, entry in entries.items():
             self._entries.setdefault(name, entry)
             if name not in FIRST_NAMES[self.noun]:
-                self._later[name] = entry
+                self._overridable[name] = entry
         self._note_taken_names()
 
-    def _add_theirs(self, entries: Mapping[str, Item]) -> None:
+    def _add_from_plugin(self, entries: Mapping[str, Item]) -> None:
         self._entries |= entries
-        self._theirs |= dict.fromkeys(entries, _loading[-1] if _loading else "of this program")
+        self._plugin_sources |= dict.fromkeys(
+            entries, _loading[-1] if _loading else "of this program"
+        )
         self._note_taken_names()
 
     def _note_taken_names(self) -> None:
-        for name in sorted(self._later.keys() & self._theirs.keys()):
+        for name in sorted(self._overridable.keys() & self._plugin_sources.keys()):
             note = (
-                f"the {self.noun} '{name}' is that of the plug-in {self._theirs[name]}; "
+                f"the {self.noun} '{name}' is that of the plug-in {self._plugin_sources[name]}; "
                 f"the built-in one is '{BUILT_IN_PREFIX}{name}'"
             )
             if note not in notes:
@@ -217,7 +224,7 @@ def add_all(additions: Additions) -> None:
     for registry, entries in additions:
         registry._require_free(entries)
     for registry, entries in additions:
-        (registry.add_built_in if loading_built_in() else registry._add_theirs)(entries)
+        (registry.add_built_in if loading_built_in() else registry._add_from_plugin)(entries)
 
 
 def require_subclass(name: str, kind: object, base: type) -> None:
@@ -229,7 +236,7 @@ def require_subclass(name: str, kind: object, base: type) -> None:
 
 
 def failures() -> str:
-    """For a message about a name that is not known."""
+    """A line for each plug-in that failed to load, to append to an "unknown name" message."""
     return "".join(
         f"\nplug-in {source} failed to load: {cause}" for source, cause in failed.items()
     )

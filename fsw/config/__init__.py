@@ -1,1 +1,1 @@
-"""The flight table: every setting that the flight software is told, with its validation."""
+"""The flight table: every setting that the flight software is given, with its validation."""

@@ -16,10 +16,15 @@ _KINDS = {
     "torquers": datasheets.Torquers,
 }
 LEAST_FIELD_RATE_HZ = 2
-"""With torquers: any slower, and a pause for one clean sample leaves them no time to act."""
+"""The lowest rate at which the magnetometer may be read when torquers are used.
+
+Any slower, and the pause for one clean sample leaves the torquers no time to act.
+"""
 
 
 class ControlSettings(Settings):
+    """The table `control`: gains, limits, pulse modulation and the choice of actuators."""
+
     enabled: bool = True
     deadband_deg: Positive = 0.1
     gain_per_s: Annotated[float, Field(gt=0, le=0.25)] = 0.1
@@ -28,25 +33,28 @@ class ControlSettings(Settings):
     detumbled_deg_s: Positive = 0.2
     star_search_timeout_s: NonNegative = 600.0
     damping: Literal["thrusters", "torquers", "wheels"] | None = None
+    """The actuator that damps the rate. By default, the first in this list that is fitted."""
     pointing: Literal["thrusters", "wheels"] | None = None
+    """The actuator that points the body. By default, the first in this list that is fitted."""
     unloading: Literal["torquers", "thrusters", "none"] | None = None
-    """Each of these three defaults to the first in its list that is fitted."""
+    """The actuator that unloads the wheels. By default, the first in this list that is fitted."""
     unload_above: Annotated[float, Field(ge=0, le=0.9)] = 0.5
-    """A share of the momentum that the wheels can hold in any direction."""
+    """Where unloading starts, as a share of the momentum the wheels can hold in any direction."""
     field_sampling: Literal["between", "subtract"] = "between"
     """Whether to pause the torquers for the magnetometer, or to trust its calibrated coupling."""
     modulation: Literal["carry", "schmitt", "pwpf"] = "carry"
     schmitt_on: Annotated[float, Field(gt=0, le=1)] = 0.045
+    """The relay's on level, as a share of the torque of one minimum pulse per control period."""
     schmitt_off: NonNegative = 0.0225
-    """Shares of the torque that one minimum pulse in each control period gives."""
+    """The relay's off level, as a share of the torque of one minimum pulse per control period."""
     pwpf_gain: Positive = 20.0
     pwpf_time_s: Positive = 4.0
     pwpf_on: Positive = 0.7
     pwpf_off: NonNegative = 0.4
     thrust_factor: Annotated[float, Field(ge=0.1, le=10)] = 1.0
-    """The calibration: true thrust over the table's."""
+    """The thrust calibration: the true thrust divided by the table's."""
     burn_abort_deg: Annotated[float, Field(gt=0, le=90)] | None = None
-    """By default, twenty deadbands."""
+    """The attitude error that aborts a burn. By default, twenty deadbands."""
 
     @model_validator(mode="after")
     def _relays_can_switch(self) -> Self:
@@ -59,12 +67,15 @@ class ControlSettings(Settings):
 
 
 class Roles(NamedTuple):
+    """The kind of actuator that does each job, or None if none does it."""
+
     damping: str | None
     pointing: str | None
     unloading: str | None
 
 
 def _able(devices: Mapping[str, datasheets.Device]) -> set[str]:
+    """The kinds of actuator that are fitted. Wheels count only if they span three dimensions."""
     able = set()
     for sheet in devices.values():
         if (
@@ -77,7 +88,7 @@ def _able(devices: Mapping[str, datasheets.Device]) -> set[str]:
 
 
 def roles(devices: Mapping[str, datasheets.Device], control: ControlSettings) -> Roles:
-    """Raises KeyedError for a choice that is not fitted."""
+    """Gives each job to an actuator. Raises KeyedError for a choice that is not fitted."""
     able = _able(devices)
 
     def choose(job: str, *order: str) -> str | None:

@@ -21,7 +21,7 @@ from fsw.maths.rotation import Vec, angle_between, conjugate, multiply, rotate
 
 MATCH_MAGNITUDES = 0.75
 SEARCH_MAGNITUDES = 1.0
-"""A search goes this much fainter than the star's predicted magnitude."""
+"""How many magnitudes fainter than a star's prediction a search goes."""
 LEAST_SPREAD_DEG2 = 16.0
 
 _WindowWidth = Annotated[float, Field(gt=0, le=40)]
@@ -33,6 +33,8 @@ def spread_deg2(directions: Sequence[Vec]) -> float:
 
 
 class GuideStar(Settings):
+    """One guide star's position on the sky, and its predicted magnitude."""
+
     ra_deg: Annotated[float, Field(ge=0, le=360)]
     dec_deg: Annotated[float, Field(ge=-90, le=90)]
     magnitude: Annotated[float, Field(ge=-2, le=10)]
@@ -44,14 +46,16 @@ class GuideStar(Settings):
 
 
 class StarField(Settings):
+    """An attitude, with the guide stars that the tracker should see there."""
+
     name: Name
     attitude_wxyz: Quaternion
     window_deg: _WindowWidth
     """The side of the square in which the base star is sought."""
     backup_window_deg: _WindowWidth | None = None
-    """The same for the second star. Without it, there is no backup base."""
+    """The side of the second star's search square. Without it, there is no backup base star."""
     stars: Annotated[list[GuideStar], Field(min_length=2, max_length=guide.SLOTS)]
-    """The base, the backup base, and the rest."""
+    """The guide stars, in order: the base, the backup base, and the rest."""
 
     @model_validator(mode="after")
     def _fixes_roll(self) -> Self:
@@ -66,10 +70,14 @@ class StarField(Settings):
 
 
 class TimedTarget(StarField):
+    """A star field on the timeline, with the time at which it becomes the target."""
+
     start_s: NonNegative
 
 
 class Guiding(Settings):
+    """The table `guiding`: the timeline, its fallback fields and the search's limits."""
+
     near_arcsec: Positive = 100.0
     base_timeout_s: Positive = 10.0
     timeout_s: Positive = 300.0

@@ -15,14 +15,19 @@ Share = Annotated[float, Field(ge=0, le=0.5)]
 
 
 class GyrolessSettings(Settings):
+    """The gyroless estimator's choice of filter, its error models and its validity limits."""
+
     filter: Literal["bank", "rtsf"] = "bank"
     slow_field_sigma_nt: NonNegative = 0.0
-    """Of the magnetometer's bias, and of the reference field's error, on each axis."""
+    """The sigma of the magnetometer's bias and the reference field's error, on each axis."""
     inertia_sigma: Share = 0.01
-    """Not zero, since a filter that trusts a wrong inertia can be valid and far off."""
+    """The inertia's relative sigma.
+
+    It is not zero by default, since a filter that trusts a wrong inertia can be valid and far off.
+    """
     torque_sigma: Share = 0.0
     dipole_sigma_a_m2: NonNegative | None = None
-    """Of the residual dipole on each axis. By default it follows from the inertia."""
+    """The residual dipole's sigma on each axis. By default it follows from the inertia."""
     rate_noise_rad2_s3: NonNegative = 1e-14
     valid_sigma_deg: Annotated[float, Field(gt=0, le=10)] = 2.0
     valid_rate_sigma_deg_s: Positive = 0.1

@@ -17,11 +17,11 @@ CONTINGENCY_KINDS: dict[str, int] = {
     "triad": lib.FSW_CONTINGENCY_TRIAD,
     "quest": lib.FSW_CONTINGENCY_QUEST,
 }
-"""By the value of `navigation.estimator`."""
+"""The kernel's code for each contingency estimator, by the value of `navigation.estimator`."""
 
 
 class ContingencyGains(Settings):
-    """The fixed gains. One that is left out follows from the sensors' errors."""
+    """The contingency estimators' fixed gains. One left out follows from the sensors' errors."""
 
     p_eye_deg2: Positive | None = None
     p_sun_deg2: NonNegative | None = None
@@ -29,9 +29,14 @@ class ContingencyGains(Settings):
 
 
 class SunFieldLimits(Settings):
+    """The limits of the monitor that checks the angle between the Sun and the magnetic field."""
+
     enabled: bool = True
     threshold_deg: Annotated[float, Field(gt=0, lt=180)] | None = None
-    """Left out, it follows from the sensors' errors and the field's strength."""
+    """The largest mismatch allowed.
+
+    By default it follows from the sensors' errors and the field's strength.
+    """
     persistence_s: Annotated[float, Field(ge=1, le=86_400)] = 10.0
 
 
@@ -53,7 +58,7 @@ def check_contingency(devices: Mapping[str, datasheets.Device], estimator: str) 
 
 
 class FlightGyrolessSettings(GyrolessSettings):
-    """In flight, nothing is known as well as a recorded file's description may claim."""
+    """The gyroless settings for flight, with wider default errors than for a recorded file."""
 
     enabled: bool = True
     slow_field_sigma_nt: NonNegative = 200.0
@@ -62,6 +67,8 @@ class FlightGyrolessSettings(GyrolessSettings):
 
 
 class NavigationSettings(Settings):
+    """The table `navigation`: which estimator flies, with its models and priors."""
+
     gyroless: FlightGyrolessSettings = FlightGyrolessSettings()
     estimator: Annotated[str, one_of(("fine", *CONTINGENCY_KINDS))] = "fine"
     contingency: ContingencyGains = ContingencyGains()
@@ -79,4 +86,4 @@ class NavigationSettings(Settings):
     timetag_sigma_s: Annotated[float, Field(ge=1e-6, le=2)] = 0.5
     timetag_walk_s_root_s: Annotated[float, Field(ge=0, le=0.1)] = 1e-5
     timetag_tolerance_s: Positive = 0.01
-    """The bias is poorly observed while three sigmas exceed this."""
+    """The timetag bias counts as poorly observed while three of its sigmas exceed this."""

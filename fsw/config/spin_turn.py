@@ -21,18 +21,20 @@ _LEAST_SAMPLES_PER_TURN = 4
 
 
 class Spinning(Settings):
+    """The table `spinning`: the spin rate, the turn to make, and its pulses and limits."""
+
     rate_rpm: Annotated[float, Field(ge=-20, le=20)] = 5.0
-    """About body +z. The Sun gives the period, but cannot give the sense."""
+    """The signed spin rate about body +z. The Sun gives the period, but not the sense."""
     turn_deg: Annotated[float, Field(ge=0, le=180)] = 0.0
-    """With none, it waits for the command `precess`."""
+    """How far to turn the spin axis. At zero, the software waits for the command `precess`."""
     heading_deg: Annotated[float, Field(ge=-360, le=360)] = 0.0
     """Which way body +z moves: 0 is towards the Sun, and angles run right-handed about +z."""
     start_s: NonNegative = 0.0
     pulses_per_turn: Annotated[int, Field(ge=1, le=2)] = 1
     thrusters: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1, max_length=2)] = [0]
-    """The second fires half a turn after the first, if there are two pulses a turn."""
+    """The thrusters to fire. With two pulses a turn, the second fires half a turn later."""
     pulse_s: Annotated[float, Field(gt=0, le=60)] | None = None
-    """By default the shortest that the valves can fire."""
+    """The length of each pulse. By default, the shortest that the valves can fire."""
     max_nutation_deg: Annotated[float, Field(gt=0, le=10)] = 0.25
     max_jitter_s: Annotated[float, Field(gt=0, le=0.25)] = 0.007
     max_pause_s: Positive = 600.0
@@ -56,7 +58,7 @@ class Spinning(Settings):
         return -(-to_ns(valves.min_pulse_s) // valves.quantum_ns) * valves.quantum_ns
 
     def torques_body_n_m(self, valves: datasheets.Thrusters) -> list[Vec]:
-        """Of each pulse of a turn."""
+        """The torque of each pulse in one revolution."""
         torques = valves.torques_body_n_m
         return [torques[n] for n in self.thrusters[: self.pulses_per_turn]]
 
@@ -66,7 +68,7 @@ class Spinning(Settings):
         inertia_kg_m2: tuple[Vec, Vec, Vec],
         three_axis_control: bool,
     ) -> None:
-        """Refuses a spacecraft that could fly no train, wherever the Sun is."""
+        """Refuses a spacecraft that could fly no pulse train, wherever the Sun is."""
         if three_axis_control:
             raise KeyedError("spinning", "needs control.enabled = false, or the spin is damped")
         for kind, protocol, least in (

@@ -1,4 +1,4 @@
-"""The flight table: all that the flight software is told. Any of it may be wrong."""
+"""The flight table: all that the flight software is given. Any of it may differ from the truth."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -52,13 +52,15 @@ _ONE_EACH = {
 
 
 def _invertible(rows: tuple[Vec, Vec, Vec]) -> tuple[Vec, Vec, Vec]:
-    """A table may be wrong, so its inertia need not be a possible one."""
+    """Checks only for positive moments: a table may be wrong, so its inertia may be unphysical."""
     if np.linalg.eigvals(rows).real.min() < 1e-12:
         raise ValueError("impossible inertia: its principal moments must all be positive")
     return rows
 
 
 class Target(Settings):
+    """The attitude to hold, and the frame that it is given in."""
+
     attitude_wxyz: Quaternion = IDENTITY
     frame: Literal["inertial", "orbit"] = "inertial"
 
@@ -123,7 +125,7 @@ def check_armed(devices: Mapping[str, datasheets.Device], armed: bool) -> None:
 
 
 class FlightTables(Settings):
-    """What a scenario hands on to the flight table as it is."""
+    """The settings that a scenario hands on to the flight table unchanged."""
 
     rate_hz: TickRate = 10.0
     target: Target = Target()
@@ -150,11 +152,13 @@ class FlightTables(Settings):
 
 
 class FlightConfig(FlightTables):
+    """The whole flight table: the settings, mass properties, orbit and devices."""
+
     format_version: int = FORMAT_VERSION
     mass_kg: Positive
     inertia_kg_m2: Annotated[Matrix, AfterValidator(_invertible)]
     wheel_momentum_n_m_s: Vector = ZERO
-    """In the body, of wheels that the flight software does not drive."""
+    """The momentum, in the body's frame, of wheels that the flight software does not drive."""
     orbit: Orbit
     devices: Annotated[
         dict[Name, Annotated[SerializeAsAny[datasheets.Device], by_protocol(DRIVERS, "datasheet")]],
@@ -163,7 +167,7 @@ class FlightConfig(FlightTables):
 
     @property
     def link_names(self) -> list[str]:
-        """In the order of every tick message."""
+        """The names of the links, in the order that every tick message uses."""
         return [*self.devices, GROUND_LINK]
 
     @model_validator(mode="after")

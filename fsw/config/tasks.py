@@ -11,8 +11,10 @@ from fsw.inputs.settings import KeyedError, Settings, suggest, validate_below
 
 
 class TaskSettings(Settings):
+    """The base of an added task's own table of settings."""
+
     rate_hz: Annotated[float, Field(ge=0.01, le=10_000)] = 10.0
-    """It runs every whole number of ticks."""
+    """How often the task runs. The period is rounded to a whole number of ticks."""
 
 
 class TaskKind(Protocol):

@@ -67,10 +67,10 @@ class FlightPlugin:
     tasks: Mapping[str, type[Task[Any]]] = field(default_factory=dict)
     """The class of each task, by the name of its table."""
     events: Sequence[str] = ()
-    """The names of the events that those tasks raise."""
+    """The names of the events that the plug-in's tasks raise."""
 
     def register(self, also: Additions = ()) -> None:
-        """Adds all of it, and `also`, or else nothing. Raises InputError."""
+        """Registers every entry, with `also`, or else raises InputError and registers none."""
         for name, driver in self.drivers.items():
             require_subclass(name, driver, Driver)
             datasheet = getattr(driver, "datasheet", None)

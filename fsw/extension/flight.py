@@ -37,12 +37,16 @@ _HELD_PERIODS = 2
 
 
 class Estimate(NamedTuple):
+    """An attitude and a body rate, with the attitude's sigma about each body axis."""
+
     attitude_wxyz: Quat
     rate_body_rad_s: Vec
     sigma_body_rad: Vec
 
 
 class Core(NamedTuple):
+    """The built-in parts of the flight software that a `Flight` works through."""
+
     config: FlightConfig
     drivers: Sequence[Driver[Any]]
     ephemeris: Ephemeris
@@ -58,6 +62,8 @@ def _finite(*numbers: float) -> bool:
 
 
 class Flight:
+    """An added task's view of the flight software: its sensors, models and actuators."""
+
     def __init__(self, core: Core, name: str, period_ns: int, controls: bool) -> None:
         self._core, self._name, self._controls = core, name, controls
         self.period_s = period_ns / SECOND_NS
@@ -83,11 +89,17 @@ class Flight:
         return sheet
 
     def sample_period_s(self, device: str) -> float:
-        """A polled device is asked at most once a tick, whatever its datasheet's rate."""
+        """The time between samples.
+
+        A polled device is asked at most once a tick, whatever its datasheet's rate.
+        """
         return self._driver(device).period_ns / SECOND_NS
 
     def listen(self, device: str) -> deque[tuple[int, Any]]:
-        """Call it once. Each sample's time and value, in the sensor's frame, will be appended."""
+        """A queue that will get each sample's time and value, in the sensor's frame.
+
+        Call it once.
+        """
         if not isinstance(driver := self._driver(device), SampleDriver):
             raise InputError(f"tasks.{self._name}: {device} gives no samples")
         self._taps.append((driver.samples, deque(maxlen=_KEPT_SAMPLES)))
@@ -99,7 +111,7 @@ class Flight:
         send(self._now_ns, name, detail)
 
     def estimate(self) -> Estimate | None:
-        """None unless the attitude is valid."""
+        """The current estimate, or None unless the attitude is valid."""
         now = self._core.navigation.estimate
         found = Estimate(
             quat_of(now.attitude), vec_of(now.rate_body_rad_s), vec_of(now.sigma_body_rad)
@@ -107,7 +119,7 @@ class Flight:
         return found if self._core.navigation.attitude_valid else None
 
     def rate_body_rad_s(self) -> Vec | None:
-        """It may be valid while the attitude is not."""
+        """The estimated rate, or None if not valid. It may be valid while the attitude is not."""
         navigation = self._core.navigation
         return vec_of(navigation.estimate.rate_body_rad_s) if navigation.rate_valid else None
 
@@ -117,7 +129,7 @@ class Flight:
         return quat_of(found) if self._core.navigation.attitude_at(t_ns, found) else None
 
     def target_wxyz(self) -> Quat:
-        """In GCRF, just now."""
+        """The current target attitude, from the body to GCRF."""
         return self._core.guidance.reference.attitude_wxyz
 
     def orbit(self, t_ns: int) -> tuple[Vec, Vec]:
@@ -125,11 +137,14 @@ class Flight:
         return self._core.ephemeris.at(t_ns)
 
     def set_orbit(self, t_ns: int, position_m: Vec, velocity_m_s: Vec) -> bool:
-        """False, with nothing changed, unless that is a state above the ground."""
+        """Corrects the onboard orbit.
+
+        Returns False, with nothing changed, unless the state is above the ground.
+        """
         return self._core.ephemeris.correct(t_ns, position_m, velocity_m_s)
 
     def earth_rotation(self, t_ns: int) -> tuple[Quat, Vec]:
-        """From ITRF to GCRF, and the Earth's spin in GCRF."""
+        """The rotation from ITRF to GCRF, and the Earth's spin in GCRF."""
         orbit = self._core.config.orbit
         turned = from_rotation_vector(scale(orbit.earth_spin_rad_s, t_ns / SECOND_NS))
         return multiply(turned, orbit.earth_orientation_wxyz), orbit.earth_spin_rad_s
@@ -157,7 +172,7 @@ class Flight:
         )
 
     def report(self, estimate: Estimate | None) -> None:
-        """For a task that `estimates`. It is valid for two of the task's periods."""
+        """Publishes the estimate of a task that `estimates`. It holds for two of its periods."""
         sound = (
             estimate
             and _finite(*estimate[1], *estimate[2])
@@ -169,18 +184,18 @@ class Flight:
 
     @property
     def in_control(self) -> bool:
-        """While it is false, the commands below do nothing. So does one that is not finite."""
+        """Whether this task's actuator commands take effect. One that is not finite never does."""
         return self._controls and self._core.modes.mode == Mode.TASK
 
     def steer(self, torque_body_n_m: Vec) -> None:
-        """By the pointing actuator, for two of the task's periods or until the next call."""
+        """Asks the pointing actuator for a torque, for two task periods or until the next call."""
         self._require_control()
         if self._core.actuators.pointing is None:
             raise InputError(f"tasks.{self._name}: needs thrusters, or wheels on three axes")
         self._torque = (self._now_ns, torque_body_n_m if _finite(*torque_body_n_m) else ZERO)
 
     def wheel_speeds_rad_s(self) -> list[float] | None:
-        """As last read. None while they do not answer."""
+        """The wheels' speeds as last read, or None if none are fitted or they do not answer."""
         return (
             self._core.actuators.wheels.speeds_rad_s(self._now_ns)
             if self._core.actuators.wheels
@@ -195,7 +210,10 @@ class Flight:
             wheels.set_speeds(speeds_rad_s)
 
     def drive_torquers(self, dipole_body_a_m2: Vec, duration_s: float) -> None:
-        """For up to 2 s. The magnetometer's samples meanwhile follow `control.field_sampling`."""
+        """Commands a dipole for up to 2 s.
+
+        The magnetometer's samples meanwhile follow `control.field_sampling`.
+        """
         self._require_control()
         if (torquers := self._core.actuators.torquers) is None:
             raise InputError(f"tasks.{self._name}: needs torquers")
@@ -204,7 +222,7 @@ class Flight:
             torquers.drive(self._now_ns, dipole_body_a_m2, duration_ns)
 
     def drive(self, device: str, *values: float) -> None:
-        """Gives them to the `on_drive` of a plug-in's actuator. Any not finite stops it."""
+        """Passes the values to a plug-in actuator's `on_drive`. Any that is not finite stops it."""
         self._require_control()
         if device not in self._driven:
             self._driven[device] = self._actuator(device)
@@ -247,13 +265,13 @@ class Flight:
                 driver.stop()
 
     def _publish(self, now_ns: int, into: Struct) -> bool:
-        t_ns, told = self._reported
-        if told is None or now_ns - t_ns > self._held_ns:
+        t_ns, reported = self._reported
+        if reported is None or now_ns - t_ns > self._held_ns:
             return False
-        turned = from_rotation_vector(scale(told.rate_body_rad_s, (now_ns - t_ns) / SECOND_NS))
+        turned = from_rotation_vector(scale(reported.rate_body_rad_s, (now_ns - t_ns) / SECOND_NS))
         into.attitude, into.rate_body_rad_s, into.sigma_body_rad = (
-            multiply(told.attitude_wxyz, turned),
-            *told[1:],
+            multiply(reported.attitude_wxyz, turned),
+            *reported[1:],
         )
         return True
 

@@ -10,6 +10,8 @@ Table = TypeVar("Table", bound=TaskSettings)
 
 
 class Task(ABC, Generic[Table]):
+    """The base of an added task. The executive calls `step` at the rate in its table."""
+
     settings: ClassVar[type[TaskSettings]] = TaskSettings
     controls: ClassVar[bool] = False
     """Whether it takes the place of the built-in modes and control law."""

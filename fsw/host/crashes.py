@@ -12,7 +12,7 @@ _ROOT = Path(__file__).parents[2]
 
 
 def describe_crash(error: Exception, packages: Iterable[str] = ("fsw",)) -> str:
-    """Blames the innermost line of a plug-in, or else of `packages`, which are our own code."""
+    """A message that names the innermost line in a plug-in, or else in our own `packages`."""
     if os.environ.get(TRACEBACK):
         return "".join(traceback.format_exception(error)).rstrip()
     ours = tuple(f"{_ROOT / package}{os.sep}" for package in packages)
@@ -30,7 +30,7 @@ def describe_crash(error: Exception, packages: Iterable[str] = ("fsw",)) -> str:
 
 
 def _plugin_homes() -> list[str]:
-    """The file or the module of each; an entry point may also name an attribute."""
+    """The file or module of each loaded plug-in, without an entry point's attribute."""
     return [
         source if source.endswith(".py") else source.split(":")[0] for source in registry.loaded
     ]

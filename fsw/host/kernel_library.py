@@ -19,7 +19,10 @@ from fsw.host.qemu.layout import layout_of
 from fsw.kernels import ffi, lib
 
 DESCRIBE = "fsw_abi_describe"
-"""int f(char *text, int size) writes a line of NAME=VALUE for each fact of the interface."""
+"""The name of a library's `int f(char *text, int size)` that describes its interface.
+
+The function writes a line of NAME=VALUE for each fact.
+"""
 _MAX_TEXT = 1 << 20
 _SHOWN = 5
 
@@ -41,7 +44,7 @@ def _installed_facts(sizeof: Callable[[str], int]) -> Iterator[tuple[str, str]]:
 
 
 def require_fit(path: Path, facts: Mapping[str, str], sizeof: Callable[[str], int]) -> None:
-    """`facts` are what that build says of itself. Raises LinkError, naming each difference."""
+    """Raises LinkError, naming the differences, unless a build's `facts` match this release."""
     # With another version, any list of differences would be incomplete.
     if (version := facts.get("FSW_ABI_VERSION")) != str(lib.FSW_ABI_VERSION):
         raise LinkError(f"{path}: ABI version {version}, expected {lib.FSW_ABI_VERSION}")
@@ -99,7 +102,10 @@ def _use_library(path: Path) -> None:
 
 
 def use_kernels(path: Path) -> None:
-    """For the rest of this process. Loading a library runs its code, so it must be trusted."""
+    """Switches to that build of the kernels for the rest of this process.
+
+    Loading a library runs its code, so it must be trusted.
+    """
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     (_use_target if is_arm_program(path) else _use_library)(path)

@@ -22,12 +22,12 @@ class RealTime:
     """How a run in real time is scheduled. What the system refuses is skipped, with a note."""
 
     priority: int | None = None
-    """SCHED_FIFO, from 1 to 99."""
+    """The SCHED_FIFO priority, from 1 to 99."""
     cpu: int | None = None
 
 
 class Pacer:
-    """Time zero is the moment just after `with` is entered."""
+    """Waits for each tick's deadline. Time zero is the moment just after `with` is entered."""
 
     def __init__(self, period_ns: int, options: RealTime) -> None:
         self._options = options
@@ -43,7 +43,7 @@ class Pacer:
         if sys.platform == "linux":
             ctypes.CDLL(None).prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
             self._restore.callback(ctypes.CDLL(None).prctl, _PR_SET_TIMERSLACK, 0, 0, 0, 0)
-        # With all that exists frozen, a collection has little to look at. `wait` runs them.
+        # Freezing the existing objects keeps garbage collections short. `wait` runs them.
         gc.collect()
         gc.freeze()
         self._restore.callback(gc.unfreeze)

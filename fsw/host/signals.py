@@ -12,9 +12,10 @@ STOP_SIGNALS = (
 
 
 def exit_on_signals(unwind: Callable[[int, object], object]) -> None:
-    """For a command's main function. `unwind` must raise."""
+    """Makes `unwind`, which must raise, handle the stop signals. Call it from a command's main."""
     for number in STOP_SIGNALS:
-        # A shell hides SIGINT from its background jobs, but only nohup means what it hides.
+        # An ignored SIGHUP means nohup, and stays ignored. An ignored SIGINT is handled anyway,
+        # since a shell ignores it for every background job.
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, unwind)
 
@@ -30,7 +31,8 @@ def deferred_signals(*, armed: bool = False) -> Iterator[list[int]]:
     if threading.current_thread() is not threading.main_thread():
         yield caught
         return
-    before = {n: signal.getsignal(n) for n in (*STOP_SIGNALS, *[signal.SIGTSTP] * armed)}
+    numbers = (*STOP_SIGNALS, signal.SIGTSTP) if armed else STOP_SIGNALS
+    before = {n: signal.getsignal(n) for n in numbers}
     before = {n: handler for n, handler in before.items() if handler not in (signal.SIG_IGN, None)}
 
     def restore() -> None:

@@ -1,4 +1,4 @@
-"""Where a table's header is, what parts its cells, and which column is which."""
+"""Finds a table's header, the delimiter between its cells, and which column is which."""
 
 import csv
 import re
@@ -17,6 +17,8 @@ _HEAD_CHARACTERS = 3 * MAX_ROW_CHARACTERS  # bounds the search in a file that is
 
 
 class Wanted(NamedTuple):
+    """The columns that a reader looks for in a table."""
+
     names: Mapping[str, Sequence[str]]
     """Each column, with its other spellings."""
     required: Sequence[str]
@@ -25,12 +27,14 @@ class Wanted(NamedTuple):
 
 
 class Layout(NamedTuple):
+    """Where a table's data start, its delimiter, and the place of each wanted column."""
+
     start: int
     """The index of the first line below the header."""
     delimiter: str
     places: dict[str, int]
     heads: list[str]
-    """Empty strings, if there is no header."""
+    """The header's cells, or empty strings if there is no header."""
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
@@ -43,9 +47,12 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 
 
 def plain(name: str) -> str:
-    """A leading minus stays, since -X and +X are two sensors. So does the µ of a unit."""
+    """A column's name in lower case, without spaces or punctuation, for matching.
+
+    A leading minus stays, since -X and +X are two sensors. So does the µ of a unit.
+    """
     letters = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).lower())
-    return "-" * name.startswith("-") + letters
+    return f"-{letters}" if name.startswith("-") else letters
 
 
 def _matches(cells: Sequence[str], names: Mapping[str, Sequence[str]]) -> dict[str, list[int]]:
@@ -78,7 +85,10 @@ def is_other_header(line: str, layout: Layout, wanted: Wanted) -> bool:
 
 
 def _no_header(lines: Sequence[str], wanted: Wanted, source: str) -> InputError:
-    """With what the likeliest header lacks, if any line holds a required column."""
+    """The error for a missing header.
+
+    It says what the likeliest line lacks, if any line holds a required column.
+    """
     names, required, any_of, _ = wanted
     headers = (cells_of(line.lstrip("# "), d) for line in lines for d in _DELIMITERS)
     cells = max(headers, key=lambda cells: len(_matches(cells, names).keys() & required))
@@ -94,7 +104,10 @@ def _no_header(lines: Sequence[str], wanted: Wanted, source: str) -> InputError:
 
 
 def _header(lines: Sequence[str], wanted: Wanted) -> tuple[int, str, list[str]] | None:
-    """The last one above the data, since a title or a comment may name the columns too."""
+    """The first row below the header, the delimiter and the header's cells, or None.
+
+    The last header above the data is taken, since a title or a comment may name the columns too.
+    """
     best: tuple[int, str, list[str]] | None = None
     for row, line in enumerate(lines):
         is_comment = line.startswith("#")
@@ -121,7 +134,7 @@ def _header(lines: Sequence[str], wanted: Wanted) -> tuple[int, str, list[str]] 
 
 
 def find_layout(lines: Sequence[str], wanted: Wanted, source: str) -> Layout:
-    """From the file's first lines that are not blank."""
+    """Works out the layout from the file's first lines that are not blank. Raises InputError."""
     sizes = takewhile(lambda size: size <= _HEAD_CHARACTERS, accumulate(map(len, lines)))
     lines = lines[: len(list(sizes))]
     if (header := _header(lines, wanted)) is None:

@@ -17,7 +17,7 @@ def number(cell: str, delimiter: str) -> float | None:
 
 
 def advice(cell: str) -> str:
-    """For a cell that is no number."""
+    """A hint to append to the error for a cell that is no number. It may be empty."""
     return "; write it with no thousands separator" if _THOUSANDS.fullmatch(cell[:40]) else ""
 
 
@@ -31,7 +31,7 @@ def ambiguous_cell(columns: Mapping[str, Sequence[str]], delimiter: str) -> tupl
         return None
 
     def marked(mark: str) -> list[tuple[str, int]] | None:
-        """None, once the mark is shown to be decimal."""
+        """The cells where this mark is ambiguous, or None if any cell shows it to be decimal."""
         found = []
         for name, cells in columns.items():
             for row, cell in enumerate(cells):

@@ -28,10 +28,12 @@ _LOOKALIKES = str.maketrans("\u2212\u00a0\u202f\u2009\u3000", "-    ") | {
 
 @dataclass(frozen=True)
 class Table:
+    """The columns that were read from a file, by name."""
+
     path: Path
     columns: dict[str, Floats]
     lines: list[int]
-    """Of each row, in the file."""
+    """The line number of each row in the file."""
     texts: dict[str, list[str]] = field(default_factory=dict)
     others: list[str] = field(default_factory=list)
     """The heads of the columns that were not read."""
@@ -97,7 +99,10 @@ def _refuse_other_headers(
     layout: Layout,
     wanted: Wanted,
 ) -> None:
-    """Below one, as in two exports joined, the columns would be read in the wrong order."""
+    """Refuses a second, different header, as in two exports joined.
+
+    Below it, the columns would be read in the wrong order.
+    """
     commented = layout.start > 0 and numbered[layout.start - 1][1].startswith("#")
     for count, line in numbered[layout.start :]:
         suspect = count in garbled or (commented and line.startswith("#"))
@@ -159,7 +164,8 @@ def read_numbers(
                 garbled.setdefault(line, f": {name} is {cell[:30]!r}, not {kind}{advice(cell)}")
                 if not untidy:
                     break
-    if len(garbled) > untidy * _MAX_GARBLED_SHARE * len(lines):
+    most_garbled = _MAX_GARBLED_SHARE * len(lines) if untidy else 0
+    if len(garbled) > most_garbled:
         count = f" ({len(garbled)} of {len(lines)} rows cannot be read)" if untidy else ""
         raise InputError(f"{path}: line {min(garbled)}{garbled[min(garbled)]}{count}")
     _refuse_other_headers(path, numbered, garbled, layout, wanted)

@@ -35,7 +35,10 @@ class AmbiguousDateError(ValueError):
 
 
 def day_comes_first(texts: Iterable[str]) -> bool | None:
-    """In dates such as 13/07/2019. None unless some of them settle it, and none disagree."""
+    """Whether the day comes first, as in 13/07/2019.
+
+    None unless some of the dates settle it, and none disagree.
+    """
     dates = (found for text in texts if (found := _YEAR_LAST.match(text)))
     votes = {int(d[1]) > 12 for d in dates if (int(d[1]) > 12) != (int(d[3]) > 12)}
     return votes.pop() if len(votes) == 1 else None
@@ -81,17 +84,18 @@ def posix_s(text: str, day_first: bool | None = None) -> float | None:
         return None
     hour, minute = int(clock["h"]), int(clock["m"])
     second = float((clock["s"] or "0").replace(",", "."))
-    if hour > (12 if clock["half"] else 23) or minute > 59 or second >= 60 + (minute == 59):
+    seconds_in_minute = 61 if minute == 59 else 60  # allows for a leap second
+    if hour > (12 if clock["half"] else 23) or minute > 59 or second >= seconds_in_minute:
         return None
     if clock["half"]:
-        hour = hour % 12 + 12 * (clock["half"] == "pm")
+        hour = hour % 12 + (12 if clock["half"] == "pm" else 0)
     offset_min = 60 * int(clock["zh"] or 0) + int(clock["zm"] or 0)
     minute += offset_min if clock["sign"] == "-" else -offset_min
     return midnight_s + 3600 * hour + 60 * minute + second
 
 
 def utc_time(value: object) -> datetime:
-    """From text, a date or a datetime. Raises ValueError."""
+    """Converts text, a date or a datetime to a datetime in UTC. Raises ValueError."""
     try:
         if isinstance(value, datetime):
             return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)

@@ -45,14 +45,14 @@ def check_tree(value: Any, source: str, depth: int = 0) -> None:
 
 
 def _hint(text: str, line: int) -> str:
-    """For what a web page or a word processor leaves, which the eye does not catch."""
+    """Names a look-alike character on that line, such as a web page or word processor leaves."""
     content = "".join(text.split("\n")[line - 1 : line])[:1000]
     found = (what for pattern, what in _LOOKALIKES.items() if re.search(pattern, content))
     return next((f"; that line has {what}" for what in found), "")
 
 
 def toml_table(text: str, source: str) -> dict[str, Any]:
-    """Raises TOMLDecodeError for bad syntax, and InputError beyond a limit."""
+    """Parses TOML. Raises TOMLDecodeError for bad syntax, and InputError beyond a limit."""
     if _LONG_KEY.search(text):
         raise too_deep(source)
     try:

@@ -43,7 +43,7 @@ class KeyedError(ValueError):
 
 
 def _check_version(model: type[BaseModel], table: Any) -> None:
-    """A model's default `format_version` is the newest that it reads."""
+    """Refuses a `format_version` that is malformed, or newer than the model's default one."""
     if isinstance(table, dict) and "format_version" in table.keys() & model.model_fields.keys():
         version, newest = table["format_version"], model.model_fields["format_version"].default
         if type(version) is not int:
@@ -55,7 +55,7 @@ def _check_version(model: type[BaseModel], table: Any) -> None:
 
 
 def require_version(model: type[BaseModel], table: Any, source: str) -> None:
-    """For a caller that acts on a table before it is validated."""
+    """Checks only `format_version`, for a caller that acts on a table before it is validated."""
     try:
         _check_version(model, table)
     except KeyedError as error:
@@ -63,6 +63,8 @@ def require_version(model: type[BaseModel], table: Any, source: str) -> None:
 
 
 class Settings(BaseModel):
+    """The base of every table of settings: strictly typed, frozen, and with no unknown keys."""
+
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
@@ -121,7 +123,7 @@ Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}$")]
 
 
 def euler_name(name: Any) -> str:
-    """A number will do, since that is what `--set KEY=321` gives."""
+    """Checks an Euler sequence's name. A number will do, since `--set KEY=321` gives one."""
     if str(name) not in euler.SEQUENCES:
         raise ValueError(
             f"{name!r:.60} is no Euler sequence; with 1 for x, 2 for y and 3 for z, "
@@ -137,10 +139,12 @@ EulerSequence = Annotated[
     EulerAxes,
     BeforeValidator(lambda v: v if isinstance(v, list | tuple) else euler.SEQUENCES[euler_name(v)]),
 ]
-"""The axes, given as they are or by name."""
+"""An Euler sequence's three axes, given as vectors or by a name such as "321"."""
 
 
 class _EulerAngles(Settings):
+    """An attitude given as three angles, about a named sequence or about explicit axes."""
+
     euler: Annotated[str, BeforeValidator(euler_name)] | None = None
     axes: EulerAxes | None = None
     angles_deg: Vector
@@ -181,7 +185,7 @@ def one_of(choices: Iterable[str], besides: Container[str] = ()) -> AfterValidat
 
 
 def by_protocol(models: Mapping[str, Any], attribute: str) -> BeforeValidator:
-    """Validates a device's table with the model in that attribute of what its protocol names."""
+    """A validator that checks a device's table with the model `models[protocol].<attribute>`."""
 
     def choose(table: Any) -> Any:
         if not isinstance(table, dict):
@@ -226,7 +230,7 @@ def validate(model: type[Model], table: Mapping[str, Any], source: str) -> Model
 
 
 def validate_below(key: str, model: type[Model], table: Any) -> Model:
-    """Within a validator, for a table under that key."""
+    """Validates the table under `key` from within a validator. Raises KeyedError."""
     try:
         return model.model_validate(table)
     except ValidationError as error:

@@ -27,7 +27,7 @@ _CHUNK_BYTES = 1 << 20
 
 
 def _read_bytes(path: Path, max_bytes: int) -> bytes:
-    """A device is never opened: that alone can reset what is on a serial port."""
+    """Reads a file or a pipe. A device is never opened: that can reset what is on a port."""
     found = path.stat()
     if stat.S_ISCHR(found.st_mode) or stat.S_ISBLK(found.st_mode):
         raise InputError(f"{path}: a device, not a file")
@@ -68,7 +68,7 @@ def _decoded(data: bytes, path: Path) -> str:
 
 
 def read_text(path: Path, max_bytes: int = limits.MAX_SETTINGS_BYTES) -> str:
-    """From a file or a pipe, in UTF-8 or the encoding that it declares. Lines end in a newline."""
+    """Reads a file or a pipe, in UTF-8 or the encoding that it declares. Line ends become LF."""
     try:
         data = _read_bytes(path, max_bytes)
     except OSError as error:

@@ -19,11 +19,14 @@ _LEAST_AUTHORITY = 1e-6  # of the strongest thruster's torque
 
 
 class Allocation(NamedTuple):
+    """The thrusters' duty cycles, and how much of the demand they meet."""
+
     duties: list[float]
     """The share of the time for which each thruster is on."""
     torque_share: float
+    """The share of the wanted torque that is given: 1 unless the thrusters are saturated."""
     force_share: float
-    """Of what was wanted: 1 unless the thrusters are saturated."""
+    """The share of the wanted force that is given: 1 unless the thrusters are saturated."""
 
 
 def allocate(
@@ -35,7 +38,10 @@ def allocate(
     only_along: bool = False,
     excluded: Collection[int] = (),
 ) -> Allocation:
-    """With no `force_n` any force will do, and with `only_along` any force across it."""
+    """Finds the duty cycles that give a torque and a force.
+
+    With no `force_n`, any force will do. With `only_along`, any force across `force_n` will do.
+    """
     count = len(torques_n_m)
     layout = ffi.new("fsw_layout *", (count, list(torques_n_m), list(forces_n)))
     rule = lib.FSW_FORCE_ALONG if only_along else lib.FSW_FORCE_EXACT

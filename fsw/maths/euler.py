@@ -29,12 +29,15 @@ _ROUNDING = 1e-14
 
 
 def name_of(axes: Axes) -> str:
-    """Such as "321", or empty if the sequence has no name."""
+    """The sequence's name, such as "321", or empty if it has none."""
     return next((name for name, named in SEQUENCES.items() if named == axes), "")
 
 
 def squared(axes: Axes) -> Axes:
-    """Unit axes, with what rounding left of their skew taken out. Raises ValueError for more."""
+    """Makes the outer unit axes exactly normal to the middle one.
+
+    Raises ValueError if they are further off than rounding explains.
+    """
     first, middle, last = axes
 
     def square(axis: Vec, which: str) -> Vec:
@@ -52,7 +55,7 @@ def squared(axes: Axes) -> Axes:
 
 
 def attitude_wxyz(axes: Axes, angles_rad: Sequence[float]) -> Quat:
-    """From the body to the reference frame."""
+    """The quaternion, from the body to the reference frame, that these three turns give."""
     turns = (rotation.scale(axis, angle) for axis, angle in zip(axes, angles_rad, strict=True))
     return reduce(rotation.multiply, map(rotation.from_rotation_vector, turns))
 

@@ -19,6 +19,8 @@ IGRF_LAST = datetime(2030, 1, 1, tzinfo=UTC)
 
 @dataclass(frozen=True)
 class Harmonics:
+    """The gradient of a spherical harmonic potential, as a table of terms for the kernel."""
+
     radius_m: float
     degree: int
     terms: Floats
@@ -29,7 +31,7 @@ class Harmonics:
 
 
 def _gradient_series(c: Floats, s: Floats, radius_m: float) -> Harmonics:
-    """From the unnormalised coefficients [degree, order] of a potential over its radius."""
+    """The gradient of a potential over its radius, from unnormalised [degree, order] terms."""
     top = len(c)
     terms = np.zeros((top + 1, top + 1, 8))
     cosine, sine = terms[..., 0:3], terms[..., 3:6]

@@ -12,12 +12,12 @@ UNIT_MATRIX: tuple[Vec, Vec, Vec] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0
 
 
 def vec_of(struct: Any) -> Vec:
-    """From a kernel's fh_vec."""
+    """A kernel's fh_vec as a tuple."""
     return (struct.x, struct.y, struct.z)
 
 
 def quat_of(struct: Any) -> Quat:
-    """From a kernel's fh_quat."""
+    """A kernel's fh_quat as a tuple."""
     return (struct.w, struct.x, struct.y, struct.z)
 
 
@@ -85,7 +85,7 @@ def from_rotation_vector(turn_rad: Vec) -> Quat:
 
 
 def rotation_vector(q: Quat) -> Vec:
-    """The short way round."""
+    """The rotation's axis times its angle in radians, the short way round."""
     sine = math.hypot(*q[1:])
     angle = math.copysign(2 * math.atan2(sine, abs(q[0])), q[0])
     return scale(q[1:], angle / sine if sine else 0.0)

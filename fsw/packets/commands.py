@@ -33,43 +33,57 @@ _TWO, _THREE = struct.Struct("<2d"), struct.Struct("<3d")
 
 @dataclass(frozen=True)
 class SetMode:
+    """The command `mode`: enter this mode."""
+
     mode: Mode
 
 
 @dataclass(frozen=True)
 class SetTarget:
+    """The command `target`: point at this attitude, in the frame of the present target."""
+
     attitude_wxyz: Quat
 
 
 @dataclass(frozen=True)
 class StartBurn:
+    """The command `burn`: change the velocity in GCRF, starting no earlier than `start_s`."""
+
     change_inertial_m_s: Vec
     start_s: float = 0.0
 
 
 @dataclass(frozen=True)
 class SetParameter:
+    """The command `parameter`: change one number in the table `control`."""
+
     name: str
     value: float
 
 
 @dataclass(frozen=True)
 class SetDipole:
+    """The command `dipole`: drive the torquers at this dipole, until zero or standby."""
+
     dipole_body_a_m2: Vec
 
 
 @dataclass(frozen=True)
 class Isolate:
+    """The command `isolate`: shut one thruster's latch valve, and stop using it."""
+
     thruster: int
 
 
 @dataclass(frozen=True)
 class Restore:
-    pass
+    """The command `restore`: trust every thruster and the gyro again."""
 
 
 @dataclass(frozen=True)
 class Precess:
+    """The command `precess`: turn a spinner's axis by this angle, on this heading."""
+
     turn_deg: float
     heading_deg: float
 
@@ -128,7 +142,7 @@ def parse(text: str) -> Command:
 
 
 def encode(command: Command, count: int) -> bytes:
-    """The packet ends in a CRC-16/CCITT over all that comes before."""
+    """The command as a space packet, which ends in a CRC-16/CCITT over all that comes before."""
     match command:
         case SetMode(mode):
             apid, data = MODE_APID, _MODE.pack(mode)

@@ -15,13 +15,18 @@ _DEFINITION_LINE = re.compile(
 
 
 class Member(NamedTuple):
+    """One field of a message: a scalar, or an array of `length` values."""
+
     kind: str
     name: str
     length: int | None = None
 
 
 class Layout:
-    """Little-endian and packed. Wide members come first, which also makes it valid CDR."""
+    """The fields of a message, little-endian and packed.
+
+    Wide members come first, which also makes it valid CDR.
+    """
 
     def __init__(self, *members: Member) -> None:
         self.members = members
@@ -36,7 +41,7 @@ class Layout:
 
     @property
     def definition(self) -> str:
-        """As a ROS 2 message definition."""
+        """The layout as the text of a ROS 2 message definition."""
         return "".join(
             f"{kind}{'' if length is None else f'[{length}]'} {name}\n"
             for kind, name, length in self.members

@@ -15,7 +15,7 @@ _APIDS = range(1, 8)
 
 STATE = Layout(
     Member("int64", "est_t_ns"),
-    # These six are the kernel's fsw_estimate.
+    # The six float64 members are the kernel's fsw_estimate.
     Member("float64", "est_attitude_wxyz", 4),
     Member("float64", "est_rate_body_rad_s", 3),
     Member("float64", "est_sigma_body_rad", 3),
@@ -50,7 +50,7 @@ FIELD = Layout(
     Member("float64", "dipole_body_a_m2", 3),
     Member("float64", "attitude_wxyz", 4),
     Member("float64", "attitude_sigma_rad"),  # pi when there is no valid attitude
-    # These four are of the report's own time, a little after the sample's.
+    # The next four members hold at the report's own time, a little after the sample's.
     Member("int64", "reported_ns"),
     Member("float64", "summed_dipole_body_a_m2_s", 3),
     Member("float64", "summed_impulse_body_n_m_s", 3),
@@ -59,7 +59,11 @@ FIELD = Layout(
     Member("uint8", "clean"),  # whether the estimators may use it
     Member("uint8", "stars"),
 )
-"""Each second, a magnetometer's newest clean sample, and its newest beside a steady torquer."""
+"""A magnetometer sample for the ground.
+
+Each second, the newest clean sample is sent, and so is the newest one taken beside a steady
+torquer.
+"""
 
 PROPELLANT = Layout(
     Member("int64", "t_ns"),
@@ -67,7 +71,7 @@ PROPELLANT = Layout(
     Member("float64", "on_s", 16),
     Member("uint32", "cycles", 16),
 )
-"""The scheduler's count of what it has commanded."""
+"""The propellant used, and each thruster's on-time and cycles, counted from the commands."""
 
 HEALTH_COUNTERS = ("frames_ok", "frames_bad", "reconnects")
 TIME = struct.Struct("<q")
@@ -81,7 +85,7 @@ def health_layout(devices: int) -> Layout:
 
 
 def unpack_event(data: bytes) -> tuple[int, str, str]:
-    """Time, name and detail."""
+    """An event's time, name and detail."""
     name, _, detail = data[TIME.size :].decode(errors="replace").partition("\n")
     return TIME.unpack_from(data)[0], name, detail
 

@@ -7,6 +7,8 @@ from fsw.base.registry import BUILT_IN_PREFIX, Registry
 
 
 class Mode(IntEnum):
+    """The flight software's modes, with their codes in commands and telemetry."""
+
     STANDBY = 0
     DETUMBLE = 1
     COARSE = 2
@@ -50,7 +52,7 @@ _OWN_EVENTS = (
     *("burn_paused", "burn_resumed"),
 )
 EVENTS = Registry("event", dict.fromkeys(_OWN_EVENTS))
-"""Listed so that a check on a misspelt event is refused, and cannot pass by counting none."""
+"""Every event's name, so that a check on a misspelt one is refused and cannot count none."""
 
 
 def logged_name(event: str, taken: Container[str]) -> str:

@@ -13,7 +13,7 @@ from fsw.inputs.csv_table import read_numbers
 from fsw.maths.tables import Floats, read_table
 
 RESOLUTION_PX = 3
-"""Stars nearer than this make one centroid."""
+"""The separation below which two stars make one centroid."""
 _MIN_STARS, _MAX_STARS = 4, 60_000
 _COLUMNS = {
     "ra_deg": ("ra", "RAJ2000", "RA_ICRS"),

@@ -9,11 +9,13 @@ import numpy as np
 from fsw.maths.tables import Floats, read_table
 
 BLEND_RAD = math.radians(0.15)
-"""Stars nearer than this make one transit."""
+"""The separation below which two stars make one transit."""
 _FAINTEST_COMPANION = 5.0
 
 
 class Sky(NamedTuple):
+    """Stars by their Harvard Revised (HR) numbers, with their directions and magnitudes."""
+
     hr: tuple[int, ...]
     directions_inertial: Floats
     magnitudes: Floats
@@ -21,7 +23,10 @@ class Sky(NamedTuple):
 
 @cache
 def bright_stars(faintest_magnitude: float) -> Sky:
-    """A blend lies at its centre of light, and has the number of its brightest star."""
+    """The stars down to this magnitude.
+
+    A blend lies at its centre of light, and has the number of its brightest star.
+    """
     table = read_table("stars.csv")
     table = table[table[:, 3] <= max(faintest_magnitude, _FAINTEST_COMPANION)]
     ra, dec = np.radians(table[:, 1:3].T)

@@ -96,7 +96,10 @@ def _bins(table: NDArray[np.void]) -> NDArray[np.int64]:
 
 
 def _cached_triangles(stars: Floats, field_rad: float, patch_sr: float) -> NDArray[np.void]:
-    """A cache that is damaged or cannot be written costs only the time to build again."""
+    """The triangle table, from the disk cache if possible.
+
+    A cache that is damaged or cannot be written costs only the time to build again.
+    """
     key = hashlib.sha256(
         f"{_CACHE_VERSION} {field_rad!r} {patch_sr!r}".encode() + stars.tobytes()
     ).digest()

@@ -31,6 +31,8 @@ class Track(NamedTuple):
 
 
 class Window(NamedTuple):
+    """A square of the tracker's field to search, and the faintest star to take."""
+
     alpha_rad: float
     beta_rad: float
     half_width_rad: float
@@ -38,18 +40,18 @@ class Window(NamedTuple):
 
 
 def direction_of(alpha_rad: float, beta_rad: float) -> Vec:
-    """In the tracker's frame."""
+    """The unit vector at these two angles, in the tracker's frame."""
     return unit((-math.tan(beta_rad), math.tan(alpha_rad), 1.0))
 
 
 def angles_of(direction_sensor: Vec) -> tuple[float, float]:
-    """Alpha and beta. Both exceed 90 deg behind the tracker."""
+    """The angles alpha and beta of a direction. Behind the tracker, they exceed 90 deg."""
     x, y, z = direction_sensor
     return math.atan2(y, z), -math.atan2(x, z)
 
 
 def _to_counts(*values: float) -> list[int]:
-    """Angles, and then one magnitude."""
+    """Converts some angles, followed by one magnitude, to the wire's counts."""
     *angles_rad, magnitude = values
     return [*(round(a / COUNT_RAD) for a in angles_rad), round(magnitude / _COUNT_MAGNITUDE)]
 

@@ -38,7 +38,7 @@ class Decoder(Scanner[tuple[float, ...]]):
     """Gives the field of each binary sample that is plausible, as csrc/wire/hmr2300.h judges."""
 
     def __init__(self, turn_rad: float, noise_t: float) -> None:
-        """The most that the field may turn, and that noise may move it, between two samples."""
+        """Takes the most that the field may turn, and that noise may move it, between samples."""
         super().__init__()
         self._reader = Reader()
         self.memory = ffi.new("wire_hmr2300_memory *", (turn_rad, noise_t))

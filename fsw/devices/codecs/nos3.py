@@ -18,6 +18,8 @@ _LENGTH_TOLERANCE = 4 * COUNT  # rounding or truncation accounts for two
 
 
 class Command(NamedTuple):
+    """A command to the tracker, or the tracker's echo of it."""
+
     code: int
     payload: int = 0
 
@@ -26,6 +28,8 @@ class Command(NamedTuple):
 
 
 class Reading(NamedTuple):
+    """One data frame. The attitude is None if the tracker flags it as not valid."""
+
     attitude: Quat | None
 
 
@@ -51,13 +55,15 @@ def _fields(layout: struct.Struct, stream: bytes, at: int) -> tuple[int, ...] | 
 
 
 class CommandDecoder(Scanner[Command]):
+    """Finds the commands in the bytes that a host sends."""
+
     def parse(self, data: bytes, at: int) -> tuple[Command, int] | None:
         fields = _fields(_COMMAND, data, at)
         return None if fields is None else (Command(*fields), at + _COMMAND.size)
 
 
 class ReplyDecoder(Scanner[Command | Reading]):
-    """What answers a no-op or a request for data. The quaternion's length is the only check."""
+    """Finds the replies to no-ops and data requests. The quaternion's length is the only check."""
 
     # No unit quaternion starts with the bytes of either echo.
     _ECHOES = {Command(code).encode(): Command(code) for code in (NO_OP, DATA)}

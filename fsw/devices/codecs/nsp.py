@@ -24,6 +24,8 @@ _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 class Message(NamedTuple):
+    """One NSP message, without its framing and CRC."""
+
     destination: int
     source: int
     control: int
@@ -45,12 +47,13 @@ def encode(destination: int, source: int, control: int, data: bytes = b"") -> by
 
 
 def reply(request: Message, data: bytes = b"", *, ack: bool = True, final: bool = True) -> bytes:
-    control = request.control & (ECHOED | COMMAND_MASK) | ACK * ack | FINAL * final
+    flags = (ACK if ack else 0) | (FINAL if final else 0)
+    control = request.control & (ECHOED | COMMAND_MASK) | flags
     return encode(request.source, request.destination, control, data)
 
 
 def decode(message: bytes) -> Message:
-    """From a deframed message."""
+    """Checks and splits a deframed message. Raises FrameError."""
     if not 5 <= len(message) <= MAX_MESSAGE_BYTES:
         raise FrameError(f"message of {len(message)} bytes, expected 5 to {MAX_MESSAGE_BYTES}")
     if (expected := crc(message[:-2])) != message[-2:]:

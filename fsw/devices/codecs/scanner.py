@@ -9,6 +9,8 @@ Item = TypeVar("Item")
 
 
 class Scanner(ABC, Generic[Item]):
+    """The base of a stream decoder that skips junk, one byte at a time, until a frame parses."""
+
     def __init__(self) -> None:
         self.pending = b""
         self._in_junk = False

@@ -13,11 +13,11 @@ SEARCH_TURNS = 8
 MOST_PER_TURN = 10
 MAGNITUDE_STEP = 0.0625
 LONGEST_US = 0xFFFFFFFF
-"""Times stop here. As the age of a Sun pulse, it means that there has been none."""
+"""The value at which times saturate. As a Sun pulse's age, it means that there has been none."""
 LONGEST_PERIOD_S = 500
 
 SEARCH_DATA = struct.Struct("<BI")
-"""Sequence number, and the spin period in microseconds."""
+"""The data of SEARCH: a sequence number, and the spin period in microseconds."""
 _PULSE = struct.Struct("<BBHIh")
 _TURN = struct.Struct("<BBBI")
 _TRANSIT = struct.Struct("<Ihb")
@@ -28,8 +28,10 @@ _VERTICAL_RAD = math.radians(0.0005)
 
 
 class SunPulse(NamedTuple):
+    """The slit sensor's report of the latest time that the Sun crossed it."""
+
     tag: int
-    """The request's."""
+    """The tag of the request that this answers."""
     number: int
     age_ns: int | None
     elevation_rad: float

@@ -11,15 +11,18 @@ RESULT_LENGTH_ADDRESS = 0x4C
 
 GO_SOLVE = 0x08
 GO_STAY_ON = 0x07
-"""Power the imaging processor, boot it, and leave it on."""
+"""The GO code that powers the imaging processor, boots it, and leaves it on."""
 GO_AGAIN = 0x2F
-"""Those, then solve, without a reboot."""
+"""The GO code that keeps the imaging processor on and solves, without a reboot."""
 
 ITEM_BYTES = (4, 4, 32, 24, 8, 56)
-"""By mask bit: sequence number, return code, quaternion, rate, epoch, hardware."""
+"""Each result item's size, by mask bit.
+
+The items are the sequence number, return code, quaternion, rate, epoch and hardware.
+"""
 FIX_MASK = 0x1E
 FIX = struct.Struct("<I4d3dd")
-"""What FIX_MASK selects."""
+"""The layout of the result items that FIX_MASK selects."""
 GOOD_FIX = 0x7F
 OFFSET = struct.Struct("<H")
 
@@ -32,7 +35,10 @@ def combination(go_code: int, mask: int) -> bytes:
 
 
 def to_wire(attitude: Quat, order: Order | None, direction: Direction | None) -> Quat:
-    """An inertial-to-sensor frame rotation has the same numbers as our attitude."""
+    """Our attitude as the four numbers that a unit with this convention sends.
+
+    An inertial-to-sensor frame rotation has the same numbers as our attitude.
+    """
     w, x, y, z = conjugate(attitude) if direction == "sensor-to-inertial" else attitude
     return (x, y, z, w) if order == "scalar-last" else (w, x, y, z)
 

@@ -21,12 +21,15 @@ def _counts(angle_rad: float) -> int:
 
 
 def pack_angles(head: int, x_rad: float, y_rad: float) -> bytes:
-    """atan(x/z) and atan(y/z) of the Sun in that head's frame. Head 0 means no Sun."""
+    """Packs atan(x/z) and atan(y/z) of the Sun in that head's frame. Head 0 means no Sun."""
     return _ANGLES.pack(ANGLES_FILE, head, _counts(x_rad), _counts(y_rad))
 
 
 def unpack_direction(data: bytes) -> Vec | None:
-    """In the sensor's frame. Heads 1 to 6 look along its +z, -z, +x, -x, +y and -y."""
+    """The Sun's direction in the sensor's frame, or None if no head sees it.
+
+    Heads 1 to 6 look along the sensor's +z, -z, +x, -x, +y and -y.
+    """
     expect_length(data, _ANGLES.size)
     file, head, x, y = _ANGLES.unpack(data)
     if file != ANGLES_FILE or head > MAX_HEADS or max(abs(x), abs(y)) > _MAX_COUNTS:

@@ -14,18 +14,23 @@ STATUS = 0x16
 ISOLATE = 0x17
 
 MAX_AHEAD_US = 1_000_000
-"""A deadline further off than this was not made from the device's present clock."""
+"""The furthest ahead that a deadline may lie.
+
+One beyond it was not made from the device's present clock.
+"""
 
 MASK = struct.Struct("<H")
 TAG = struct.Struct("<q")
 STATUS_REPLY = struct.Struct("<HHIHIqq")
 FIRE_REPLY = struct.Struct("<HIqB")
-"""The ticket, and the outcome."""
+"""The reply to FIRE: the ticket, and the outcome."""
 _TICKET = struct.Struct("<HIq")
 _PULSE = struct.Struct("<BII")
 
 
 class Pulse(NamedTuple):
+    """One opening of one valve, after a delay."""
+
     valve: int
     delay_us: int
     width_us: int
@@ -37,10 +42,12 @@ class Ticket(NamedTuple):
     sequence: int
     boot: int
     deadline_us: int
-    """For its last byte, on the device's clock."""
+    """The latest time, on the device's clock, at which the FIRE's last byte may arrive."""
 
 
 class Outcome(IntEnum):
+    """Whether the device carried out a FIRE, or why it did not."""
+
     FIRED = 0
     LATE = 1
     OUT_OF_SEQUENCE = 2
@@ -48,15 +55,17 @@ class Outcome(IntEnum):
 
 
 class Status(NamedTuple):
+    """The valve driver's reply to STATUS."""
+
     open_mask: int
     sequence: int
     accepted: int
     latched_mask: int
     boot: int
     clock_us: int
-    """Since that boot, as the reply is queued."""
+    """The device's time since its last boot, read as the reply is queued."""
     tag: int
-    """The request's."""
+    """The tag of the request that this answers."""
 
 
 def fire_bytes(pulse_count: int) -> int:

@@ -44,14 +44,14 @@ def sentence(*fields: object) -> bytes:
 
 
 def packet(mask: int, time_ns: int, *values: float) -> bytes:
-    """`values` are those of all fields but the time."""
+    """A binary packet with the fields in `mask`. `values` fill every field but the time."""
     frame = ffi.new("uint8_t[]", lib.WIRE_VN100_MAX_BYTES)
     size = lib.wire_vn100_pack(mask, time_ns, ffi.new("double[18]", values), frame)
     return bytes(ffi.buffer(frame, size))
 
 
 def packet_bytes(mask: int) -> int:
-    """Zero unless the mask has fields, and all are known."""
+    """The size of a packet with these fields. Zero if the mask is empty or has an unknown one."""
     return int(lib.wire_vn100_bytes(mask)) if 0 < mask <= 0xFFFF else 0
 
 

@@ -13,6 +13,8 @@ IDLE = 0x00
 
 
 class Model(NamedTuple):
+    """One wheel model's application address, mode codes and file numbers."""
+
     application: bytes
     speed_mode: int
     momentum_mode: int

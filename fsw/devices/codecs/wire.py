@@ -10,7 +10,7 @@ __all__ = ["VALUES", "Reader", "ffi", "lib"]
 VALUES: list[Callable[[memoryview], tuple[float, ...]]] = [
     Struct(f"{count}d").unpack_from for count in range(lib.WIRE_MAX_VALUES + 1)
 ]
-"""By their count, what makes a tuple of the values in a reader's memory."""
+"""VALUES[n] reads the first n values in a reader's memory as a tuple."""
 
 
 class Reader:

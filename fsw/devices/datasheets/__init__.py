@@ -1,4 +1,4 @@
-"""What the flight software is told about each device. An emulator is told more."""
+"""What the flight software knows of each device. An emulator has further settings."""
 
 from fsw.devices.datasheets.actuators import Thrusters, Torquers, Wheels
 from fsw.devices.datasheets.base import BITS_PER_BYTE, Device, Kind, Latency

@@ -20,17 +20,21 @@ from fsw.maths.rotation import Vec, cross, rotate, scale
 
 
 class Thruster(Settings):
+    """Where one thruster sits, and which way it pushes."""
+
     position_m: Vector
-    """From the centre of mass."""
+    """The thruster's position relative to the centre of mass."""
     direction: Direction
-    """Of the force on the spacecraft."""
+    """The direction of the force on the spacecraft."""
 
 
 class Thrusters(Device):
+    """A set of thrusters, and the valve driver that fires them."""
+
     is_actuator = True
 
     rate_hz: Annotated[float, Field(ge=1, le=100)] = 1.0
-    """Of the status request, which also feeds the valve driver's watchdog."""
+    """The rate of the status request, which also feeds the valve driver's watchdog."""
     latency_s: Latency = 0.002
     address: Address = 0x30
     host_address: Address = nsp.HOST
@@ -45,7 +49,7 @@ class Thrusters(Device):
     isp_s: Annotated[float, Field(ge=1, le=1e5)] = 65.0
     watchdog_s: Annotated[float, Field(ge=1.5, le=60)] = 2.5
     valve_delay_s: Latency = 0.0
-    """From the current in a valve's coil to its movement, both to open and to shut."""
+    """The delay from the current in a valve's coil to its movement, to open or to shut."""
     max_late_s: Annotated[float, Field(ge=1e-3, le=0.5)] = 0.02
     """A FIRE that the line holds up for longer than this is not fired."""
     clock_tolerance_ppm: Annotated[float, Field(ge=0, le=1e4)] = 200.0
@@ -57,12 +61,12 @@ class Thrusters(Device):
 
     @property
     def quantum_ns(self) -> int:
-        """Whole microseconds, as the wire carries them."""
+        """The step in pulse width, rounded to the whole microseconds that the wire carries."""
         return round(self.quantum_s * 1e6) * 1000
 
     @property
     def min_pulse_ns(self) -> int:
-        """Rounded up to whole quanta."""
+        """The shortest pulse, rounded up to whole quanta."""
         return -(-to_ns(self.min_pulse_s) // self.quantum_ns) * self.quantum_ns
 
     @property
@@ -91,10 +95,12 @@ class Thrusters(Device):
 
 
 class Wheel(Settings):
+    """One reaction wheel's address, spin axis and nominal speed."""
+
     address: Address = 0x20
     axis: Direction = (0.0, 0.0, 1.0)
     speed_rad_s: Number = 0.0
-    """Held from start-up. At zero the wheel is left idle."""
+    """The speed held from start-up. At zero the wheel is left idle."""
 
 
 class Wheels(Device):
@@ -133,7 +139,7 @@ class Torquers(Device):
     is_actuator = True
 
     rate_hz: Annotated[float, Field(ge=1, le=100)] = 1.0
-    """Of the status request."""
+    """The rate of the status request."""
     latency_s: Latency = 0.002
     address: Address = 0x38
     host_address: Address = nsp.HOST

@@ -29,7 +29,7 @@ class Kind(StrEnum):
 
 
 class Scatter(NamedTuple):
-    """How a sensor's readings of a steady quantity vary. The first two share one unit."""
+    """How a sensor's readings of a steady quantity vary. `sigma` and `quantum` share one unit."""
 
     sigma: float
     """The white noise of one reading, on each axis."""
@@ -40,7 +40,7 @@ class Scatter(NamedTuple):
 
 
 class Device(Settings):
-    """What the flight software is told about one device. Each protocol has a subclass."""
+    """What the flight software knows of one device. Each protocol has a subclass."""
 
     # Plug-ins subclass this, so a new member's name must be one that their keys would not have.
     device_kind: ClassVar[Kind | None] = None
@@ -54,7 +54,7 @@ class Device(Settings):
     mount_wxyz: Quaternion = IDENTITY
     rate_hz: Rate = 10.0
     latency_s: Latency = 0.0
-    """From a measurement to the first byte that reports it, or from a command to its effect."""
+    """The delay from a measurement to its first byte, or from a command to its effect."""
 
     @property
     def byte_ns(self) -> int:
@@ -62,16 +62,20 @@ class Device(Settings):
 
     @property
     def sample_bytes(self) -> int:
-        """What one sample puts on the line, in its busier direction. Zero skips the check."""
+        """The bytes per sample in the line's busier direction. Zero skips the baud check."""
         return 0
 
     @property
     def reading_scatter(self) -> Scatter | None:
-        """What tells a stuck sensor from a quiet one. With None, it is never called stuck."""
+        """The scatter that tells a stuck sensor from a quiet one. None turns that check off."""
         return None
 
     def require_on_real_port(self, key: str, choices: Any) -> None:
-        """For what no source confirms: an emulator may pick a value, but a real unit may not."""
+        """Raises KeyedError if the device is real and `key` is not set.
+
+        It is for settings that no source confirms: an emulator may pick a value, but a real unit's
+        must be given.
+        """
         if self.port and getattr(self, key) is None:
             raise KeyedError(
                 key,

@@ -67,6 +67,8 @@ class Gyro(Device):
 
 
 class Vn100(Gyro):
+    """The VectorNav VN-100, used as a gyro."""
+
     latency_s: Latency = 0.002
     output: Literal["binary", "ascii"] = "binary"
 

@@ -18,7 +18,7 @@ def slit_frame(mount_wxyz: Quat) -> Quat:
 
 
 class SlitSensor(Device):
-    """Looks along its +z, through a slit that runs along its y."""
+    """A spinner's sensor that looks along its +z, through a slit that runs along its y."""
 
     mount_wxyz: Quaternion = _ALONG_X
     rate_hz: Rate = 2.0
@@ -28,10 +28,12 @@ class SlitSensor(Device):
 
 
 class SunSlit(SlitSensor):
+    """A slit Sun sensor, which reports when the Sun crossed it and at what elevation."""
+
     address: Address = 0x41
     noise_deg: Annotated[float, Field(ge=0, le=5)] = 0.005
     max_delay_s: Annotated[float, Field(gt=0, le=1)] = 0.02
-    """A reply that is later than this cannot date a pulse."""
+    """The longest delay after which a reply can still be used to date a pulse."""
 
     @property
     def sample_bytes(self) -> int:
@@ -39,6 +41,8 @@ class SunSlit(SlitSensor):
 
 
 class PicketTracker(SlitSensor):
+    """A slit star tracker, which reports the stars that cross it in each revolution."""
+
     address: Address = 0x51
     noise_deg: Annotated[float, Field(ge=1e-4, le=5)] = 0.01
 

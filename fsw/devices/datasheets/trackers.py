@@ -53,7 +53,7 @@ class Tracker(Device):
 
     @property
     def solution_sigmas_rad(self) -> tuple[float, float]:
-        """Across the boresight, and about it."""
+        """The sigmas of an attitude solution: across the boresight, and about it."""
         cross_rad = self.star_sigma_rad / math.sqrt(_STARS_IN_A_SOLUTION)
         # A square field's stars lie at a root-mean-square radius of its width over root 6.
         roll_rad = cross_rad * math.sqrt(6) / math.radians(self.field_deg)
@@ -69,7 +69,10 @@ class Tracker(Device):
 
     @property
     def sends_centroids(self) -> bool:
-        """A real unit's centroids need settings that its solution does not, so they are opt-in."""
+        """Whether the tracker sends centroids in place of its own solution.
+
+        A real unit's centroids need settings that its solution does not, so they are opt-in.
+        """
         return self.output == "centroids" or (self.has_centroids and not (self.output or self.port))
 
     @model_validator(mode="after")
@@ -96,6 +99,8 @@ CentroidUnits = Literal["px-from-corner", "px-from-centre", "mm-from-centre"]
 
 
 class Sagitta(Tracker):
+    """The arcsec Sagitta, which sends either centroids or its own solution."""
+
     has_centroids = True
 
     address: Address = 0x21
@@ -120,6 +125,8 @@ class Sagitta(Tracker):
 
 
 class St16(Tracker):
+    """The Sinclair ST-16. A real unit's quaternion convention must be given."""
+
     rate_hz: Rate = 2.0
     address: Address = 0x0E
     host_address: Address = nsp.HOST
@@ -138,6 +145,8 @@ class St16(Tracker):
 
 
 class Nos3Tracker(Tracker):
+    """NASA NOS3's generic star tracker, which sends a quaternion in 16-bit counts."""
+
     quantum_rad = 2 * nos3.COUNT
 
     @property
@@ -146,7 +155,7 @@ class Nos3Tracker(Tracker):
 
 
 class GuideTracker(Tracker):
-    """Reports up to five stars, and searches where it is told. It solves no attitude."""
+    """A tracker that searches where commanded and reports up to five stars, but no attitude."""
 
     device_kind = None  # its stars go to the guide-star search, and not to star acquisition
 

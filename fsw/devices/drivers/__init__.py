@@ -1,4 +1,4 @@
-"""One driver for each protocol. A driver sees only bytes, so it serves any link."""
+"""One driver for each protocol. A driver sees only bytes, so it works over any transport."""
 
 from typing import Any
 

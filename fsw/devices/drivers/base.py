@@ -17,7 +17,7 @@ from fsw.packets.telemetry import Downlink
 Sheet = TypeVar("Sheet", bound=datasheets.Device)
 
 Script: TypeAlias = Iterator[int]
-"""Sends what is due, then yields the nanoseconds to wait."""
+"""A generator that sends what is due, then yields the nanoseconds to wait."""
 
 REPLY_NS = 50 * MILLISECOND_NS
 """A pause for a reply, since most of these lines are half duplex."""
@@ -37,6 +37,8 @@ class Context(NamedTuple):
 
 
 class Driver(ABC, Generic[Sheet]):
+    """The base of every driver. It starts its device, polls it, and restarts it on silence."""
+
     datasheet: ClassVar[type[datasheets.Device]]
     streams: ClassVar[bool] = False
     command_names: ClassVar[Mapping[int, str]] = {}
@@ -53,10 +55,11 @@ class Driver(ABC, Generic[Sheet]):
         """When the device last showed that it is running, and not merely answering."""
         self._byte_ns, self._latency_ns = sheet.byte_ns, to_ns(sheet.latency_s)
         self.silence_ns = max(_MIN_SILENCE_NS, _SILENT_PERIODS * self.period_ns + self._latency_ns)
-        """After this long unheard, the device is started again."""
+        """How long the device may go unheard before it is started again."""
         self._outbox = b""
-        self._wake_ns = self.transmit_ns = 0
-        """Until the second, `transmit` has nothing to do."""
+        self._wake_ns = 0
+        self.transmit_ns = 0
+        """The earliest time at which `transmit` can have bytes to send."""
         self._complained_ns = -NEVER_NS
         self._may_join_midway = bool(sheet.port) and self.streams
         self._script = self._run()
@@ -86,7 +89,7 @@ class Driver(ABC, Generic[Sheet]):
         """Runs after start-up: once a period, or once a second for a device that streams."""
 
     def on_drive(self, values: tuple[float, ...]) -> None:
-        """For an actuator that a task drives. The numbers are finite."""
+        """Takes the values that an added task commands for this actuator. They are finite."""
 
     def stop(self) -> None:
         """Leaves the device safe."""
@@ -174,22 +177,25 @@ def sensors_of(drivers: Iterable[Driver[Any]], *kinds: datasheets.Kind) -> list[
 
 
 class PassiveDriver(Driver[Sheet]):
-    """For hardware with no wire."""
+    """The driver of hardware with no wire, which sends and receives nothing."""
 
     def start(self) -> Script:
         yield NEVER_NS
 
     def receive(self, arrived_ns: int, data: bytes) -> None:
-        """Nothing is expected."""
+        """Ignores the bytes, since none are expected."""
 
 
 def named_commands(codec: ModuleType, *names: str) -> dict[int, str]:
-    """For `Driver.command_names`: a codec's constants of these names, by their values."""
+    """Maps a codec's constants of these names from value to name, for `Driver.command_names`."""
     return {getattr(codec, name): name.lower() for name in names}
 
 
 def checked_attitude(numbers: Quat) -> Quat:
-    """Of unit length, with its scalar not negative. Raises FrameError if it is no attitude."""
+    """The quaternion at unit length, with its scalar not negative.
+
+    Raises FrameError if it is no attitude.
+    """
     attitude = ffi.new("double[4]", numbers)
     if lib.wire_attitude(attitude) != lib.FH_OK:
         raise no_attitude(numbers)

@@ -11,7 +11,7 @@ Value = TypeVar("Value")
 
 
 def evenly_before(values: list[Value], newest_ns: int, period_ns: int) -> list[tuple[int, Value]]:
-    """For frames with no time that arrived together."""
+    """Dates unstamped frames that arrived together: a period apart, ending at `newest_ns`."""
     oldest_ns = newest_ns - (len(values) - 1) * period_ns
     return list(zip(range(oldest_ns, newest_ns + 1, period_ns), values, strict=True))
 
@@ -19,7 +19,7 @@ def evenly_before(values: list[Value], newest_ns: int, period_ns: int) -> list[t
 def by_stamps(
     reader: Reader, frames: list[tuple[int, Value]], apparent_ns: int
 ) -> list[tuple[int, Value]]:
-    """For stamped frames that arrived together. Only the newest one's arrival is known."""
+    """Dates stamped frames that arrived together. Only the newest one's arrival is known."""
     last_ns = frames[-1][0]
     newest_ns = lib.wire_clock_follow(ffi.addressof(reader.state, "clock"), last_ns, apparent_ns)
     # Frames from before a jump of the clock come out at impossible times, and are left out.

@@ -1,4 +1,4 @@
-"""The project's own guide tracker: told where to search, and polled for its stars."""
+"""The project's own guide tracker: commanded where to search, and polled for its stars."""
 
 from collections.abc import Iterable
 
@@ -9,6 +9,8 @@ from fsw.devices.drivers.nsp import NSP_COMMANDS, NspDriver, next_sequence
 
 
 class GuideDriver(NspDriver[datasheets.GuideTracker]):
+    """Repeats each search until the tracker confirms it, and collects the stars that it tracks."""
+
     datasheet = datasheets.GuideTracker
     command_names = NSP_COMMANDS | named_commands(guide, "FIELD_SEARCH", "DIRECTED_SEARCH", "CLEAR")
 

@@ -15,6 +15,8 @@ _LEAST_NOISE_T = 300e-9
 
 
 class Hmr2300Driver(SampleDriver[datasheets.Hmr2300]):
+    """Puts the magnetometer in binary mode, and polls it for the field."""
+
     datasheet = datasheets.Hmr2300
     quantity = "field_t"
 
@@ -52,10 +54,11 @@ class Hmr2300Driver(SampleDriver[datasheets.Hmr2300]):
             self.frames_ok += 1
             self.heard_ns = arrived_ns
         else:
-            self._sort_out(decoder, arrived_ns, data)
+            self._receive_slowly(decoder, arrived_ns, data)
             self._in_step = decoder.in_step
 
-    def _sort_out(self, decoder: hmr2300.Decoder, arrived_ns: int, data: bytes) -> None:
+    def _receive_slowly(self, decoder: hmr2300.Decoder, arrived_ns: int, data: bytes) -> None:
+        """Decodes bytes that the compiled fast path did not take as one clean frame."""
         # Each reply is one burst. Left to straddle a pause, the framing could lock on wrongly.
         pause_ns = arrived_ns - len(data) * self._byte_ns - self._last_byte_ns
         held, decoder.pending, self._last_byte_ns = decoder.pending, b"", arrived_ns

@@ -10,6 +10,8 @@ _DATA_BYTES = 13
 
 
 class Nos3Driver(SampleDriver[datasheets.Nos3Tracker]):
+    """Polls the tracker, and dates each quaternion by its arrival."""
+
     datasheet = datasheets.Nos3Tracker
 
     def __init__(self, name: str, sheet: datasheets.Nos3Tracker, context: Context) -> None:

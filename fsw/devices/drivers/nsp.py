@@ -17,6 +17,8 @@ def next_sequence(sequence: int) -> int:
 
 
 class NspDriver(Driver[Sheet]):
+    """The base of a driver on NSP. It frames commands, and passes on the replies meant for it."""
+
     def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
         super().__init__(name, sheet, context)
         self._deframer = slip.Deframer(nsp.MAX_MESSAGE_BYTES)
@@ -54,7 +56,7 @@ class NspDriver(Driver[Sheet]):
             raise FrameError(f"the device refused command {reply.command:#04x} {text}".strip())
 
     def command(self, unit: int, code: int, data: bytes = b"", *, poll: bool = True) -> None:
-        self.send(nsp.encode(unit, self._host, nsp.POLL * poll | code, data))
+        self.send(nsp.encode(unit, self._host, (nsp.POLL if poll else 0) | code, data))
 
     def receive(self, arrived_ns: int, data: bytes) -> None:
         for message in self._deframer.feed(data):

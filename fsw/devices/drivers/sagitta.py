@@ -22,6 +22,8 @@ _BOOT_NS = 2100 * MILLISECOND_NS
 
 
 class SagittaDriver(SampleDriver[datasheets.Sagitta]):
+    """Boots the tracker if it is silent, and dates its stream by the tracker's own clock."""
+
     datasheet = datasheets.Sagitta
     streams = True
     command_names = named_commands(
@@ -34,7 +36,7 @@ class SagittaDriver(SampleDriver[datasheets.Sagitta]):
         self._reader, self._in_step = Reader(self._byte_ns, self._latency_ns), False
         self._address = sheet.address
         self._wanted = sagitta.CENTROIDS if sheet.sends_centroids else sagitta.SOLUTION
-        self._nothing = () if sheet.sends_centroids else None
+        self._empty_sample = () if sheet.sends_centroids else None
         self._started_ns = 0
 
     @classmethod
@@ -69,16 +71,20 @@ class SagittaDriver(SampleDriver[datasheets.Sagitta]):
                 state, self._address, self._wanted, data, len(data), arrived_ns
             )
         if count >= 0:
-            self.samples.append((state.t_ns, VALUES[count](self._reader.memory) or self._nothing))
+            self.samples.append(
+                (state.t_ns, VALUES[count](self._reader.memory) or self._empty_sample)
+            )
             self.frames_ok += 1
             self.heard_ns = arrived_ns
         else:
-            self._sort_out(arrived_ns, data)
+            self._receive_slowly(arrived_ns, data)
             self._in_step = not self._deframer.pending
 
-    def _sort_out(self, arrived_ns: int, data: bytes) -> None:
+    def _receive_slowly(self, arrived_ns: int, data: bytes) -> None:
+        """Decodes bytes that the compiled fast path did not take as one clean frame."""
         frames, wire_bytes = [], 0
-        self._may_join_midway &= not data.startswith(slip.END) or bool(self._deframer.pending)
+        if data.startswith(slip.END) and not self._deframer.pending:
+            self._may_join_midway = False
         for message in self._deframer.feed(data):
             wire_bytes += len(message) + 2
             try:
@@ -102,4 +108,4 @@ class SagittaDriver(SampleDriver[datasheets.Sagitta]):
         expect_length(body, reader.state.frame_bytes)
         if verdict != lib.WIRE_SAMPLE:
             raise no_attitude(reader.values)
-        return reader.state.device_ns, reader.values or self._nothing
+        return reader.state.device_ns, reader.values or self._empty_sample

@@ -16,12 +16,14 @@ _USUAL_PERIOD_NS = 12 * SECOND_NS
 
 
 class SlitDriver(NspDriver[datasheets.SunSlit]):
+    """Polls the slit Sun sensor, and dates each new pulse on the flight software's clock."""
+
     datasheet = datasheets.SunSlit
 
     def __init__(self, name: str, sheet: datasheets.SunSlit, context: Context) -> None:
         super().__init__(name, sheet, context)
         self.pulses: deque[SunSighting] = deque(maxlen=_KEPT_PULSES)
-        """The latest, oldest first, in the slit's frame."""
+        """The latest Sun pulses, oldest first, in the slit's frame."""
         self._tag, self._asked_ns = 0, [-NEVER_NS] * 256
         self._newest: spinner.SunPulse | None = None
 
@@ -52,6 +54,8 @@ class SlitDriver(NspDriver[datasheets.SunSlit]):
 
 
 class PicketDriver(NspDriver[datasheets.PicketTracker]):
+    """Starts a search on the picket tracker, and collects each revolution's star transits."""
+
     datasheet = datasheets.PicketTracker
 
     def __init__(self, name: str, sheet: datasheets.PicketTracker, context: Context) -> None:
@@ -74,7 +78,7 @@ class PicketDriver(NspDriver[datasheets.PicketTracker]):
 
     @property
     def transits(self) -> list[Transit]:
-        """Of the search so far, in order of time."""
+        """The star transits of the search so far, in order of time."""
         found = sorted(one for turn in self._turns.values() for one in turn)
         return [one._replace(t_ns=self.started_ns + one.t_ns) for one in found]
 

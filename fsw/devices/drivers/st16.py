@@ -19,6 +19,8 @@ _GIVE_UP_NS = 900 * MILLISECOND_NS
 
 
 class St16Driver(NspDriver[datasheets.St16], SampleDriver[datasheets.St16]):
+    """Asks for one fix at a time, and joins the parts of each reply."""
+
     datasheet = datasheets.St16
     command_names = NSP_COMMANDS | named_commands(
         st16, "READ_EDAC", "GO", "READ_RESULT", "COMBINATION"

@@ -7,6 +7,8 @@ from fsw.devices.drivers.nsp import NSP_COMMANDS, NspDriver
 
 
 class SunDriver(NspDriver[datasheets.NspSunSensor], SampleDriver[datasheets.NspSunSensor]):
+    """Polls the Sun sensor. A sample is the Sun's direction, or None if no head sees it."""
+
     datasheet = datasheets.NspSunSensor
     command_names = NSP_COMMANDS
     quantity = "sun"

@@ -15,6 +15,8 @@ _KEPT_SWITCHES = 16
 
 
 class TorquerDriver(NspDriver[datasheets.Torquers]):
+    """Commands the rods' dipole, and remembers what it commanded at each recent time."""
+
     datasheet = datasheets.Torquers
     command_names = NSP_COMMANDS | named_commands(torquers, "DRIVE", "ALL_OFF", "STATUS")
 
@@ -22,7 +24,7 @@ class TorquerDriver(NspDriver[datasheets.Torquers]):
         super().__init__(name, sheet, context)
         self.ready = False
         self.reported_a_m2 = ZERO
-        """In the device's frame."""
+        """The dipole that the device last reported, in its own frame."""
         self._count_a_m2 = sheet.max_dipole_a_m2 / torquers.FULL_SCALE
         self._settle_ns = to_ns(sheet.settle_s)
         self._delay_ns = sheet.sample_bytes * self._byte_ns + self._latency_ns

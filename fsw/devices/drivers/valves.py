@@ -22,6 +22,8 @@ _CAUSES = {
 
 
 class ValveDriver(NspDriver[datasheets.Thrusters]):
+    """Sends pulses with deadlines, sets the latch valves, and tracks what the device confirms."""
+
     datasheet = datasheets.Thrusters
     command_names = NSP_COMMANDS | named_commands(valves, "FIRE", "ALL_OFF", "STATUS", "ISOLATE")
 
@@ -35,7 +37,7 @@ class ValveDriver(NspDriver[datasheets.Thrusters]):
         self.unanswered_ns: int | None = None
         """When the last FIRE was sent, until the device says that it fired it."""
         self.fires_dropped = 0
-        """Those known not to have been fired. One that is lost on the line is not among them."""
+        """How many FIREs are known not to have fired. One lost on the line is not counted."""
         self._sequence = 0
         self._isolated: int | None = None
         self._latches_set = True
@@ -71,9 +73,10 @@ class ValveDriver(NspDriver[datasheets.Thrusters]):
         self.command(self.sheet.address, valves.ALL_OFF)
 
     def fire(self, now_ns: int, pulses: Iterable[valves.Pulse]) -> None:
-        """Each starts `latency_s`, the wire time and its delay from now, or else none does.
+        """Sends the pulses as one FIRE, so that either all of them start or none does.
 
-        The line may add `max_late_s`. A valve then takes `valve_delay_s` to move.
+        Each starts after `latency_s`, the wire time and its own delay. The line may add
+        `max_late_s`. A valve then takes `valve_delay_s` to move.
         """
         self.unanswered_ns = now_ns
         if self._clock.boot is None:

@@ -14,7 +14,10 @@ _FIELDS = vn100.TIME | vn100.RATE
 
 
 class Vn100Driver(SampleDriver[datasheets.Vn100]):
-    """Uses either output, whichever it asked for: a unit may have been set up for another."""
+    """Sets up the gyro's stream, and reads binary or ASCII rates, whichever it asked for.
+
+    Both are read because a unit may have been set up for the other.
+    """
 
     datasheet = datasheets.Vn100
     streams = True
@@ -67,10 +70,11 @@ class Vn100Driver(SampleDriver[datasheets.Vn100]):
             self.frames_ok += 1
             self.heard_ns = arrived_ns
         else:
-            self._sort_out(arrived_ns, data)
+            self._receive_slowly(arrived_ns, data)
             self._in_step = self._decoder.in_step
 
-    def _sort_out(self, arrived_ns: int, data: bytes) -> None:
+    def _receive_slowly(self, arrived_ns: int, data: bytes) -> None:
+        """Decodes bytes that the compiled fast path did not take as one clean frame."""
         timed: list[tuple[int, Vec | None]] = []
         untimed: list[Vec | None] = []
         wire_bytes = 0

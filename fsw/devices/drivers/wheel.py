@@ -16,6 +16,8 @@ _FOLLOWS_WITHIN = 0.002  # of the top speed
 
 
 class WheelDriver(NspDriver[datasheets.Wheels]):
+    """Commands each wheel's speed, and checks that the wheels follow."""
+
     datasheet = datasheets.Wheels
     command_names = NSP_COMMANDS
 
@@ -27,7 +29,7 @@ class WheelDriver(NspDriver[datasheets.Wheels]):
         """By address: when the wheel last answered, and its speed in rad/s."""
         self.goals_rad_s = {one.address: one.speed_rad_s for one in sheet.wheels}
         self._unconfirmed: set[int] = set()
-        self._astray = set(self.goals_rad_s)
+        self._not_following = set(self.goals_rad_s)
         # A reading is a tick old when it comes, and the wheel may be speeding up.
         lag_s = 3 * max(context.tick_ns, 100 * MILLISECOND_NS) / SECOND_NS
         self._slack_rad_s = lag_s * sheet.max_torque_n_m / sheet.inertia_kg_m2
@@ -38,11 +40,11 @@ class WheelDriver(NspDriver[datasheets.Wheels]):
 
     @property
     def following(self) -> bool:
-        """Whether every wheel answers, and turns as fast as it was told to."""
-        return not self._astray
+        """Whether every wheel answers, and turns at its commanded speed."""
+        return not self._not_following
 
     def start(self) -> Script:
-        self._astray = set(self.goals_rad_s)
+        self._not_following = set(self.goals_rad_s)
         for one in self.sheet.wheels:
             self.command(one.address, nsp.PING)
             yield REPLY_NS
@@ -68,7 +70,10 @@ class WheelDriver(NspDriver[datasheets.Wheels]):
             self._set(one.address, 0.0)
 
     def _set(self, address: int, speed_rad_s: float, *, poll: bool = False) -> None:
-        """With no reply asked for, none collides with the next wheel's command."""
+        """Commands a speed.
+
+        By default it asks for no reply, which could collide with the next wheel's command.
+        """
         mode = self._model.speed_mode if speed_rad_s else wheel.IDLE
         self.command(address, nsp.WRITE_FILE, wheel.COMMAND.pack(0, mode, speed_rad_s), poll=poll)
 
@@ -86,8 +91,8 @@ class WheelDriver(NspDriver[datasheets.Wheels]):
         off_rad_s = abs(speed_rad_s - self.goals_rad_s[reply.source])
         near_rad_s = _FOLLOWS_WITHIN * self.sheet.max_speed_rad_s
         if off_rad_s <= near_rad_s:
-            self._astray.discard(reply.source)
+            self._not_following.discard(reply.source)
         elif off_rad_s > near_rad_s + self._slack_rad_s:
-            self._astray.add(reply.source)
+            self._not_following.add(reply.source)
         # One silent wheel is reason enough to start the line again.
         self.heard_ns = min(t_ns for t_ns, _ in self.readings.values())

@@ -1,1 +1,1 @@
-"""The flight side of the links to a bench."""
+"""The flight side of the lockstep transports to a bench."""

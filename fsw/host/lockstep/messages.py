@@ -22,6 +22,8 @@ Counts: TypeAlias = tuple[int, ...]
 
 
 class Request(NamedTuple):
+    """One message from the bench: a tick or a stop, with what arrived on each link."""
+
     kind: int
     t_ns: int
     received: Sequence[bytes]
@@ -29,7 +31,7 @@ class Request(NamedTuple):
 
 
 class Headers:
-    """Each message is a header, and then as many bytes on each link as the header says."""
+    """Packs and checks message headers. A header says how many bytes follow on each link."""
 
     def __init__(self, links: int) -> None:
         self._links = links
@@ -46,7 +48,7 @@ class Headers:
         return self.reply.pack(VERSION, kind, self._links, t_ns, *map(len, sent))
 
     def unpack_request(self, message: bytes) -> tuple[int, int, Counts, Sequence[int]]:
-        """Kind, time, byte counts and arrival times."""
+        """A request's kind, time, byte counts and arrival times."""
         fields, counts = self._unpack(self.request, message)
         kind, t_ns, arrived_ns = fields[1], fields[3], fields[self._arrivals]
         if not 0 <= t_ns <= _LATEST_NS and kind == TICK:
@@ -96,7 +98,7 @@ def cut(message: bytes, start: int, counts: Counts) -> list[bytes]:
 
 
 class FlightSoftware(Protocol):
-    """What a bench steps: the executive, or a link to a process that runs one."""
+    """What a bench steps: the executive, or a transport to a process that runs one."""
 
     def tick(
         self, now_ns: int, received: Sequence[bytes], arrived_ns: Sequence[int]
@@ -106,8 +108,10 @@ class FlightSoftware(Protocol):
 
 
 class BenchLink(Protocol):
+    """The flight process's end of a lockstep transport."""
+
     def receive(self) -> tuple[int, int, Sequence[bytes], Sequence[int]]:
-        """The fields of a Request."""
+        """Waits for the bench's next message, and returns the fields of a Request."""
 
     def reply(self, kind: int, t_ns: int, sent: Sequence[bytes]) -> None: ...
 

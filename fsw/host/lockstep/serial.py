@@ -12,6 +12,8 @@ _TICK_BAUD = 115200
 
 
 class SerialBench:
+    """The flight process's end of the serial transport."""
+
     def __init__(self, tick_port: str, ports: Sequence[tuple[str, int | None]]) -> None:
         """`ports` holds each link's path, and its baud rate if it has one."""
         self._headers = Headers(len(ports))

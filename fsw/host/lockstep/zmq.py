@@ -12,6 +12,8 @@ _CONNECT_SLICES = 20
 
 
 class ZmqBench:
+    """The flight process's end of the ZeroMQ transport."""
+
     def __init__(self, endpoint: str, links: int) -> None:
         self._endpoint, self._headers = endpoint, Headers(links)
         self._context = zmq.Context()

@@ -9,7 +9,7 @@ _CONNECT_S = 5.0
 
 
 def open_port(address: str, baud: int, *, listen: bool = False) -> Port:
-    """A device path, a pyserial URL, or a ZeroMQ endpoint. Raises LinkError, with advice."""
+    """Opens a device path, a pyserial URL or a ZeroMQ endpoint. Raises LinkError, with advice."""
     if not is_endpoint(address):
         return SerialPort(address, baud)
     from fsw.host.ports.zmq import ZmqPort

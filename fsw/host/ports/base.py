@@ -13,6 +13,8 @@ _MAX_BYTES_PER_READ = 16_384
 
 
 class Port(ABC):
+    """A byte stream that the loop reads and writes without waiting."""
+
     def __init__(self, address: str) -> None:
         self.address = address
         self.changes: deque[tuple[bool, str]] = deque(maxlen=16)
@@ -24,7 +26,7 @@ class Port(ABC):
         return True
 
     def require_up(self, actuator: str) -> None:
-        """Call after an actuator's last command."""
+        """Raises LinkError if the port is down. Call it after an actuator's last command."""
         if not self.is_up:
             raise LinkError(
                 f"{self.address} is away, so {actuator} could NOT be switched off and may still run"
@@ -32,11 +34,11 @@ class Port(ABC):
 
     @abstractmethod
     def write(self, data: bytes) -> None:
-        """Never waits. While the port is down the bytes are dropped, so that none go out late."""
+        """Queues bytes without waiting. While the port is down they are dropped, not sent late."""
 
     @abstractmethod
     def close(self) -> None:
-        """Waits a moment for what was written to go out."""
+        """Closes the port, after a short wait for what was written to go out."""
 
     def arrived(self, data: bytes) -> None:
         self._chunks.append((time.monotonic_ns(), data))

@@ -1,4 +1,4 @@
-"""ZeroMQ addresses, apart from the library, which a run with no such port need not import."""
+"""Checks ZeroMQ addresses without importing ZeroMQ, which a run with no such port never needs."""
 
 import ipaddress
 import re
@@ -12,7 +12,7 @@ def is_endpoint(address: str) -> bool:
 
 
 def require_port_in_range(endpoint: str) -> None:
-    """ZeroMQ would take the number modulo 65536, and ignore what follows it."""
+    """Refuses a bad TCP port. ZeroMQ would take it modulo 65536, and ignore what follows it."""
     port = endpoint.rpartition(":")[2]
     in_range = re.fullmatch(r"[0-9]{1,5}", port) and int(port) <= 65535
     if endpoint.startswith("tcp://") and port != "*" and not in_range:
@@ -20,7 +20,7 @@ def require_port_in_range(endpoint: str) -> None:
 
 
 def require_local(endpoint: str, allow_remote: bool) -> None:
-    """Listening beyond this machine is opt-in, since nothing checks who connects."""
+    """Refuses an endpoint beyond this machine unless allowed, since nothing checks who connects."""
     require_port_in_range(endpoint)
     if allow_remote or not endpoint.startswith("tcp://"):
         return

@@ -34,6 +34,8 @@ def _advice(address: str, error: Exception) -> str:
 
 
 class SerialPort(Port):
+    """A serial port with one thread that reads and reopens it, and one that writes."""
+
     def __init__(self, address: str, baud: int) -> None:
         super().__init__(address)
         self._baud = baud

@@ -19,6 +19,8 @@ _LINGER_MS = 500
 
 
 class ZmqPort(Port):
+    """A ZeroMQ socket served by one thread. A listening port writes to all of its clients."""
+
     def __init__(self, address: str, *, listen: bool) -> None:
         # ZeroMQ has other transports that reach the network, which `require_local` cannot judge.
         if not is_endpoint(address):

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 COSTS_FD = "HIL_KERNEL_COSTS_FD"
-"""In the environment: an open file that gets each kernel's costs, as JSON, when `fsw` exits."""
+"""The environment variable with a file descriptor that gets kernel costs, as JSON, at exit."""
 SILENCE_S = 30.0
 """The longest wait for the target. It stops a hung kernel itself, well before that."""
 _ARM = 40

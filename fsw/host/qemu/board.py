@@ -21,7 +21,10 @@ QEMU = "qemu-system-arm"
 RAM = 0x2000_0000
 STATE = range(RAM + (256 << 10), RAM + (4 << 20))
 TABLES = range(0x6000_0000, 0x6000_0000 + (12 << 20))
-"""The host loads these directly, as a debugger would. Kernels can only read them."""
+"""The addresses of the tables.
+
+The host loads them directly, as a debugger would, and kernels can only read them.
+"""
 MAX_INSTRUCTIONS = 200_000_000
 KNOWN_LOOP = -1
 
@@ -40,15 +43,20 @@ _CAUSES = {
     0x0003_0000: "it ran an undefined instruction",
     0x0100_0000: "it made an unaligned access",
 }
-"""By bits of the Configurable Fault Status Register."""
+"""The cause of a fault, by bits of the Configurable Fault Status Register."""
 _PR_SET_PDEATHSIG = 1
 
 
 class TargetError(BenchError):
-    """Not a LinkError, which a driver might take for the loss of its device."""
+    """The emulated target failed.
+
+    It is not a LinkError, which a driver might take for the loss of its device.
+    """
 
 
 class Answer(NamedTuple):
+    """What one call on the target changed in memory, and what it cost."""
+
     changes: list[tuple[int, bytes]]
     """Addresses, with what they now hold."""
     instructions: int
@@ -56,13 +64,15 @@ class Answer(NamedTuple):
 
 
 def plan(stub: int, frame: int, reachable: list[tuple[int, int]]) -> bytes:
-    """`reachable` has the address and size of all that the call may change."""
+    """Packs a call for the monitor. `reachable` has the address and size of all it may change."""
     max_ticks = round(MAX_INSTRUCTIONS * _TICKS_PER_INSTRUCTION)
     head = struct.pack("<iIII", stub, max_ticks, frame, len(reachable))
     return head + b"".join(struct.pack("<II", *one) for one in reachable)
 
 
 class Board:
+    """A running QEMU process, whose memory can be written and whose kernels can be called."""
+
     def __init__(self, program: Path) -> None:
         if _GREETING not in program.read_bytes():
             raise TargetError("not a program from this release's `hil kernels build`")
@@ -86,7 +96,10 @@ class Board:
             self.close = resources.pop_all().close
 
     def _start(self, program: Path, uart: int, shared: int) -> None:
-        """Ctrl-C does not reach QEMU, so `fsw` can still stop; but it dies with this process."""
+        """Starts QEMU, which dies with this process.
+
+        Ctrl-C does not reach it, so `fsw` can still call kernels while it stops.
+        """
         memory = f"memory-backend-file,id=ram,size={_SHARED_BYTES},share=on"
         words = [
             *(QEMU, "-M", "mps2-an500,memory-backend=ram", "-kernel", str(program.resolve())),
@@ -132,7 +145,7 @@ class Board:
         return text
 
     def write(self, address: int, data: bytes) -> None:
-        """Whole words. Those for RAM go with the next call."""
+        """Writes whole words to the target. Writes to RAM are sent with the next call."""
         if address in TABLES:
             start = address - TABLES.start
             self._tables[start : start + len(data)] = data

@@ -1,4 +1,4 @@
-"""A stand-in for each kernel that calls it on the target. All comes from the kernel's C type."""
+"""A stand-in for each kernel that calls it on the target, built from the kernel's C type."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,7 @@ _KNOWN_COUNTS = (1, 100_003)
 
 @dataclass
 class KernelCost:
-    """Over a run. Instructions are not cycles. Each figure includes all that the kernel calls."""
+    """One kernel's cost over a run, with all that it calls. Instructions are not cycles."""
 
     calls: int = 0
     mean_instructions: float = 0.0
@@ -31,6 +31,8 @@ class KernelCost:
 
 
 class Target:
+    """The emulated processor: its board, its memory, and its first failure."""
+
     def __init__(self, program: Path) -> None:
         self.board = Board(program)
         self.memory = Memory(self.board)
@@ -43,18 +45,20 @@ class Target:
         return self.board.call(self._plan.address)
 
     def check_counting(self) -> None:
-        """Another QEMU might run the timer at another rate."""
+        """Checks the counts on a known loop, since another QEMU's timer may run at another rate."""
         for count in _KNOWN_COUNTS:
             if (seen := self.known_loop(count)[1:]) != (known := (2 * count + 3, 16)):
                 raise TargetError(f"a known loop's instructions and stack are {seen}, not {known}")
 
 
 class Kernel:
+    """A callable that runs one kernel on the target, and records its cost."""
+
     def __init__(self, target: Target, name: str, kind: Any) -> None:
         self._target, self._name, self._kind = target, name, kind
         self._stub, code_bytes = map(int, target.board.facts[f"kernel({name})"].split(","))
         self.cost = KernelCost(code_bytes=code_bytes)
-        # Each kernel has its own, so that what is the same as in its last call is not sent.
+        # Each kernel has its own frame and plan, so that only changes since its last call are sent.
         self._frame: Region | None = None
         self._plan: Region | None = None
 

@@ -15,7 +15,7 @@ _OF_OTHER_WIDTH = {
 
 
 class Piece(NamedTuple):
-    """One pointer, or bytes that are the same on both sides."""
+    """A part of a C type: one pointer, or bytes that are the same on the host and the target."""
 
     host: int
     target: int
@@ -24,6 +24,8 @@ class Piece(NamedTuple):
 
 
 class Layout(NamedTuple):
+    """A C type's size on the host and on the target, and where each of its pieces lies."""
+
     host_size: int
     size: int
     alignment: int
@@ -74,7 +76,7 @@ def _plain(size: int, alignment: int) -> Layout:
 
 
 def _in_sequence(members: Iterable[tuple[int, Layout]], host_size: int) -> Layout:
-    """Each member comes with its offset on the host."""
+    """Lays members out in order on the target. Each comes with its offset on the host."""
     pieces: list[Piece] = []
     size, alignment = 0, 1
     for host, member in members:
@@ -92,7 +94,7 @@ def array_of(item: Layout, host_size: int) -> Layout:
 
 @cache
 def layout_of(kind: Any) -> Layout:
-    """`kind` is a cffi type. Raises TargetError if it cannot be carried to the target."""
+    """The layout of a cffi type. Raises TargetError if it cannot be carried to the target."""
     if kind.kind == "pointer":
         pointer = Piece(0, 0, _POINTER_BYTES, is_pointer=True)
         return Layout(_HOST_POINTER_BYTES, _POINTER_BYTES, _POINTER_BYTES, (pointer,))

@@ -13,7 +13,7 @@ from fsw.host.qemu.layout import Layout, array_of, layout_of, round_up
 
 _ffi = _flight.ffi
 _SMALL_BYTES = 4096
-"""A buffer above this size is a table. Space below it comes in few sizes, to be used again."""
+"""The size above which a buffer is a table. Smaller regions come in few sizes, for reuse."""
 
 
 def _changed(old: bytearray, new: bytes, start: int, end: int) -> Iterator[int]:
@@ -67,7 +67,10 @@ class Block:
 
 
 class Memory:
-    """`new` and `from_buffer` stand in for cffi's, since a pointer does not tell its extent."""
+    """Mirrors the host's C objects on the target.
+
+    `new` and `from_buffer` stand in for cffi's, since a pointer does not tell its extent.
+    """
 
     def __init__(self, board: Board) -> None:
         self._board = board
@@ -90,11 +93,12 @@ class Memory:
     def from_buffer(self, *arguments: Any, **options: Any) -> Any:
         made = _ffi.from_buffer(*arguments, **options)
         named = isinstance(arguments[0], str | _ffi.CType)
-        self._track(made, arguments[named], len(_ffi.buffer(made)) > _SMALL_BYTES)
+        owner = arguments[1] if named else arguments[0]
+        self._track(made, owner, len(_ffi.buffer(made)) > _SMALL_BYTES)
         return made
 
     def _track(self, made: Any, owner: Any, is_table: bool) -> None:
-        self._bury()
+        self._forget_dead()
         address, size = int(_ffi.cast("uintptr_t", made)), len(_ffi.buffer(made))
         if known := self._blocks.get(address):
             if known.size >= size:
@@ -108,7 +112,7 @@ class Memory:
         except TypeError:
             block.owner = owner
 
-    def _bury(self) -> None:
+    def _forget_dead(self) -> None:
         while self._dead:
             self._forget(self._dead.pop())
 
@@ -131,7 +135,7 @@ class Memory:
         return Region(unused.start, bytearray(size))
 
     def begin_call(self) -> None:
-        self._bury()
+        self._forget_dead()
         self._reached = {}
 
     def to_target(self, address: int) -> int:

@@ -29,6 +29,8 @@ Steering: TypeAlias = Scheduler | WheelDrive
 
 
 class Actuators:
+    """The fitted thrusters, wheels and torquers, with their jobs and their recent impulses."""
+
     def __init__(
         self, config: FlightConfig, drivers: Sequence[Driver[Any]], period_ns: int
     ) -> None:
@@ -64,7 +66,7 @@ class Actuators:
             elif isinstance(sheet, datasheets.Wheels):
                 torques_n_m.append(len(sheet.wheels) * sheet.max_torque_n_m)
         self.most_accel_rad_s2 = max(torques_n_m) / self.lightest_kg_m2
-        """What actuators that have failed could give."""
+        """The largest angular acceleration that failed actuators could give."""
 
     def pushed_rad_s(self, since_ns: int) -> float:
         """The most that the commands since then can have changed the rate."""
@@ -83,7 +85,7 @@ class Actuators:
 
     @property
     def summed_impulse_body_n_m_s(self) -> Vec:
-        """Of every pulse commanded so far."""
+        """The total angular impulse of every thruster pulse commanded so far."""
         return vec_of(self.thrusters.summed_impulse_body_n_m_s) if self.thrusters else ZERO
 
     def can_damp(self, rate_valid: bool) -> bool:
@@ -95,7 +97,10 @@ class Actuators:
         return bool(rate_valid and self.pointing and self.pointing.ready)
 
     def stop(self, now_ns: int) -> None:
-        """The wheels keep their speeds, since to stop them would turn the spacecraft."""
+        """Switches thrusters and torquers off.
+
+        The wheels keep their speeds, since to stop them would turn the spacecraft.
+        """
         if self.thrusters:
             self.thrusters.valves.stop()
         if self.torquers:

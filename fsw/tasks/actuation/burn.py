@@ -27,10 +27,12 @@ _RESERVE = 0.05  # of the longest burn, kept back to hold the attitude through t
 
 
 class BurnAbortedError(Exception):
-    """Its text is the reason."""
+    """A burn cannot go on. The message gives the reason."""
 
 
 class Burn:
+    """Flies one velocity change, and predicts the velocity gained from the pulses it commands."""
+
     def __init__(
         self,
         change_inertial_m_s: Vec,
@@ -40,7 +42,7 @@ class Burn:
         initial_mass_kg: float,
         downlink: Downlink,
     ) -> None:
-        """Raises ValueError if the thrusters cannot do it."""
+        """Plans the burn. Raises ValueError if the thrusters cannot do it."""
         self._scheduler, self._downlink = scheduler, downlink
         self._initial_mass_kg, self._start_ns = initial_mass_kg, start_ns
         self._forces_body_n = scheduler.valves.sheet.forces_body_n
@@ -57,7 +59,7 @@ class Burn:
         self._dropped = self._unconfirmed = 0
         self.started = self.pushing = self.done = False
         self.settled = False
-        """Set by the mode machine."""
+        """Whether the body has arrived at the burn's attitude. The mode machine sets it."""
 
     def _aim(self, attitude: Quat) -> None:
         pushing = rotate(attitude, unit(self._plan.force_body_n))
@@ -65,7 +67,7 @@ class Burn:
 
     @property
     def _m_s_per_n_s(self) -> float:
-        """For an impulse by the table's thrust."""
+        """The velocity gained for each N s of impulse, as reckoned with the table's thrust."""
         mass_kg = self._initial_mass_kg - self._scheduler.propellant_used_kg
         return self._scheduler.thrust_factor / max(mass_kg, 1e-6 * self._initial_mass_kg)
 
@@ -82,10 +84,10 @@ class Burn:
         return f"predicted {x:.6f},{y:.6f},{z:.6f} m/s{doubt}"
 
     def step(self, now_ns: int, attitude: Quat, torque_body_n_m: Vec, limit_rad: float) -> None:
-        """Once a control period, in place of the scheduler's `fire`. Raises BurnAbortedError."""
+        """Runs one control period, in place of the scheduler's `fire`. Raises BurnAbortedError."""
         scheduler = self._scheduler
         if self._awaited_m_s:
-            self._settle_account(now_ns, self._awaited_m_s)
+            self._check_last_fire(now_ns, self._awaited_m_s)
         if scheduler.excluded != self._excluded:
             self._replan(attitude)
         error_rad = separation_rad(attitude, self.attitude)
@@ -104,8 +106,8 @@ class Burn:
         if pulses and self.started:
             self._count(pulses, attitude)
 
-    def _settle_account(self, now_ns: int, awaited_m_s: Vec) -> None:
-        """A FIRE that was refused gave nothing. One with no answer is counted, and reported."""
+    def _check_last_fire(self, now_ns: int, awaited_m_s: Vec) -> None:
+        """Takes back the gain of a refused FIRE. One with no answer is counted, and reported."""
         valves, self._awaited_m_s = self._scheduler.valves, None
         if valves.unanswered_ns is None:
             return
@@ -120,7 +122,7 @@ class Burn:
             raise BurnAbortedError("the valve driver does not confirm its firings")
 
     def take_change_m_s(self) -> Vec:
-        """What it predicts to have gained since the last call, in GCRF."""
+        """The predicted velocity change since the last call, in GCRF."""
         change_m_s, self._taken_m_s = subtract(self._gained_m_s, self._taken_m_s), self._gained_m_s
         return change_m_s
 
@@ -172,7 +174,7 @@ class Burn:
         )
 
     def _count(self, pulses: list[Pulse], attitude: Quat) -> None:
-        """Attitude pulses push too, so every pulse of the burn is counted."""
+        """Adds these pulses to the velocity gained. Attitude pulses push too, so all count."""
         impulse_n_s = ZERO
         for valve, _, width_us in pulses:
             impulse_n_s = add(impulse_n_s, scale(self._forces_body_n[valve], width_us / 1e6))

@@ -14,15 +14,20 @@ _CYCLE_NS = SECOND_NS  # the attitude is corrected once in each
 
 
 class Plan(NamedTuple):
+    """The thrusters that push in a burn, their force, and the timing of each cycle."""
+
     thrusters: list[int]
     force_body_n: Vec
-    """With no torque, and the busiest thruster fully on."""
+    """The force that they give with no torque, and with the busiest thruster fully on."""
     cycle_ns: int
     longest_ns: int
 
 
 def _balanced_push(scheduler: Scheduler) -> tuple[list[int], Vec]:
-    """Of the pushes near a body axis, the most frugal; and of those, the strongest."""
+    """The thrusters and force of the most frugal torque-free push near a body axis.
+
+    Among equally frugal pushes, the strongest is taken.
+    """
     sheet, found = scheduler.valves.sheet, []
     forces, torques = sheet.forces_body_n, sheet.torques_body_n_m
     for axis in AXES.values():
@@ -51,7 +56,9 @@ def plan_burn(scheduler: Scheduler) -> Plan:
     limits = scheduler.limits
     torques = scheduler.valves.sheet.torques_body_n_m
     # Where off-pulsing cannot turn the body about every axis, another thruster must fit in.
-    needed = len(thrusters) + bool(uncontrolled_axes([torques[n] for n in thrusters]))
+    needed = len(thrusters)
+    if uncontrolled_axes([torques[n] for n in thrusters]):
+        needed += 1
     turns = math.ceil(needed / limits.max_open)
     gap_ns = limits.guard_ns + limits.min_off_ns
     # Thrusters that take turns are out of balance meanwhile, so their turns are kept short.

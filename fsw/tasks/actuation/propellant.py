@@ -9,7 +9,7 @@ _REPEAT_NS = 60 * SECOND_NS
 
 
 class Tally:
-    """The scheduler's count, for pulses that do not pass through it."""
+    """Counts on-times and cycles as the scheduler does, for pulses that do not pass through it."""
 
     def __init__(self, flow_kg_s: float, thrust_factor: float) -> None:
         self._flow_kg_s, self.thrust_factor, self.busy_until_ns = flow_kg_s, thrust_factor, 0
@@ -27,13 +27,15 @@ class Tally:
 
 
 class PropellantReport:
+    """The task that reports the propellant used, and each thruster's on-time and cycles."""
+
     def __init__(self, count: Scheduler | Tally, downlink: telemetry.Downlink) -> None:
         self._count, self._downlink = count, downlink
         self._sent: tuple[int, float] | None = None
         self._due_ns = 0
 
     def step(self, now_ns: int) -> None:
-        """When the count has changed, and else once a minute."""
+        """Sends the count when it has changed, and otherwise once a minute."""
         count = self._count
         news = count.busy_until_ns, count.thrust_factor
         if news == self._sent and now_ns < self._due_ns:

@@ -20,7 +20,7 @@ _PULSE_BYTES, _OTHER_FRAME_BYTES = 9, 20
 
 
 def valve_limits(sheet: datasheets.Thrusters, period_ns: int) -> dict[str, int]:
-    """The kernel's fsw_valve_limits."""
+    """The fields of the kernel's fsw_valve_limits, for these valves and this control period."""
     # A longer frame, or one behind another, arrives later. Gaps must survive that spread.
     spread_ns = sheet.byte_ns * (_PULSE_BYTES * len(sheet.layout) + _OTHER_FRAME_BYTES)
     guard_ns = max(_LEAST_GUARD_NS, spread_ns // 1000 * 1000)
@@ -39,6 +39,8 @@ def valve_limits(sheet: datasheets.Thrusters, period_ns: int) -> dict[str, int]:
 
 
 class Scheduler:
+    """Turns a wanted torque into thruster pulses that keep within the valves' limits."""
+
     def __init__(
         self,
         config: FlightConfig,
@@ -48,7 +50,7 @@ class Scheduler:
     ) -> None:
         self._recent = recent
         self.on_pulses: Callable[[int, list[Pulse]], None] = lambda _now_ns, _pulses: None
-        """Told of every pulse that is commanded."""
+        """Called with the time and the pulses, whenever any are commanded."""
         self.valves, self.period_ns = valves, period_ns
         sheet = valves.sheet
         self._torques_n_m, self.min_pulse_ns = sheet.torques_body_n_m, sheet.min_pulse_ns
@@ -65,7 +67,7 @@ class Scheduler:
         self.busy_until_ns = 0
         """When the last of the commanded pulses ends."""
         self.impulse_body_n_m_s = self._firing.impulse_body_n_m_s
-        """What the valves should have given in the last period. A long pulse spans several."""
+        """The angular impulse expected of the last period. A long pulse spans several periods."""
         self.summed_impulse_body_n_m_s = self._state.summed_impulse_body_n_m_s
         accel_rad_s2 = np.linalg.solve(config.inertia_kg_m2, np.transpose(self._torques_n_m))
         self.kick_rad_s = float(np.abs(accel_rad_s2).max()) * self.min_pulse_ns / SECOND_NS
@@ -76,7 +78,10 @@ class Scheduler:
         return self.valves.ready
 
     def configure(self, settings: ControlSettings, *, steering: bool) -> None:
-        """Unloading asks for less than a relay's threshold, so only steering is modulated."""
+        """Takes the thrust factor and the modulator's settings.
+
+        Only steering is modulated, since unloading asks for less than a relay's threshold.
+        """
         self.thrust_factor = settings.thrust_factor
         self._modulating = steering and settings.modulation != "carry"
         relay = self._modulator
@@ -87,7 +92,7 @@ class Scheduler:
             relay.gain, relay.time_s = settings.pwpf_gain, settings.pwpf_time_s
 
     def _set_levels(self) -> None:
-        """A relay that is on asks for one minimum pulse each period."""
+        """Sets the torque of a relay that is on to that of one minimum pulse each period."""
         most = axis_torques_n_m(self._torques_n_m, self.excluded)
         duty = min(1, self.min_pulse_ns / self.period_ns)
         self._modulator.level_body_n_m = [duty * max(most[f"+{a}"], most[f"-{a}"]) for a in "xyz"]
@@ -102,14 +107,17 @@ class Scheduler:
     def push(
         self, now_ns: int, angular_n_m_s: Vec, linear_n_s: Vec, pushers: int, longest_ns: int
     ) -> list[Pulse]:
-        """One cycle of a burn, in place of this period's torque. `pushers` has a bit for each."""
+        """Fires one cycle of a burn, in place of this period's torque.
+
+        `pushers` has a bit for each thruster that pushes.
+        """
         lib.fsw_pulses_push(
             self._state, now_ns, angular_n_m_s, linear_n_s, pushers, longest_ns, self._firing
         )
         return self._send(now_ns)
 
     def coast(self, now_ns: int) -> None:
-        """A period in which nothing starts, though a long pulse may still run."""
+        """Passes a period in which no pulse starts, though a long one may still run."""
         lib.fsw_pulses_coast(self._state, now_ns, self._firing)
         self._send(now_ns)
 
@@ -134,12 +142,12 @@ class Scheduler:
         return self.busy_until_ns + gap_ns < now_ns + self.period_ns
 
     def allowance_ns(self, now_ns: int, thruster: int) -> int:
-        """The on-time left to it before it must cool down."""
+        """The on-time left to this thruster before it must cool down."""
         return int(lib.fsw_pulses_allowance_ns(self._state, now_ns, thruster))
 
     @property
     def on_s(self) -> list[float]:
-        """Commanded so far, for each of the 16 places."""
+        """The on-time commanded so far, for each of the 16 thruster slots."""
         return [valve.total_on_ns / SECOND_NS for valve in self._state.valves]
 
     @property
@@ -148,11 +156,11 @@ class Scheduler:
 
     @property
     def propellant_used_kg(self) -> float:
-        """Booked from the on-times. A new calibration corrects the past as well."""
+        """The propellant used, from the on-times. A new calibration corrects the past as well."""
         return sum(self.on_s) * self.valves.sheet.flow_kg_s * self.thrust_factor
 
     def exclude(self, thrusters: Collection[int]) -> list[str]:
-        """From now on it fires all but these. Returns the signed axes that are then lost."""
+        """Uses all thrusters but these from now on. Returns the signed axes that are then lost."""
         self.excluded = frozenset(thrusters)
         self._state.excluded = sum(1 << n for n in self.excluded)
         self._set_levels()
@@ -160,7 +168,7 @@ class Scheduler:
         return self.lost_axes
 
     def put_on_trial(self, thruster: int | None) -> None:
-        """It takes the work of any twin, so that the motion shows whether it fires."""
+        """Prefers this thruster to any with the same torque, so the motion shows if it fires."""
         self.on_trial = thruster
         self._state.on_trial = 0 if thruster is None else 1 << thruster
 

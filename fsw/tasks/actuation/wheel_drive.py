@@ -15,7 +15,10 @@ _USABLE = 0.95  # of the top speed
 
 
 class WheelDrive:
-    """It commands speeds, not torques, so a wheel that hears no more does not run away."""
+    """Steers with the wheels.
+
+    It commands speeds, not torques, so that a wheel that gets no more commands does not run away.
+    """
 
     def __init__(self, driver: WheelDriver, period_ns: int, recent: deque[tuple[int, Vec]]) -> None:
         self._recent = recent
@@ -39,17 +42,22 @@ class WheelDrive:
         )
         widest = float(np.linalg.norm(shares, axis=1).max())
         self.capacity_n_m_s = max(most_n_m_s - float(np.abs(nominal).max()), 1e-9) / widest
+        """The momentum that the wheels can take up in any direction."""
         self.torque_n_m = sheet.max_torque_n_m / widest
-        """Both are what the wheels can give in any direction."""
+        """The torque that the wheels can give in any direction."""
         self.nominal_body_n_m_s: Vec = tuple((nominal @ axes).tolist())
         self.momentum_body_n_m_s = ZERO
         self.impulse_body_n_m_s = self._state.impulse_body_n_m_s
         self.ready = self._unsure = False
         self.guessed_n_m_s = 0.0
-        """The sum of the momentum's jumps that may be news of the past, or no real change."""
+        """The summed size of the momentum's doubtful jumps, which may be late news or not real."""
 
     def step(self, now_ns: int) -> None:
-        """The commands say more exactly than the tachometers what the wheels hold, if they obey."""
+        """Updates the wheels' momentum.
+
+        While the wheels follow their commands, those are used, since they are more exact than the
+        tachometers.
+        """
         driver, before = self._driver, self.momentum_body_n_m_s
         unsure = self._unsure or (self.ready and not driver.following)
         self.ready = driver.following

@@ -15,6 +15,8 @@ from fsw.tasks.sensing.magnetometer import Field
 
 
 class FieldReport:
+    """The task that sends magnetometer samples, each with the model field and the attitude."""
+
     def __init__(
         self,
         fields: Sequence[Field],

@@ -17,12 +17,16 @@ _COUNTERS = [attrgetter(name) for name in telemetry.HEALTH_COUNTERS]
 
 
 class StarTask(Protocol):
+    """A task that acquires stars with one tracker, and says whether it has them."""
+
     has_stars: bool
 
     def step(self, now_ns: int) -> None: ...
 
 
 class Reporting:
+    """Sends the state packet, and the health packet with the devices' names."""
+
     def __init__(
         self,
         drivers: Sequence[Driver[Any]],

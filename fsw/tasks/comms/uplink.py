@@ -29,12 +29,14 @@ class SpinCommands(NamedTuple):
     """How commands reach a spinner's turn, where one is flown."""
 
     start: Callable[[float, float], None]
-    """Takes the turn and its heading, in degrees. Raises ValueError to refuse."""
+    """Starts a turn, given its angle and heading in degrees. Raises ValueError to refuse."""
     abort: Callable[[str], None]
-    """Takes the reason."""
+    """Aborts the turn, given the reason."""
 
 
 class Uplink:
+    """Decodes the bytes from the ground, and hands each command to the task that it concerns."""
+
     def __init__(
         self,
         config: FlightConfig,

@@ -29,6 +29,8 @@ _TASK, _COARSE = Mode.TASK, Mode.COARSE  # an enumeration is slow to look up
 
 
 class Control:
+    """Works out each control period's torque, and gives it to the mode's actuator."""
+
     def __init__(
         self,
         config: FlightConfig,
@@ -73,7 +75,7 @@ class Control:
         self._state.wheel_momentum_body_n_m_s = config.wheel_momentum_n_m_s
 
     def aim(self, _now_ns: int) -> None:
-        """After the mode machine, or a command, may have changed something."""
+        """Updates the gains, the actuator and the goal, after a command or a step of the modes."""
         modes, state, settings = self._modes, self._state, self._modes.settings
         state.gain_per_s = settings.gain_per_s
         state.max_rate_rad_s = math.radians(settings.slew_rate_deg_s)
@@ -100,7 +102,10 @@ class Control:
             )
 
     def _trim(self, pushing: bool) -> None:
-        """Off-pulsing is as fine as the quantum and costs no propellant, so it has no dead zone."""
+        """Sets the smoothing and the dead zone, for a burn's push or for ordinary control.
+
+        Off-pulsing is as fine as the quantum and costs no propellant, so it has no dead zone.
+        """
         modes, state = self._modes, self._state
         state.trimming = pushing
         state.smoothing_s = _BURN_SMOOTHING_S if pushing else _SMOOTHING_S

@@ -25,6 +25,8 @@ def _bdot_gain_n_m_s(config: FlightConfig, least_kg_m2: float) -> float:
 
 
 class Magnetics:
+    """The task that chooses the torquers' dipole for each cycle."""
+
     def __init__(
         self,
         config: FlightConfig,
@@ -50,10 +52,10 @@ class Magnetics:
         )
         self._dipole = ffi.new("fh_vec *")
         self.commanded_body_a_m2 = ZERO
-        """From the ground. Unless it is zero, it takes the place of either law."""
+        """The dipole that the ground asked for. Unless zero, it replaces B-dot and unloading."""
         self.wanted_body_n_m = ZERO
         self.torque_body_n_m = ZERO
-        """What this cycle should give, on average."""
+        """The mean torque that this cycle should give."""
 
     def step(self, now_ns: int) -> None:
         mode, self.torque_body_n_m = self._modes.mode, ZERO
@@ -68,7 +70,7 @@ class Magnetics:
             dipole = scale(self._by_law(mode, t_ns, field_t), 1 / self._duty)
         if dipole != ZERO:
             dipole = self._driver.drive(now_ns, dipole, self._on_ns)
-            self.torque_body_n_m = scale(cross(dipole, field_t), self._duty * fresh)
+            self.torque_body_n_m = scale(cross(dipole, field_t), self._duty if fresh else 0.0)
             self._recent.append((now_ns, scale(self.torque_body_n_m, self._cycle_s)))
 
     def _by_law(self, mode: Mode, t_ns: int, field_t: Vec) -> Vec:

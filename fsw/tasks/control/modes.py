@@ -24,6 +24,8 @@ _STILL_DEAD_ZONES = 4
 
 
 class Modes:
+    """Holds the current mode, and changes it by its own rules or on request."""
+
     def __init__(
         self,
         config: FlightConfig,
@@ -40,7 +42,7 @@ class Modes:
         self.mode = Mode.STANDBY
         self._by_task = has_controller(config.tasks)
         self.safe_locked = False
-        """While the latch valves are being tried, no command may start control."""
+        """Whether the latch valves are being tried, so that no command may start control."""
         self.burn: Burn | None = None
         self.configure(config.control)
 
@@ -64,7 +66,10 @@ class Modes:
         self._enter(now_ns, self._next(now_ns))
 
     def request(self, now_ns: int, mode: Mode) -> None:
-        """From the ground. Standby holds until the next request. Raises ValueError to refuse."""
+        """Enters the mode that the ground asks for, or raises ValueError to refuse.
+
+        Standby holds until the next request.
+        """
         if mode == Mode.BURN:
             raise ValueError("a burn is started by the command burn")
         if self.safe_locked and mode not in (Mode.STANDBY, Mode.SAFE):
@@ -88,7 +93,10 @@ class Modes:
         return self._navigation.rate_valid and self._navigation.rate_rad_s < self._still_rad_s
 
     def make_safe(self, now_ns: int, why: str) -> None:
-        """With control switched off it stays in standby, since the safe mode fires thrusters."""
+        """Enters the safe mode.
+
+        With control switched off it stays in standby, since the safe mode fires thrusters.
+        """
         if self._enabled:
             self._enter(now_ns, Mode.SAFE, why)
 
@@ -96,7 +104,7 @@ class Modes:
         self._enter(now_ns, Mode.DETUMBLE)
 
     def leave_hold(self, now_ns: int) -> None:
-        """The target has changed, so the spacecraft has to arrive at it again."""
+        """Goes from hold back to slew, since a new target has to be reached first."""
         if self.mode == Mode.HOLD:
             self._enter(now_ns, Mode.SLEW)
 

@@ -20,6 +20,8 @@ _LEAST_START = 0.02  # of the wheels' capacity
 
 
 class Unloading:
+    """Decides when the wheels hold too much momentum, and asks for a torque that removes it."""
+
     def __init__(
         self,
         config: FlightConfig,
@@ -37,7 +39,7 @@ class Unloading:
         self._period_s = actuators.period_ns / SECOND_NS
         self._active, self._wanted_body_n_m = False, ZERO
         self.impulse_body_n_m_s = ZERO
-        """What came from outside in the last control period."""
+        """The angular impulse that torquers and thrusters gave in the last control period."""
 
     def step(self, now_ns: int) -> None:
         wheels, navigation = self._wheels, self._navigation
@@ -64,7 +66,7 @@ class Unloading:
             self._magnetics.wanted_body_n_m = self._wanted_body_n_m
 
     def act(self, now_ns: int) -> Vec:
-        """Once a control period. Returns the mean outside torque, which the wheels must take up."""
+        """Unloads for one control period. Returns the mean torque that the wheels must take up."""
         torque = self._magnetics.torque_body_n_m if self._magnetics else ZERO
         self.impulse_body_n_m_s = scale(torque, self._period_s)
         if (thrusters := self._thrusters) and thrusters.ready and self._active:

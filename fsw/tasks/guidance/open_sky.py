@@ -21,7 +21,7 @@ _BORESIGHT: Vec = (0.0, 0.0, 1.0)
 
 
 def sweep_axis_body(tracker: datasheets.Tracker | None) -> Vec:
-    """Turning about this carries the boresight round a great circle."""
+    """The body axis about which a turn carries the boresight round a great circle."""
     across: Vec = (1.0, 0.0, 0.0)
     return rotate(tracker.mount_wxyz, across) if tracker else across
 

@@ -8,7 +8,10 @@ from fsw.tasks.guidance.reference import Reference, Situation
 
 
 def orbit_frame(position_m: Vec, velocity_m_s: Vec) -> Quat:
-    """From the orbit's frame to GCRF: z is to the nadir, and y against the orbit's normal."""
+    """The rotation from the orbit's frame to GCRF.
+
+    In that frame z is to the nadir, and y is against the orbit's normal.
+    """
     nadir, south = unit(scale(position_m, -1)), unit(cross(velocity_m_s, position_m))
     tilted = turn_onto((0.0, 0.0, 1.0), nadir)
     y = rotate(tilted, (0.0, 1.0, 0.0))

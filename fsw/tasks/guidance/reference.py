@@ -21,15 +21,15 @@ class Reference(NamedTuple):
     """Where the body should point, and how fast that attitude is turning."""
 
     attitude_wxyz: Quat
-    """From the body to GCRF."""
+    """The attitude to hold, from the body to GCRF."""
     rate_inertial_rad_s: Vec = ZERO
-    """Control feeds this forward, so that it follows a turning target with no lag."""
+    """The attitude's rate. Control feeds it forward, to follow a turning target with no lag."""
 
 
 class Law(NamedTuple):
     """One way to work out the reference."""
 
     reference: Callable[[Target, Situation], Reference]
-    """A pure function: it keeps no state and reads nothing else."""
+    """The law itself, as a pure function: it keeps no state and reads nothing else."""
     moves: bool = True
     """False if the reference never changes by itself, which spares every tick the call."""

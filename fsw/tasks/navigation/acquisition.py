@@ -20,6 +20,8 @@ _JITTER_NS = 90 * MILLISECOND_NS
 
 
 class Acquisition:
+    """The task that solves one tracker's frames, and reports when stars are acquired or lost."""
+
     def __init__(
         self,
         driver: SampleDriver[Any],
@@ -41,7 +43,7 @@ class Acquisition:
         self._lose_after_ns = round(_FRAMES_TO_LOSE * driver.period_ns) + _JITTER_NS
         self._frame_ns = self._fixed_ns = -NEVER_NS
         self._fixes = 0
-        self._told_mirrored = self.has_stars = False
+        self._reported_mirrored = self.has_stars = False
 
     def step(self, now_ns: int) -> None:
         samples, finder, solved = self._driver.samples, self._finder, False
@@ -58,8 +60,8 @@ class Acquisition:
             if self._navigation.take_fix(self._frame_ns, self._fix, self._driver.name):
                 self._fixed_ns = now_ns
                 self._fixes += 1
-        elif finder and finder.mirrored and not self._told_mirrored:
-            self._told_mirrored = True
+        elif finder and finder.mirrored and not self._reported_mirrored:
+            self._reported_mirrored = True
             self._downlink.event(now_ns, "stars_mirrored", self._driver.name)
         if now_ns - self._fixed_ns > self._lose_after_ns:
             self._fixes = 0

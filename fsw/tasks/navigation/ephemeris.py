@@ -14,6 +14,8 @@ _MAX_STEP_NS = 10 * SECOND_NS
 
 
 class Ephemeris:
+    """Propagates the uplinked orbit, and holds the kernel's state of the field and Sun models."""
+
     def __init__(self, config: FlightConfig) -> None:
         orbit = config.orbit
         self._gravity = harmonics.gravity_m_s2(config.navigation.gravity_degree)
@@ -46,7 +48,7 @@ class Ephemeris:
         return add(vec_of(state.position_m), moved_m), add(velocity_m_s, gained_m_s)
 
     def correct(self, t_ns: int, position_m: Vec, velocity_m_s: Vec) -> bool:
-        """Moves the orbit onto this recent state, unless that is no orbit."""
+        """Moves the orbit onto this recent state. Returns False, unchanged, if that is no orbit."""
         state, (was_m, was_m_s) = self.state, self.at(t_ns)
         before = vec_of(state.position_m), vec_of(state.velocity_m_s)
         faster_m_s = subtract(velocity_m_s, was_m_s)

@@ -24,6 +24,8 @@ _LEAST_GYRO_NOISE_DEG_ROOT_S = 1e-5
 
 @dataclass
 class VectorSensor:
+    """A magnetometer or a Sun sensor, with the filter's model of it."""
+
     driver: SampleDriver[Any]
     model: Struct
     is_field: bool
@@ -35,7 +37,10 @@ def field_omitted_t_here(config: FlightConfig) -> float:
 
 
 def _field_bias_model(config: FlightConfig) -> tuple[float, float, float]:
-    """The degrees that the onboard model omits act as a bias, which changes as each wave passes."""
+    """The field bias's initial sigma, and its random walks with time and with rotation.
+
+    The degrees that the onboard model omits act as a bias, which changes as each wave passes.
+    """
     omitted_t, orbit = field_omitted_t_here(config), config.orbit
     orbit_rad_s = math.hypot(*orbit.velocity_m_s) / math.hypot(*orbit.position_m)
     change_per_s = 2 * (config.navigation.field_degree + 1) * orbit_rad_s
@@ -61,7 +66,10 @@ def vector_sensor(config: FlightConfig, driver: SampleDriver[Any]) -> VectorSens
 
 
 def star_sensors(config: FlightConfig) -> dict[str, Struct]:
-    """A lone tracker defines the body's axes, so its mounting is no state."""
+    """The filter's model of each tracker, by name.
+
+    A lone tracker defines the body's axes, so its mounting is not estimated.
+    """
     names, timed = tracker_names(config.devices), config.navigation.timetag_tracker
     return {
         name: ffi.new("fsw_star_sensor *", (block if len(names) > 1 else 0, name == timed))

@@ -25,6 +25,8 @@ _AGAIN_NS, _DOUBT_STEP, _MOST_DOUBT = 30 * SECOND_NS, 10.0, 1000.0
 
 
 class Fine:
+    """The main estimator: a filter that integrates the gyro and corrects it with other sensors."""
+
     def __init__(
         self,
         config: FlightConfig,
@@ -48,7 +50,7 @@ class Fine:
         self._vote = TrackerVote({n: period_ns(config.devices[n].rate_hz) for n in self._trackers})
         self._spikes = {name: Spikes(name, downlink) for name in config.devices}
         self._refused: dict[str, int] = {}
-        """By sensor: its refusals since it last agreed."""
+        """By sensor: how many of its samples in a row the filter has refused."""
         self._restarted_ns, self._doubt = -NEVER_NS, 1.0
         self._followed, self._surprises = "", 0
         # Fixes go to the ground only where there is another tracker to compare them with.
@@ -123,7 +125,7 @@ class Fine:
         return bool(status == OK)
 
     def _count(self, t_ns: int, sensor: str, status: int) -> None:
-        """A sample that is refused between good ones was a spike."""
+        """Counts a sensor's refused samples, and reports a few between good ones as a spike."""
         refused = self._refused.pop(sensor, 0)
         if status == lib.FH_REJECTED:
             self._refused[sensor] = refused + 1
@@ -155,7 +157,7 @@ class Fine:
     def _follow(
         self, follower: TrackerRate, t_ns: int, fix: Struct, tracker: str, status: int
     ) -> int:
-        """With no gyro, the attitude is one tracker's own. One lone surprise is passed over."""
+        """Takes the attitude from one tracker, for lack of a gyro. A lone outlier is skipped."""
         self._surprises = self._surprises + 1 if status == lib.FH_REJECTED else 0
         if self._surprises == 1 or t_ns <= self._gyro_ns:
             return int(lib.FH_REJECTED)
@@ -167,7 +169,10 @@ class Fine:
         return int(lib.fsw_filter_restart(self.filter, sensor, t_ns, fix))
 
     def _restart_doubting_gyro(self, sensor: Struct, t_ns: int, fix: Struct) -> int:
-        """Restarts in quick succession mean a wrong rate, so each widens the gyro bias's prior."""
+        """Restarts the filter from a fix.
+
+        Restarts in quick succession mean a wrong rate, so each widens the gyro bias's prior.
+        """
         again, self._restarted_ns = t_ns - self._restarted_ns < _AGAIN_NS, t_ns
         self._doubt = min(_MOST_DOUBT, _DOUBT_STEP * self._doubt) if again else 1.0
         prior = self.filter.bias_model[lib.FSW_GYRO_BIAS]

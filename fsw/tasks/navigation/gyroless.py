@@ -24,14 +24,17 @@ _REGAINED, _KEPT_RATE = 0.8, 3.0
 
 
 def flight_tuning(config: FlightConfig) -> GyrolessSettings:
-    """The table's, with the degrees that the onboard model omits counted as a slow error."""
+    """The table's gyroless settings, with the onboard field's omitted degrees as a slow error."""
     table = config.navigation.gyroless.model_dump(include=set(GyrolessSettings.model_fields))
     slow_nt = math.hypot(table["slow_field_sigma_nt"], field_omitted_t_here(config) * 1e9)
     return GyrolessSettings.model_validate(table | {"slow_field_sigma_nt": slow_nt})
 
 
 class Gyroless:
-    """It uses the first magnetometer, and only peeks at the samples."""
+    """The backup estimator, for flight with no gyro.
+
+    It uses the first magnetometer, and reads the sensors' samples without clearing them.
+    """
 
     def __init__(
         self,
@@ -56,18 +59,18 @@ class Gyroless:
             self._kernel.valid_rate_sigma_rad_s,
         )
         self.state = ffi.new("fsw_gyroless_state *")
-        self._told_ns, self._summed, self._told = 0, (ZERO, ZERO), (ZERO, ZERO, ZERO)
+        self._actuation_ns, self._summed, self._actuation = 0, (ZERO, ZERO), (ZERO, ZERO, ZERO)
         self._guessed_n_m_s, self._harmless_n_m_s = 0.0, _HARMLESS_RAD_S * actuators.lightest_kg_m2
 
     def start(self, now_ns: int) -> None:
-        """With no prior."""
+        """Starts the estimator with no prior."""
         lib.fsw_gyroless_reset(self._kernel)
         self.state.attitude_valid = self.state.rate_valid = False
-        self._told_ns, self._summed = now_ns, self._sums(now_ns)
+        self._actuation_ns, self._summed = now_ns, self._sums(now_ns)
         if wheels := self._actuators.wheels:
             self._guessed_n_m_s = wheels.guessed_n_m_s
-        self._told = (ZERO, ZERO, self._actuators.wheel_momentum_body_n_m_s)
-        lib.fsw_gyroless_actuate(self._kernel, now_ns, *self._told)
+        self._actuation = (ZERO, ZERO, self._actuators.wheel_momentum_body_n_m_s)
+        lib.fsw_gyroless_actuate(self._kernel, now_ns, *self._actuation)
 
     def seed(self, now_ns: int, fix: Struct, rate_body_rad_s: Vec, sigma_rad_s: float) -> None:
         lib.fsw_gyroless_seed(self._kernel, now_ns, fix, rate_body_rad_s, sigma_rad_s)
@@ -78,26 +81,28 @@ class Gyroless:
         dipole_a_m2_s = torquers.summed_a_m2_s(now_ns) if torquers else ZERO
         return self._actuators.summed_impulse_body_n_m_s, dipole_a_m2_s
 
-    def _tell_torques(self, now_ns: int) -> None:
-        """Those of the control period that has just ended."""
-        summed, span_s = self._sums(now_ns), (now_ns - self._told_ns) / SECOND_NS
+    def _feed_torques(self, now_ns: int) -> None:
+        """Gives the kernel the actuation of the control period that has just ended."""
+        summed, span_s = self._sums(now_ns), (now_ns - self._actuation_ns) / SECOND_NS
         impulse, dipole_a_m2_s = map(subtract, summed, self._summed)
-        told = (
+        actuation = (
             impulse,
             scale(dipole_a_m2_s, 1 / span_s),
             self._actuators.wheel_momentum_body_n_m_s,
         )
-        if impulse != ZERO or told[1:] != self._told[1:]:
-            lib.fsw_gyroless_actuate(self._kernel, self._told_ns + self._actuators.lag_ns, *told)
-        self._told_ns, self._summed, self._told = now_ns, summed, told
+        if impulse != ZERO or actuation[1:] != self._actuation[1:]:
+            lib.fsw_gyroless_actuate(
+                self._kernel, self._actuation_ns + self._actuators.lag_ns, *actuation
+            )
+        self._actuation_ns, self._summed, self._actuation = now_ns, summed, actuation
 
     def take_samples(self, now_ns: int) -> None:
         kernel, wheels = self._kernel, self._actuators.wheels
         if wheels and wheels.guessed_n_m_s - self._guessed_n_m_s > self._harmless_n_m_s:
             # A false change of rate about the field would leave no residual to give it away.
             self.start(now_ns)
-        if now_ns > self._told_ns and now_ns % self._actuators.period_ns == 0:
-            self._tell_torques(now_ns)
+        if now_ns > self._actuation_ns and now_ns % self._actuators.period_ns == 0:
+            self._feed_torques(now_ns)
         for t_ns, field_t in self._field.samples:
             if field_t:
                 reference = lib.fsw_ephemeris_field(self._ephemeris, t_ns)
@@ -107,7 +112,7 @@ class Gyroless:
         for driver in self._suns:
             for t_ns, sun in driver.samples:
                 if sun:
-                    # Its bias does not average out, so each sample is trusted far less than it.
+                    # The sensor's bias does not average out, so each sample's sigma is far wider.
                     sigma_rad = math.radians(
                         math.hypot(driver.sheet.noise_deg, _SUN_BIASES * self._sun_bias_deg)
                     )

@@ -18,7 +18,7 @@ _LEAST_SIGMA_RAD_S = 1e-6
 
 
 def fix_of(estimate: Struct) -> Struct:
-    """Thrice each variance covers any correlation between the axes."""
+    """An estimate as a fix. Each variance is tripled, to cover any correlation between the axes."""
     attitude = quat_of(estimate.attitude)
     axes = np.array([rotate(attitude, axis) for axis in UNIT_MATRIX])
     covariance = axes.T * (3 * np.square(vec_of(estimate.sigma_body_rad))) @ axes

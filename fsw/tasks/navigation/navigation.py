@@ -1,4 +1,4 @@
-"""The estimate that all other tasks use: the gyro's estimator's, or else the gyroless one's."""
+"""The estimate that all other tasks use, from the main estimator or else the gyroless one."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -23,6 +23,8 @@ _PATIENCE_NS = 3 * SECOND_NS
 
 
 class Navigation:
+    """Publishes the estimate, and switches estimators when the gyro fails or recovers."""
+
     def __init__(
         self,
         config: FlightConfig,
@@ -41,7 +43,7 @@ class Navigation:
         wanted = has_field and config.navigation.gyroless.enabled
         self._spare = Gyroless(config, drivers, ephemeris, actuators) if wanted else None
         self.gyroless: Gyroless | None = None
-        """The spare, while it is in charge."""
+        """The gyroless estimator while it is in charge, and otherwise None."""
         self._healthy = self._saturated = False
         self._changed_ns = 0
         self.substitute: Callable[[int, Struct], bool] | None = None
@@ -49,16 +51,17 @@ class Navigation:
 
         self.estimate = self.main.estimate
         self._rate = view(self.estimate, "rate_body_rad_s")
-        self.attitude_valid = self.rate_valid = self._rate_known = False
-        """A valid rate is good enough to steer by."""
+        self.attitude_valid = self._rate_known = False
+        self.rate_valid = False
+        """Whether the estimated rate is good enough to steer by."""
 
     @property
     def rate_rad_s(self) -> float:
-        """Zero when it is not known."""
+        """The size of the estimated rate, or zero when it is not known."""
         return math.hypot(*self._rate()) if self._rate_known else 0.0
 
     def attitude_at(self, t_ns: int, attitude: Struct) -> bool:
-        """The best guess at a recent time, valid or not. False if there is none."""
+        """Fills in the best guess at a recent time, valid or not. False if there is none."""
         return (self.gyroless or self.main).attitude_at(t_ns, attitude)
 
     def take_fix(self, t_ns: int, fix: Struct, tracker: str) -> bool:
@@ -125,7 +128,10 @@ class Navigation:
             self.settle(now_ns, valid)
 
     def settle(self, now_ns: int, valid: bool) -> None:
-        """An added task's estimate has the last word."""
+        """Sets the attitude's validity, and reports a change.
+
+        An added task's estimate overrides.
+        """
         if self.substitute:
             valid = self.rate_valid = self._rate_known = self.substitute(now_ns, self.estimate)
         if valid != self.attitude_valid:
@@ -145,7 +151,7 @@ class Navigation:
         return bool(state.attitude_valid)
 
     def supervise(self, now_ns: int) -> None:
-        """Once a second."""
+        """Once a second: checks the main estimator, and hands over to or from the gyroless one."""
         self.main.supervise(now_ns)
         if (gyro := self._gyro) and gyro.screen and gyro.screen.failed and self.gyroless:
             state = self.gyroless.state

@@ -9,12 +9,14 @@ from fsw.sky.catalogue import resolved_stars, year_of
 from fsw.sky.star_index import REACH_RAD, SCALE_TOLERANCE, StarIndex
 
 _RADII_RAD = (REACH_RAD, math.radians(0.75), math.radians(2.25))
-"""Round the prior: one step wider with each frame that fails."""
+"""The search radii round the prior. Each frame that fails moves on to the next wider one."""
 _LOOK_UPS_PER_TICK = 5000
 _TOLERANCE_SIGMAS = 8
 
 
 class StarFinder:
+    """Matches one tracker's centroids to the catalogue, and solves for the tracker's attitude."""
+
     def __init__(self, sheet: datasheets.Tracker, epoch: datetime) -> None:
         stars, _ = resolved_stars(
             sheet.focal_px, sheet.faintest_magnitude, sheet.catalog, year_of(epoch)
@@ -28,7 +30,7 @@ class StarFinder:
         self._search, self._match = ffi.new("fsw_star_search *"), ffi.new("fsw_star_match *")
         self._scale, self._misses = 1.0, 0
         self.fix = ffi.addressof(self._match, "fix")
-        """Sensor to inertial, after a call that returned True."""
+        """The solved attitude, sensor to inertial. It holds after a call that returned True."""
         self.searching = self.mirrored = False
 
     def find(self, xy: tuple[float, ...], smear: float, prior: Struct | None) -> bool:

@@ -22,6 +22,8 @@ _MAX_GAP_PERIODS = 5
 
 
 class TrackerRate:
+    """Estimates the body's rate by smoothing the differences between star fixes."""
+
     def __init__(self, devices: Iterable[datasheets.Device]) -> None:
         trackers = (device for device in devices if isinstance(device, datasheets.Tracker))
         tracker = next(trackers, datasheets.Nos3Tracker(protocol="nos3-tracker"))
@@ -36,7 +38,7 @@ class TrackerRate:
             latency_s=tracker.latency_s,
             noise_deg_root_s=roll_deg / math.sqrt(self._period_s),
         )
-        """The gyro that this amounts to."""
+        """The datasheet of a gyro with the same sample rate, latency and noise."""
 
     def update(self, t_ns: int, attitude: Quat) -> Vec:
         (last_ns, last), self._last = self._last, (t_ns, attitude)

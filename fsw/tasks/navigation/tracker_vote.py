@@ -12,21 +12,25 @@ _OUTVOTED_NS = 60 * SECOND_NS
 
 @dataclass(slots=True)
 class Standing:
+    """One tracker's recent record of accepted and rejected fixes."""
+
     recent_ns: int = SECOND_NS
-    """How long an accepted fix speaks for the filter."""
+    """How long an accepted fix counts as support for the filter."""
     accepted_ns: int = -NEVER_NS
     rejected: int = 0
-    """In a row."""
+    """How many of the tracker's fixes in a row have been rejected."""
     first_rejected_ns: int = 0
     outvoted: bool = False
-    """It kept failing while another passed, and the two have not agreed since."""
+    """Whether it kept failing while another passed, and the two have not agreed since."""
 
     def agrees(self, t_ns: int) -> bool:
-        """One lone outlier does not withdraw its word."""
+        """Whether the tracker supports the filter at this time. A lone outlier is overlooked."""
         return self.rejected < 2 and t_ns - self.accepted_ns <= self.recent_ns
 
 
 class TrackerVote:
+    """Compares the trackers' records, to tell a wrong tracker from a wrong filter."""
+
     def __init__(self, periods_ns: Mapping[str, int]) -> None:
         self._standings = {
             name: Standing(SECOND_NS + _RECENT_PERIODS * period_ns)
@@ -47,7 +51,7 @@ class TrackerVote:
             own.outvoted = False
 
     def reject(self, t_ns: int, tracker: str) -> bool:
-        """Returns whether it is the filter that is wrong."""
+        """Records a rejected fix. Returns whether it is the filter that is wrong."""
         own = self[tracker]
         if not own.rejected:
             own.first_rejected_ns = t_ns

@@ -15,7 +15,7 @@ _OPEN_WINDOWS, _TRIAL_WINDOWS = 3, 4
 _PATIENCE_NS = 10 * SECOND_NS
 
 _Steps: TypeAlias = Generator[None, None, bool | None]
-"""Yields once a tick."""
+"""A procedure that spans several ticks: it yields once a tick, and returns its finding."""
 
 
 def _listed(thrusters: set[int]) -> str:
@@ -23,6 +23,8 @@ def _listed(thrusters: set[int]) -> str:
 
 
 class Protection:
+    """Acts on the thruster watch's findings, by the latch valves and the safe mode."""
+
     def __init__(
         self,
         config: FlightConfig,
@@ -43,7 +45,7 @@ class Protection:
         self._starting = self._thrusters is not None
 
     def look(self, now_ns: int) -> None:
-        """Each tick, after the gyro has been judged."""
+        """Checks for a failed thruster. It runs each tick, after the gyro has been judged."""
         assert self._watch
         amiss, state, self._now_ns = self._watch.look(now_ns), self._watch.state, now_ns
         if self._search:
@@ -64,7 +66,7 @@ class Protection:
             self.isolate(now_ns, state.shut, "stuck shut")
 
     def isolate(self, now_ns: int, thruster: int, why: str) -> None:
-        """Raises ValueError to refuse."""
+        """Shuts a thruster's latch valve, and stops using it. Raises ValueError to refuse."""
         if thruster not in self._all or self._search:
             raise ValueError("there is no such thruster, or the latch valves are being tried")
         self._isolated.add(thruster)
@@ -74,7 +76,7 @@ class Protection:
             self._make_safe(now_ns, f"thruster {thruster} is isolated")
 
     def restore(self, now_ns: int) -> None:
-        """From the ground: every thruster is trusted again."""
+        """Trusts every thruster again, on the ground's command. Raises ValueError to refuse."""
         if self._search:
             raise ValueError("the latch valves are being tried")
         self._isolated, self._recoveries, self._outside_push = set(), 0, False
@@ -114,7 +116,10 @@ class Protection:
         return None
 
     def _find_open(self, watch: ThrusterWatch) -> Iterator[None]:
-        """Twins give one torque, so only opening each latch in turn can tell them apart."""
+        """Finds and isolates the thrusters that are stuck open.
+
+        Two thrusters may give the same torque, so only opening each latch in turn tells them apart.
+        """
         assert self._thrusters
         suspects, found = watch.suspects() - self._isolated, set()
         self._thrusters.exclude(self._all)
@@ -147,7 +152,7 @@ class Protection:
         self._use_the_rest(self._now_ns)
 
     def _adopt_latches(self, now_ns: int) -> None:
-        """What was isolated before the flight software restarted stays so."""
+        """Isolates the thrusters whose latches were shut before the flight software restarted."""
         assert self._thrusters
         if self._thrusters.ready:
             self._starting, mask = False, self._thrusters.valves.latched_mask
@@ -156,7 +161,7 @@ class Protection:
                     self.isolate(now_ns, thruster, "its latch valve was found shut")
 
     def step(self, now_ns: int) -> None:
-        """Once a second: the way back."""
+        """Once a second: leaves the safe mode, if that is allowed and the body has been still."""
         modes, settings = self._modes, self._settings
         if self._starting:
             self._adopt_latches(now_ns)

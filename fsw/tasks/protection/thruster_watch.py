@@ -25,6 +25,8 @@ _ANSWER_NS, _DOUBT_NS = 30 * MILLISECOND_NS, 1000 * MILLISECOND_NS
 
 
 class ThrusterWatch:
+    """Compares the gyro's rates with the commanded pulses, to find thrusters stuck open or shut."""
+
     def __init__(
         self, config: FlightConfig, gyro: Gyro, actuators: Actuators, thrusters: Scheduler
     ) -> None:

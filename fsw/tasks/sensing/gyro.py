@@ -18,6 +18,8 @@ _RARE_REPEATS = 5
 
 
 class Gyro:
+    """The task that filters the gyro's samples, and says whether it is fresh or saturated."""
+
     def __init__(self, driver: SampleDriver[Any], screen: GyroScreen | None) -> None:
         self.sheet: datasheets.Gyro = driver.sheet
         self.screen = screen
@@ -34,11 +36,11 @@ class Gyro:
 
     @property
     def newest_body_rad_s(self) -> Vec:
-        """Even when clipped, it shows which way to damp."""
+        """The newest rate, in the body's frame. Even when clipped, it shows which way to damp."""
         return rotate(self.sheet.mount_wxyz, self._newest)
 
     def agrees_with(self, rate_body_rad_s: Vec, tolerance_rad_s: float) -> bool:
-        """Whether its last reading does, passed or not."""
+        """Whether the last reading, screened out or not, is within the tolerance of this rate."""
         reading = rotate(self.sheet.mount_wxyz, self._reading)
         return math.dist(reading, rate_body_rad_s) <= tolerance_rad_s
 

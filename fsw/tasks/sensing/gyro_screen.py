@@ -28,6 +28,8 @@ def _size(v: Vec) -> float:
 
 
 class GyroScreen:
+    """Holds back the gyro's unexplained jumps, and declares it failed after a lasting step."""
+
     def __init__(
         self, name: str, sheet: datasheets.Gyro, actuators: Actuators, downlink: Downlink
     ) -> None:
@@ -89,16 +91,19 @@ class GyroScreen:
         return ()
 
     def _after_step(self, sample: Sample, step: Vec) -> tuple[Sample, ...]:
-        """The body may move on meanwhile, so the way back is judged from the last reading."""
+        """Judges whether the readings have come back from a step.
+
+        The body may move on meanwhile, so the way back is measured from the last reading.
+        """
         assert self._held
         (t_ns, rate), (held_ns, held) = sample, self._held
         left = subtract(step, subtract(held, rate))
-        moved = _size(subtract(rate, held)) <= self._explained_rad_s(held_ns, sample)
-        if not moved and _size(left) <= 2 * self._explained_rad_s(held_ns, sample):
+        no_jump = _size(subtract(rate, held)) <= self._explained_rad_s(held_ns, sample)
+        if not no_jump and _size(left) <= 2 * self._explained_rad_s(held_ns, sample):
             if not self.failed:
                 self._spikes.note(t_ns)
             return self._accept(sample)
-        self._held, self._step = sample, step if moved else left
+        self._held, self._step = sample, step if no_jump else left
         if not self.failed and t_ns - self._good[0] >= self._stale_ns:
             self.failed = True
             self._downlink.event(

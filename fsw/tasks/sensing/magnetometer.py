@@ -22,6 +22,8 @@ from fsw.tasks.actuation.actuators import Actuators
 
 
 class Sample(NamedTuple):
+    """One magnetometer sample for the ground, raw and calibrated, with the torquers' dipole."""
+
     t_ns: int
     raw_sensor_t: Vec
     field_body_t: Vec

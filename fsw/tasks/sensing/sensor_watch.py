@@ -11,7 +11,7 @@ from fsw.packets.telemetry import Downlink
 
 _STALE_PERIODS = 5
 _FALSE_ALARM = 1e-12  # for each sample
-_QUIETER = 3  # than its datasheet, that a unit may be
+_QUIETER = 3  # how many times quieter than its datasheet a unit may be
 _LEAST_REPEATS, _MOST_REPEATS = 3, 100
 _SPIKE_GAP_NS = 10 * SECOND_NS
 
@@ -36,16 +36,18 @@ class Spikes:
 
     def __init__(self, name: str, downlink: Downlink) -> None:
         self._name, self._downlink = name, downlink
-        self._count, self._told_ns = 0, -NEVER_NS
+        self._count, self._reported_ns = 0, -NEVER_NS
 
     def note(self, t_ns: int) -> None:
         self._count += 1
-        if t_ns - self._told_ns >= _SPIKE_GAP_NS:
-            self._told_ns = t_ns
+        if t_ns - self._reported_ns >= _SPIKE_GAP_NS:
+            self._reported_ns = t_ns
             self._downlink.event(t_ns, "sensor_spike", f"{self._name}: {self._count} so far")
 
 
 class SensorWatch:
+    """The task that reports one sensor as stale or stuck, and drops its frozen samples."""
+
     def __init__(self, driver: SampleDriver[Any], downlink: Downlink, steers: bool) -> None:
         self._name, self._downlink = driver.name, downlink
         self._samples: list[tuple[int, Any]] = driver.samples
@@ -79,7 +81,7 @@ class SensorWatch:
             )
 
     def supervise(self, now_ns: int) -> None:
-        """Once a second."""
+        """Once a second: reports that the sensor has gone stale, or has recovered."""
         if self._stale != (now_ns - self._newest[0] > self._stale_ns):
             self._stale = not self._stale
             self._downlink.event(

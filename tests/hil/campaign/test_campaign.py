@@ -184,7 +184,7 @@ def test_bad_input_writes_nothing(tmp_path, monkeypatch, options, message):
 
 def test_a_run_that_hangs_in_its_worker_is_ended(tmp_path, monkeypatch, no_report):
     (tmp_path / "sitecustomize.py").write_text(
-        "import itertools, hil.bench.rig\nhil.bench.rig.Rig.tick = lambda *_: any(itertools.repeat(0))"
+        "import itertools, hil.bench.rig as rig\nrig.Rig.tick = lambda *_: any(itertools.repeat(0))"
     )
     monkeypatch.setenv("PYTHONPATH", f"{tmp_path}:{ROOT}")
     monkeypatch.setattr("hil.campaign.conduct.HANG_CPU_S", 1.0)
