@@ -76,7 +76,7 @@ def scenario(tmp_path, monkeypatch):
     monkeypatch.setenv(plugins.NAMED, "")
     monkeypatch.setattr(plugins, "loaded", dict(plugins.loaded))
     for registry in (DRIVERS, EMULATORS, TASKS, CHANNELS, CONDITIONS):
-        for part in ("_entries", "_theirs"):
+        for part in ("_entries", "_plugin_sources"):
             monkeypatch.setattr(registry, part, dict(getattr(registry, part)))
     (tmp_path / "fan.py").write_text(FAN)
     tle = list(hil.load_scenario("acquire").orbit.tle)
