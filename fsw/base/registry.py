@@ -180,11 +180,16 @@ class Registry(Mapping[str, Item]):
         """Whether the name is known already. Unlike `in`, it never loads a plug-in."""
         return name in self._entries
 
+    def is_later_built_in(self, name: str) -> bool:
+        """Whether the name means a built-in entry that the first release did not have."""
+        known = name in self  # it loads any plug-in that might have the name
+        return known and name in self._overridable and name not in self._plugin_sources
+
     def _require_free(self, entries: Mapping[str, Item]) -> None:
         for name, entry in entries.items():
             gives_way = name in self._overridable and name not in self._plugin_sources
             if loading_built_in():
-                gives_way = name in self._plugin_sources and name not in FIRST_NAMES[self.noun]
+                gives_way = name in self._plugin_sources
             if self._entries.get(name, entry) is not entry and not gives_way:
                 raise InputError(f"the {self.noun} '{name}' already exists")
         if odd := [name for name in entries if not _NAME.fullmatch(name)]:
@@ -194,7 +199,7 @@ class Registry(Mapping[str, Item]):
         """Adds entries of our own. One whose name a plug-in has taken gets the prefix."""
         for name, entry in entries.items():
             self._entries.setdefault(name, entry)
-            if name not in FIRST_NAMES[self.noun]:
+            if name not in FIRST_NAMES[self.noun] or self._entries[name] is not entry:
                 self._overridable[name] = entry
         self._note_taken_names()
 
@@ -206,7 +211,9 @@ class Registry(Mapping[str, Item]):
         self._note_taken_names()
 
     def _note_taken_names(self) -> None:
-        for name in sorted(self._overridable.keys() & self._plugin_sources.keys()):
+        # A first name may belong to an extra that is not loaded yet. Events can share one.
+        first = FIRST_NAMES[self.noun] if self.noun != "event" else ()
+        for name in sorted(self._plugin_sources.keys() & {*self._overridable, *first}):
             note = (
                 f"the {self.noun} '{name}' is that of the plug-in {self._plugin_sources[name]}; "
                 f"the built-in one is '{BUILT_IN_PREFIX}{name}'"

@@ -1,7 +1,8 @@
 """What the flight software reports on its ground link, as CCSDS space packets."""
 
 import struct
-from collections.abc import Container
+from collections import defaultdict
+from collections.abc import Container, Iterator
 
 from fsw.base.errors import InputError
 from fsw.packets import space_packet
@@ -10,7 +11,6 @@ from fsw.packets.vocabulary import EVENTS, logged_name
 
 STATE_APID, EVENT_APID, HEALTH_APID, NAMES_APID, FIX_APID, FIELD_APID = range(1, 7)
 PROPELLANT_APID = 7
-_APIDS = range(1, 8)
 
 
 STATE = Layout(
@@ -95,7 +95,7 @@ class Downlink:
 
     def __init__(self, taken_events: Container[str] = ()) -> None:
         self._taken_events = taken_events
-        self._counts = {apid: space_packet.counts() for apid in _APIDS}
+        self._counts = defaultdict[int, Iterator[int]](space_packet.counts)
         self._waiting = b""
 
     def send(self, apid: int, data: bytes) -> None:

@@ -71,6 +71,7 @@ class Recorder:
                 "build": json.dumps(build.identity()),
                 "versions": json.dumps(versions()),
                 "epoch": scenario.start.isoformat(),
+                "later_names": json.dumps(scenario.later_names),
                 "link": link,
                 "link_names": json.dumps(link_names),
                 "modes": json.dumps({mode.value: mode.name.lower() for mode in Mode}),

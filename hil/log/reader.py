@@ -52,6 +52,8 @@ class Header:
     versions: dict[str, str]
     flight_table: str
     """The table that the flight software was given, as TOML."""
+    later_names: list[str]
+    """The built-in names that the run used, of those that a plug-in could have taken."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,7 @@ def read_header(run: str | os.PathLike[str]) -> Header:
             build=dict(json.loads(run_record["build"])),
             versions=dict(json.loads(run_record["versions"])),
             flight_table=run_record["flight_table"],
+            later_names=list(json.loads(run_record.get("later_names", "[]"))),
         )
         *devices, ground = header.link_names
         # These names go into CSV and to the terminal as they are.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fsw.base.errors import BenchError
+from fsw.base.errors import BenchError, InputError
 from fsw.inputs.settings import validate
 from hil.base import outputs
 from hil.channels.quantities import CHANNELS, ESTIMATE_CHANNELS, TRUE_CHANNELS
@@ -77,6 +77,9 @@ def report_run(
     """
     header = read_header(run)
     scenario = validate(Scenario, header.scenario, f"{header.path}: scenario")
+    for name in scenario.later_names:
+        if name not in header.later_names:
+            raise InputError(f"{header.path}: its {name} was a plug-in's; load that with --plugin")
     names = (outputs.SUMMARY, outputs.REPORT) if report else (outputs.SUMMARY,)
     folder = outputs.folder_for(header.path.parent if out is None else out, names, overwrite)
     with damage_named(header.path), np.errstate(all="ignore"):

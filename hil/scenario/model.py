@@ -1,8 +1,9 @@
 """What a scenario may say. docs/bench/scenarios.md is the reference."""
 
 import math
+from collections.abc import Iterable
 from datetime import datetime, timedelta
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
@@ -10,9 +11,11 @@ from firmware_sims import EMULATORS
 from firmware_sims.base import Simulated
 from fsw.base import limits
 from fsw.base.errors import InputError
+from fsw.base.first_names import FIRST_NAMES
+from fsw.base.registry import BUILT_IN_PREFIX, Registry, failures
 from fsw.base.units import period_ns, to_ns
 from fsw.config.table import FlightTables
-from fsw.config.tasks import has_controller, taken_events
+from fsw.config.tasks import TASKS, has_controller, taken_events
 from fsw.devices.datasheets import Wheels
 from fsw.inputs.dates import utc_time
 from fsw.inputs.settings import (
@@ -33,6 +36,8 @@ from fsw.inputs.settings import (
 from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, ZERO
 from fsw.packets import commands
+from fsw.packets.vocabulary import EVENTS
+from hil.channels.quantities import CHANNELS, CONDITIONS
 from hil.log.event_names import EventNames
 from hil.scenario.checks import Check
 from hil.scenario.faults import Fault
@@ -185,6 +190,24 @@ class Scenario(FlightTables):
         return EventNames(taken_events(self.tasks))
 
     @property
+    def later_names(self) -> list[str]:
+        """The built-in names in use that a plug-in could have taken, such as "channel 'x'"."""
+        checks = self.checks.values()
+        used: list[tuple[Registry[Any], Iterable[str | None]]] = [
+            (EMULATORS, (unit.protocol for unit in self.devices.values())),
+            (TASKS, self.tasks),
+            (CHANNELS, (check.channel for check in checks)),
+            (CONDITIONS, (check.when for check in checks)),
+            (EVENTS, {check.event for check in checks} - {"alarm", *FIRST_NAMES["event"]}),
+        ]
+        return sorted(
+            f"{table.noun} '{name}'"
+            for table, names in used
+            for name in set(names)
+            if name and table.is_later_built_in(name)
+        )
+
+    @property
     def has_real_device(self) -> bool:
         return any(unit.port for unit in self.fitted.values())
 
@@ -194,6 +217,11 @@ class Scenario(FlightTables):
             raise KeyedError(
                 "duration_s",
                 f"at {self.rate_hz:g} Hz this is over the limit of {limits.MAX_TICKS:,} ticks",
+            )
+        if (later := self.later_names) and failures():
+            raise ValueError(
+                f"the {later[0]} may belong to a plug-in that failed to load; mend it, "
+                f"or write '{BUILT_IN_PREFIX}' before the name for the built-in one{failures()}"
             )
         self.check_against(self.fitted, self.spacecraft.inertia_kg_m2)
         if self.ground_segment:

@@ -109,3 +109,17 @@ def test_a_name_of_the_first_release_is_still_refused(folder):
     (folder / "mine.py").write_text(MINE.replace("st16", "sagitta"))
     with pytest.raises(AssertionError, match="the protocol 'sagitta' already exists"):
         python(LATER_RELEASE, "--plugin", "mine.py", "plugins", cwd=folder)
+
+
+def test_the_built_in_thing_never_stands_in_for_a_plug_in_that_is_missing(folder, monkeypatch):
+    check = 'checks={it={channel="knowledge_error_arcsec", statistic="max", max=1}}'
+    run = ["run", "acquire", "--no-report", "--set", "duration_s=1", "--set", check]
+    python(LATER_RELEASE, "--plugin", "mine.py", *run, "--out", "theirs", cwd=folder)
+    python(LATER_RELEASE, *run, "--out", "ours", cwd=folder)
+    python(LATER_RELEASE, "report", "ours", "--no-report", "--overwrite", cwd=folder)
+    with pytest.raises(AssertionError, match="'knowledge_error_arcsec' was a plug-in's"):
+        python(LATER_RELEASE, "report", "theirs", "--overwrite", cwd=folder)
+    (folder / "mine.py").write_text("import missing")
+    monkeypatch.setenv("FSW_HIL_PLUGINS", str(folder / "mine.py"))
+    with pytest.raises(AssertionError, match="may belong to a plug-in that failed to load"):
+        python(LATER_RELEASE, *run, cwd=folder)

@@ -22,6 +22,7 @@ from fsw.maths.rotation import angle_between, vec_of
 from fsw.tasks.guidance.orbit_frame import orbit_frame
 from hil.bench.plant import Plant
 from hil.extras.earth_sensor.emulator import tangent_rad
+from tests.support import fly
 
 A_M, POLAR = 6_378_137.0, 1 - 1 / 298.257223563
 POLE = np.array([0.0, 0.0, 1.0])
@@ -187,3 +188,10 @@ def test_the_sun_blinds_the_detector_that_faces_it_but_not_from_behind_the_earth
 def test_a_task_refuses_another_kind_of_device(tmp_path):
     with pytest.raises(hil.InputError, match="cannot use 'gyro', which is vn100"):
         events(tmp_path, {"tasks": {"earth-attitude": {"sensor": "gyro"}}})
+
+
+def test_a_commanded_target_is_in_the_orbit_frame_from_its_first_tick(tmp_path):
+    """So commanding the target that is held already disturbs nothing."""
+    keys = {"duration_s": 700, "commands": [{"t_s": 690, "send": "target 1,0,0,0"}]}
+    summary = fly(tmp_path, keys, "earth-pointing")
+    assert [event.t_s for event in summary.events if event.name == "mode_hold"][-1] == 690
