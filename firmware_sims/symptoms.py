@@ -36,6 +36,10 @@ class Symptoms:
     stuck_open: set[int] = field(default_factory=set)
     held: Vec | None = None
     """The last distorted reading, which a stuck sensor repeats."""
+    spiked: bool = False
+    """Whether any reading has had a spike."""
+    commanded: set[int] = field(default_factory=set)
+    """The thrusters that have been told to fire."""
 
     def error(self) -> Vec:
         """Draws one sample's error from the bias, noise and spikes, in SI units."""
@@ -45,7 +49,7 @@ class Symptoms:
         for probability, size in self.spikes:
             if chance.random() < probability:
                 x, y, z = (part * chance.choice((-1, 1)) for part in size)
-                error = add(error, (x, y, z))
+                error, self.spiked = add(error, (x, y, z)), True
         return error
 
     def distort(self, reading: Vec, limit: float) -> Vec:

@@ -148,7 +148,10 @@ class ValveEmulator(NspEmulator[ValveUnit]):
         if start_ns > self._open_ns[valve].stop:
             self._strengths[valve] = scatter
         start_ns = max(start_ns, self._open_ns[valve].stop)
-        share = self.symptoms.strengths.get(valve, 1.0) if self.symptoms else 1.0
+        share = 1.0
+        if self.symptoms:
+            share = self.symptoms.strengths.get(valve, 1.0)
+            self.symptoms.commanded.add(valve)
         # The electronics cannot tell that a valve is stuck, and report the pulse as fired.
         stuck = valve in self._jammed or valve in self._isolated or share == 0
         strength = self._strengths[valve] * self._efficiencies[valve] * share

@@ -52,6 +52,8 @@ class Tasks(NamedTuple):
     reporting: Reporting
     added: list[tuple[int, Task]]
     """The period and step of each task from a plug-in."""
+    listened_to: set[str]
+    """The devices whose samples those tasks have asked for so far."""
 
 
 def _steps(*tasks: Any) -> list[Task]:
@@ -125,7 +127,7 @@ def assemble(
     spin = SpinTurn(config, spinning, drivers, ephemeris, downlink) if spinning else None
     spin_commands = SpinCommands(spin.command, spin.abort) if spin else None
     count = spin.tally if spin else actuators.thrusters
-    core = Core(config, drivers, ephemeris, navigation, guidance, modes, actuators, downlink)
+    core = Core(config, drivers, ephemeris, navigation, guidance, modes, actuators, downlink, set())
     added = Added(core, period_ns(config.rate_hz))
 
     reporting = Reporting(drivers, navigation, stars, modes, downlink)
@@ -161,4 +163,5 @@ def assemble(
         ),
         reporting=reporting,
         added=added.groups,
+        listened_to=core.listened_to,
     )

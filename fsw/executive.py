@@ -48,6 +48,8 @@ class Executive:
         ]
         tasks = assemble(config, drivers, downlink, control_ns, slow_ns)
         self._uplink, self._reporting, self._aim = tasks.uplink, tasks.reporting, tasks.aim
+        self.listened_to = tasks.listened_to
+        """The devices whose samples tasks from plug-ins have asked for so far."""
         self.not_stopped: list[str] = []
         """Each device whose driver failed in `stop`, and why."""
         self._groups = [

@@ -9,7 +9,7 @@ from fsw.base.registry import Additions, add_all, loading_built_in, require_subc
 from fsw.base.units import SECOND_NS
 from fsw.config.tasks import TASK_EVENTS, TASKS, TaskSettings
 from fsw.devices.codecs import nsp
-from fsw.devices.datasheets import Device
+from fsw.devices.datasheets import Device, Gyro, Magnetometer, SunSensor, Tracker
 from fsw.devices.drivers import DRIVERS
 from fsw.devices.drivers.base import REPLY_NS, Context, Driver, PassiveDriver, SampleDriver, Script
 from fsw.devices.drivers.nsp import NspDriver
@@ -40,7 +40,9 @@ __all__ = [
     "FlightPlugin",
     "Floats",
     "FrameError",
+    "Gyro",
     "InputError",
+    "Magnetometer",
     "NonNegative",
     "NspDriver",
     "Number",
@@ -50,12 +52,25 @@ __all__ = [
     "SampleDriver",
     "Script",
     "Settings",
+    "SunSensor",
     "Task",
     "TaskSettings",
+    "Tracker",
     "Vector",
     "nsp",
     "rotation",
 ]
+
+_QUANTA = {Magnetometer: "quantum_t", SunSensor: "quantum_rad"}
+
+
+def _require_usable_kind(name: str, driver: type[Driver[Any]]) -> None:
+    """A sensor of a known kind must give the core's tasks all that they ask of that kind."""
+    if driver.datasheet.device_kind:
+        require_subclass(f"{name}: a sensor's driver", driver, SampleDriver)
+    for kind, quantum in _QUANTA.items():
+        if issubclass(driver.datasheet, kind) and not hasattr(driver.datasheet, quantum):
+            raise InputError(f"{name}: its datasheet needs {quantum}, the resolution on the wire")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +90,7 @@ class FlightPlugin:
             require_subclass(name, driver, Driver)
             datasheet = getattr(driver, "datasheet", None)
             require_subclass(f"{name}: the driver's datasheet", datasheet, Device)
+            _require_usable_kind(name, driver)
         for name, task in self.tasks.items():
             require_subclass(name, task, Task)
             require_subclass(f"{name}: the task's settings", task.settings, TaskSettings)

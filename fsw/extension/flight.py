@@ -55,6 +55,8 @@ class Core(NamedTuple):
     modes: Modes
     actuators: Actuators
     downlink: Downlink
+    listened_to: set[str]
+    """The devices whose samples some added task has asked for."""
 
 
 def _finite(*numbers: float) -> bool:
@@ -102,6 +104,7 @@ class Flight:
         """
         if not isinstance(driver := self._driver(device), SampleDriver):
             raise InputError(f"tasks.{self._name}: {device} gives no samples")
+        self._core.listened_to.add(device)
         self._taps.append((driver.samples, deque(maxlen=_KEPT_SAMPLES)))
         return self._taps[-1][1]
 
@@ -206,6 +209,10 @@ class Flight:
         self._require_control()
         if (wheels := self._core.actuators.wheels) is None:
             raise InputError(f"tasks.{self._name}: needs wheels")
+        if len(speeds_rad_s) != wheels.count:
+            raise InputError(
+                f"tasks.{self._name}: give one speed for each of {wheels.count} wheels"
+            )
         if self.in_control and _finite(*speeds_rad_s):
             wheels.set_speeds(speeds_rad_s)
 

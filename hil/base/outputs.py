@@ -1,9 +1,11 @@
 """Where results go. Nothing is overwritten unasked, and no file is ever left half written."""
 
+import fcntl
 import itertools
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from fsw.base.atomic import atomic_bytes as atomic_bytes
@@ -52,14 +54,39 @@ def folder_for(place: str | os.PathLike[str], names: Sequence[str], overwrite: b
     return out
 
 
-def prepare_folder(place: str | os.PathLike[str] | None, name: str, overwrite: bool) -> Path:
-    """The folder for a new run: `place`, or else the next free one under runs/."""
-    names = (LOG, SUMMARY, REPORT, TRACKING, JOB)
+@contextmanager
+def locked_folder(
+    place: str | os.PathLike[str], names: Sequence[str], overwrite: bool
+) -> Iterator[Path]:
+    """As `folder_for`, and until the block ends no other command can take the folder."""
+    out = folder_for(place, (), overwrite)
     try:
-        out = _numbered_folder(name) if place is None else folder_for(place, names, overwrite)
-        # The log is deleted last, so that no verdict is ever left without its log.
-        for file in reversed(names):
-            (out / file).unlink(missing_ok=True)
+        handle = os.open(out, os.O_RDONLY | os.O_DIRECTORY)
     except OSError as error:
-        raise write_failure(error.filename, error) from None
-    return out
+        raise write_failure(out, error) from None
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{out}: in use by another run; choose another folder") from None
+        except OSError:
+            pass  # some network disks have no locks; a run still judges no log but its own
+        yield folder_for(out, names, overwrite)
+    finally:
+        os.close(handle)
+
+
+@contextmanager
+def run_folder(place: str | os.PathLike[str] | None, name: str, overwrite: bool) -> Iterator[Path]:
+    """Locks and empties the folder for a new run: `place`, or the next free one under runs/."""
+    names = (LOG, SUMMARY, REPORT, TRACKING, JOB)
+    with ExitStack() as stack:
+        try:
+            chosen = _numbered_folder(name) if place is None else place
+            out = stack.enter_context(locked_folder(chosen, names, overwrite))
+            # The log is deleted last, so that no verdict is ever left without its log.
+            for file in reversed(names):
+                (out / file).unlink(missing_ok=True)
+        except OSError as error:
+            raise write_failure(error.filename, error) from None
+        yield out

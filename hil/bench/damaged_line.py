@@ -16,7 +16,8 @@ _JUNK_BYTES_PER_S, _DELAY_S = 50.0, 0.25
 class _Direction:
     """One direction of the line."""
 
-    def __init__(self, rng: random.Random) -> None:
+    def __init__(self, rng: random.Random, felt: set[int]) -> None:
+        self._felt = felt
         self.faults: list[Fault] = []
         self._rng = rng
         self._waiting: deque[tuple[int, bytes]] = deque()
@@ -62,15 +63,19 @@ class _Direction:
         """Takes this tick's bytes. Returns the bytes that are due, and when the last arrived."""
         damaged, delay_ns = bytearray(data), 0
         for fault in self.faults:
+            before = bytes(damaged)
             self._damage(fault, damaged, t_ns - self._last_ns)
             if fault.kind == "delay":
                 delay_ns += to_ns(_DELAY_S if fault.delay_s is None else fault.delay_s)
+            if damaged != before or (fault.kind == "delay" and delay_ns and damaged):
+                self._felt.add(id(fault))
         self._last_ns = t_ns
         if damaged:
             due_ns = (stamp_ns if data else t_ns) + delay_ns
             self._waiting.append((due_ns, bytes(damaged)))
             for fault in self.faults:
                 if fault.kind == "repeat" and self._rng.random() < fault.chance:
+                    self._felt.add(id(fault))
                     again_ns = due_ns + to_ns(fault.delay_s or 0)
                     heapq.heappush(self._copies, (again_ns, bytes(damaged)))
         out = b""
@@ -89,8 +94,10 @@ class FaultyLine:
 
     def __init__(self, end: End, key: str) -> None:
         self._end = end
-        self._inbound = _Direction(random.Random(f"{key}/from device"))
-        self._outbound = _Direction(random.Random(f"{key}/to device"))
+        self.felt: set[int] = set()
+        """The `id` of each fault that has changed or delayed a byte."""
+        self._inbound = _Direction(random.Random(f"{key}/from device"), self.felt)
+        self._outbound = _Direction(random.Random(f"{key}/to device"), self.felt)
         self.arrived_ns = 0
 
     def set_faults(self, faults: list[Fault]) -> None:

@@ -77,10 +77,12 @@ class Ground:
         for t_s, text in timeline:
             self.add(t_s, text)
 
-    def add(self, t_s: float, text: str) -> None:
+    def add(self, t_s: float, text: str) -> int:
+        """Queues a command, and returns its sequence count."""
         packet = commands.encode(commands.parse(text), self._count)
         heapq.heappush(self._waiting, (to_ns(t_s), self._count, packet))
         self._count += 1
+        return self._count - 1
 
     def run_until(self, t_ns: int) -> bytes:
         data = self._console.run_until(t_ns) if self._console else b""

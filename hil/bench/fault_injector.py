@@ -1,7 +1,7 @@
 """Starts and ends each fault at the first tick at or after its time."""
 
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from firmware_sims.base import Emulator
@@ -14,6 +14,10 @@ from hil.scenario.faults import LINE_KINDS, Fault
 from hil.scenario.model import Scenario
 
 _FALSE_STARS, _CLOCK_OFFSET_S, _WEAK_EFFICIENCY = 3, 0.3, 0.5
+_WHY_UNFELT = {
+    "spikes": "no reading that was sent had a spike",
+    **dict.fromkeys(("stuck_shut", "weak"), "that thruster was never told to fire meanwhile"),
+}
 
 
 def _add_symptom(symptoms: Symptoms, fault: Fault, protocol: str) -> None:
@@ -45,6 +49,15 @@ def _add_symptom(symptoms: Symptoms, fault: Fault, protocol: str) -> None:
             symptoms.strengths[thruster] = symptoms.strengths.get(thruster, 1.0) * share
 
 
+def _shows(fault: Fault, symptoms: Symptoms, sent: bool) -> bool:
+    """Whether a fault has come into play under these symptoms. `sent` says if frames went out."""
+    if fault.kind in ("stuck_shut", "weak"):
+        return (fault.thruster or 0) in symptoms.commanded
+    if symptoms.mute and fault.kind not in ("dropout", "stuck_open"):
+        return False
+    return symptoms.spiked if fault.kind == "spikes" else sent or fault.kind == "stuck_open"
+
+
 class Injector:
     """Applies a scenario's faults to the emulators and to their lines."""
 
@@ -74,6 +87,14 @@ class Injector:
         self._edges: list[tuple[int, int, int]] = []
         """The starts and ends to come, the latest first: time, 1 for an end, and fault number."""
         self._active: set[int] = set()
+        self._started: dict[int, int] = {}
+        """By its number, the tick's time at which each fault started."""
+        self._instant: set[int] = set()
+        """The faults that started and ended in one tick."""
+        self._felt: set[int] = set()
+        """The faults of devices that are known to have changed something."""
+        self._frames: dict[str, int] = {}
+        """For each emulator, how many frames it had offered when its faults last changed."""
         for fault in scenario.faults:
             self.add(fault)
         self.due_ns = 0
@@ -89,14 +110,46 @@ class Injector:
         """Starts and ends the faults that are due by `t_ns`. Call it once `due_ns` has come."""
         while self._edges and self._edges[-1][0] <= t_ns:
             _, ends_here, number = self._edges.pop()
-            self._active ^= {number}  # a start adds the fault, and its end removes it
             fault = self._faults[number]
+            self._note_effects(fault.device)
+            self._active ^= {number}  # a start adds the fault, and its end removes it
+            if self._started.setdefault(number, t_ns) == t_ns and ends_here:
+                self._instant.add(number)
             name = "fault_ended" if ends_here else "fault_started"
             self._event(t_ns, name, f"{fault.device}: {fault.kind}")
             if fault.kind == "unplug":
                 self._event(t_ns, "port_reopened" if ends_here else "port_lost", fault.device)
             self._apply(t_ns, fault)
         self.due_ns = self._edges[-1][0] if self._edges else NEVER_NS
+
+    def _note_effects(self, device: str) -> None:
+        """Credits a device's active faults with what it has done since they last changed."""
+        if (emulator := self._emulators.get(device)) is None:
+            return
+        sent = emulator.frames_offered > self._frames.get(device, 0)
+        self._frames[device], symptoms = emulator.frames_offered, emulator.symptoms
+        for number in self._active:
+            fault = self._faults[number]
+            if fault.device == device and symptoms and _shows(fault, symptoms, sent):
+                self._felt.add(number)
+
+    def without_effect(self) -> Iterator[str]:
+        """A sentence for each fault that has started, and has changed nothing."""
+        for device in self._emulators:
+            self._note_effects(device)
+        for number in sorted(self._started):
+            fault = self._faults[number]
+            if fault.kind in LINE_KINDS:
+                felt, why = id(fault) in self._lines[fault.device].felt, "it hit no byte"
+            else:
+                felt = number in self._felt or fault.kind == "reset"
+                why = _WHY_UNFELT.get(fault.kind, "the device sent nothing meanwhile")
+            if number in self._instant and fault.kind != "reset":
+                felt, why = False, "it is shorter than a tick"
+            if key := fault.neutral_key:
+                felt, why = False, f"its {key} changes nothing"
+            if not felt:
+                yield f"faults[{number}] ({fault.device}: {fault.kind}) had no effect: {why}"
 
     def _apply(self, t_ns: int, changed: Fault) -> None:
         name = changed.device

@@ -107,6 +107,8 @@ class Recorder:
         self._taken_events = taken_events(config.tasks)
         self._late_ns = self._worst_late_ns = self._overruns = 0
         self.t_ns = self.ticks = 0
+        self.closing_record = ""
+        """The JSON that ended the log. Its digest and CPU time tell this log from any other."""
         self.on_event: Callable[[int, str, str], None] | None = None
 
     def _topic(self, name: str, definition: str) -> int:
@@ -212,7 +214,8 @@ class Recorder:
 
     def _finish(self, result: dict[str, Any]) -> None:
         result = result | {"ticks": self.ticks, "digest": self._digest.hexdigest()}
-        self._container.add_metadata(log_format.RESULT_RECORD, {"result": json.dumps(result)})
+        self.closing_record = json.dumps(result)
+        self._container.add_metadata(log_format.RESULT_RECORD, {"result": self.closing_record})
         self._container.finish()
 
     def close(self, result: dict[str, Any]) -> None:

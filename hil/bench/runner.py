@@ -19,7 +19,9 @@ from hil.bench.live import LiveView
 from hil.bench.loop import Loop
 from hil.bench.recorder import Recorder
 from hil.bench.rig import Rig
+from hil.bench.unread import unread_sensors
 from hil.builds.build import Build
+from hil.builds.ours import is_our_software
 from hil.builds.transports import open_link
 from hil.judge.summary import Summary
 from hil.report.conclude import conclude
@@ -33,6 +35,7 @@ def opened(
     scenario: Scenario,
     out: str | os.PathLike[str] | None,
     flown: Build,
+    held: ExitStack,
     *,
     link: str,
     overwrite: bool,
@@ -42,8 +45,12 @@ def opened(
     progress: Callable[[int], None] | None = None,
     live: TextIO | None = None,
     stepped: bool = False,
+    strict: bool = False,
 ) -> Iterator[tuple[Loop, Path]]:
-    """Yields a loop that is ready to fly, and its folder. Exit closes the ports, log and build."""
+    """Yields a loop that is ready to fly, and its folder. Exit closes the ports, log and build.
+
+    The folder's lock goes onto `held`, so that the caller can keep it until the log is judged.
+    """
     config = flight_config(scenario)
     check_armed(config.devices, arm)
     # The build and the ports open first, so that their failure overwrites no earlier run.
@@ -57,7 +64,7 @@ def opened(
             from fsw.host.ports.zmq import ZmqPort
 
             ports[GROUND_LINK] = hardware.enter_context(closing(ZmqPort(ground, listen=True)))
-        folder = outputs.prepare_folder(out, scenario.name, overwrite)
+        folder = held.enter_context(outputs.run_folder(out, scenario.name, overwrite))
         log = folder / outputs.LOG
         try:
             recorder = Recorder(log, scenario, flown.link_for(link), config, flown)
@@ -71,7 +78,7 @@ def opened(
             if view:
                 view.update(recorder)
 
-        result: dict[str, Any] = {"complete": False, "loop_cpu_s": 0.0}
+        result: dict[str, Any] = {"complete": False, "loop_cpu_s": 0.0, "strict": strict}
         rig = None
         try:
             real = {
@@ -80,6 +87,8 @@ def opened(
             rig = Rig(scenario, flight, recorder, real, stepped=stepped)
             yield Loop(scenario, rig, recorder, pacer, watch, result), folder
             hardware.close()  # before any wait for the build to exit
+            unread = unread_sensors(config, flight) if is_our_software(flown.name) else []
+            result["unused"] = [*rig.injector.without_effect(), *unread]
             if costs := flight.finish():
                 result["kernels"] = costs
         except BaseException as error:
@@ -113,6 +122,7 @@ def run(
     live: TextIO | None = None,
     build: str | Sequence[str] | None = None,
     kernels: str | os.PathLike[str] | None = None,
+    strict: bool = False,
 ) -> Summary:
     """Flies a scenario, and writes run.mcap, summary.json and report.html into `out`.
 
@@ -121,6 +131,7 @@ def run(
     real time, and a real actuator needs `arm`. `progress` is called in the loop with the number of
     ticks done. `live` is a terminal for the view of a real-time run. `build` is a command to fly
     in place of `fsw`, and `kernels` a library from `build_kernels`; either gets its own process.
+    With `strict`, any input that had no effect fails the run.
     A failed check is no exception: see `passed`. Raises InputError or LinkError.
     """
     scenario = as_scenario(scenario)
@@ -130,17 +141,20 @@ def run(
         pacer = Pacer(period_ns(scenario.rate_hz), RealTime(priority, cpu))
     elif (priority, cpu) != (None, None):
         raise InputError("--priority and --cpu need --realtime")
-    with opened(
-        scenario,
-        out,
-        Build.of(build, kernels),
-        link=link,
-        overwrite=overwrite,
-        pacer=pacer,
-        arm=arm,
-        ground=ground,
-        progress=progress,
-        live=live,
-    ) as (loop, folder):
-        loop.fly()
-    return conclude(scenario, folder, report)
+    with ExitStack() as held:
+        with opened(
+            scenario,
+            out,
+            Build.of(build, kernels),
+            held,
+            link=link,
+            overwrite=overwrite,
+            pacer=pacer,
+            arm=arm,
+            ground=ground,
+            progress=progress,
+            live=live,
+            strict=strict,
+        ) as (loop, folder):
+            loop.fly()
+        return conclude(scenario, folder, report, loop.recorder.closing_record)

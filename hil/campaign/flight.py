@@ -17,7 +17,7 @@ from hil.builds.build import Build
 from hil.campaign.plan import software
 from hil.channels.quantities import CHANNELS, needs_estimate
 from hil.judge.blocks import Blocks
-from hil.judge.checks import Verdict
+from hil.judge.verdict import Verdict
 from hil.log.reader import Rows, read_header, scan
 from hil.scenario.files import validate_table
 from hil.scenario.model import Scenario, has_target

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -20,7 +21,7 @@ from fsw.packets.vocabulary import EVENTS, Mode
 from hil.channels.momentum import Momentum
 from hil.channels.reference import TrueReference, true_reference
 from hil.log.event_names import EventNames
-from hil.log.format import BENCH_EVENTS
+from hil.log.format import BENCH_EVENTS, REPORTED_COLUMNS
 
 Flags: TypeAlias = NDArray[np.bool_]
 
@@ -53,19 +54,41 @@ class Block:
         events: Sequence[tuple[float, str, str]] = (),
         devices: Mapping[str, Simulated] | None = None,
         names: EventNames | None = None,
+        overdue: Flags | None = None,
+        unreported: Flags | None = None,
     ) -> None:
         """`events` are those among these rows, and the last of each name before them."""
         self._events, self._names = events, names or EventNames()
         self.devices = devices or {}
         self.true_timetag_s, self._momentum = true_timetag_s, momentum
         self.rows, self._target = rows, target
-        self.t_s: Floats = self["t_ns"] / SECOND_NS
-        self.valid: Flags = self["est_valid"] != 0
+        self.t_s: Floats = rows["t_ns"] / SECOND_NS
+        self.overdue = np.zeros(len(rows), bool) if overdue is None else overdue
+        """The rows whose flight values are only an old packet's, since the next is overdue."""
+        self.unreported = np.zeros(len(rows), bool) if unreported is None else unreported
+        """The rows from before the first state packet."""
+        self.telemetry_read = False
+        """Whether anything has asked this block for a value that the flight software sent."""
+
+    def afresh(self) -> "Block":
+        """A copy with nothing cached, whose `telemetry_read` tells what one function asks for."""
+        fresh = copy(self)
+        for name, member in vars(Block).items():
+            if isinstance(member, cached_property):
+                vars(fresh).pop(name, None)
+        fresh.telemetry_read = False
+        return fresh
+
+    @cached_property
+    def valid(self) -> Flags:
+        """Whether the flight software calls its estimate valid, in a packet that is not too old."""
+        return np.asarray((self["est_valid"] != 0) & ~self.overdue)
 
     def __getitem__(self, name: str) -> Floats:
         """One column of /state. Raises InputError if this log does not have it."""
         if name not in (self.rows.dtype.names or ()):
             raise InputError(f"this log has no column '{name}'")
+        self.telemetry_read |= name in REPORTED_COLUMNS
         # A copy, so that no channel can change what another is judged by.
         return np.array(self.rows[name], np.float64)
 
@@ -93,6 +116,7 @@ class Block:
             if event not in BENCH_EVENTS and event not in EVENTS:
                 hint = suggest(event, [*EVENTS, *BENCH_EVENTS])
                 raise InputError(f"the event '{event}' is not known; {hint}")
+        self.telemetry_read |= not all(map(self._names.is_from_bench, (starts, ends)))
         (starts,), (ends,) = self._names.logged(starts), self._names.logged(ends)
         edges = sorted(
             ((t_s, name == starts) for t_s, name, _ in self._events if name in (starts, ends)),

@@ -22,6 +22,7 @@ build_option = click.option(
 kernels_option = click.option(
     "--kernels", metavar="LIBRARY", help="Fly these kernels, from `hil kernels build`."
 )
+strict_option = click.option("--strict", is_flag=True, help="Fail if any input had no effect.")
 remote_option = click.option(
     "--allow-remote", is_flag=True, help="Listen beyond this machine, with no authentication."
 )

@@ -20,6 +20,7 @@ from hil.cli.options import (
     remote_option,
     say,
     set_option,
+    strict_option,
 )
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ def _show(summary: "Summary", as_json: bool) -> int:
     for note in summary.notes:
         say(note)
     if as_json:
+        for sentence in summary.unused:
+            say(f"unused: {sentence}")
         click.echo(json.dumps(summary.as_json()))
     else:
         terminal.print_summary(summary)
@@ -92,6 +95,7 @@ def _no_garbage_collection() -> Iterator[None]:
 @remote_option
 @build_option
 @kernels_option
+@strict_option
 @json_option
 def run(
     scenario: str,

@@ -10,6 +10,7 @@ from hil.base import outputs
 from hil.base.text import printable
 from hil.builds.costs import describe_costs
 from hil.channels.burns import HEADS, burn_rows
+from hil.judge import verdict
 from hil.judge.summary import Summary
 
 
@@ -33,11 +34,11 @@ def _verdict(word: str) -> str:
 
 
 def print_summary(summary: Summary) -> None:
-    rows = [("check", "", "value", "limit", "measure"), *(c.cells() for c in summary.checks)]
+    rows = [("check", "", *verdict.HEADS[2:]), *(check.row() for check in summary.checks)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        name, word, value, limit, measure = map(str.ljust, row, widths)
-        click.echo("  ".join([name, _verdict(word), value, limit, printable(measure)]).rstrip())
+        name, word, *numbers, measure = map(str.ljust, row, widths)
+        click.echo("  ".join([name, _verdict(word), *numbers, printable(measure)]).rstrip())
     if summary.maneuvers:
         click.echo()
         burns = [HEADS, *burn_rows(summary.maneuvers)]
@@ -52,6 +53,12 @@ def print_summary(summary: Summary) -> None:
         click.echo(f"\n{summary.timing.describe()}.")
     if summary.stopped_early:
         click.echo(f"\nStopped early: {printable(summary.stopped_early)}.")
+    if summary.unused:
+        click.echo(
+            f"\nInputs that had no effect{', which --strict fails' if summary.strict else ''}:"
+        )
+    for sentence in summary.unused:
+        click.echo(f"  {printable(sentence)}")
     good = sum(check.passed for check in summary.checks)
     click.echo(
         f"\n{_verdict('PASSED' if summary.passed else 'FAILED')}: {good} of {len(summary.checks)} "

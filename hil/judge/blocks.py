@@ -2,11 +2,12 @@
 
 import math
 
-from fsw.base.units import SECOND_NS
+from fsw.base.units import SECOND_NS, period_ns
 from fsw.maths.rotation import scale
 from fsw.packets.vocabulary import EVENTS
 from hil.channels.momentum import Momentum
 from hil.channels.quantities import Block
+from hil.judge.heartbeat import Telemetry
 from hil.judge.timetag import true_timetag_s
 from hil.log.format import BENCH_EVENTS
 from hil.log.reader import Event, Rows
@@ -24,6 +25,7 @@ class Blocks:
         )
         self._scenario, self._timetag_s = scenario, math.nan if true_s is None else true_s
         self._events: list[Event] = []
+        self.telemetry = Telemetry(period_ns(scenario.rate_hz))
 
     def feed_event(self, event: Event) -> None:
         if event.name in BENCH_EVENTS or event.name in EVENTS:
@@ -39,6 +41,7 @@ class Blocks:
 
     def of(self, rows: Rows) -> Block:
         self._forget_before(rows["t_ns"][0] / SECOND_NS)
+        overdue, unreported = self.telemetry.feed(rows)
         return Block(
             rows,
             self._scenario.target,
@@ -47,4 +50,6 @@ class Blocks:
             events=self._events,
             devices=self._scenario.fitted,
             names=self._scenario.event_names,
+            overdue=overdue,
+            unreported=unreported,
         )

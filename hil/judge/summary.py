@@ -6,13 +6,18 @@ from typing import Any
 
 from fsw.base.units import SECOND_NS, period_ns
 from fsw.packets.telemetry import HEALTH_COUNTERS
+from hil.builds.ours import is_our_software
 from hil.channels.burns import burn_counters
 from hil.judge.blocks import Blocks
-from hil.judge.checks import Judge, Verdict
+from hil.judge.checks import Judge, Outcome
 from hil.judge.timetag import Timetag
 from hil.judge.timing import Timing, TimingStatistics
 from hil.judge.traces import Traces
+from hil.judge.unused import Answers, unused_inputs
+from hil.judge.vacuous import Vacuity
+from hil.judge.verdict import Verdict
 from hil.log.reader import Contents, Event, Header, Rows, scan
+from hil.scenario.equipment import Equipment
 from hil.scenario.model import Scenario
 
 FORMAT_VERSION = 1
@@ -20,7 +25,10 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Summary:
-    """The verdict on one run, with its checks, events and statistics, as in summary.json."""
+    """The verdict on one run, with its checks, events and statistics, as in summary.json.
+
+    It is true only if the run passed, so that `assert summary` cannot hold for a failure.
+    """
 
     scenario: str
     seed: int
@@ -44,12 +52,19 @@ class Summary:
     timing: Timing | None
     """How well a real-time run kept its deadlines. None in lockstep."""
     notes: list[str]
+    unused: list[str]
+    """A sentence, naming the key, for each input that had no effect."""
+    strict: bool
+    """Whether any such input fails the run."""
     timetag: Timetag | None = None
     """The estimate of a tracker's timetag bias. None unless the scenario asks for one."""
     maneuvers: list[dict[str, Any]] | None = None
     """Each burn as planned, flown and reconstructed. None without a ground segment."""
     kernels: dict[str, dict[str, float]] | None = None
     """Each kernel's costs, by name. None unless they ran on a target."""
+
+    def __bool__(self) -> bool:
+        return self.passed
 
     def as_json(self) -> dict[str, Any]:
         events = [event._asdict() for event in self.events]
@@ -70,11 +85,31 @@ def _links(header: Header, contents: Contents) -> dict[str, dict[str, int]]:
     return links
 
 
-def counters_of(header: Header, contents: Contents) -> dict[str, float]:
+def _counters(header: Header, contents: Contents) -> dict[str, float]:
     """The value of each counter that a check can name, except the `overruns` of real time."""
     links = _links(header, contents).values()
     totals = {name: sum(link[name] for link in links) for name in HEALTH_COUNTERS if links}
     return {**totals, "pulses": contents.pulses, **burn_counters(contents.result)}
+
+
+def equipment_of(scenario: Scenario, contents: Contents) -> Equipment:
+    """The scenario's equipment, allowing for any commands that came from a console."""
+    answers = {"command_accepted", "command_rejected"} & contents.event_counts.keys()
+    return Equipment(scenario, commanded=bool(answers))
+
+
+def outcome_of(scenario: Scenario, header: Header, contents: Contents, blocks: Blocks) -> Outcome:
+    """What the checks need to know of a log, once it has been scanned into `blocks`."""
+    blocks.telemetry.finish()
+    end_s = contents.ticks * period_ns(scenario.rate_hz) / SECOND_NS
+    if contents.ticks == scenario.ticks:  # the duration may be no whole number of ticks
+        end_s = max(end_s, scenario.duration_s)
+    vacuity = Vacuity(equipment_of(scenario, contents), contents, _is_ours(header))
+    return Outcome(end_s, _counters(header, contents), blocks.telemetry, vacuity.why_cannot_fail)
+
+
+def _is_ours(header: Header) -> bool:
+    return is_our_software(str(header.build.get("command")))
 
 
 def _cut_short(scenario: Scenario, contents: Contents) -> dict[str, Any]:
@@ -94,7 +129,7 @@ def summarise(
         for name, check in checks
         if check.enabled
     ]
-    blocks, timetag = Blocks(scenario), None
+    blocks, answers, timetag = Blocks(scenario), Answers(), None
     left_on: str | None = None
     statistics = TimingStatistics(period_ns(scenario.rate_hz))
 
@@ -117,6 +152,7 @@ def summarise(
         if event.name == "stop_failed":
             left_on = left_on or f"not commanded off: {event.detail}"
         blocks.feed_event(event)
+        answers.feed_event(event)
         for judge in judges:
             judge.feed_event(event)
 
@@ -127,18 +163,23 @@ def summarise(
         on_pulses=traces.feed_pulses if traces else None,
         on_health=traces.feed_health if traces else None,
         on_event=feed_event,
+        on_health_tick=blocks.telemetry.feed_health,
     )
     result = contents.result or _cut_short(scenario, contents)
     links, timing = _links(header, contents), statistics.result()
-    counters = counters_of(header, contents) | ({"overruns": timing.overruns} if timing else {})
-    verdicts = [judge.verdict(contents, counters) for judge in judges]
+    outcome = outcome_of(scenario, header, contents, blocks)
+    if timing:
+        outcome = outcome._replace(counters={**outcome.counters, "overruns": timing.overruns})
+    verdicts = [judge.verdict(outcome) for judge in judges]
+    has, strict = equipment_of(scenario, contents), bool(result.get("strict"))
+    unused = unused_inputs(has, contents, answers, _is_ours(header))
     reason = result.get("reason") or left_on
     complete = contents.complete and contents.ticks == scenario.ticks
     summary = Summary(
         scenario=scenario.name,
         seed=scenario.seed,
         link=header.link,
-        passed=complete and not reason and all(verdict.passed for verdict in verdicts),
+        passed=complete and not reason and all(verdicts) and not (strict and unused),
         complete=complete,
         checks=verdicts,
         ticks=contents.ticks,
@@ -150,7 +191,9 @@ def summarise(
         stopped_early=reason,
         out=header.path.parent,
         timing=timing,
-        notes=result["notes"],
+        notes=[*result["notes"], *Vacuity(has, contents, _is_ours(header)).notes()],
+        unused=unused,
+        strict=strict,
         timetag=timetag,
         maneuvers=result.get("maneuvers"),
         kernels=result.get("kernels"),

@@ -21,6 +21,7 @@ _THRUSTERS = np.arange(PROPELLANT.dtype["cycles"].shape[0])
 def _series(block: Block) -> dict[str, Floats]:
     """The quantities to plot, by name, each as one column or several. NaN is a gap."""
     valid = np.where(block.valid, 1.0, np.nan)[:, None]
+    heard = np.where(block.overdue | block.unreported, np.nan, 1.0)
     return {
         "pointing_deg": CHANNELS["pointing_error_deg"](block),
         "error_arcsec": valid * np.clip(block.knowledge_error_rad, -np.pi, np.pi) / ARCSEC_RAD,
@@ -29,8 +30,8 @@ def _series(block: Block) -> dict[str, Floats]:
         "propellant_kg": block["true_propellant_used_kg"],
         "turn_deg": CHANNELS["momentum_turn_deg"](block),
         "nutation_deg": CHANNELS["nutation_deg"](block),
-        "modes": np.equal.outer(block["mode"], list(Mode)).astype(np.float64),
-        "stars": block["stars"],
+        "modes": np.equal.outer(heard * block["mode"], list(Mode)).astype(np.float64),
+        "stars": heard * block["stars"],
         "sunlit": block["true_sunlit"],
         "timetag_s": block["est_timetag_s"],
         "timetag_sigma_s": block["est_timetag_sigma_s"],

@@ -28,6 +28,8 @@ TRUTH = Layout(
     Member("float64", "true_propellant_used_kg"),
 )
 STATE = Layout(*TRUTH.members, *telemetry.STATE.members)
+REPORTED_COLUMNS = tuple(member.name for member in telemetry.STATE.members)
+"""The columns of /state that hold what the flight software last sent."""
 PULSE = Layout(
     Member("int64", "start_ns"), Member("int64", "width_ns"), Member("uint32", "thruster")
 )

@@ -140,6 +140,11 @@ class _Table:
         self._waiting: list[bytes] = []
         self.count, self.last = 0, np.zeros(0, self._dtype)
 
+    @property
+    def added(self) -> int:
+        """How many messages it has been given, handed on or not."""
+        return self.count + len(self._waiting)
+
     def add(self, data: bytes) -> None:
         if len(data) != self._size:
             raise InputError(f"{self._path}: a record of the log is damaged")
@@ -162,7 +167,8 @@ def _result(path: Path, closing: Metadata) -> dict[str, Any]:
         result = dict(json.loads(closing.metadata["result"]))
         if not all(isinstance(result[key], kind) for key, kind in _RESULT_TYPES.items()):
             raise ValueError
-        if not all(isinstance(text, str) for text in (result.get("reason", ""), *result["notes"])):
+        texts = (result.get("reason", ""), *result["notes"], *result.get("unused", ()))
+        if not all(isinstance(text, str) for text in texts):
             raise ValueError
     return result
 
@@ -212,6 +218,7 @@ def scan(
     on_pulses: Callable[[Rows], None] | None = None,
     on_health: Callable[[Rows], None] | None = None,
     on_event: Callable[[Event], None] | None = None,
+    on_health_tick: Callable[[int], None] | None = None,
 ) -> Contents:
     """Hands over each topic's rows a block at a time, and each event ahead of its tick's row."""
     consumers = {"/state": on_states, "/timing": on_timing, "/fix": on_fixes, "/field": on_fields}
@@ -228,6 +235,8 @@ def scan(
     for topic, data in messages(header, result, columns):
         if topic in consumers:
             (tables.get(topic) or table_of(topic)).add(data)
+            if topic == "/health" and on_health_tick:
+                on_health_tick(table_of("/state").added)
         elif topic == "/event":
             with damage_named(header.path):
                 t_ns, name, detail = log_format.unpack_event(data[len(CDR) :])

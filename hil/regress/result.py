@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from hil.judge.checks import Verdict
+from hil.judge.verdict import Verdict
 
 FORMAT_VERSION = 1
 _MAX_NAMED_CHANNELS = 3

@@ -50,7 +50,7 @@ def _write(
             file.write(render(scenario, header, summary, contents, traces))
 
 
-def conclude(scenario: Scenario, folder: Path, report: bool) -> Summary:
+def conclude(scenario: Scenario, folder: Path, report: bool, closing_record: str) -> Summary:
     """Judges a run that has just closed its log, and writes its summary and, if asked, report."""
     header = read_header(folder)
     summary, contents, traces = _read(scenario, header, report)
@@ -58,6 +58,8 @@ def conclude(scenario: Scenario, folder: Path, report: bool) -> Summary:
         raise BenchError(
             f"{header.path}: the log cannot be read to its end, so there is no verdict"
         )
+    if json.dumps(contents.result) != closing_record:
+        raise BenchError(f"{header.path}: not the log that this run wrote, so there is no verdict")
     _write(scenario, header, summary, contents, traces)
     return summary
 
@@ -81,8 +83,8 @@ def report_run(
         if name not in header.later_names:
             raise InputError(f"{header.path}: its {name} was a plug-in's; load that with --plugin")
     names = (outputs.SUMMARY, outputs.REPORT) if report else (outputs.SUMMARY,)
-    folder = outputs.folder_for(header.path.parent if out is None else out, names, overwrite)
-    with damage_named(header.path), np.errstate(all="ignore"):
+    locked = outputs.locked_folder(header.path.parent if out is None else out, names, overwrite)
+    with locked as folder, damage_named(header.path), np.errstate(all="ignore"):
         summary, contents, traces = _read(scenario, header, report)
         summary = replace(summary, out=folder)
         _write(scenario, header, summary, contents, traces)

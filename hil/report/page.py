@@ -12,6 +12,7 @@ from fsw.maths import euler
 from hil.base import outputs
 from hil.base.html import document, section, table
 from hil.channels.burns import HEADS, burn_rows
+from hil.judge import verdict
 from hil.judge.summary import Summary
 from hil.judge.traces import Traces
 from hil.log.reader import Contents, Event, Header
@@ -24,6 +25,10 @@ _MAX_EVENTS = 300
 def _events(events: Iterable[Event]) -> str:
     rows = ((f"{event.t_s:.1f}", event.name, event.detail) for event in events)
     return table(("Time, s", "Event", "Detail"), rows)
+
+
+def _sentences(sentences: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(one)}</li>' for one in sentences)}</ul>"
 
 
 def _burn_sections(burns: list[dict[str, Any]], job: Path) -> Iterable[str]:
@@ -83,11 +88,15 @@ def _sections(
     )
     yield section(
         "Checks",
-        f"Judged from the log, against the true state. A check with no data fails.{caution}",
-        table(
-            ("Check", "Verdict", "Value", "Limit", "Measure"), (c.cells() for c in summary.checks)
-        ),
+        f"Judged from the log, against the true state. A check with too little data fails. "
+        f"'Judged' is the share of its window that it saw.{caution}",
+        table([*map(str.title, verdict.HEADS)], (check.row() for check in summary.checks)),
     )
+    if summary.unused:
+        note = "With --strict, each of these fails the run."
+        yield section("Inputs that had no effect", note, _sentences(summary.unused))
+    if summary.notes:
+        yield section("Notes", "", _sentences(summary.notes))
     if traces.added:
         note = "Those that the checks use, over the whole run."
         yield section("Channels from plug-ins", note, plots.figure(traces.added, end_s))
@@ -138,7 +147,7 @@ def _sections(
     if summary.timing:
         yield section(
             "Real time",
-            " ".join([f"{summary.timing.describe()}.", *summary.notes]),
+            f"{summary.timing.describe()}.",
             plots.figure(("lateness",), end_s),
         )
     shown = summary.events[:_MAX_EVENTS]

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from fsw.inputs.settings import KeyedError, Number, Settings, one_of
 from fsw.packets.telemetry import HEALTH_COUNTERS
@@ -13,6 +13,8 @@ from hil.channels.quantities import (
     CONDITIONS,
 )
 from hil.log.format import BENCH_EVENTS
+
+MIN_COVERAGE = 0.5
 
 
 class Check(Settings):
@@ -32,6 +34,17 @@ class Check(Settings):
     to_s: Number | None = None
     max: Number | None = None
     min: Number | None = None
+    min_coverage: Annotated[float, Field(ge=0, le=1)] = MIN_COVERAGE
+    """The least share of the rows that the check selects which must have data."""
+
+    @property
+    def limit(self) -> float:
+        limit = self.min if self.max is None else self.max
+        assert limit is not None
+        return limit
+
+    def allows(self, value: float) -> bool:
+        return value >= self.limit if self.max is None else value <= self.limit
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

@@ -11,7 +11,7 @@ from fsw.base.units import NEVER_NS, to_ns
 from fsw.devices import datasheets
 from fsw.devices.drivers import has_wire
 from fsw.inputs.settings import KeyedError, Settings, Vector, one_of, suggest
-from fsw.maths.rotation import Vec, scale
+from fsw.maths.rotation import ZERO, Vec, scale
 
 _SIZES = ("size", "size_nt", "size_deg", "size_deg_s", "size_rad_s")
 DEVICE_KINDS = {
@@ -87,6 +87,13 @@ class Fault(Settings):
         return start_ns, start_ns + (
             lasting_ns if self.duration_s is None else to_ns(self.duration_s)
         )
+
+    @property
+    def neutral_key(self) -> str | None:
+        """The key, if there is one, whose value leaves the device as healthy as it was."""
+        neutral = {"probability": 0, "offset_s": 0, "bytes_per_s": 0, "efficiency": 1}
+        values = neutral | dict.fromkeys(_SIZES, ZERO)
+        return next((key for key, value in values.items() if getattr(self, key) == value), None)
 
     @property
     def chance(self) -> float:

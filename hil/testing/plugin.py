@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +51,14 @@ class Bench:
             lines += [f"stopped early: {summary.stopped_early}"] if summary.stopped_early else []
             raise AssertionError("\n".join([f"{summary.scenario} failed", *lines]))
         return run
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
+    """Closes a test's runs as a part of the test, so that a rejected command fails it."""
+    bench = getattr(item, "funcargs", {}).get("hil_bench")
+    with bench._runs if isinstance(bench, Bench) else nullcontext():
+        return (yield)
 
 
 @pytest.fixture

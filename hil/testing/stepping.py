@@ -21,6 +21,7 @@ from hil.scenario.model import Scenario, TimedCommand
 from hil.testing.evidence import Evidence, Series
 
 __tracebackhide__ = True  # pytest then shows the line of the test
+_REJECTED = "command_rejected"
 
 
 class SteppedRun:
@@ -47,17 +48,48 @@ class SteppedRun:
             raise InputError("a real device cannot wait between steps; fly it with `run`")
         self._tick_ns, self._report = period_ns(self.scenario.rate_hz), report
         self._stack, flown = ExitStack(), Build.of(build, kernels)
-        self._loop, folder = self._stack.enter_context(
-            runner.opened(self.scenario, out, flown, link=link, overwrite=overwrite, stepped=True)
-        )
+        with ExitStack() as held:
+            self._loop, folder = self._stack.enter_context(
+                runner.opened(
+                    self.scenario, out, flown, held, link=link, overwrite=overwrite, stepped=True
+                )
+            )
+            self._held = held.pop_all()
         self.out = folder.absolute()
         self._summary: Summary | None = None
+        self._sent: dict[str, str] = {}
+        """The commands given to `send`, by their sequence counts."""
+        self._unnoticed: list[str] = []
+        """A sentence for each of those that was rejected, until the caller asks about that."""
+        self._on_event: Callable[[int, str, str], None] | None = None
+        self._loop.recorder.on_event = self._hear
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error: object, *_: object) -> None:
+        if error:  # that failure says more than a rejected command would
+            self._unnoticed.clear()
         self.close()
+
+    def _hear(self, t_ns: int, name: str, detail: str) -> None:
+        count, _, why = detail.partition(": ")
+        if name == _REJECTED and count in self._sent:
+            sentence = f"at {t_ns / SECOND_NS:g} s, '{self._sent[count]}' was rejected: {why}"
+            self._unnoticed.append(sentence)
+        if self._on_event:
+            self._on_event(t_ns, name, detail)
+
+    def _asked_about(self, event: object) -> None:
+        if event == _REJECTED:
+            self._unnoticed.clear()
+
+    def _require_obeyed(self) -> None:
+        """Raises AssertionError, once, for commands whose rejection nothing has asked about."""
+        unnoticed, self._unnoticed = self._unnoticed, []
+        checks = self.scenario.checks.values()
+        if unnoticed and not any(one.enabled and one.event == _REJECTED for one in checks):
+            raise AssertionError("\n".join(unnoticed))
 
     @property
     def t_s(self) -> float:
@@ -72,13 +104,17 @@ class SteppedRun:
 
     def _move(self, action: Callable[[], None]) -> None:
         """Calls `action`, and closes the log at once if the run ends, for whatever cause."""
-        with ExitStack() as on_leaving:
-            on_leaving.push(self._stack)
-            action()
-            if not self._loop.ended:
-                on_leaving.pop_all()
-                return
-        self._summary = conclude(self.scenario, self.out, self._report)
+        with ExitStack() as unlocking:
+            unlocking.push(self._held)
+            with ExitStack() as closing:
+                closing.push(self._stack)
+                action()
+                if not self._loop.ended:
+                    closing.pop_all()
+                    unlocking.pop_all()
+                    return
+            record = self._loop.recorder.closing_record
+            self._summary = conclude(self.scenario, self.out, self._report, record)
 
     def _ticks_in(self, seconds: float) -> int:
         """The number of ticks in `seconds`, rounded up.
@@ -114,14 +150,17 @@ class SteppedRun:
             if name in self.scenario.event_names.logged(event) and text.startswith(detail):
                 seen.append(Event(t_ns / SECOND_NS, name, text))
 
-        recorder.on_event = note
+        self._on_event = note
         self._move(lambda: self._loop.fly(last, seen.__len__))
-        recorder.on_event = None
+        self._on_event = None
+        self._asked_about(event)
         if not seen:
             wanted = f"{event} '{detail}'" if detail else event
             reason = self._loop.result.get("reason")
             why = f", when the run stopped: {reason}" if reason else ""
-            raise AssertionError(f"no {wanted} from {from_s:g} s to {self.t_s:g} s{why}")
+            missed = f"no {wanted} from {from_s:g} s to {self.t_s:g} s{why}"
+            unnoticed, self._unnoticed = self._unnoticed, []
+            raise AssertionError("\n".join([missed, *unnoticed]))
         return seen[0]
 
     def _add(self, key: str, item: Fault | TimedCommand, t_s: float) -> None:
@@ -151,7 +190,7 @@ class SteppedRun:
         """Sends a ground command in the next tick, or behind any that are waiting."""
         timed = validate(TimedCommand, {"t_s": self.t_s, "send": command}, "send")
         self._add("commands", timed, timed.t_s)
-        self._loop.rig.ground.add(timed.t_s, command)
+        self._sent[str(self._loop.rig.ground.add(timed.t_s, command))] = command
 
     def _evidence(self) -> Evidence:
         if not self._loop.ended:
@@ -160,6 +199,7 @@ class SteppedRun:
 
     def expect(self, **keys: Any) -> float:
         """Asserts a check, with the keys of a scenario's, on the run so far. Returns its value."""
+        self._asked_about(keys.get("event"))
         return self._evidence().expect(keys)
 
     def channel(
@@ -174,17 +214,20 @@ class SteppedRun:
         return self._evidence().channel(name, from_s, to_s, when)
 
     def events(self, name: str) -> list[Event]:
+        self._asked_about(name)
         return self._evidence().events(name)
 
     def finish(self) -> Summary:
-        """Runs to the scenario's end, and judges its checks."""
+        """Runs to the scenario's end, and judges its checks. The result is true if it passed."""
         if not self._loop.ended:
             self._move(self._loop.fly)
         if self._summary is None:
             raise AssertionError(f"the run has no verdict: {self._loop.result.get('reason')}")
+        self._require_obeyed()
         return self._summary
 
     def close(self) -> None:
         """Stops the run where it is. A run that is stopped before its end never passes."""
         if not self._loop.ended:
             self._move(lambda: self._loop.end("its caller stopped it"))
+        self._require_obeyed()

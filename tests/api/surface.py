@@ -20,6 +20,7 @@ PLUGIN_MEMBERS = {
     "Flight": """attitude_at datasheet drive drive_torquers drive_wheels earth_rotation estimate
         event field_inertial_t in_control listen observe orbit rate_body_rad_s report
         sample_period_s set_orbit steer sun_inertial target_wxyz wheel_speeds_rad_s""",
+    "Tracker": "quantum_rad",
     "NspDriver": "addresses command on_reply",
     "NspEmulator": "addresses on_command",
     "SampleDriver": "accept quantity",

@@ -12,7 +12,7 @@ from hil.builds.build import Build
 from hil.campaign import plots, results, store
 from hil.campaign.flight import CURVE_BYTES, Result
 from hil.campaign.plan import Plan
-from hil.judge.checks import Verdict
+from hil.judge.verdict import Verdict
 from hil.regress import baseline, suite
 from hil.regress.compare import Comparison, tolerances_of
 from hil.regress.result import Case

@@ -7,7 +7,7 @@ from datetime import datetime
 from types import ModuleType
 from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
-from fsw.base.errors import FrameError
+from fsw.base.errors import FrameError, InputError
 from fsw.base.units import MILLISECOND_NS, NEVER_NS, SECOND_NS, period_ns, to_ns
 from fsw.devices import datasheets
 from fsw.devices.codecs.wire import ffi, lib
@@ -24,6 +24,7 @@ REPLY_NS = 50 * MILLISECOND_NS
 _SILENT_PERIODS = 3
 _MIN_SILENCE_NS = 2 * SECOND_NS
 _COMPLAINT_GAP_NS = 10 * SECOND_NS
+_UNIT_TOLERANCE = 0.01
 
 
 class Context(NamedTuple):
@@ -164,9 +165,39 @@ class SampleDriver(Driver[Sheet]):
 
     def accept(self, arrived_ns: int, wire_bytes: int, value: Any) -> None:
         """Counts a good frame that has just arrived, and dates its sample."""
-        self.samples.append((self.measured_ns(arrived_ns, wire_bytes), value))
+        kind = self.sheet.device_kind
+        if kind and value is not None:
+            try:
+                value = _checked_sample(self.name, kind, value)
+            except FrameError as error:
+                self.reject(arrived_ns, error)
+                return
+        # A gyro or a magnetometer always has something to measure, so an empty sample is none.
+        if value is not None or kind not in (datasheets.Kind.GYRO, datasheets.Kind.MAGNETOMETER):
+            self.samples.append((self.measured_ns(arrived_ns, wire_bytes), value))
         self.frames_ok += 1
         self.heard_ns = arrived_ns
+
+
+def _checked_sample(device: str, kind: datasheets.Kind, value: Any) -> tuple[float, ...]:
+    """A plug-in's sample, as the estimators need it. Raises FrameError for impossible numbers."""
+    count = 4 if kind == datasheets.Kind.TRACKER else 3
+    try:
+        numbers = tuple(map(float, value))
+    except (TypeError, ValueError):
+        numbers = ()
+    if len(numbers) != count:
+        raise InputError(
+            f"devices.{device}: a {kind}'s sample is {count} numbers, not {value!r:.60}"
+        )
+    length = math.hypot(*numbers)
+    if not math.isfinite(length):
+        raise FrameError("its sample is not finite", framed=True)
+    if kind in (datasheets.Kind.GYRO, datasheets.Kind.MAGNETOMETER):
+        return numbers
+    if abs(length - 1) > _UNIT_TOLERANCE:
+        raise FrameError(f"a {kind}'s sample has length 1, not {length:.4g}", framed=True)
+    return tuple(number / length for number in numbers)
 
 
 def sensors_of(drivers: Iterable[Driver[Any]], *kinds: datasheets.Kind) -> list[SampleDriver[Any]]:

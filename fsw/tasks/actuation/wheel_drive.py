@@ -23,7 +23,7 @@ class WheelDrive:
     def __init__(self, driver: WheelDriver, period_ns: int, recent: deque[tuple[int, Vec]]) -> None:
         self._recent = recent
         self._driver, sheet = driver, driver.sheet
-        self._inertia_kg_m2, self._count = sheet.inertia_kg_m2, len(sheet.wheels)
+        self._inertia_kg_m2, self.count = sheet.inertia_kg_m2, len(sheet.wheels)
         axes = np.array(sheet.axes_body)
         shares = np.linalg.pinv(axes.T)
         nominal = np.array([one.speed_rad_s for one in sheet.wheels]) * sheet.inertia_kg_m2
@@ -31,7 +31,7 @@ class WheelDrive:
         self._state = ffi.new(
             "fsw_wheels *",
             {
-                "count": self._count,
+                "count": self.count,
                 "axis_body": axes.tolist(),
                 "share": shares.tolist(),
                 "nominal_n_m_s": nominal.tolist(),
@@ -64,7 +64,7 @@ class WheelDrive:
         speeds = (
             driver.goals_rad_s.values() if self.ready else (s for _, s in driver.readings.values())
         )
-        self._state.momentum_n_m_s[0 : self._count] = [s * self._inertia_kg_m2 for s in speeds]
+        self._state.momentum_n_m_s[0 : self.count] = [s * self._inertia_kg_m2 for s in speeds]
         self.momentum_body_n_m_s = vec_of(lib.fsw_wheels_momentum(self._state))
         if unsure:
             self.guessed_n_m_s += math.dist(before, self.momentum_body_n_m_s)
@@ -76,7 +76,7 @@ class WheelDrive:
         state = self._state
         lib.fsw_wheels_drive(state, torque_body_n_m)
         self._recent.append((now_ns, vec_of(self.impulse_body_n_m_s)))
-        momenta = state.momentum_n_m_s[0 : self._count]
+        momenta = state.momentum_n_m_s[0 : self.count]
         self._driver.drive([momentum / self._inertia_kg_m2 for momentum in momenta])
         self.momentum_body_n_m_s = vec_of(lib.fsw_wheels_momentum(state))
 

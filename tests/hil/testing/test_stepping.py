@@ -147,3 +147,27 @@ def test_the_plug_in_loads_nothing_until_asked_and_flies_the_chosen_build(tmp_pa
     assert "1 failed, 1 passed" in done.stdout and "final_pointing: max" in done.stdout
     (log,) = (tmp_path / "runs").glob("test_flown0/*/run.mcap")
     assert read_header(log).build["command"].endswith("-m fsw") and str(log.parent) in done.stdout
+
+
+def test_a_failed_run_is_false_and_a_window_must_have_been_flown(hil_bench):
+    run = hil_bench.start("bench-tracker", {"checks.stars_acquired.max": 0})
+    run.run_for(1)
+    with pytest.raises(AssertionError, match="outside the run"):
+        run.expect(channel="rate_deg_s", statistic="max", from_s=-600, max=1)
+    with pytest.raises(AssertionError, match="outside the run"):
+        run.channel("rate_deg_s", from_s=-600)
+    assert not run.finish()
+    assert hil_bench.start("bench-tracker").finish()
+
+
+def test_a_rejected_command_fails_unless_the_test_asks_about_it(tmp_path):
+    def flown(then):
+        with hil.SteppedRun("bench-tracker", tmp_path, report=False, overwrite=True) as run:
+            run.send("isolate 3")
+            run.step(2)
+            then(run)
+
+    for then in (lambda _: None, hil.SteppedRun.finish):
+        with pytest.raises(AssertionError, match="'isolate 3' was rejected: there is no such"):
+            flown(then)
+    flown(lambda run: run.events("command_rejected"))

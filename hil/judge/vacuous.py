@@ -1,0 +1,99 @@
+"""Finds the checks that a run could never have failed."""
+
+import difflib
+import math
+from collections.abc import Iterator
+
+from fsw.base.registry import BUILT_IN_PREFIX
+from fsw.packets.telemetry import HEALTH_COUNTERS
+from fsw.packets.vocabulary import ALARMS
+from hil.judge.possible_events import ANY, Source, can_start, sources_of
+from hil.log.format import BENCH_EVENTS
+from hil.log.reader import Contents
+from hil.scenario.checks import Check
+from hil.scenario.equipment import Equipment
+
+_MISSPELT = 0.8  # how like a real name a detail must be, to be taken for a slip
+_RANGES = {
+    "pointing_error_deg": (0, 180),
+    **dict.fromkeys(("estimate_valid", "has_stars", "share_within_3_sigma"), (0, 1)),
+    **dict.fromkeys(
+        ("rate_deg_s", "rate_error_deg_s", "propellant_used_kg", "wheel_momentum_n_m_s"),
+        (0, math.inf),
+    ),
+    "knowledge_error_arcsec": (0, 180 * 3600),
+    "knowledge_axis_error_deg": (0, 180),
+}
+
+
+class Vacuity:
+    """Says why a check was bound to pass, given what was fitted, switched on and flown."""
+
+    def __init__(self, has: Equipment, contents: Contents, our_software: bool) -> None:
+        self._has, self._contents, self._our_software = has, contents, our_software
+
+    def why_cannot_fail(self, check: Check) -> str:
+        """Empty if the run could have failed the check."""
+        if not check.event:
+            return self._why_always_zero(check.channel or check.counter or "")
+        names = ALARMS if check.event == "alarm" else [check.event.removeprefix(BUILT_IN_PREFIX)]
+        sources = sources_of(self._has)
+        lacks, forms = "", list[str]()
+        for name in names:
+            source = sources.get(name, Source(name))
+            ours = self._our_software or name in BENCH_EVENTS
+            heard = [event.detail for event in self._contents.events if event.name == name]
+            lack = source.lacks_hardware or (source.lacks_setting if ours else "")
+            if lack and not heard:
+                lacks = lacks or lack
+                continue
+            forms += source.details
+            # The log outranks the table, which cannot know the words of other software.
+            unlisted = any(not any(can_start(f, text) for f in source.details) for text in heard)
+            if unlisted or not (ours or self._is_misspelt_device(check.detail or "")):
+                forms.append(ANY)
+        if not forms:
+            return lacks or "no device of this scenario can raise it"
+        if any(can_start(form, check.detail or "") for form in forms):
+            return ""
+        starts = [f"'{start}'" for start in dict.fromkeys(f.partition(":")[0] for f in forms)]
+        if starts == ["''"]:
+            return "that event has no detail"
+        return (
+            f"no detail can start with '{check.detail}'; it starts with {' or '.join(starts[:8])}"
+        )
+
+    def _is_misspelt_device(self, detail: str) -> bool:
+        name, devices = detail.partition(":")[0], self._has.scenario.devices
+        return bool(difflib.get_close_matches(name.lower(), devices, 1, _MISSPELT))
+
+    def _why_always_zero(self, quantity: str) -> str:
+        has, scenario = self._has, self._has.scenario
+        if quantity in ("pulses", "propellant_used_kg"):
+            if not has.thrusters:
+                return "no thrusters are fitted"
+            if scenario.fitted[has.thrusters[0]].port:
+                return "the thrusters are real, and the bench cannot see them fire"
+            if quantity != "pulses" and not scenario.spacecraft.propellant_kg:
+                return "spacecraft.propellant_kg is 0"
+        if quantity == "wheel_momentum_n_m_s" and not scenario.spacecraft.wheels:
+            if not has.wheels:
+                return "no wheels are fitted"
+            if scenario.fitted[has.wheels[0]].port:
+                return "the wheels are real, and the plant does not feel them"
+        if quantity == "has_stars" and not has.trackers:
+            return "no tracker is fitted"
+        return "no device has a wire" if quantity in HEALTH_COUNTERS and not has.wired else ""
+
+    def notes(self) -> Iterator[str]:
+        """Doubts that fail no check: a limit may be loose on purpose, just to show a value."""
+        checks = {name: one for name, one in self._has.scenario.checks.items() if one.enabled}
+        for name, check in checks.items():
+            counted = check.counter or check.statistic == "count"
+            ends = (0, math.inf) if counted else _RANGES.get(check.channel or "", ())
+            if ends and all(map(check.allows, ends)):
+                yield f"checks.{name}: every possible value meets its limit"
+        asked = {check.event for check in checks.values()} - {None, *BENCH_EVENTS}
+        heard = self._contents.event_counts.keys() - {*BENCH_EVENTS}
+        if asked and not heard and not self._our_software and len(self._contents.health):
+            yield "the build sent no event at all, so its checks on events may be unable to fail"
