@@ -110,7 +110,8 @@ def _protection(has: Equipment) -> Iterator[Source]:
     unwatched = _unless(
         protection.enabled and protection.watch_thrusters, "the thrusters are not watched"
     ) or _unless(has.gyros, "no gyro is fitted to watch the thrusters by")
-    yield Source("unexplained_torque thrusters_cleared", no_thrusters, unwatched)
+    yield Source("unexplained_torque", no_thrusters, unwatched, ["shutting *"])
+    yield Source("thrusters_cleared", no_thrusters, unwatched, ["the torque *"])
     # A real valve driver may have latches that are shut from the start.
     unasked = "" if has.commanded or any(fitted[n].port for n in has.thrusters) else unwatched
     sheets = [unit for unit in fitted.values() if isinstance(unit, datasheets.Thrusters)]
@@ -122,7 +123,8 @@ def _protection(has: Equipment) -> Iterator[Source]:
     no_cause = (no_thrusters or unasked) and "only a thruster's failure or a command leads there"
     yield Source("mode_safe", "", "" if has.commanded else no_cause)
     manual = _unless(protection.recovery == "automatic", "protection.recovery is 'ground'")
-    yield Source("recovery_started recovery_refused", "", no_cause or manual)
+    yield Source("recovery_started", "", no_cause or manual, [""])
+    yield Source("recovery_refused", "", no_cause or manual, ["max_recoveries *"])
 
 
 def _missions(has: Equipment) -> Iterator[Source]:

@@ -3,8 +3,8 @@
 import pytest
 
 import hil
-from fsw.packets.vocabulary import EVENTS
-from hil.judge.possible_events import can_start, sources_of
+from fsw.packets.vocabulary import ALARMS, EVENTS
+from hil.judge.possible_events import ANY, can_start, sources_of
 from hil.log.format import BENCH_EVENTS
 from hil.scenario.equipment import Equipment
 from tests.support import fly
@@ -38,7 +38,7 @@ def verdict(out, check, keys=None, scenario="acquire", **options):
         (none_of("stars_lost"), {}, "detumble", "no tracker"),
         (none_of("coast_started"), {}, "acquire", "tasks.sampex is not set"),
         (none_of("fault_started"), {}, "acquire", "there is no fault"),
-        (none_of("alarm"), {}, "passive-magnetic", "no device has a wire"),
+        (none_of("alarm"), {}, "passive-magnetic", "no sensor is fitted"),
         ({"counter": "pulses", "max": 0}, {}, "wheels", "no thrusters"),
         ({"channel": "propellant_used_kg", "statistic": "last", "max": 1}, {}, "wheels", "no thr"),
         (
@@ -82,8 +82,10 @@ def test_a_limit_that_any_value_meets_gets_a_note(tmp_path):
     assert summary.passed and summary.notes == ["checks.it: every possible value meets its limit"]
 
 
-def test_the_table_names_only_real_events():
-    assert sources_of(Equipment(hil.load_scenario("acquire"))).keys() <= {*EVENTS, *BENCH_EVENTS}
+def test_the_table_has_every_event_and_the_detail_of_each_alarm():
+    sources = sources_of(Equipment(hil.load_scenario("acquire")))
+    assert sources.keys() == {*EVENTS, *BENCH_EVENTS}
+    assert [name for name in ALARMS if ANY in sources[name].details] == []
 
 
 def assert_events_were_possible(scenario, summary):
