@@ -117,6 +117,22 @@ def _check_layouts(devices: Mapping[str, datasheets.Device]) -> None:
             )
 
 
+def _check_field_rate(fields_hz: Mapping[str, float], tick_hz: float) -> None:
+    """Refuses torquers with no magnetometer that is read often enough. Names the rate at fault."""
+    need = f"torquers need a magnetometer, read at {LEAST_FIELD_RATE_HZ} Hz or more"
+    if not fields_hz:
+        raise KeyedError("devices", need)
+    if tick_hz < LEAST_FIELD_RATE_HZ:
+        raise KeyedError(
+            "rate_hz",
+            f"a tick of {tick_hz:g} Hz is too slow for torquers, which need "
+            f"{LEAST_FIELD_RATE_HZ} Hz or more",
+        )
+    name = max(fields_hz, key=fields_hz.__getitem__)
+    if fields_hz[name] < LEAST_FIELD_RATE_HZ:
+        raise KeyedError(f"devices.{name}.rate_hz", f"{need}, not {fields_hz[name]:g}")
+
+
 def check_control(
     devices: Mapping[str, datasheets.Device],
     control: ControlSettings,
@@ -128,19 +144,23 @@ def check_control(
     if control.enabled:
         _check_layouts(devices)
     jobs, sheets = roles(devices, control), devices.values()
-    field_hz = max((s.rate_hz for s in sheets if isinstance(s, datasheets.Magnetometer)), default=0)
+    fields = {n: s.rate_hz for n, s in devices.items() if isinstance(s, datasheets.Magnetometer)}
     if by_task or not control.enabled:
         return
     advice = "or set control.enabled = false"
     if not jobs.damping:
+        for name, sheet in devices.items():
+            if isinstance(sheet, datasheets.Wheels):
+                raise KeyedError(
+                    f"devices.{name}.wheels",
+                    f"control needs their axes to span all three directions; {advice}",
+                )
         raise KeyedError("devices", f"control needs a valve driver, wheels or torquers; {advice}")
-    if not (field_hz and (gyroless or jobs.damping == "torquers")) and not any(
+    if "torquers" in jobs:
+        _check_field_rate(fields, tick_hz)
+    if not (fields and (gyroless or jobs.damping == "torquers")) and not any(
         isinstance(sheet, datasheets.Gyro) for sheet in sheets
     ):
         raise KeyedError(
             "devices", f"control needs a gyro, or a magnetometer and navigation.gyroless; {advice}"
-        )
-    if "torquers" in jobs and min(field_hz, tick_hz) < LEAST_FIELD_RATE_HZ:
-        raise KeyedError(
-            "devices", f"torquers need a magnetometer, read at {LEAST_FIELD_RATE_HZ} Hz or more"
         )

@@ -44,11 +44,15 @@ class Sampex(api.Task[Table]):
         if self._drive_s <= 0:
             raise api.InputError(
                 f"tasks.sampex.rate_hz: a period of {flight.period_s:g} s leaves the torquers "
-                f"no time, since one clean field sample takes {rest_s:g} s"
+                f"no time, since one clean field sample takes {rest_s:g} s; lower it, or raise "
+                f"the slower of rate_hz and devices.{table.magnetometer}.rate_hz"
             )
         for name in (table.sun, table.wheel):
             if flight.sample_period_s(name) > flight.period_s:
-                raise api.InputError(f"tasks.sampex.rate_hz: {name} is not read that often")
+                raise api.InputError(
+                    f"tasks.sampex.rate_hz: {name} is not read that often; "
+                    f"lower it, or raise devices.{name}.rate_hz"
+                )
         self._fields, self._suns = flight.listen(table.magnetometer), flight.listen(table.sun)
         self._knowledge = Knowledge(
             table, flight.inertia_kg_m2, self._magnetometer.noise_nt, self._sun.noise_deg

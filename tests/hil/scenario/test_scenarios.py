@@ -58,6 +58,25 @@ def test_bad_input_is_named(assignment, message):
         hil.load_scenario("acquire", parse_assignments([assignment]))
 
 
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"rate_hz": 1}, ": rate_hz: a tick of 1 Hz is too slow for torquers"),
+        ({"devices.magnetometer.rate_hz": 1}, ": devices.magnetometer.rate_hz: torquers need"),
+        ({"devices.magnetometer.enabled": False}, ": devices: torquers need a magnetometer"),
+        (
+            {"devices.torquers.enabled": False, "devices.wheels": {"protocol": "nsp-wheel"}},
+            ": devices.wheels.wheels: control needs their axes to span",
+        ),
+    ],
+)
+def test_control_that_cannot_work_blames_the_key_at_fault(keys, message):
+    rods = {"devices.thrusters.enabled": False, "devices.torquers": {"protocol": "nsp-torquers"}}
+    hil.load_scenario("acquire", rods | {"rate_hz": 2})
+    with pytest.raises(hil.InputError, match=re.escape(message)):
+        hil.load_scenario("acquire", rods | keys)
+
+
 def test_bad_input_gets_status_2_before_anything_is_written(tmp_path):
     done = command("run", "acquire", "--set", "rate_hz=nan", "--json", cwd=tmp_path)
     assert (done.returncode, json.loads(done.stdout)["status"]) == (2, 2)
