@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 import hil
-from hil.cli.options import json_option, overrides, set_option
+from hil.cli.options import json_option, overrides, say, set_option
 
 _job = click.argument("job", type=Path)
 _seconds = click.option(
@@ -31,6 +32,15 @@ _measure = click.option(
 )
 
 
+def _is_given(parameter: str) -> bool:
+    return click.get_current_context().get_parameter_source(parameter) != ParameterSource.DEFAULT
+
+
+def _say_all(job: Path, notes: list[str]) -> None:
+    for note in notes:
+        say(f"{job}: {note}")
+
+
 def _numbers(values: list[float], spec: str) -> str:
     return " ".join(format(value, spec) for value in values)
 
@@ -46,6 +56,9 @@ def _numbers(values: list[float], spec: str) -> str:
 def propagate(job: Path, assignments: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Carry JOB's guess forwards or backwards, with its planned burns."""
     end = hil.propagate_orbit(job, overrides=overrides(assignments), **options)
+    if _is_given("step_s") and options["oem"] is None:
+        end.notes.append("--step had no effect: it spaces the states of --oem")
+    _say_all(job, end.notes)
     if as_json:
         click.echo(json.dumps(asdict(end)))
         return
@@ -79,11 +92,16 @@ def simulate(
     **options: Any,
 ) -> None:
     """Track JOB's guess and planned burns from its stations, above their masks."""
-    count = hil.simulate_tracking(
+    from hil.ground.planning import write_simulation
+
+    count, notes = write_simulation(
         job, seed=None if no_noise else seed, overrides=overrides(assignments), **options
     )
+    if no_noise and _is_given("seed"):
+        notes.append("--seed had no effect: --no-noise draws nothing")
+    _say_all(job, notes)
     click.echo(
-        json.dumps({"measurements": count})
+        json.dumps({"measurements": count, "notes": notes})
         if as_json
         else f"{options['out']}: {count} measurements"
     )
@@ -106,6 +124,7 @@ def simulate(
 def covariance(job: Path, assignments: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Say how well so much tracking would determine JOB's orbit and burns."""
     found = hil.analyse_covariance(job, overrides=overrides(assignments), **options)
+    _say_all(job, found.notes)
     if as_json:
         click.echo(json.dumps(asdict(found)))
         return

@@ -14,9 +14,9 @@ from hil.ground.dynamics.observations import Observations
 from hil.ground.files import read_tracking
 from hil.ground.job.model import Job
 from hil.ground.job.outputs import Place
+from hil.ground.job.unused import unused_keys
 from hil.ground.load import load_job
 from hil.ground.problem.first_orbit import guess_from_fixes
-from hil.ground.problem.goodness import judge
 from hil.ground.problem.problem import Problem
 from hil.ground.problem.pulses import with_pulses
 from hil.ground.problem.solution import Solution
@@ -32,14 +32,12 @@ def _smoothed(problem: Problem, start: Solution) -> Solution:
 
     The batch fit's misfit is no fault here, since process noise may absorb it.
     """
-    found = fit_smoother(problem, start)
-    faults, notes = judge(problem, found)
-    job = problem.job
+    found, job, notes = fit_smoother(problem, start, judged=True), problem.job, []
     if problem.known and job.prior.attitude_pulse_share and not job.filter.amplitude:
         notes.append("the sigmas leave out the attitude pulses' errors; give `filter` some noise")
     return replace(
         found,
-        faults=found.faults + faults + start.time_faults,
+        faults=found.faults + start.time_faults,
         notes=found.notes + notes,
         scans=start.scans,
     )
@@ -53,7 +51,7 @@ def fit_problem(problem: Problem, method: str = "batch") -> OrbitFit:
     if method not in METHODS:
         raise InputError(f"method: '{method}' is not known; use {' or '.join(METHODS)}")
     start_s = time.process_time()
-    solution = fit_batch(problem)
+    solution = fit_batch(problem, judged=method == "batch")
     if method == "smoother" and np.isfinite(solution.covariance).all():
         solution = _smoothed(problem, solution)
     return summarise(problem, solution, method, time.process_time() - start_s)
@@ -86,7 +84,7 @@ def fit_orbit(
     """Fits the tracking that the job's file names. `overrides` maps dotted keys to values.
 
     Check `converged`: a failed fit is returned with its `faults`, and gets its report, but no OPM
-    or OEM. Raises InputError.
+    or OEM, and earlier ones are removed. Raises InputError.
     """
     settings = load_job(job, overrides, (opm, oem, report))
     observations = read_tracking(settings)
@@ -94,6 +92,10 @@ def fit_orbit(
         found = fit_problem(pose(settings, observations), method)
     except InputError as error:
         raise InputError(f"{job}: {error}") from None
+    notes = unused_keys(settings, "fit", observations.rows, overrides or ())
+    if method == "batch" and settings.filter.amplitude:
+        notes.append("filter had no effect: only --method smoother has process noise")
+    found = replace(found, notes=found.notes + notes)
     for place, write in ((opm, write_parameters), (oem, write_ephemeris)):
         if place is not None and found.converged:
             write(place, found.problem, found.solution)

@@ -1,6 +1,9 @@
 """Reads an orbit job from its file, with the first guess that it may name in another."""
 
-from collections.abc import Iterable, Mapping
+import os
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +18,7 @@ from hil.base.outputs import LOG
 from hil.base.overrides import overridden
 from hil.ground.files.reading import read_guess
 from hil.ground.job.model import Job
-from hil.ground.job.outputs import Place, is_simulated, require_free
+from hil.ground.job.outputs import Place, is_simulated, remove_earlier, require_free
 
 
 def _guess_file(table: dict[str, Any], path: Path) -> Path | None:
@@ -31,22 +34,44 @@ def _guess_file(table: dict[str, Any], path: Path) -> Path | None:
     return path.parent / guess if isinstance(guess, str) else None
 
 
+def _may_name(path: Path, overrides: Mapping[str, Any], file: Path) -> bool:
+    """Whether a job that will not load may have `file` for an input, by its name or a link."""
+    try:
+        text = read_text(path) + repr(overrides)
+    except InputError:
+        return True
+    quoted = (path.parent / name for name in re.findall(r"""[^"'\n\0]+""", text))
+    return file.name in text or os.path.realpath(file) in map(os.path.realpath, quoted)
+
+
 def load_job(
     source: Place,
     overrides: Mapping[str, Any] | None = None,
-    outputs: Iterable[Place | None] = (),
+    outputs: Sequence[Place | None] = (),
     *,
     simulating: bool = False,
 ) -> Job:
     """Reads and validates a job. Paths come back joined to the job's own folder.
 
     `overrides` maps dotted keys to values. None of `outputs` may be an input, unless it is
-    simulated tracking that is simulated anew.
+    simulated tracking that is simulated anew. What an earlier command wrote there is removed.
     """
-    path = Path(source)
+    path, changes = Path(source), overrides or {}
+    try:
+        job = _load(path, changes, outputs, simulating)
+    except InputError:
+        remove_earlier(outputs, partial(_may_name, path, changes))
+        raise
+    remove_earlier(outputs)
+    return job
+
+
+def _load(
+    path: Path, overrides: Mapping[str, Any], outputs: Sequence[Place | None], simulating: bool
+) -> Job:
     table, inputs = parse_toml(read_text(path), str(path)), [path]
     require_version(Job, table, str(path))
-    table = overridden(table, overrides or {})
+    table = overridden(table, overrides)
     if guess := _guess_file(table, path):
         objects = validate(Job, {"files": table.get("files", {})}, str(path)).files.objects
         table = table | {"guess": read_guess(guess, objects, has_maneuvers="maneuvers" in table)}

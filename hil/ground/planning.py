@@ -1,5 +1,6 @@
 """Tracking that has not happened: simulated data, and the covariance that it would give."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +16,9 @@ from hil.ground.dynamics.observations import SIGMA_KEYS, Kind, Observations
 from hil.ground.dynamics.times import format_time
 from hil.ground.files import write_tdm
 from hil.ground.job.model import Job
+from hil.ground.job.unused import unused_keys
 from hil.ground.predict import planned_job, require_span, sample_times_s
+from hil.ground.problem.goodness import MOST_POSITION_SIGMA
 from hil.ground.problem.least_squares import estimated, joint_covariance
 from hil.ground.problem.parameters import maneuver_start
 from hil.ground.problem.problem import Problem
@@ -45,6 +48,8 @@ class CovarianceAnalysis:
     """The uncertainty at the epoch, either side of each burn, and at the end, from all tracking."""
     sigmas: dict[str, float]
     """The sigma of each solved parameter other than the state, by name, including the burns'."""
+    notes: list[str]
+    """The job's keys that had no effect, and whether the sigmas are too large to mean much."""
 
 
 def _tracking(
@@ -62,6 +67,23 @@ def _tracking(
     return simulate(job, sample_times_s(seconds, step_s), kinds, rng)
 
 
+def write_simulation(
+    job: str | os.PathLike[str],
+    seconds: float,
+    out: str | os.PathLike[str],
+    step_s: float,
+    measure: Sequence[str],
+    seed: int | None,
+    overrides: Mapping[str, Any] | None,
+) -> tuple[int, list[str]]:
+    """Does the work of `simulate_tracking`, and also names the job's keys that had no effect."""
+    settings = planned_job(job, overrides, out, simulating=True)
+    observations = _tracking(settings, seconds, step_s, measure, seed)
+    write_tdm(out, settings, observations)
+    notes = unused_keys(settings, "simulate", observations.rows, overrides or (), (0.0, seconds))
+    return len(observations.rows), notes
+
+
 def simulate_tracking(
     job: str | os.PathLike[str],
     seconds: float,
@@ -76,10 +98,7 @@ def simulate_tracking(
 
     By default it measures what has a sigma in the job. A seed of None adds no noise.
     """
-    settings = planned_job(job, overrides, out, simulating=True)
-    observations = _tracking(settings, seconds, step_s, measure, seed)
-    write_tdm(out, settings, observations)
-    return len(observations.rows)
+    return write_simulation(job, seconds, out, step_s, measure, seed, overrides)[0]
 
 
 def _gates_root(problem: Problem) -> Floats:
@@ -135,6 +154,10 @@ def analyse_covariance(
             Uncertainty(what, when, sigma[:3], sigma[3:], (back @ in_gcrf @ back.T).tolist())
         )
     sigmas = zip(problem.solved[6:], np.sqrt(np.diag(joint))[6:].tolist(), strict=False)
+    notes = unused_keys(settings, "covariance", problem.rows, overrides or (), problem.span_s)
+    widest_m = max(math.hypot(*one.sigma_position_rtn_m) for one in states)
+    if widest_m > MOST_POSITION_SIGMA * np.linalg.norm(x[:3]):
+        notes.append(f"a position sigma of {widest_m:.2g} m is beyond a linear covariance")
     return CovarianceAnalysis(
-        len(problem.rows), states, {problem.parameters[k].name: s for k, s in sigmas}
+        len(problem.rows), states, {problem.parameters[k].name: s for k, s in sigmas}, notes
     )

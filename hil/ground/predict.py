@@ -14,6 +14,7 @@ from fsw.base.units import SECOND_NS
 from hil.ground.dynamics.elements import Elements
 from hil.ground.dynamics.times import format_time
 from hil.ground.job.model import Job
+from hil.ground.job.unused import unused_keys
 from hil.ground.load import load_job
 from hil.ground.problem.problem import MAX_SPAN_S
 from hil.ground.problem.pulses import with_pulses
@@ -34,6 +35,8 @@ class Propagated:
     unused: dict[str, int]
     """Counts of the attitude pulses that were left out, by reason."""
     cpu_s: float
+    notes: list[str]
+    """The job's keys that had no effect, such as a burn after the end."""
 
 
 def planned_job(
@@ -84,7 +87,7 @@ def propagate_orbit(
 
     `oem` gets a state every `step_s`. Raises InputError, or UndeterminedError on re-entry.
     """
-    t_s, loaded = sample_times_s(seconds, step_s), planned_job(job, overrides, oem)
+    loaded, t_s = planned_job(job, overrides, oem), sample_times_s(seconds, step_s)
     started_s = time.process_time()
     problem = with_pulses(loaded, also_s=[seconds])
     frame, earth, by = problem.guess.frame, problem.earth, range(6 if stm else 0)
@@ -101,4 +104,5 @@ def propagate_orbit(
         *(frame, state[:3].tolist(), state[3:].tolist()),
         *(elements.model_dump() if elements else None, matrix),
         *(problem.observations.unused, cpu_s),
+        unused_keys(loaded, "propagate", problem.rows, overrides or (), (0.0, seconds)),
     )

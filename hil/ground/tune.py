@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +13,10 @@ from fsw.maths.tables import Floats
 from hil.ground.batch.fit import fit_batch
 from hil.ground.files import read_tracking
 from hil.ground.fit import pose
+from hil.ground.job.unused import unused_keys
 from hil.ground.load import load_job
 from hil.ground.problem.problem import Problem
+from hil.ground.problem.structure import find_structure
 from hil.ground.sequential.fit import Smoother
 from hil.ground.sequential.reference import Linearised
 from hil.ground.sequential.square_root import estimate, run_filter
@@ -74,7 +76,7 @@ def _run(smoother: Smoother, line: Linearised, amplitude: float) -> _Run:
     solved, misfit, pivots, ends = size - len(considered), 0.0, [], []
     updates = run_filter(line.steps, size, *smoother.observed(line), amplitude)
     for step, update in zip(line.steps, updates, strict=True):
-        misfit += update.misfit
+        misfit += float(np.square(update.innovations).sum())
         pivots.append(update.inputs.diagonal().copy())
         if step.join:
             ends.append([part[:3] for part in estimate(update.state, considered)])
@@ -114,7 +116,7 @@ def tune_filter(problem: Problem) -> Tuning:
     white = problem.job.filter.sincarsin_m_s2 is None
     key = "filter.white_m2_s3" if white else "filter.sincarsin_m_s2"
     values = _WHITE_M2_S3 if white else _SINCARSIN_M_S2
-    smoother = Smoother(problem, fit_batch(problem), noisy=True)
+    smoother = Smoother(problem, fit_batch(problem, judged=False), noisy=True)
     amplitude, tried = problem.job.filter.amplitude, set[float]()
     for _ in range(_ROUNDS):
         solution = smoother.settle(amplitude)
@@ -125,7 +127,12 @@ def tune_filter(problem: Problem) -> Tuning:
         best = min(levels, key=lambda one: one.cost + (_EVIDENCE if one.value > 0 else 0.0))
         if (amplitude := math.sqrt(best.value) if white else best.value) in tried:
             break
-    notes = []
+    notes, solution = [], smoother.settle(amplitude)
+    found = find_structure(problem, solution, smoother.leftover(solution, amplitude))
+    if found and found.is_fault and not found.suspects[0].is_model:
+        raise UndeterminedError(f"no process noise suits this tracking, since {found.text}")
+    if found:
+        notes.append(f"at the best value, {found.text}")
     if best is levels[-1]:
         notes.append("the best value is the sweep's largest: look for a burn that the job lacks")
     if not 0.7 < best.innovation_rms < 1.4:
@@ -144,11 +151,13 @@ def tune_orbit_filter(
 ) -> Tuning:
     """Sweeps the process noise on the tracking that the job's file names.
 
-    Raises InputError, or UndeterminedError if the tracking gives no orbit.
+    Raises InputError, or UndeterminedError if the tracking gives no orbit or has a bad station.
     """
     settings = load_job(job, overrides)
     observations = read_tracking(settings)
     try:
-        return tune_filter(pose(settings, observations))
+        found = tune_filter(pose(settings, observations))
     except InputError as error:
         raise InputError(f"{job}: {error}") from None
+    notes = unused_keys(settings, "tune", observations.rows, overrides or ())
+    return replace(found, notes=found.notes + notes)

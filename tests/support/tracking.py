@@ -89,6 +89,30 @@ def spoiled(observations, share, seed=0):
     return Observations(rows), wild
 
 
+SLIPS = {  # each error of a station, the cause that should be named, and a size that is just seen
+    "height_m": ("position", 10),
+    "latitude_deg": ("position", 1e-4),
+    "longitude_deg": ("position", 1e-4),
+    "clock_s": ("clock", 1e-3),
+    "range_bias_m": ("range_bias", 5),
+    "range_rate_bias_m_s": ("range_rate_bias", 0.01),
+    "elevation_bias_deg": ("angle_bias", 0.005),
+}
+
+
+def slipped(state, observations, key, size, **tables):
+    """The problem with that error at the station that has the most data; and the station's name."""
+    rows = observations.rows.copy()
+    number = int(np.bincount(rows["station"]).argmax())
+    stations = [one.model_dump() for one in job(state, **tables).stations]
+    if key == "clock_s":
+        rows["tai_ns"][rows["station"] == number] += round(size * 1e9)
+    else:
+        stations[number][key] += size
+    problem = posed(state, Observations.of(rows), **tables | {"stations": stations})
+    return problem, stations[number]["name"]
+
+
 def normalised_error(error, covariance):
     """Squared, so that it follows chi-square."""
     return float(error @ np.linalg.solve(covariance, error))

@@ -17,10 +17,10 @@ from hil.ground.problem.problem import Problem
 from hil.ground.problem.solution import Solution
 
 
-def fit_batch(problem: Problem) -> Solution:
+def fit_batch(problem: Problem, judged: bool = True) -> Solution:
     """Solves the problem by batch least squares. Raises InputError.
 
-    Trust the solution only if it `converged` and has no `faults`.
+    Trust the solution only if it `converged`, is `judged` by its residuals, and has no `faults`.
     """
     if not len(problem.rows):
         raise InputError("tracking: there are no measurements to fit")
@@ -33,14 +33,15 @@ def fit_batch(problem: Problem) -> Solution:
         solution = _solution(descent, point)
     except PropagationError as error:
         return _failed_solution(descent, f"the fit did not converge: {error}; check the guess")
-    faults, notes = judge(problem, solution)
+    if judged or not np.isfinite(solution.covariance).all():  # then no other estimator follows
+        solution = judge(problem, solution)
     sigma, scans, time_faults = np.zeros(len(x)), {}, []
     sigma[problem.solved] = np.sqrt(np.diag(solution.covariance))
     if np.isfinite(sigma).all():
         time_faults = search.faults(point.x, sigma)
         scans = {n: search.scan(n, point, sigma[maneuver_start(n) + 3]) for n in windows(problem)}
-    faults = solution.faults + faults + time_faults
-    return replace(solution, faults=faults, time_faults=time_faults, notes=notes, scans=scans)
+    faults = solution.faults + time_faults
+    return replace(solution, faults=faults, time_faults=time_faults, scans=scans)
 
 
 def _failed_solution(descent: Descent, fault: str) -> Solution:

@@ -1,5 +1,7 @@
 """Whether a solution explains its data, whichever estimator made it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hil.ground.dynamics.observations import Kind
@@ -7,6 +9,7 @@ from hil.ground.dynamics.times import format_time
 from hil.ground.problem.parameters import maneuver_start
 from hil.ground.problem.problem import Problem
 from hil.ground.problem.solution import Solution
+from hil.ground.problem.structure import MOST_SHIFT_SIGMAS, Leftover, find_structure
 from hil.ground.problem.weights import TYPE_OF_KIND, TYPES
 
 _CAUSES = "a burn or force that the job lacks, a bias, or a sigma that is too small"
@@ -15,7 +18,7 @@ _NOTED_RUN = 5
 _NOTED_PULL = 5.0
 _UNTOUCHED = 0.9
 """The share of a prior's variance that is left if the tracking says next to nothing."""
-_MOST_POSITION_SIGMA = 0.02
+MOST_POSITION_SIGMA = 0.02
 """The position sigma, over the orbit's radius, beyond which a linear covariance means little."""
 
 
@@ -60,9 +63,9 @@ def _lost_runs(problem: Problem, solution: Solution) -> list[str]:
     return notes
 
 
-def _of_priors(problem: Problem, solution: Solution) -> list[str]:
-    """Notes on a prior that the tracking contradicts, and on a burn known only from its prior."""
-    solved, notes = problem.solved, []
+def _of_priors(problem: Problem, solution: Solution) -> tuple[list[str], list[str]]:
+    """Faults and notes: a prior that the tracking contradicts, and a burn known only from one."""
+    solved, faults, notes = problem.solved, list[str](), list[str]()
     prior, left = problem.prior_sigma[solved], np.ones(len(problem.nominal))
     left[solved] = np.diag(solution.covariance) / prior**2
     # An estimate strays from a true prior by just the variance that the tracking took from it.
@@ -71,9 +74,13 @@ def _of_priors(problem: Problem, solution: Solution) -> list[str]:
     taken = np.sqrt(np.maximum(1 - left[solved] * left_weight, 1e-4))
     pulls = np.abs(solution.x - problem.nominal)[solved] / prior / taken
     if pulls.max() > _NOTED_PULL:
-        notes.append(
-            f"the tracking puts {problem.parameters[solved[pulls.argmax()]].name} "
-            f"{pulls.max():.0f} sigmas from its prior, which may bias the result: "
+        # A wrong prior drags its estimate by this many of the estimate's own sigmas.
+        drags = np.where(pulls > _NOTED_PULL, pulls * np.sqrt(left[solved]) / taken, 0)
+        is_fault = drags.max() > MOST_SHIFT_SIGMAS
+        worst = (drags if is_fault else pulls).argmax()
+        (faults if is_fault else notes).append(
+            f"the tracking puts {problem.parameters[solved[worst]].name} {pulls[worst]:.0f} sigmas "
+            f"from its prior, which {'biases' if is_fault else 'may bias'} the result: "
             "check its value, or widen its sigma"
         )
     for number in range(len(problem.job.maneuvers)):
@@ -82,11 +89,11 @@ def _of_priors(problem: Problem, solution: Solution) -> list[str]:
                 f"maneuvers[{number}]: the tracking says next to nothing of it, "
                 "so its figures are only its plan and its prior"
             )
-    return notes
+    return faults, notes
 
 
-def judge(problem: Problem, solution: Solution) -> tuple[list[str], list[str]]:
-    """The faults that invalidate the solution, and the notes that a user should read."""
+def _of_sizes(problem: Problem, solution: Solution) -> tuple[list[str], list[str]]:
+    """Faults and notes on how large the residuals are, and how many values are rejected."""
     faults, notes, limits = [], [], problem.job.fit
     misfit, types = solution.residuals / problem.sigma, TYPE_OF_KIND[problem.rows["kind"]]
     for number in np.unique(types):
@@ -102,16 +109,32 @@ def judge(problem: Problem, solution: Solution) -> tuple[list[str], list[str]]:
                 f"the {name} residuals are {rms:.1f} times their sigma, so the covariance is too "
                 f"small: look for {_CAUSES}"
             )
-    if lost := _lost_end(problem, solution):
+    return faults, notes
+
+
+def judge(problem: Problem, solution: Solution, leftover: Leftover | None = None) -> Solution:
+    """The solution with the faults that invalidate it, and the notes that a user should read.
+
+    `leftover` describes the estimator, unless that is least squares.
+    """
+    faults, notes = _of_sizes(problem, solution)
+    lost = _lost_end(problem, solution)
+    if found := find_structure(problem, solution, leftover, failed=bool(faults or lost)):
+        (faults if found.is_fault else notes).insert(0, found.text)
+        solution = replace(solution, suspects=found.suspects)
+    # Where a station is to blame, the advice to add a maneuver would mislead.
+    if lost and (not found or found.suspects[0].is_model):
         faults.append(lost)
     sigma_m = np.sqrt(np.trace(solution.covariance[:3, :3]))
-    if sigma_m > _MOST_POSITION_SIGMA * np.linalg.norm(solution.x[:3]):
+    if sigma_m > MOST_POSITION_SIGMA * np.linalg.norm(solution.x[:3]):
         faults.append(
             f"position_m is all but unobservable from this tracking (sigma {sigma_m:.2g} m); "
             "add data or a prior, or solve for less"
         )
     if solution.used.sum() <= np.isinf(problem.prior_sigma[problem.solved]).sum():
         notes.append("there are no more measurements than unknowns, so nothing checks the fit")
-    if faults:
-        return faults, []
-    return [], notes + _lost_runs(problem, solution) + _of_priors(problem, solution)
+    prior_faults, prior_notes = _of_priors(problem, solution)
+    if faults := faults + prior_faults:
+        return replace(solution, faults=solution.faults + faults)
+    notes += _lost_runs(problem, solution) + prior_notes
+    return replace(solution, notes=solution.notes + notes)

@@ -19,7 +19,7 @@ from hil.ground.dynamics.propagator import (
     Trajectory,
 )
 from hil.ground.job.model import Job
-from hil.ground.problem.measurements import Measurements
+from hil.ground.problem.measurements import Measurements, Modelled
 from hil.ground.problem.parameters import bias_parameters, dynamic_parameters, maneuver_start
 
 MAX_SPAN_S = MAX_ORBIT_DAYS * 86400.0
@@ -144,9 +144,17 @@ class Problem:
         span_s = (t_s[0] - MAX_LIGHT_TIME_S, t_s[-1]) if len(t_s) else None
         trajectory = self.trajectory(x, by, span_s)
         modelled = self.measurements.model(trajectory, part)
+        partials = self.row_partials(trajectory, modelled, by, part)
+        return self.misfit(x, modelled.values, part), partials
+
+    def row_partials(
+        self, trajectory: Trajectory, modelled: Modelled, by: ArrayLike, part: slice = slice(None)
+    ) -> Floats:
+        """The partials of the rows `part` by the parameters for which the trajectory was made."""
+        by = np.asarray(by, int)
         partials = (self.bias_of[part, None] == by) * self.unit[part, None]
         for start in range(0, len(partials) if len(by) else 0, _BLOCK_ROWS):
             block = slice(start, start + _BLOCK_ROWS)
             chain = self.state_partials(trajectory, modelled.t_s[block], by)
             partials[block] += np.einsum("ni,nij->nj", modelled.by_state[block], chain)
-        return self.misfit(x, modelled.values, part), partials
+        return np.asarray(partials)

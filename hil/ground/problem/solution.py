@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from fsw.maths.tables import Floats
 from hil.ground.problem.measurements import Orbit
+from hil.ground.problem.suspects import Suspect
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Solution:
     """The reasons why the solution must not be trusted, even if it converged."""
     time_faults: list[str] = field(default_factory=list)
     """The faults that concern a burn's time, which another estimator would inherit."""
+    suspects: list[Suspect] = field(default_factory=list)
+    """The errors that would explain the structure in the residuals, with the likeliest first."""
     scans: dict[int, Scan] = field(default_factory=dict)
     """The scan of each maneuver that has a window, by its index in the job."""
     orbit: Orbit | None = None

@@ -5,12 +5,17 @@ from numpy.typing import NDArray
 from scipy.linalg import eigvalsh_tridiagonal
 
 from fsw.maths.tables import Floats
-from hil.ground.dynamics.observations import Kind
+from hil.ground.dynamics.observations import Kind, Rows
 from hil.ground.problem.problem import Problem
 
 TYPES = ("range", "range_rate", "angle", "position")
 TYPE_OF_KIND = np.array([0, 1, 2, 2, 2, 2, 3, 3, 3])
 _SIGMA_PER_MEDIAN = 1.4826
+
+
+def streams_of(rows: Rows) -> NDArray[np.int64]:
+    """For each row, a number for its station and kind: `divmod` by `len(Kind)` gives them back."""
+    return np.asarray(rows["station"].astype(np.int64) * len(Kind) + rows["kind"])
 
 
 def largest_eigenvalue(t_s: Floats, time_s: float) -> float:
@@ -27,8 +32,7 @@ def largest_eigenvalue(t_s: Floats, time_s: float) -> float:
 
 def minimax_sigma(problem: Problem) -> Floats:
     """Each row's sigma, widened so that the formal covariance bounds the true one."""
-    sigma, rows = problem.sigma, problem.rows
-    streams = rows["station"].astype(np.int64) * len(Kind) + rows["kind"]
+    sigma, streams = problem.sigma, streams_of(problem.rows)
     for stream in np.unique(streams).tolist():
         if noise := getattr(problem.job.correlation, TYPES[TYPE_OF_KIND[stream % len(Kind)]]):
             own = streams == stream

@@ -6,6 +6,7 @@ from pathlib import Path
 from fsw import __version__
 from hil.base.html import document, section, table
 from hil.base.outputs import atomic_text
+from hil.ground.job.outputs import REPORT_TITLE
 from hil.ground.results.plots import residual_figure, scan_figure
 from hil.ground.results.result import OrbitFit
 from hil.ground.results.text import headline, maneuver_rows, state_rows
@@ -65,4 +66,4 @@ def write_report(path: Path, title: str, fit: OrbitFit) -> None:
 <p class="note"><code>{escape(title)}</code><br>{headline(fit)} · fsw-hil {__version__}</p>
 {fit_sections(fit)}"""
     with atomic_text(path) as file:
-        file.write(document("Orbit fit", fit.converged, body, verdict))
+        file.write(document(REPORT_TITLE, fit.converged, body, verdict))

@@ -11,6 +11,7 @@ from hil.ground.dynamics.observations import SIGMA_KEYS, Kind
 from hil.ground.dynamics.times import format_time
 from hil.ground.problem.problem import Problem
 from hil.ground.problem.solution import Solution
+from hil.ground.problem.weights import streams_of
 from hil.ground.results.maneuvers import ManeuverEstimate, estimate, instant
 
 
@@ -38,6 +39,8 @@ class OrbitFit:
     rejected: int
     unused: dict[str, int]
     cpu_s: float
+    suspects: list[dict[str, str | None]]
+    """The `cause` and `station` of each error that would explain structure in the residuals."""
     problem: Problem = field(repr=False)
     solution: Solution = field(repr=False)
 
@@ -64,8 +67,7 @@ def _rms(values: Floats) -> float | None:
 
 
 def _by_station(problem: Problem, solution: Solution) -> list[dict[str, Any]]:
-    rows, found = problem.rows, []
-    streams = rows["station"].astype(np.int64) * len(Kind) + rows["kind"]
+    streams, found = streams_of(problem.rows), []
     for stream in np.unique(streams).tolist():
         (station, kind), own = divmod(stream, len(Kind)), streams == stream
         kept = (solution.residuals / problem.unit)[own & solution.used]
@@ -119,6 +121,7 @@ def summarise(problem: Problem, solution: Solution, method: str, cpu_s: float) -
         rejected=int((~solution.used).sum()),
         unused=problem.observations.unused,
         cpu_s=cpu_s,
+        suspects=[{"cause": one.cause, "station": one.station} for one in solution.suspects],
         problem=problem,
         solution=solution,
     )

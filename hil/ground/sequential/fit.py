@@ -1,6 +1,8 @@
 """Fits an orbit and its burns with the filter and smoother, relinearising until they settle."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,20 +10,23 @@ from numpy.typing import NDArray
 from fsw.maths.tables import Floats
 from hil.ground.batch.fit import fit_batch
 from hil.ground.dynamics.propagator import PropagationError
+from hil.ground.problem.goodness import judge
 from hil.ground.problem.least_squares import UnobservableError, estimated, joint_covariance
 from hil.ground.problem.parameters import maneuver_start
 from hil.ground.problem.problem import Problem
 from hil.ground.problem.solution import Solution
+from hil.ground.problem.structure import PRIOR_WIDENING, Block, Leftover
 from hil.ground.problem.weights import TYPE_OF_KIND, minimax_sigma, spread
 from hil.ground.sequential.reference import Linearised, Reference
 from hil.ground.sequential.smoothed_orbit import SmoothedOrbit
-from hil.ground.sequential.square_root import smooth
+from hil.ground.sequential.square_root import innovations, smooth
 
 _SETTLED_SIGMAS = 0.02
 _ROUNDING = 1e-12
 _FREE_EDITS = 10
 """The passes in which a rejected row may come back. One on the edge could flip for ever."""
 _LEAST_FREEDOM = 1e-4
+_BLOCKS_AT_ONCE = 64
 
 
 class Smoother:
@@ -47,6 +52,30 @@ class Smoother:
             np.concatenate([line.residuals, pulls[problem.solved], unseen]),
             np.concatenate([self.used / self._minimax, 1 / sigmas[problem.solved], unseen]),
         )
+
+    def leftover(self, solution: Solution, amplitude: float) -> Leftover | None:
+        """What the filter leaves of errors in the rows, about the last reference orbit.
+
+        With no process noise it is None, since the filter is then least squares.
+        """
+        line, count = self._line, len(self.used)
+        values, weights = self.observed(line)
+        weights[:count] = solution.used / self._minimax
+        weights[count:] /= PRIOR_WIDENING
+
+        def products(blocks: Sequence[Block]) -> Iterator[tuple[Floats, Floats]]:
+            for start in range(0, len(blocks), _BLOCKS_AT_ONCE):
+                some = blocks[start : start + _BLOCKS_AT_ONCE]
+                edges = np.cumsum([1, *(columns.shape[1] for _, columns in some)])
+                sides = np.zeros((len(values), edges[-1]))
+                sides[:, 0] = values
+                for (rows, columns), (first, end) in zip(some, pairwise(edges), strict=True):
+                    sides[rows, first:end] = columns * self._minimax[rows, None]
+                left = innovations(line.steps, sides, weights, amplitude, self.considered)
+                for own in np.split(left, edges[:-1], axis=1)[1:]:
+                    yield own.T @ left[:, 0], own.T @ own
+
+        return products if amplitude else None
 
     def _edited(self, residuals: Floats, variance: Floats) -> NDArray[np.bool_]:
         """Which rows to keep.
@@ -102,6 +131,7 @@ class Smoother:
                 break
         else:
             fault = f"the smoother did not converge in {self.passes} passes"
+        self._line: Linearised = line
         joint = found.root @ found.root.T
         return Solution(
             *(not fault, self.passes, x, joint[:solved, :solved], residuals, used),
@@ -111,19 +141,21 @@ class Smoother:
         )
 
 
-def fit_smoother(problem: Problem, start: Solution | None = None) -> Solution:
+def fit_smoother(problem: Problem, start: Solution | None = None, judged: bool = False) -> Solution:
     """Solves the problem with the filter and smoother, as the job's `filter` sets them.
 
-    Trust the solution only if it `converged` and has no `faults`.
+    Trust the solution only if it `converged`, is `judged` by its residuals, and has no `faults`.
 
     `start` is a reference orbit, never a prior. The residuals are those of the smoothed orbit,
     which with process noise is not the trajectory of `x`; the final state is the filter's.
     Raises InputError.
     """
     amplitude = problem.job.filter.amplitude
-    start = start or fit_batch(problem)
+    start = start or fit_batch(problem, judged=False)
     try:
-        return Smoother(problem, start, amplitude > 0).settle(amplitude)
+        smoother = Smoother(problem, start, amplitude > 0)
+        found = smoother.settle(amplitude)
+        return judge(problem, found, smoother.leftover(found, amplitude)) if judged else found
     except UnobservableError as error:
         fault = str(error)
     except PropagationError as error:

@@ -44,8 +44,8 @@ class Update(NamedTuple):
     """Information on the inputs, given the state: columns for both, then the right-hand side."""
     state: Floats
     """Information on the state, from all rows so far, and its right-hand side."""
-    misfit: float
-    """The step's share of the sum of squared, normalised innovations."""
+    innovations: Floats
+    """The step's normalised innovations, turned, with a column for each right-hand side."""
 
 
 class Smoothed(NamedTuple):
@@ -63,14 +63,14 @@ class Smoothed(NamedTuple):
 
 
 @cache
-def _upper(size: int) -> Floats:
-    return np.triu(np.ones((size, size)))
+def _upper(height: int, width: int) -> NDArray[np.bool_]:
+    return np.triu(np.ones((height, width), bool))
 
 
 def _triangle(matrix: Floats) -> Floats:
-    """The R of a QR decomposition, of a matrix at least as tall as it is wide."""
-    size = matrix.shape[1]
-    return np.asarray(dgeqrf(matrix)[0][:size] * _upper(size))
+    """The R of a QR decomposition. It is square, unless the matrix is wider than it is tall."""
+    upper = dgeqrf(matrix)[0][: matrix.shape[1]]
+    return np.asarray(upper * _upper(*upper.shape))
 
 
 def inverse(triangle: Floats) -> Floats:
@@ -84,25 +84,46 @@ def inverse(triangle: Floats) -> Floats:
 def run_filter(
     steps: Sequence[Step], size: int, values: Floats, weights: Floats, amplitude: float
 ) -> Iterator[Update]:
-    """Yields each step's update. `weights` are inverse sigmas; `amplitude` scales noise gains."""
-    state = np.zeros((size, size + 1))
+    """Yields each step's update. `weights` are inverse sigmas; `amplitude` scales noise gains.
+
+    `values` may have further columns: changes of the first, which are filtered beside it.
+    """
+    sides = values.reshape(len(values), -1)
+    state = np.zeros((size, size + sides.shape[1]))
     for gain, rows, design, noise, join in steps:
         if join:
-            turned = state[:, :-1] @ join.back
-            state = np.column_stack([turned, state[:, -1] + turned @ join.defect])
+            turned = state[:, :size] @ join.back
+            state = np.column_stack([turned, state[:, size:]])
+            state[:, size] += turned @ join.defect
         inputs = gain.shape[1]
         known = inputs + size
-        stack = np.zeros((known + len(rows) + 1, known + 1), order="F")
+        stack = np.zeros((known + len(rows) + 1, known + sides.shape[1]), order="F")
         if noise:
             gain = amplitude * gain
             np.fill_diagonal(stack[:inputs], 1.0)
         stack[inputs:known, :inputs], stack[inputs:known, inputs:] = -state[:, :6] @ gain, state
         if len(rows):
-            stack[known:-1, :-1], stack[known:-1, -1] = design, values[rows]
+            stack[known:-1, :known], stack[known:-1, known:] = design, sides[rows]
             stack[known:-1] *= weights[rows, None]
         triangle = _triangle(stack)
-        state = triangle[inputs:-1, inputs:]
-        yield Update(triangle[:inputs].copy(), state, triangle[-1, -1] ** 2)
+        state = triangle[inputs:known, inputs:]
+        yield Update(triangle[:inputs].copy(), state, triangle[known:, known:])
+
+
+def innovations(
+    steps: Sequence[Step], values: Floats, weights: Floats, amplitude: float, considered: Floats
+) -> Floats:
+    """The normalised innovations of each column of `values`, in as many rows as it takes.
+
+    The considered constants are estimated here, with the sigmas `considered` for priors.
+    """
+    size, found = steps[0].design.shape[1] - steps[0].gain.shape[1], []
+    for update in run_filter(steps, size, values, weights, amplitude):
+        found.append(update.innovations[update.innovations.any(axis=1)])
+    count = len(considered)
+    prior = np.eye(count, count + values.shape[1]) / considered[:, None]
+    last = np.vstack([update.state[size - count :, size - count :], prior])
+    return np.vstack([*found, _triangle(last)[count:, count:]] if count else found)
 
 
 def estimate(state: Floats, considered: Floats) -> tuple[Floats, Floats]:

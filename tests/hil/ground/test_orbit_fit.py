@@ -68,6 +68,12 @@ def test_leo_burn():
     assert fit.maneuvers[0].pointing_error_deg == pytest.approx(2.717, abs=0.1)
 
 
+def test_leo_burn_with_a_station_700_m_too_high():
+    fit = hil.fit_orbit(case("leo_burn")[0], overrides={"stations.3.height_m": 1067})
+    assert not fit.converged
+    assert "Hawaii's position: it seems 700 m lower" in fit.faults[0]
+
+
 def test_geo_unknown_time():
     job, expected = case("geo_unknown_time")
     fit = hil.fit_orbit(job)
