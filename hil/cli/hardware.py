@@ -49,6 +49,8 @@ def probe(
     """Start a real device, read it, and say what may be wrong.
 
     PROTOCOL is one such as sagitta, st16, vn100 or hmr2300. It moves no actuator.
+
+    The status is 1 if the samples or the line are faulty, and 3 if there are no samples.
     """
     settings = overrides(assignments, baud=baud)
     found = hil.probe_device(protocol, port, count=count, timeout_s=timeout, settings=settings)
@@ -62,7 +64,7 @@ def probe(
         )
     for line in found.advice:
         say(f"{port}: {line}")
-    if len(found.samples) == count:
+    if found.healthy:
         return 0
     return 1 if found.samples else LinkError.status
 

@@ -1,10 +1,11 @@
-"""What to try when a probe hears nothing, or only garbage."""
+"""What to try when a probe hears nothing or garbage, or its line is poor."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fsw.devices import datasheets
 from fsw.devices.drivers import DRIVERS
+
+_MOST_BAD_SHARE = 0.01
 
 
 class Evidence(NamedTuple):
@@ -17,6 +18,11 @@ class Evidence(NamedTuple):
     frames_bad: int
     complaint: str
     port_lost: bool
+
+    @property
+    def is_line_sound(self) -> bool:
+        """Whether the port stayed, and bad frames were rare. The first may be half of one."""
+        return not self.port_lost and self.frames_bad <= 1 + _MOST_BAD_SHARE * self.frames_ok
 
 
 def _recognise(heard: bytes) -> str | None:
@@ -49,17 +55,18 @@ def _for_no_samples(evidence: Evidence) -> list[str]:
     ]
 
 
-def give(evidence: Evidence, samples: Sequence[dict[str, Any]], wanted: int) -> list[str]:
+def give(evidence: Evidence, samples: int, wanted: int) -> list[str]:
+    """The advice on the line, for a probe that read so many `samples`."""
     lines = [] if samples else _for_no_samples(evidence)
     if evidence.port_lost:
         lines.append("The port vanished during the probe. Check the cable and the adapter.")
     if evidence.frames_ok and evidence.frames_bad:
         lines.append(
-            f"{evidence.frames_bad} frames were refused ({evidence.complaint}). "
-            "If that goes on, check the grounding, the termination and the baud rate."
+            f"{evidence.frames_bad} of {evidence.frames_bad + evidence.frames_ok} frames were "
+            f"refused ({evidence.complaint}). "
+            f"{'If that goes on, check' if evidence.is_line_sound else 'Check'} the grounding, "
+            "the termination and the baud rate, and that nothing else talks on the line."
         )
-    if 0 < len(samples) < wanted:
-        lines.append(f"Only {len(samples)} of {wanted} samples came before the time-out.")
-    if samples and not any(sample["valid"] for sample in samples):
-        lines.append("The link works, but the sensor sees nothing. Check its cover and its view.")
+    if 0 < samples < wanted:
+        lines.append(f"Only {samples} of {wanted} samples came before the time-out.")
     return lines

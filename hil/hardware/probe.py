@@ -22,7 +22,7 @@ from fsw.host.ports import open_port
 from fsw.inputs.settings import suggest, validate
 from fsw.packets import space_packet
 from fsw.packets.telemetry import Downlink, unpack_event
-from hil.hardware import advice
+from hil.hardware import advice, health
 from hil.scenario.files import load_scenario
 
 _TICK_NS = 5 * MILLISECOND_NS
@@ -38,6 +38,8 @@ class Probed:
     frames_bad: int
     bytes_heard: int
     advice: list[str]
+    healthy: bool
+    """Whether all the samples came, on a sound line, from a device that could be flown."""
 
 
 def least_table(protocol: str) -> dict[str, Any]:
@@ -94,6 +96,14 @@ def _take_samples(driver: Driver[Any], since_ns: int) -> list[dict[str, Any]]:
     return [{"t_s": t_ns / SECOND_NS} | sample for t_ns, sample in found]
 
 
+def _has_heard_enough(driver: Driver[Any], samples: list[dict[str, Any]], now_ns: int) -> bool:
+    """Whether listening for longer could neither clear a doubt nor show a stuck sensor."""
+    waited_ns = now_ns - to_ns(samples[0]["t_s"])
+    return not health.may_be_frozen(driver, samples) and all(
+        waited_ns >= doubt.patience_ns for doubt in health.doubts(driver, samples)
+    )
+
+
 def probe_device(
     protocol: str,
     port: str,
@@ -104,8 +114,9 @@ def probe_device(
 ) -> Probed:
     """Reads up to `count` samples, in the device's own frame. It never moves an actuator.
 
-    `settings` are the device's datasheet keys, such as `baud`. A device that stays silent raises
-    nothing: see `samples` and `advice`. Raises InputError, or LinkError if the port won't open.
+    `settings` are the device's datasheet keys, such as `baud`. It listens for longer while in
+    doubt, and returns the last samples. A faulty or silent device raises nothing: see `healthy` and
+    `advice`. Raises InputError, or LinkError if the port won't open.
     """
     if count < 1 or not 0 < timeout_s < 1e6:
         raise InputError("--count and --timeout must be positive")
@@ -121,7 +132,7 @@ def probe_device(
     heard, sent, bytes_heard = b"", b"", 0
     with closing(open_port(port, sheet.baud)) as line:
         origin_ns, now_ns = time.monotonic_ns(), 0
-        while len(samples) < count and now_ns < to_ns(timeout_s):
+        while now_ns < to_ns(timeout_s):
             if data := driver.transmit(now_ns):
                 line.write(data)
                 sent = (sent + data)[:_KEPT_BYTES]
@@ -132,6 +143,8 @@ def probe_device(
                 heard, bytes_heard = (heard + data)[:_KEPT_BYTES], bytes_heard + len(data)
                 driver.receive(stamp_ns - origin_ns, data)
                 samples += _take_samples(driver, before_ns)
+            if len(samples) >= count and _has_heard_enough(driver, samples, now_ns):
+                break
         lost = any(not is_open for is_open, _ in line.changes)
     events = (
         unpack_event(p[space_packet.HEADER.size :]) for _, p in space_packet.split(downlink.take())
@@ -140,6 +153,9 @@ def probe_device(
     # Bytes that never made a frame count as one bad one.
     bad = driver.frames_bad or (1 if heard and not driver.frames_ok else 0)
     evidence = advice.Evidence(sheet, heard, sent, driver.frames_ok, bad, complaint, lost)
-    return Probed(
-        samples[:count], driver.frames_ok, bad, bytes_heard, advice.give(evidence, samples, count)
-    )
+    doubts = health.doubts(driver, samples) if samples else []
+    lines = advice.give(evidence, len(samples), count) + [doubt.advice for doubt in doubts]
+    if samples and not health.must_see(driver) and not any(one["valid"] for one in samples):
+        lines.append(health.SEES_NOTHING)
+    healthy = len(samples) >= count and evidence.is_line_sound and not doubts
+    return Probed(samples[-count:], driver.frames_ok, bad, bytes_heard, lines, healthy)
