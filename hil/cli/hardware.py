@@ -50,7 +50,7 @@ def probe(
 
     PROTOCOL is one such as sagitta, st16, vn100 or hmr2300. It moves no actuator.
 
-    The status is 1 if the samples or the line are faulty, and 3 if there are no samples.
+    The status is 1 if the line is poor or samples are missing, and 3 if there are no samples.
     """
     settings = overrides(assignments, baud=baud)
     found = hil.probe_device(protocol, port, count=count, timeout_s=timeout, settings=settings)

@@ -39,7 +39,7 @@ class Probed:
     bytes_heard: int
     advice: list[str]
     healthy: bool
-    """Whether all the samples came, on a sound line, from a device that could be flown."""
+    """Whether all the samples came, on a sound line, and every unit on it answered."""
 
 
 def least_table(protocol: str) -> dict[str, Any]:
@@ -97,11 +97,9 @@ def _take_samples(driver: Driver[Any], since_ns: int) -> list[dict[str, Any]]:
 
 
 def _has_heard_enough(driver: Driver[Any], samples: list[dict[str, Any]], now_ns: int) -> bool:
-    """Whether listening for longer could neither clear a doubt nor show a stuck sensor."""
+    """Whether every unit on the line has answered, or has had time to."""
     waited_ns = now_ns - to_ns(samples[0]["t_s"])
-    return not health.may_be_frozen(driver, samples) and all(
-        waited_ns >= doubt.patience_ns for doubt in health.doubts(driver, samples)
-    )
+    return waited_ns >= driver.silence_ns or not health.silent_units(driver, samples)
 
 
 def probe_device(
@@ -114,9 +112,8 @@ def probe_device(
 ) -> Probed:
     """Reads up to `count` samples, in the device's own frame. It never moves an actuator.
 
-    `settings` are the device's datasheet keys, such as `baud`. It listens for longer while in
-    doubt, and returns the last samples. A faulty or silent device raises nothing: see `healthy` and
-    `advice`. Raises InputError, or LinkError if the port won't open.
+    `settings` are the device's datasheet keys, such as `baud`. A faulty or silent device raises
+    nothing: see `healthy` and `advice`. Raises InputError, or LinkError if the port won't open.
     """
     if count < 1 or not 0 < timeout_s < 1e6:
         raise InputError("--count and --timeout must be positive")
@@ -153,9 +150,8 @@ def probe_device(
     # Bytes that never made a frame count as one bad one.
     bad = driver.frames_bad or (1 if heard and not driver.frames_ok else 0)
     evidence = advice.Evidence(sheet, heard, sent, driver.frames_ok, bad, complaint, lost)
-    doubts = health.doubts(driver, samples) if samples else []
-    lines = advice.give(evidence, len(samples), count) + [doubt.advice for doubt in doubts]
-    if samples and not health.must_see(driver) and not any(one["valid"] for one in samples):
-        lines.append(health.SEES_NOTHING)
-    healthy = len(samples) >= count and evidence.is_line_sound and not doubts
-    return Probed(samples[-count:], driver.frames_ok, bad, bytes_heard, lines, healthy)
+    lines, silent = advice.give(evidence, len(samples), count), health.silent_units(driver, samples)
+    if samples:  # silent wheels lower the line's rate too, which needs no advice of its own
+        lines += [silent] if silent else health.doubts(driver, samples)
+    healthy = len(samples) >= count and evidence.is_line_sound and not silent
+    return Probed(samples[:count], driver.frames_ok, bad, bytes_heard, lines, healthy)

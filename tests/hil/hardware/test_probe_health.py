@@ -1,4 +1,4 @@
-"""`hil probe` has status 0 only for a device that could be flown."""
+"""`hil probe` has status 0 only for a sound line on which every unit answers."""
 
 import json
 import time
@@ -25,15 +25,15 @@ def damaged(n):
     [
         (frame, None),
         (lambda n: damaged(n) if n == 2 else frame(n), "If that goes on"),
-        (lambda n: frame(n, valid=n > 8), None),
+        (lambda n: frame(n, valid=n > 2), None),
         (lambda n: damaged(n) * 6 + frame(n), "Check the grounding"),
         (lambda n: b"" if n % 5 else frame(n), "where 50 Hz is due"),
         (lambda n: frame(n, valid=0), "sees nothing"),
         (lambda n: frame(n, noise=0), "readings are the same"),
     ],
 )
-def test_a_faulty_stream_has_status_1_and_advice(pty, frame_of, advice):
-    is_healthy = advice in (None, "If that goes on")
+def test_a_poor_line_has_status_1_and_each_doubt_its_advice(pty, frame_of, advice):
+    is_healthy = advice != "Check the grounding"
     options = ["--timeout", "5" if is_healthy else "1", "--set", "rate_hz=50", "--json"]
     with pty.streaming(frame_of, 0.02):
         done = CliRunner().invoke(main, ["probe", "sagitta", "--port", pty.path, *options])
