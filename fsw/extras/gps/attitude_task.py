@@ -1,6 +1,7 @@
 """Gives the estimator the attitude that the carrier phases show, once their cycles are certain."""
 
 import math
+import operator
 from typing import Annotated
 
 from pydantic import Field
@@ -98,17 +99,38 @@ class GpsAttitude(api.Task[Table]):
 
         Both baselines see a rotation about z, so each gets half the weight about that axis.
         """
-        rows, (by_x, by_y) = found.cofactor, found.per_line_bias
+        if (estimate := self.flight.estimate()) is None:
+            return
+        mount, rows = self._sheet.mount_wxyz, found.cofactor
+        sigmas_rad = [
+            math.hypot(*map(operator.mul, rotation.rotate(mount, axis), estimate.sigma_body_rad))
+            for axis in (X, Y, Z)
+        ]
         for baseline, across in ((X, 1), (Y, 0)):
             # The sum over the two axes across a baseline bounds the worst of them.
             white = math.sqrt(rows[across][across] + 2 * rows[2][2])
-            lasting = math.hypot(by_x[across], by_y[across], by_x[2], by_y[2])
             self.flight.observe(
                 t_ns,
-                rotation.rotate(self._sheet.mount_wxyz, baseline),
+                rotation.rotate(mount, baseline),
                 rotation.rotate(found.attitude_wxyz, baseline),
                 white * self._noise_cycles,
-                math.hypot(
-                    lasting * self._bias_cycles, math.radians(self._sheet.alignment_sigma_deg)
-                ),
+                self._lasting_rad(found, {axis: sigmas_rad[axis] for axis in (across, 2)}),
             )
+
+    def _lasting_rad(self, found: Fit, sigmas_rad: dict[int, float]) -> float:
+        """The error of a baseline that does not average out, as its worse known axis feels it.
+
+        `sigmas_rad` are the estimate's, about the two axes across the baseline. Line biases tilt
+        the fit far more than they turn it about z. Counted in full where another sensor holds the
+        tilt, they would make the estimator all but ignore the yaw. The cube is derived in
+        docs/algorithms/earth-pointing.md.
+        """
+        widest_rad, (by_x, by_y) = max(sigmas_rad.values()), found.per_line_bias
+        per_cycle_rad = (
+            math.hypot(by_x[axis], by_y[axis]) * (sigma_rad / widest_rad if widest_rad else 1) ** 3
+            for axis, sigma_rad in sigmas_rad.items()
+        )
+        return math.hypot(
+            math.hypot(*per_cycle_rad) * self._bias_cycles,
+            math.radians(self._sheet.alignment_sigma_deg),
+        )
