@@ -14,6 +14,7 @@ from fsw.config.tasks import taken_events
 from fsw.devices import datasheets
 from fsw.devices.drivers import DRIVERS
 from fsw.devices.drivers.base import Context, Driver
+from fsw.maths.sums import plain_sum
 from fsw.packets.telemetry import Downlink
 
 _CONTROL_HZ = 10
@@ -40,7 +41,7 @@ class Executive:
         )
         downlink = self._downlink = Downlink(taken_events(config.tasks))
         sheets = config.devices.values()
-        stray_nt = sum(s.stray_field_nt for s in sheets if isinstance(s, datasheets.Torquers))
+        stray_nt = plain_sum(s.stray_field_nt for s in sheets if isinstance(s, datasheets.Torquers))
         stray_t = stray_nt * 1e-9 if config.protection.enabled else math.inf
         context = Context(downlink, config.orbit.epoch, tick_ns, stray_t)
         drivers = self._drivers = [

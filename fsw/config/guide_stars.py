@@ -18,6 +18,7 @@ from fsw.inputs.settings import (
     Settings,
 )
 from fsw.maths.rotation import Vec, angle_between, conjugate, multiply, rotate
+from fsw.maths.sums import plain_sum
 
 MATCH_MAGNITUDES = 0.75
 SEARCH_MAGNITUDES = 1.0
@@ -29,7 +30,9 @@ _WindowWidth = Annotated[float, Field(gt=0, le=40)]
 
 def spread_deg2(directions: Sequence[Vec]) -> float:
     """The sum of the squared separations from the first, which says how well roll is known."""
-    return sum(math.degrees(angle_between(directions[0], other)) ** 2 for other in directions[1:])
+    return plain_sum(
+        math.degrees(angle_between(directions[0], other)) ** 2 for other in directions[1:]
+    )
 
 
 class GuideStar(Settings):

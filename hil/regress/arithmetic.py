@@ -28,9 +28,7 @@ def _scalars(numbers: list[float]) -> Iterator[object]:
     for function in (*wide, math.log1p, math.cbrt, math.erf):
         yield [function(7 * x) for x in numbers]
     yield [(math.asin(x), math.acos(x), math.atan2(x, 0.3), x**1.7) for x in numbers]
-    yield [
-        (math.hypot(x, 0.3, 0.7), math.dist((x, 1), (0.3, x)), sum((x, 0.1, 0.7))) for x in numbers
-    ]
+    yield [(math.hypot(x, 0.3, 0.7), math.dist((x, 1), (0.3, x)), x + 0.1 + 0.7) for x in numbers]
 
 
 def _arrays(array: Floats) -> Iterator[object]:

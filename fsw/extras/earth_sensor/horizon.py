@@ -70,7 +70,7 @@ def find_nadir(from_z_rad: Mapping[int, float], earth: Earth) -> Nadir | None:
     for _ in range(_ITERATIONS):
         x = {n: _excess_rad(seen, nadir, earth) for n, seen in rays.items()}
         means = [(x[a] + x[b]) / 2 for a, b in ((1, 2), (3, 4)) if a in x and b in x]
-        swell = sum(means) / len(means) if means else 0.0
+        swell = math.fsum(means) / len(means) if means else 0.0
         # A missing detector would have read the opposite of its partner, about the swell.
         x1, x2, x3, x4 = (
             x[n] if n in x else 2 * swell - x[other]

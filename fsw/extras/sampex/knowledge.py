@@ -94,7 +94,7 @@ class Knowledge:
             step = rotation.scale(rotation.subtract(measured, middle), gain)
             self.momentum_body_n_m_s = rotation.add(self.momentum_body_n_m_s, step)
         if seen.sun_body and self.trusted:
-            cone_rad = sum(
+            cone_rad = math.fsum(
                 rotation.angle_between(self.momentum_body_n_m_s, axis)
                 for axis in (seen.sun_body, PITCH_AXIS)
             )

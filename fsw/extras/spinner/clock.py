@@ -10,6 +10,7 @@ from fsw.config.spin_turn import Spinning
 from fsw.devices.datasheets.spinner import slit_frame
 from fsw.devices.drivers.spinner import SlitDriver
 from fsw.maths.rotation import rotate
+from fsw.maths.sums import plain_sum
 
 _WINDOW = 8
 _RATE_TOLERANCE = 0.1
@@ -61,12 +62,12 @@ class SunClock:
         if abs(worst_s / table.period_s - 1) > _RATE_TOLERANCE:
             return f"Sun pulses came {worst_s:.2f} s apart, not {table.period_s:.2f} s"
         offset_s, period_s = (
-            sum(w * t_s for w, t_s in zip(row, times_s, strict=True)) for row in self._weights
+            plain_sum(w * t_s for w, t_s in zip(row, times_s, strict=True)) for row in self._weights
         )
         jitter_s = max(abs(gap_s - period_s) for gap_s in gaps_s)
         if jitter_s > table.max_jitter_s:
             return f"Sun pulses jitter by {jitter_s * 1000:.1f} ms"
         self.pulse_ns = self._newest_ns + round(offset_s * SECOND_NS)
         self.period_ns = period_s * SECOND_NS
-        self.sun_angle_rad = sum(math.acos(pulse.sun_body[2]) for pulse in window[-2:]) / 2
+        self.sun_angle_rad = plain_sum(math.acos(pulse.sun_body[2]) for pulse in window[-2:]) / 2
         return None

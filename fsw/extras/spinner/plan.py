@@ -8,6 +8,7 @@ from fsw.base.units import SECOND_NS
 from fsw.config.spin_turn import Spinning
 from fsw.devices import datasheets
 from fsw.maths.rotation import Vec, angle_between, from_rotation_vector, normal_to, rotate, scale
+from fsw.maths.sums import plain_sum
 
 Inertia: TypeAlias = tuple[Vec, Vec, Vec]
 
@@ -94,7 +95,7 @@ def plan_train(
     rate_rad_s, pulse_s = math.tau / period_s, table.pulse_ns(valves) / SECOND_NS
     momentum_n_m_s = inertia_kg_m2[2][2] * rate_rad_s
     torques = table.torques_body_n_m(valves)
-    torque_n_m = sum(math.hypot(x, y) for x, y, _ in torques) / len(torques)
+    torque_n_m = plain_sum(math.hypot(x, y) for x, y, _ in torques) / len(torques)
     step_rad = 2 * torque_n_m * math.sin(rate_rad_s * pulse_s / 2) / rate_rad_s / momentum_n_m_s
     steps = math.radians(table.turn_deg) / step_rad
     if not 0 < steps <= MOST_PULSES:
@@ -103,7 +104,8 @@ def plan_train(
     rest_s = period_s - pulse_s - table.max_jitter_s
     _check_valves(valves, pulse_s, rest_s, math.ceil(pulses / table.pulses_per_turn))
 
-    change = pulses * pulse_s * abs(sum(z for _, _, z in torques)) / len(torques) / momentum_n_m_s
+    axial_n_m = abs(plain_sum(z for _, _, z in torques))
+    change = pulses * pulse_s * axial_n_m / len(torques) / momentum_n_m_s
     if change > _MOST_RATE_CHANGE:
         raise ValueError(f"the thrusters would change the spin rate by {change:.1%}")
 

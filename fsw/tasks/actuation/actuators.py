@@ -18,6 +18,7 @@ from fsw.devices.drivers.valves import ValveDriver
 from fsw.devices.drivers.wheel import WheelDriver
 from fsw.maths.allocation import uncontrolled_axes
 from fsw.maths.rotation import ZERO, Vec, add, vec_of
+from fsw.maths.sums import plain_sum
 from fsw.tasks.actuation.scheduler import Scheduler
 from fsw.tasks.actuation.wheel_drive import WheelDrive
 
@@ -71,7 +72,7 @@ class Actuators:
     def pushed_rad_s(self, since_ns: int) -> float:
         """The most that the commands since then can have changed the rate."""
         impulses = takewhile(lambda one: one[0] >= since_ns, reversed(self.recent))
-        return sum(math.hypot(*impulse) for _, impulse in impulses) / self.lightest_kg_m2
+        return plain_sum(math.hypot(*impulse) for _, impulse in impulses) / self.lightest_kg_m2
 
     def coupling_rad_s2(self, rate_rad_s: float) -> float:
         """A bound on the gyroscopic acceleration at this rate."""

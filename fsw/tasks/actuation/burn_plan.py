@@ -7,6 +7,7 @@ from typing import NamedTuple
 from fsw.base.units import SECOND_NS
 from fsw.maths.allocation import AXES, allocate, uncontrolled_axes
 from fsw.maths.rotation import ZERO, Vec, add, dot, scale
+from fsw.maths.sums import plain_sum
 from fsw.tasks.actuation.scheduler import Scheduler
 
 _LEAST_SHARE = 0.2  # of the thrust spent that must push the spacecraft
@@ -39,9 +40,11 @@ def _balanced_push(scheduler: Scheduler) -> tuple[list[int], Vec]:
             ).duties
             force_n = reduce(add, map(scale, forces, duties))
             size = math.hypot(*force_n) / sheet.thrust_n
-            if size > _LEAST_SHARE * max(1, sum(duties)):
+            if size > _LEAST_SHARE * max(1, plain_sum(duties)):
                 thrusters = [n for n, duty in enumerate(duties) if duty > 1e-9]
-                found.append((round(size / sum(duties), 2), round(size, 6), thrusters, force_n))
+                found.append(
+                    (round(size / plain_sum(duties), 2), round(size, 6), thrusters, force_n)
+                )
                 break
     if not found:
         raise ValueError("no set of usable thrusters pushes without turning the spacecraft")

@@ -2,6 +2,7 @@
 
 from fsw.base.units import SECOND_NS
 from fsw.kernels import lib
+from fsw.maths.sums import plain_sum
 from fsw.packets import telemetry
 from fsw.tasks.actuation.scheduler import Scheduler
 
@@ -23,7 +24,7 @@ class Tally:
 
     @property
     def propellant_used_kg(self) -> float:
-        return sum(self.on_s) * self._flow_kg_s * self.thrust_factor
+        return plain_sum(self.on_s) * self._flow_kg_s * self.thrust_factor
 
 
 class PropellantReport:

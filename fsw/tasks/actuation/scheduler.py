@@ -14,6 +14,7 @@ from fsw.devices.drivers.valves import ValveDriver
 from fsw.kernels import Struct, ffi, lib
 from fsw.maths.allocation import axis_torques_n_m, uncontrolled_axes
 from fsw.maths.rotation import ZERO, Vec, vec_of
+from fsw.maths.sums import plain_sum
 
 _LEAST_GUARD_NS = 5 * MILLISECOND_NS
 _PULSE_BYTES, _OTHER_FRAME_BYTES = 9, 20
@@ -157,7 +158,7 @@ class Scheduler:
     @property
     def propellant_used_kg(self) -> float:
         """The propellant used, from the on-times. A new calibration corrects the past as well."""
-        return sum(self.on_s) * self.valves.sheet.flow_kg_s * self.thrust_factor
+        return plain_sum(self.on_s) * self.valves.sheet.flow_kg_s * self.thrust_factor
 
     def exclude(self, thrusters: Collection[int]) -> list[str]:
         """Uses all thrusters but these from now on. Returns the signed axes that are then lost."""

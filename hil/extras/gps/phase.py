@@ -1,5 +1,6 @@
 """The simulated carrier-phase attitude sensor, with its line biases and reflected signals."""
 
+import math
 from typing import Annotated
 
 from pydantic import Field
@@ -56,11 +57,11 @@ class Emulator(PolledEmulator[Unit]):
             local = rotation.rotate(to_sensor, line)
             x_m, y_m = (
                 unit.baseline_m * local[i]
-                + gauss(sum(e[i] for e in errors_mm), unit.noise_mm) / 1e3
+                + gauss(math.fsum(e[i] for e in errors_mm), unit.noise_mm) / 1e3
                 for i in (0, 1)
             )
             cycles = [path_m / WAVELENGTH_M for path_m in self.distorted((x_m, y_m, 0.0))[:2]]
-            mean_db_hz = unit.direct_db_hz(local[2]) - sum(one.loss_db for one in bounced)
+            mean_db_hz = unit.direct_db_hz(local[2]) - math.fsum(one.loss_db for one in bounced)
             signal_db_hz = gauss(mean_db_hz, _SIGNAL_NOISE_DB)
             data += pack_track(number, signal_db_hz, rotation.rotate(to_itrf, line), cycles)
         return data
