@@ -153,18 +153,36 @@ class Emulator(plugin.Emulator[Unit]):
         return rotation.rotate(back, rotation.add(now.field_body_t, rotation.scale(drift_t, 1 / 2)))
 
 
+def _dipole_body_a_m2(block: plugin.Block) -> plugin.Floats:
+    """The permanent magnets' total dipole."""
+    dipoles = [one.dipole_body_a_m2 for one in block.devices.values() if isinstance(one, Unit)]
+    return np.asarray(np.sum([rotation.ZERO, *dipoles], axis=0))
+
+
 def magnet_to_field_deg(block: plugin.Block) -> plugin.Floats:
     """The angle from the permanent magnets' total dipole to the field.
 
     With no magnet the angle is NaN, so a check on it fails.
     """
-    dipoles = [one.dipole_body_a_m2 for one in block.devices.values() if isinstance(one, Unit)]
-    dipole, field = np.sum([rotation.ZERO, *dipoles], axis=0), block["true_field_body_t"]
+    dipole, field = _dipole_body_a_m2(block), block["true_field_body_t"]
     angle = np.arctan2(np.linalg.norm(np.cross(field, dipole), axis=1), field @ dipole)
     return np.asarray(np.degrees(angle) if dipole.any() else angle * np.nan)
 
 
+def rate_across_magnet_deg_s(block: plugin.Block) -> plugin.Floats:
+    """The body's rate without its spin about the magnets, which rods hardly damp.
+
+    With no magnet the rate is NaN, so a check on it fails.
+    """
+    dipole = _dipole_body_a_m2(block)
+    across = np.linalg.norm(np.cross(block["true_rate_body_rad_s"], dipole), axis=1)
+    return np.asarray(np.degrees(across) / (math.hypot(*dipole) or math.nan))
+
+
 PLUGIN = plugin.Plugin(
     devices={"magnet-rods": (Driver, Emulator)},
-    channels={"magnet_to_field_deg": magnet_to_field_deg},
+    channels={
+        "magnet_to_field_deg": magnet_to_field_deg,
+        "rate_across_magnet_deg_s": rate_across_magnet_deg_s,
+    },
 )

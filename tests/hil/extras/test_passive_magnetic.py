@@ -9,9 +9,10 @@ from scipy.spatial.transform import Rotation
 import hil
 from firmware_sims import emulate
 from fsw.base.errors import InputError
-from fsw.maths.rotation import vec_of
+from fsw.maths.rotation import quat_of, rotate, vec_of
 from hil.bench.plant import Plant
 from hil.extras.passive_magnetic import Emulator, Hysteresis, Rod
+from hil.scenario.built_in import scenario_table
 
 ROD = Rod(axis=(1, 0, 0))
 FREE = {
@@ -75,6 +76,7 @@ def tumble(seconds, rate_deg_s, q0=0.085, overrides=None):
     """The energy that the body lost, and the area that the rods' loops enclosed, in joules."""
     rods = [{"axis": axis, "reversal_slope": q0} for axis in ([1, 0, 0], [0, 1, 0])]
     keys = {"devices.magnet.rods": rods, "initial.rate_deg_s": rate_deg_s}
+    keys["devices.magnet.dipole_a_m2"] = [0, 0, 30]
     scenario = hil.load_scenario("passive-magnetic", FREE | keys | (overrides or {}))
     plant, unit, rows = Plant(scenario), scenario.devices["magnet"], []
     device, fine_ns = emulate("magnet", unit, plant, 1), plant.tick_ns // 8
@@ -122,6 +124,73 @@ def test_the_scenario_settles_only_with_its_rods(damped, tmp_path):
     keys = {} if damped else {"devices.magnet.rods": []}
     summary = hil.run(hil.load_scenario("passive-magnetic", keys), tmp_path, report=False)
     assert [check.passed for check in summary.checks] == [damped, damped]
+
+
+def field_along_the_orbit(step_s=20):
+    """The field's strength, and the rate and acceleration of its direction, over a day."""
+    keys = {"initial.rate_deg_s": [0, 0, 0], "duration_s": 86400}
+    plant, fields_t = Plant(hil.load_scenario("passive-magnetic", FREE | keys)), []
+    for t_s in range(86400):
+        plant.advance(t_s * 10**9)
+        if t_s % step_s == 0:
+            truth = plant.at(t_s * 10**9).truth
+            fields_t.append(rotate(quat_of(truth.motion.attitude), vec_of(truth.field_body_t)))
+    strength_t = np.linalg.norm(fields_t, axis=1)
+    along = fields_t / strength_t[:, None]
+    turn = np.gradient(along, step_s, axis=0)
+    bend = np.cross(along, np.gradient(turn, step_s, axis=0))
+    return strength_t, np.linalg.norm(turn, axis=1), np.linalg.norm(bend, axis=1)
+
+
+def test_the_scenario_is_sized_for_its_limits():
+    """The budget in docs/algorithms/passive-magnetic.md, which rests on no flight."""
+    scenario = hil.load_scenario("passive-magnetic")
+    unit, spread = scenario.devices["magnet"], scenario_table("passive-magnetic")["dispersions"]
+    inertia = np.array(scenario.spacecraft.inertia_kg_m2)
+    across_kg_m2, along_kg_m2 = inertia[1, 1], inertia[2, 2]
+    weak, strong = (unit.dipole_a_m2[2] * spread["magnet"][end] for end in ("min", "max"))
+    field_t, turn_rad_s, bend_rad_s2 = field_along_the_orbit()
+
+    # A small loop has the slope at f = 1/2, and an area from the way that slope grows with f.
+    k, q0, p = Hysteresis(ROD).k_per_oe, ROD.reversal_slope, ROD.exponent
+    steepest = 2 / math.pi * ROD.saturation_gauss * k
+    slope = steepest * (q0 + (1 - q0) / 2**p)
+    growth = steepest * (1 - q0) ** 2 * p / 2 ** (p - 1) * (1 - 2**-p) / (2 * ROD.coercivity_oe)
+    a_m2_per_gauss = unit.rods[0].volume_cm3 / (4000 * math.pi)
+    assert steepest * a_m2_per_gauss * 1e4 * field_t.max() < weak
+
+    momentum = inertia @ np.radians(scenario.initial.rate_deg_s)
+    sigma = np.linalg.norm(inertia @ momentum) / np.linalg.norm(momentum)
+    most_n_m_s = np.linalg.norm(momentum) + 3 * sigma * math.radians(spread["tumble"]["sigma"])
+    stiffness = (weak - slope * a_m2_per_gauss * 1e4 * field_t) * field_t
+    lean_rad = math.asin(max(most_n_m_s * turn_rad_s / stiffness))
+    lag_rad = max(across_kg_m2 * bend_rad_s2 / stiffness)
+
+    mean_t, capture_s = field_t.mean(), 1500
+    damping_s = scenario.duration_s + scenario.checks["follows_the_field"].from_s - capture_s
+    loop_j_rad3 = 4 / 3 * growth * (1e4 * mean_t) ** 3 * a_m2_per_gauss / 1e4 / math.sqrt(2)
+    swing_hz = math.sqrt(strong * mean_t / across_kg_m2) / math.tau
+    swing_rad = strong * mean_t / (loop_j_rad3 * swing_hz * damping_s)
+    half_nutation = most_n_m_s / across_kg_m2 / 2
+    fastest = half_nutation + math.sqrt(half_nutation**2 + strong * field_t.max() / across_kg_m2)
+    rate_rad_s = swing_rad * fastest + turn_rad_s.max()
+
+    print(np.degrees([most_n_m_s / along_kg_m2, lean_rad, lag_rad, swing_rad, rate_rad_s]))
+    assert math.degrees(lean_rad + lag_rad + swing_rad) < scenario.checks["follows_the_field"].max
+    assert math.degrees(rate_rad_s) < scenario.checks["final_rate"].max
+
+
+def test_a_spin_about_the_magnet_is_no_rate_across_it(tmp_path):
+    def rate_deg_s(dipole_a_m2):
+        keys = {"duration_s": 1, "initial.rate_deg_s": [3, 0, 4], "devices.magnet.rods": []}
+        check = {"channel": "rate_across_magnet_deg_s", "statistic": "max", "max": 1}
+        keys |= {"devices.magnet.dipole_a_m2": dipole_a_m2, "checks": {"across": check}}
+        scenario = hil.load_scenario("passive-magnetic", keys)
+        return hil.run(scenario, tmp_path, report=False, overwrite=True).checks[0].value
+
+    assert rate_deg_s([0, 0, 2]) == pytest.approx(3, abs=0.05)
+    assert rate_deg_s([0.3, 0, 0.4]) == pytest.approx(0, abs=0.05)
+    assert rate_deg_s([0, 0, 0]) is None
 
 
 def test_the_channel_follows_the_mounting_and_has_no_data_without_a_magnet(tmp_path):
