@@ -15,10 +15,6 @@ def failed(folder, keys):
     return {check.name for check in summary.checks if not check.passed}
 
 
-def test_it_passes(tmp_path):
-    assert failed(tmp_path, {}) == set()
-
-
 @pytest.mark.parametrize(
     ("task", "check"),
     [
@@ -34,13 +30,20 @@ def test_the_attitude_is_worse_without_each_sensor(tmp_path, task, check):
 @pytest.mark.parametrize(
     "keys",
     [
+        {},
         {"tasks.earth-attitude.model": "sphere"},
         {"devices.gyro.noise_deg_root_s": 1e-4},
         {"devices.gyro.enabled": False},
+        {"tasks": {"gps-orbit": {}, "gps-attitude": {}}},
     ],
 )
 def test_the_covariance_stays_honest(tmp_path, keys):
     assert "honest_covariance" not in failed(tmp_path, keys)
+
+
+@pytest.mark.parametrize("hour", [9, 11, 15, 20])
+def test_it_passes_under_other_satellites(tmp_path, hour):
+    assert failed(tmp_path, {"seed": 2, "epoch": f"2026-04-13T{hour:02}:10:00Z"}) == set()
 
 
 def test_no_wrong_start_gives_a_wrong_attitude():

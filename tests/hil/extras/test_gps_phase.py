@@ -11,6 +11,7 @@ from fsw.extras.gps.integers import Sighting, resolve
 from fsw.extras.gps.phase import WAVELENGTH_M
 from fsw.extras.gps.search import candidates
 from hil.extras.gps import sky
+from tests.support import fly, states
 
 CYCLES, SIGMA = 1 / WAVELENGTH_M, 0.002 / WAVELENGTH_M
 
@@ -123,3 +124,13 @@ def test_an_indirect_signal_is_dropped_by_its_strength_or_else_spoils_the_fit(
     names = [name for _, name, _ in summary.events if name.startswith(("gps_att", "gps_ind"))]
     assert names == ["gps_attitude_locked", last]
     assert summary.passed
+
+
+@pytest.mark.parametrize("earth_sensor", [True, False])
+def test_the_yaw_is_used_in_full_only_while_another_sensor_holds_the_tilt(tmp_path, earth_sensor):
+    """Line biases of 0.5 mm in 1 m tilt the fit by over 0.029 deg, but hardly turn it in yaw."""
+    tasks = {"gps-orbit": {}, "gps-attitude": {}} | ({"earth-attitude": {}} if earth_sensor else {})
+    summary = fly(tmp_path, {"duration_s": 400, "tasks": tasks}, "earth-pointing")
+    roll, pitch, yaw = np.degrees(states(summary.out)[-1]["est_sigma_body_rad"])
+    floor_deg = math.sqrt(2) * math.degrees(0.5e-3)
+    assert yaw < 0.025 if earth_sensor else min(roll, pitch) > floor_deg

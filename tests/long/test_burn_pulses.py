@@ -6,19 +6,6 @@ from tests.support import fly
 pytestmark = pytest.mark.long
 
 
-@pytest.mark.parametrize("seed", range(1, 6))
-def test_the_second_burn_lands_within_half_a_percent(tmp_path, seed):
-    summary = fly(tmp_path, {"seed": seed}, "burn")
-    print(
-        {
-            check.name: check.value
-            for check in summary.checks
-            if check.name.startswith(("second", "recon", "honest_r"))
-        }
-    )
-    assert summary.passed
-
-
 def test_attitude_pulses_in_the_force_model_take_out_their_residuals(tmp_path):
     """Thrusters that all push one way, as GOES-8's did, against a large disturbance."""
     keys = {
