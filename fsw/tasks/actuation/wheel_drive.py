@@ -25,7 +25,8 @@ class WheelDrive:
         self._driver, sheet = driver, driver.sheet
         self._inertia_kg_m2, self.count = sheet.inertia_kg_m2, len(sheet.wheels)
         axes = np.array(sheet.axes_body)
-        shares = np.linalg.pinv(axes.T)
+        # This is pinv(axes.T) without the SVD, whose last bit differs between NumPy 2.4 and 2.5.
+        shares = axes @ np.linalg.pinv(axes.T @ axes, rtol=1e-12, hermitian=True)
         nominal = np.array([one.speed_rad_s for one in sheet.wheels]) * sheet.inertia_kg_m2
         most_n_m_s = _USABLE * sheet.max_speed_rad_s * sheet.inertia_kg_m2
         self._state = ffi.new(
