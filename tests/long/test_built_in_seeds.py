@@ -10,6 +10,7 @@ import pytest
 import hil
 from hil.scenario.built_in import scenario_table
 from tests.support import fly
+from tests.support.events import assert_events_were_possible
 from tests.support.float_sums import float_sums
 
 pytestmark = pytest.mark.long
@@ -41,6 +42,9 @@ def test_it_passes_on_every_seed(tmp_path, name):
         if not run.passed
     }
     assert failed == {}
+    for run in runs.values():
+        assert run.unused == []
+        assert_events_were_possible(hil.load_scenario(name), run)
     assert found == set(), "the digest would depend on the version of Python"
 
 

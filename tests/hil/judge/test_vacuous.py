@@ -4,10 +4,11 @@ import pytest
 
 import hil
 from fsw.packets.vocabulary import ALARMS, EVENTS
-from hil.judge.possible_events import ANY, can_start, sources_of
+from hil.judge.possible_events import ANY, sources_of
 from hil.log.format import BENCH_EVENTS
 from hil.scenario.equipment import Equipment
 from tests.support import fly
+from tests.support.events import assert_events_were_possible
 
 DROPOUT = {"faults": [{"device": "magnetometer", "kind": "dropout", "start_s": 1}]}
 NO_PROTECTION = {"protection.enabled": False}
@@ -86,14 +87,6 @@ def test_the_table_has_every_event_and_the_detail_of_each_alarm():
     sources = sources_of(Equipment(hil.load_scenario("acquire")))
     assert sources.keys() == {*EVENTS, *BENCH_EVENTS}
     assert [name for name in ALARMS if ANY in sources[name].details] == []
-
-
-def assert_events_were_possible(scenario, summary):
-    sources = sources_of(Equipment(scenario))
-    for event in summary.events:
-        if source := sources.get(event.name):
-            assert not (source.lacks_hardware or source.lacks_setting), event
-            assert any(can_start(form, event.detail) for form in source.details), event
 
 
 def test_the_table_allows_all_that_a_troubled_flight_raises(tmp_path):
