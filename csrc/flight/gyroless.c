@@ -6,6 +6,9 @@
 
 #define LONG_AGO_NS (-4000000000000000000) /* far from overflow when a time is taken from it */
 #define STRENGTH_GATE 5.0                  /* sigmas */
+#define STRENGTH_MEMORY_S 1500.0           /* a quarter of a low orbit */
+#define STRENGTH_SAMPLES 10                /* at least, before their error is believed */
+#define STRENGTH_DOUBT 3.0                 /* sigmas of the white noise's own mean square */
 #define MAX_PREDICTION_STEPS 24
 #define MAX_LOOK_BACK_S 2.0
 #define DOUBTFUL_REFUSALS 0.3
@@ -31,6 +34,7 @@ int32_t fsw_gyroless_usable(const fsw_gyroless *g) {
     const fsw_gyroless_model *m = &g->model;
     const double sizes[] = {m->field_sigma_t, m->slow_field_sigma_t, m->inertia_sigma, m->torque_sigma,
                             m->dipole_sigma_a_m2, m->rate_noise_rad2_s3, m->timing_sigma_s,
+                            m->seen_field_sigma_t, g->strength_error_t2, g->strength_samples,
                             g->valid_sigma_rad, g->valid_rate_sigma_rad_s, g->delay_s, g->min_period_s};
     for (unsigned i = 0; i < sizeof sizes / sizeof *sizes; i++)
         if (!is_size(sizes[i])) return 0;
@@ -47,6 +51,7 @@ fh_status fsw_gyroless_reset(fsw_gyroless *g) {
     g->events = g->searches = g->refused_fixes = 0;
     g->fields_used = g->fields_rejected = g->suns_used = g->suns_rejected = 0;
     g->fixes_used = g->fixes_rejected = 0;
+    g->model.seen_field_sigma_t = g->strength_error_t2 = g->strength_samples = 0;
     return fsw_gyroless_usable(g) ? FH_OK : FH_BAD_INPUT;
 }
 
@@ -69,23 +74,45 @@ static bool too_soon(const fsw_gyroless *g, int64_t t_ns, int64_t last_ns) {
     return t_ns == last_ns || fabs(fh_seconds(t_ns - last_ns)) < g->min_period_s;
 }
 
+static void widen_field_states(fsw_gyroless_filter *f, double variance_t2) {
+    fsw_gyroless_add_noise(f, FSW_GYROLESS_BIAS, m_diagonal(variance_t2));
+    fsw_gyroless_add_noise(f, FSW_GYROLESS_MODEL, m_diagonal(variance_t2));
+}
+
+/* The error in strength does not depend on the attitude, so no filter can absorb it. What the white
+ * noise leaves unexplained is shared between the sensor's bias and the reference's error. */
+static void measure_slow_error(fsw_gyroless *g, double error_t, double since_s) {
+    double kept = exp(-fh_clamp(since_s, 0, STRENGTH_MEMORY_S) / STRENGTH_MEMORY_S);
+    g->strength_samples = g->strength_samples * kept + 1;
+    g->strength_error_t2 += (fh_square(error_t) - g->strength_error_t2) / g->strength_samples;
+    if (g->strength_samples < STRENGTH_SAMPLES) return;
+    double white_t2 =
+        fh_square(g->model.field_sigma_t) * (1 + STRENGTH_DOUBT * sqrt(2 / g->strength_samples));
+    double before_t = fsw_gyroless_slow_sigma_t(&g->model), excess_t2 = g->strength_error_t2 - white_t2;
+    g->model.seen_field_sigma_t = excess_t2 > 0 ? sqrt(excess_t2 / 2) : 0;
+    double growth_t2 = fh_square(g->model.seen_field_sigma_t) - fh_square(before_t);
+    if (!(growth_t2 > 0)) return;
+    for (int i = 0; i < g->count; i++) widen_field_states(&g->filter[g->order[i]], growth_t2);
+}
+
 fh_status fsw_gyroless_field(fsw_gyroless *g, int64_t t_ns, fh_vec measured_t, fh_vec reference_t) {
     if (!fsw_gyroless_usable(g)) return FH_BAD_INPUT;
     if (!is_time(t_ns) || !v_finite(measured_t) || !v_finite(reference_t) || !(v_norm(reference_t) > 0))
         return FH_BAD_INPUT;
     if (too_soon(g, t_ns, g->field_ns)) return FH_OK;
-    double sigma_t =
-        sqrt(fh_square(g->model.field_sigma_t) + 2 * fh_square(g->model.slow_field_sigma_t));
-    if (fabs(v_norm(measured_t) - v_norm(reference_t)) > STRENGTH_GATE * sigma_t ||
-        !(v_norm(measured_t) > 0)) {
+    double slow_t = fsw_gyroless_slow_sigma_t(&g->model);
+    double sigma_t = sqrt(fh_square(g->model.field_sigma_t) + 2 * fh_square(slow_t));
+    double error_t = v_norm(measured_t) - v_norm(reference_t);
+    if (fabs(error_t) > STRENGTH_GATE * sigma_t || !(v_norm(measured_t) > 0)) {
         g->fields_rejected++;
         return FH_REJECTED;
     }
     fsw_gyroless_event e = {t_ns, FSW_GYROLESS_FIELD, {.vector = {measured_t, reference_t, 0}}};
     fh_status status = fsw_gyroless_push(g, &e);
-    if (status == FH_OK)
-        g->field_ns = t_ns, g->field_body_t = measured_t, g->field_inertial_t = reference_t;
-    return status;
+    if (status != FH_OK) return status;
+    if (slow_t > 0) measure_slow_error(g, error_t, fh_seconds(t_ns - g->field_ns));
+    g->field_ns = t_ns, g->field_body_t = measured_t, g->field_inertial_t = reference_t;
+    return FH_OK;
 }
 
 fh_status fsw_gyroless_sun(fsw_gyroless *g, int64_t t_ns, fh_vec measured, fh_vec reference,

@@ -77,6 +77,7 @@ typedef struct {
     fh_vec field_body_t, field_inertial_t; /* the newest sample, against which a lone fix is checked */
     fsw_gyroless_drive drive;              /* the newest */
     int32_t refused_fixes;
+    double strength_error_t2, strength_samples; /* a fading mean square, and the samples in it */
 
     fsw_gyroless_phase phase;
     fsw_gyroless_seeds seeds;
@@ -118,7 +119,9 @@ fh_status fsw_gyroless_reset(fsw_gyroless *g);
 fh_status fsw_gyroless_actuate(fsw_gyroless *g, int64_t t_ns, fh_vec impulse_body_n_m_s,
                                fh_vec dipole_body_a_m2, fh_vec wheel_momentum_body_n_m_s);
 
-/* FH_REJECTED: the strengths disagree. A sample that is thinned out gives FH_OK. */
+/* FH_REJECTED: the strengths disagree. A sample that is thinned out gives FH_OK.
+ * Where the strengths differ by more than the stated errors explain, the slow field error is raised
+ * to match, unless it is stated as 0. */
 fh_status fsw_gyroless_field(fsw_gyroless *g, int64_t t_ns, fh_vec measured_body_t,
                              fh_vec reference_inertial_t);
 fh_status fsw_gyroless_sun(fsw_gyroless *g, int64_t t_ns, fh_vec measured_body,

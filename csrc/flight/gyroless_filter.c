@@ -1,7 +1,12 @@
-/* Reads and adds to the 3x3 blocks of a gyroless filter's covariance. */
+/* What a gyroless filter's updates and propagation share: its field error, and covariance blocks. */
 #include "flight/gyroless_filter.h"
 
 #include "common/vec.h"
+
+double fsw_gyroless_slow_sigma_t(const fsw_gyroless_model *model) {
+    double stated_t = model->slow_field_sigma_t, seen_t = model->seen_field_sigma_t;
+    return seen_t > stated_t ? seen_t : stated_t;
+}
 
 fh_mat fsw_gyroless_block(const fsw_gyroless_filter *f, int32_t row, int32_t column) {
     return (fh_mat){v_load(&f->covariance[row][column]), v_load(&f->covariance[row + 1][column]),

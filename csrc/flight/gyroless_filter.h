@@ -33,6 +33,7 @@ typedef struct {
     double dipole_sigma_a_m2;
     double rate_noise_rad2_s3;
     double timing_sigma_s; /* of an impulse, or of a change in wheel momentum */
+    double seen_field_sigma_t; /* no setting: the slow error that the samples' strength has shown */
 } fsw_gyroless_model;
 
 typedef struct {
@@ -76,6 +77,9 @@ typedef struct {
 
 void fsw_gyroless_filter_start(const fsw_gyroless_model *model, fsw_gyroless_filter *filter,
                                const fh_fix *fix, fh_vec rate_rad_s, fh_mat rate_covariance);
+
+/* The slow field error in use: the stated one, or the one seen if that is larger. */
+double fsw_gyroless_slow_sigma_t(const fsw_gyroless_model *model);
 
 /* The 3x3 block of the covariance that begins at this row and column. */
 fh_mat fsw_gyroless_block(const fsw_gyroless_filter *filter, int32_t row, int32_t column);

@@ -65,7 +65,7 @@ void fsw_gyroless_coast(fh_mat inertia, fh_vec wheel_n_m_s, double span_s, fh_qu
 static double first_sigma(const fsw_gyroless_model *model, int i) {
     if (i < FSW_GYROLESS_GRAVITY) return model->dipole_sigma_a_m2;
     if (i < FSW_GYROLESS_BIAS) return 1;
-    if (i < FSW_GYROLESS_INERTIA) return model->slow_field_sigma_t;
+    if (i < FSW_GYROLESS_INERTIA) return fsw_gyroless_slow_sigma_t(model);
     if (i < FSW_GYROLESS_INERTIA + 3) return model->inertia_sigma;
     return i < FSW_GYROLESS_THRUST ? model->inertia_sigma / 2 : model->torque_sigma;
 }
@@ -226,7 +226,7 @@ static void add_process_noise(const fsw_gyroless_model *model, const body *b, co
     for (int i = 0; i < 3; i++) {
         int dipole = FSW_GYROLESS_DIPOLE + i, bias = FSW_GYROLESS_BIAS + i;
         f->covariance[dipole][dipole] += fh_square(model->dipole_sigma_a_m2) * span_s / PARAMETER_LIFE_S;
-        f->covariance[bias][bias] += fh_square(model->slow_field_sigma_t) * span_s / PARAMETER_LIFE_S;
+        f->covariance[bias][bias] += fh_square(first_sigma(model, bias)) * span_s / PARAMETER_LIFE_S;
     }
 }
 

@@ -91,7 +91,8 @@ int32_t fsw_gyroless_collect(fsw_gyroless *g, int64_t until_ns) {
     int k = 1;
     while (k < b.count - 1 && b.t_s[k] < BASELINE_S) k++;
     double span_s = b.t_s[k];
-    double noise_rad = (g->model.field_sigma_t + g->model.slow_field_sigma_t) / v_norm(b.inertial[0]);
+    double noise_rad =
+        (g->model.field_sigma_t + fsw_gyroless_slow_sigma_t(&g->model)) / v_norm(b.inertial[0]);
     fsw_gyroless_seeds *s = &g->seeds;
     s->body = midway(b.body[0], b.body[k], span_s);
     s->inertial = midway(b.inertial[0], b.inertial[k], span_s);

@@ -98,7 +98,7 @@ fh_status fsw_gyroless_update_field(const fsw_gyroless_model *model, fsw_gyroles
     fh_vec direction = v_unit(field);
     double strength = v_norm(field), variance = fh_square(model->field_sigma_t);
     bool slow = f->states > FSW_GYROLESS_BIAS;
-    if (!slow) variance += 2 * fh_square(model->slow_field_sigma_t);
+    if (!slow) variance += 2 * fh_square(fsw_gyroless_slow_sigma_t(model));
     fh_mat across = m_sub(m_diagonal(1), m_outer(direction, direction));
     observation o = {
         v_step(v_scale(arc(direction, v_unit(seen)), strength), direction, v_norm(seen) - strength),

@@ -18,8 +18,11 @@ class GyrolessSettings(Settings):
     """The gyroless estimator's choice of filter, its error models and its validity limits."""
 
     filter: Literal["bank", "rtsf"] = "bank"
-    slow_field_sigma_nt: NonNegative = 0.0
-    """The sigma of the magnetometer's bias and the reference field's error, on each axis."""
+    slow_field_sigma_nt: NonNegative = 200.0
+    """The least sigma of the magnetometer's bias and of the reference field's error, on each axis.
+
+    The estimator raises it where the field's strength shows more. Zero says that both are exact.
+    """
     inertia_sigma: Share = 0.01
     """The inertia's relative sigma.
 

@@ -61,7 +61,6 @@ class FlightGyrolessSettings(GyrolessSettings):
     """The gyroless settings for flight, with wider default errors than for a recorded file."""
 
     enabled: bool = True
-    slow_field_sigma_nt: NonNegative = 200.0
     inertia_sigma: Share = 0.05
     torque_sigma: Share = 0.15
 

@@ -1,7 +1,8 @@
 """Tumbling bodies integrated by scipy in ppigrf's field, and the gyroless kernel run over them."""
 
+import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
 
@@ -109,6 +110,28 @@ def sense(rng, tumble, noise_nt, bias_nt=0, model_nt=0):
     return tumble.attitude.inv().apply(tumble.field_t + model * 1e-9) + error * 1e-9
 
 
+def sense_real(rng, tumble, noise_nt, bias_nt=50):
+    """Readings in a disturbed field, which is not of the form that the estimator assumes.
+
+    A ring current adds up to 150 nT along the Earth's axis, and the model is 30 nT off. Every 15 to
+    30 minutes a pair of auroral current sheets adds 200 to 1000 nT across the field, for a minute
+    or two, with fine structure. That last part leaves the field's strength almost as it was.
+    """
+    t_s, extra_nt = tumble.t_s, np.tile([0, 0, -rng.uniform(20, 150)], (len(tumble.t_s), 1))
+    crossing_s = rng.uniform(0, 900)
+    while crossing_s < t_s[-1]:
+        across = np.cross(tumble.field_t, random_direction(rng))
+        across /= np.linalg.norm(across, axis=1, keepdims=True)
+        shape = np.exp(-(((t_s - crossing_s) / rng.uniform(25, 70)) ** 2))
+        ripple = np.sin(rng.uniform(0.1, 1.5, (6, 1)) * t_s + rng.uniform(0, 6.3, (6, 1))).sum(
+            axis=0
+        )
+        extra_nt += across * (rng.uniform(200, 1000) * shape * (1 + 0.03 * ripple))[:, None]
+        crossing_s += rng.uniform(900, 1800)
+    disturbed = replace(tumble, field_t=tumble.field_t + extra_nt * 1e-9)
+    return sense(rng, disturbed, noise_nt, bias_nt, model_nt=30)
+
+
 def spoil(rng, tumble, readings):
     """Two gaps, and 3% of wild values, half of which have the right strength."""
     readings = readings.copy()
@@ -182,6 +205,16 @@ def fly(estimator, tumble, readings, each=None):
     return Score(out[:, 9] > 0, out[:, 10] > 0, *errors)
 
 
+def write_recording(folder, tumble, readings, noise_nt, **keys):
+    """The two files that `hil attitude` takes."""
+    craft = {"inertia_kg_m2": tumble.inertia.tolist(), "wheel_momentum_nms": tumble.wheel.tolist()}
+    (folder / "craft.json").write_text(json.dumps(craft | {"sigma_nT": noise_nt} | keys))
+    rows = np.column_stack([tumble.t_s, np.nan_to_num(readings) * 1e9, tumble.field_t * 1e9])
+    header = "t_s,bx_nT,by_nT,bz_nT,ref_x_nT,ref_y_nT,ref_z_nT"
+    np.savetxt(folder / "field.csv", rows, "%.2f", ",", header=header, comments="")
+    return folder / "field.csv", folder / "craft.json"
+
+
 def draw_tumble(kind, seed, duration_s=2000):
     rng = np.random.default_rng([seed, kind == "damped"])
     if kind == "damped":
@@ -191,8 +224,13 @@ def draw_tumble(kind, seed, duration_s=2000):
 
 
 def fly_kind(kind, seed, tumble):
-    """clean: 300 nT of noise. spoilt: gaps and outliers too. flight, damped: errors of FLIGHT."""
+    """clean: 300 nT of noise. spoilt: gaps and outliers too. flight, damped: errors of FLIGHT.
+
+    real: a disturbed field, with the default settings.
+    """
     rng = np.random.default_rng([seed, 2])
+    if kind == "real":
+        return fly(estimator_for(tumble, 20, delay_s=0), tumble, sense_real(rng, tumble, 20))
     if kind in ("flight", "damped"):
         estimator = estimator_for(tumble, 20, FLIGHT, wrong_inertia(rng, tumble.inertia))
         return fly(estimator, tumble, sense(rng, tumble, 20, 150, 100))

@@ -19,6 +19,7 @@ from tests.support.tumbles import (
     fly,
     random_tumble,
     sense,
+    sense_real,
     spoil,
     wrong_inertia,
     xyz,
@@ -77,6 +78,25 @@ def test_the_defaults_survive_a_wrong_inertia(rng):
     estimator = estimator_for(brisk(), 300, inertia=wrong_inertia(rng, brisk().inertia))
     score = fly(estimator, brisk(), sense(rng, brisk(), 300))
     assert score.valid[700:].all()
+    assert not score.wrong.any()
+
+
+def test_the_defaults_suit_a_disturbed_field(rng):
+    readings = sense_real(rng, brisk(), 20)
+    exact, default = (
+        fly(estimator_for(brisk(), 20, settings), brisk(), readings)
+        for settings in (GyrolessSettings(slow_field_sigma_nt=0), None)
+    )
+    assert exact.wrong.any() or exact.valid[700:].mean() < 0.5
+    assert default.valid[700:].mean() > 0.95
+    assert not (default.wrong | default.rate_wrong).any()
+
+
+@pytest.mark.parametrize(("bias_nt", "least_nt", "most_nt"), [(0, 0, 200), (1200, 500, 1500)])
+def test_the_slow_error_is_raised_to_what_the_strength_shows(rng, bias_nt, least_nt, most_nt):
+    estimator = estimator_for(brisk(), 300)
+    score = fly(estimator, brisk(), sense(rng, brisk(), 300) + bias_nt * 1e-9)
+    assert least_nt <= estimator.model.seen_field_sigma_t * 1e9 < most_nt
     assert not score.wrong.any()
 
 
