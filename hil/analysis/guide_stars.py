@@ -24,6 +24,8 @@ from fsw.sky.catalogue import resolved_stars
 
 EXCLUSION_PER_ERROR = 1 + math.sqrt(2)
 """A base star that is R from its window's centre is up to this many R from the far corner."""
+PLANNING_KEYS = ("mount_wxyz", "field_deg", "width_px", "brightest_magnitude", "faintest_magnitude")
+"""The tracker's keys on which a plan depends."""
 _RIVAL_MAGNITUDES = 2 * MATCH_MAGNITUDES
 _CROWDED_DEG = math.degrees(2 * math.sqrt(2) * guide.DIRECTED_HALF_WIDTH_RAD)
 

@@ -11,6 +11,9 @@ from hil.scenario.flight_table import flight_config
 from hil.scenario.model import Scenario
 from hil.space.frames import Instant
 
+_RPM_DEG_S = 6.0
+_NOTABLE_RATE_SHARE = 0.01  # the count of pulses is in proportion to the rate
+
 
 def plan_spin_turn(scenario: Scenario | str | os.PathLike[str]) -> SpinPlan:
     """Predicts the count, duration and nutation of the scenario's `spinning` turn.
@@ -31,3 +34,17 @@ def plan_spin_turn(scenario: Scenario | str | os.PathLike[str]) -> SpinPlan:
         return plan_train(table, valves, config.inertia_kg_m2, table.period_s, sun_angle_rad)
     except ValueError as error:
         raise InputError(f"{scenario.name}: spinning: {error}") from None
+
+
+def plan_notes(scenario: Scenario, plan: SpinPlan) -> list[str]:
+    """The ways in which a run of the scenario would not follow its plan."""
+    notes, table = [], flight_config(scenario).spinning
+    rate_rpm = scenario.initial.rate_deg_s[2] / _RPM_DEG_S
+    if table and abs(rate_rpm / table.rate_rpm - 1) > _NOTABLE_RATE_SHARE:
+        notes.append(
+            f"the plan is for spinning.rate_rpm = {table.rate_rpm:g}, but initial.rate_deg_s "
+            f"spins the body at {rate_rpm:.4g} rpm"
+        )
+    if plan.duration_s > scenario.duration_s:
+        notes.append(f"the turn outlasts the run, whose duration_s is {scenario.duration_s:g}")
+    return notes

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fsw.base.errors import InputError
-from hil.cli.options import json_option, overrides, set_option
+from hil.cli.options import json_option, overrides, say, set_option
 
 if TYPE_CHECKING:
     from hil.analysis.guide_stars import GuidePlan
@@ -70,12 +70,16 @@ def guide_stars(
     --set changes a key of the nsp-guide tracker, such as mount_wxyz. R is the largest attitude
     error at which a star is safe as the base.
     """
-    from hil.analysis.guide_stars import pick_guide_stars
+    from hil.analysis.guide_stars import PLANNING_KEYS, pick_guide_stars
 
+    settings = overrides(assignments)
     plan = pick_guide_stars(
         attitude_wxyz=_attitude(attitude),
         magnitudes=_magnitudes(magnitude),
-        settings=overrides(assignments),
+        settings=settings,
         **options,
     )
+    for key in settings:
+        if key not in PLANNING_KEYS:
+            say(f"--set {key}: has no effect on the plan; only {', '.join(PLANNING_KEYS)} have")
     click.echo(json.dumps(asdict(plan)) if as_json else _as_toml(plan))

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import click
 
-from hil.cli.options import json_option, overrides, set_option
+from hil.cli.options import json_option, overrides, say, set_option
 
 
 @click.command("spin-plan")
@@ -17,10 +17,13 @@ def spin_plan(scenario: str, assignments: tuple[str, ...], as_json: bool) -> Non
 
     SCENARIO is a file, or a built-in one: by default, spinner.
     """
-    from hil.analysis.spin_plan import plan_spin_turn
+    from hil.analysis.spin_plan import plan_notes, plan_spin_turn
     from hil.scenario.files import load_scenario
 
-    plan = plan_spin_turn(load_scenario(scenario, overrides(assignments)))
+    loaded = load_scenario(scenario, overrides(assignments))
+    plan = plan_spin_turn(loaded)
+    for note in plan_notes(loaded, plan):
+        say(f"{scenario}: {note}")
     click.echo(
         json.dumps(asdict(plan))
         if as_json

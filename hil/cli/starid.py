@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import hil
-from hil.cli.options import json_option
+from hil.cli.options import json_option, say
 
 
 @click.command()
@@ -28,6 +28,9 @@ def starid(files: tuple[str, ...], as_json: bool, **options: Any) -> int:
     A FILE has the columns x, y and perhaps brightness, in pixels from the top-left corner.
     """
     results = hil.identify_stars(files, **options)
+    for found in results:
+        for note in found.notes:
+            say(f"{found.file}: {note}")
     if as_json:
         click.echo(json.dumps({"results": [asdict(found) for found in results]}))
     for found in () if as_json else results:

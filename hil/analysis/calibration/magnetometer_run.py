@@ -6,13 +6,28 @@ import os
 import numpy as np
 
 from fsw.base.errors import InputError
-from fsw.maths.tables import row_lengths
+from fsw.maths.tables import Floats, row_lengths
 from hil.analysis.calibration.field_log import read_field_log
 from hil.analysis.calibration.magnetometer_result import MagnetometerCalibration
 from hil.analysis.calibration.robust import LEAST_ROWS, Sieve, robust_sigma
 from hil.analysis.calibration.vector_fit import fit_vectors, shows_coupling
 
 _MAX_ATTITUDE_SIGMA_RAD = math.radians(0.1)
+_NOTABLE_TURN_DEG = 10.0
+
+
+def _mounting_notes(matrix: Floats, device: str) -> list[str]:
+    """Says so if the matrix corrects what is more likely a mistake than the sensor's own error."""
+    left, _, right = np.linalg.svd(matrix)
+    turn_deg = math.degrees(math.acos(np.clip((np.trace(left @ right) - 1) / 2, -1, 1)))
+    if np.linalg.det(matrix) < 0:
+        return ["the matrix is a mirror: an axis is reversed, or two are exchanged"]
+    if turn_deg > _NOTABLE_TURN_DEG:
+        return [
+            f"the matrix turns the readings by {turn_deg:.0f} deg; check mount_wxyz, of "
+            f"devices.{device} and of the tracker"
+        ]
+    return []
 
 
 def calibrate_from_run(run: str | os.PathLike[str], device: str | None) -> MagnetometerCalibration:
@@ -54,6 +69,7 @@ def calibrate_from_run(run: str | os.PathLike[str], device: str | None) -> Magne
     raw_nt = raw_nt[sieve.kept]
     fit = fit_vectors(raw_nt, model_nt, dipole_a_m2)
     sieve.drop("outlier", ~fit.used)
+    notes += _mounting_notes(fit.matrix, device)
     bias_nt, coupling = fit.offsets_nt[:, 0], fit.offsets_nt[:, 1:]
     calibrated_nt = (raw_nt - bias_nt - dipole_a_m2 @ coupling.T) @ fit.matrix.T
     return MagnetometerCalibration(

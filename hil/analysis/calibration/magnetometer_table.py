@@ -14,7 +14,7 @@ from fsw.maths.tables import Floats
 from hil.analysis.calibration import orbit_field
 from hil.analysis.calibration.magnetometer_result import MagnetometerCalibration
 from hil.analysis.calibration.robust import LEAST_ROWS, Sieve, robust_sigma
-from hil.analysis.calibration.strength_fit import fit_strength
+from hil.analysis.calibration.strength_fit import clock_shift_s, fit_strength
 from hil.space.frames import DAY_S
 from hil.space.tle import epoch_of
 
@@ -185,6 +185,13 @@ def calibrate_from_table(
     if not 1 / _MAX_GAIN < (gain := 3 / float(np.trace(fit.matrix))) < _MAX_GAIN:
         raise _wrong_unit(path, unit, gain)
     calibrated_nt = (raw_nt - fit.bias_nt) @ fit.matrix.T
+    used_s, used_nt = times_s[sieve.kept][fit.used], model_nt[fit.used]
+    rate_nt_s = orbit_field.strength_nt(tle, used_s + 1) - used_nt
+    if shift_s := clock_shift_s(calibrated_nt[fit.used], used_nt, rate_nt_s):
+        notes.append(
+            f"the readings fit better with about {shift_s:+.0f} s added to their times, so the "
+            "calibration is degraded; check the clock (GPS time or UTC?) and the TLE"
+        )
     wild = ~fit.used & (np.linalg.norm(calibrated_nt, axis=1) > _MAX_GAIN * model_nt)
     sieve.drop("wild", wild)
     sieve.drop("outlier", ~fit.used[~wild])

@@ -30,6 +30,8 @@ _LEAST_SIGMA = 1e-6  # of the field's strength
 _MAX_DOUBT = 0.05  # of the field's strength
 _LEAST_SPREAD = 0.02  # of the field's strength
 _SPREAD_OVER_NOISE = 4.0
+_SHIFT_SIGMAS = 5.0
+_LEAST_SHIFT_S = 5.0  # a week-old TLE can be this far off
 _ADVICE = "Record while the spacecraft turns about more than one axis, or for longer"
 
 
@@ -146,3 +148,13 @@ def fit_strength(raw_nt: Floats, strength_nt: Floats) -> StrengthFit:
     return StrengthFit(
         bias * typical_nt, matrix, sigmas[6:] * typical_nt, sigmas[_SYMMETRIC], spread, used
     )
+
+
+def clock_shift_s(calibrated_nt: Floats, strength_nt: Floats, rate_nt_s: Floats) -> float | None:
+    """The time to add to the rows, if the errors clearly follow the strength's rate of change."""
+    errors_nt = np.linalg.norm(calibrated_nt, axis=1) - strength_nt
+    design = np.column_stack([rate_nt_s, _harmonics(calibrated_nt)])
+    solved = np.linalg.lstsq(design, errors_nt)[0]
+    sigma_s = np.sqrt(covariance(design, errors_nt - design @ solved)[0, 0])
+    clear = abs(solved[0]) > max(_SHIFT_SIGMAS * sigma_s, _LEAST_SHIFT_S)
+    return float(solved[0]) if clear else None

@@ -28,6 +28,8 @@ class Identified:
     file: str | None = None
     matches: list[int] = field(default_factory=list)
     """Which centroids were matched, counted from the brightest."""
+    notes: list[str] = field(default_factory=list)
+    """Reasons to doubt the attitude."""
 
     def describe(self) -> str:
         if self.mirrored:

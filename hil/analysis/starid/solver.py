@@ -4,6 +4,7 @@ import math
 import os
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from fsw.maths.rotation import Quat, conjugate, quat_of, rotate, vec_of
 from fsw.maths.tables import Floats
 from fsw.sky.catalogue import resolved_stars, year_of
 from fsw.sky.star_index import REACH_RAD, SCALE_TOLERANCE, StarIndex
+from hil.analysis.starid.centre import axis_offset_px
 from hil.analysis.starid.result import Identified
 
 _COLUMNS = {
@@ -128,6 +130,22 @@ class Solver:
             **shared,
         )
 
+    def checked(self, found: Identified, xy_px: Floats) -> Identified:
+        """The solution, with a note if its stars put the optical axis far from the centre."""
+        size_px = np.array([self.width_px, self.height_px])
+        seen_px, predicted_px = xy_px[found.matches], self.stars_in_view(found)[0]
+        centred_px = seen_px - size_px / 2, predicted_px - size_px / 2
+        if (offset_px := axis_offset_px(*centred_px, self.focal_px, size_px.max())) is None:
+            return found
+        x_px, y_px = size_px / 2 + offset_px
+        off_deg = math.degrees(math.hypot(*offset_px) / self.focal_px)
+        note = (
+            f"the stars put the optical axis near pixel ({x_px:.0f}, {y_px:.0f}), {off_deg:.1f} "
+            "deg from the image's centre, for which the attitude is given; check --width and "
+            "--height"
+        )
+        return replace(found, notes=[note])
+
     def stars_in_view(self, found: Identified) -> tuple[Floats, Floats]:
         """Where a solution puts the catalogue's stars in the image, and their magnitudes."""
         if found.q_wxyz is None or found.fov_deg is None:
@@ -159,7 +177,7 @@ def identify_stars(
     files = [files] if isinstance(files, str | os.PathLike) else files
     solver = Solver(width_px, height_px, fov_deg, noise_px=noise_px, catalog=catalog, year=year)
     fields = [(os.fspath(file), solver.read(file)) for file in files]
-    results = [solver.solve(xy_px, file) for file, xy_px in fields]
+    results = [solver.checked(solver.solve(xy_px, file), xy_px) for file, xy_px in fields]
     if plot is not None:
         from hil.analysis.starid.plot import Panel, draw
 

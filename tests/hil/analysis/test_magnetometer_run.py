@@ -9,6 +9,7 @@ from click.testing import CliRunner
 
 import hil
 from hil.analysis.calibration.field_log import read_field_log
+from hil.analysis.calibration.magnetometer_run import _mounting_notes
 from hil.analysis.calibration.vector_fit import fit_vectors, shows_coupling
 from hil.cli.calibrate import magnetometer
 from tests.support import fly, rotation
@@ -97,3 +98,9 @@ def test_run_calibrate_paste_and_run_again(tmp_path):
     fly(tmp_path / "after", hidden | pasted | {"seed": 2, "duration_s": 400}, "wheels")
     assert median_error_nt(tmp_path / "before") > 1000
     assert median_error_nt(tmp_path / "after") < 70
+
+
+def test_a_matrix_that_corrects_a_mistake_is_noted():
+    assert _mounting_notes(MATRIX, "field") == []
+    assert "mirror" in _mounting_notes(MATRIX[[1, 0, 2]], "field")[0]
+    assert "turns the readings by 1" in _mounting_notes(MATRIX[[1, 2, 0]], "field")[0]

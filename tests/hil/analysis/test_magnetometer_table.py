@@ -151,3 +151,9 @@ def test_lightsail_2_as_it_is():
     assert found["sigma_after_nT"] < 1050
     assert found["bias_nT"] == pytest.approx([1600, 8200, 5500], abs=300)
     assert all(found["rejected_by_reason"][why] for why in ("zero", "wild", "clock_reset"))
+
+
+def test_a_clock_offset_is_noted(tmp_path, model_nt):
+    assert calibrate(tmp_path, readings(model_nt)).notes == []
+    (note,) = calibrate(tmp_path, readings(model_nt), TIMES_S + 18).notes
+    assert "about -18 s added to their times" in note

@@ -124,3 +124,10 @@ def test_a_users_catalogue_replaces_ours_at_the_images_year(tmp_path):
     )
     assert is_right(rotation(now.q_wxyz), TRUTH)
     assert now.ra_deg - then.ra_deg == pytest.approx(0.2, abs=0.002)
+
+
+def test_a_wrong_height_is_noted():
+    file, camera = ROOT / "examples" / "recorded" / "orion.csv", {"width_px": 1024, "fov_deg": 11.4}
+    right, wrong = (hil.identify_stars(file, height_px=px, **camera)[0] for px in (768, 1024))
+    assert right.notes == []
+    assert "check --width and --height" in wrong.notes[0]
