@@ -19,7 +19,7 @@ _HOMES = {
     "calibrate_magnetometer": "hil.analysis.calibration.magnetometer",
     "check_regressions": "hil.regress.suite",
     "diff_runs": "hil.compare.diff",
-    "estimate_attitude": "hil.analysis.attitude.replay",
+    "estimate_attitude": "hil.analysis.attitude.estimate",
     "export_csv": "hil.report.export",
     "find_spin_axis": "hil.analysis.spin_axis",
     "fit_orbit": "hil.ground.fit",
@@ -51,7 +51,7 @@ __all__ = ["BenchError", "FlightError", "InputError", "LinkError", "Undetermined
 __all__ += list(_HOMES)
 
 if TYPE_CHECKING:
-    from hil.analysis.attitude.replay import estimate_attitude as estimate_attitude
+    from hil.analysis.attitude.estimate import estimate_attitude as estimate_attitude
     from hil.analysis.calibration.alignment import calibrate_alignment as calibrate_alignment
     from hil.analysis.calibration.magnetometer import (
         calibrate_magnetometer as calibrate_magnetometer,

@@ -6,6 +6,15 @@ import click
 
 from hil.cli.options import json_option, say
 
+_MOST_NAMED = 3
+
+
+def _axes(alike: list[str]) -> str:
+    if not alike:
+        return "no other order or sign fits"
+    more = f" and {len(alike) - _MOST_NAMED} more" if len(alike) > _MOST_NAMED else ""
+    return f"taken as given; these data cannot exclude {', '.join(alike[:_MOST_NAMED])}{more}"
+
 
 @click.command()
 @click.argument("file")
@@ -25,9 +34,10 @@ def attitude(
     """Find attitude and rate from a magnetometer recording alone.
 
     FILE has the columns t_s, bx_nT, by_nT, bz_nT (body) and ref_x_nT, ref_y_nT, ref_z_nT (the
-    model's field, inertial). The status is 1 if the estimate is never valid.
+    model's field, inertial). The status is 1 if the estimate is never valid or the data contradict
+    it, and 2 if they fit only with the field's columns in another order or sign.
     """
-    from hil.analysis.attitude.replay import estimate_attitude
+    from hil.analysis.attitude.estimate import estimate_attitude
 
     result = estimate_attitude(file, spacecraft, filter=method, csv=csv, plot=plot).as_json()
     final = result["final"]
@@ -47,6 +57,7 @@ def attitude(
             f"samples   {result['samples_used']} used, {result['samples_rejected']} rejected\n"
             f"last row  {final['t_s']:.12g} s, {'valid' if final['valid'] else 'not valid'}\n"
             f"attitude  ({quaternion}), sigma {final['sigma_deg']:.2f} deg\n"
-            f"rate      ({rate}) rad/s, sigma {final['rate_sigma_deg_s']:.4f} deg/s"
+            f"rate      ({rate}) rad/s, sigma {final['rate_sigma_deg_s']:.4f} deg/s\n"
+            f"axes      {_axes(result['axes_not_excluded'])}"
         )
     return 0

@@ -17,7 +17,13 @@ def tumble(damped, seed):
 
 @pytest.mark.parametrize(
     ("kind", "cases", "least_valid"),
-    [("clean", 200, 0.65), ("spoilt", 200, 0.65), ("flight", 200, 0.6), ("damped", 60, 0.02), ("real", 200, 0.6)],
+    [
+        ("clean", 200, 0.65),
+        ("spoilt", 200, 0.65),
+        ("flight", 200, 0.6),
+        ("damped", 60, 0.02),
+        ("real", 200, 0.6),
+    ],
 )
 def test_never_valid_and_wrong(kind, cases, least_valid):
     tumbles = [tumble(kind == "damped", seed) for seed in range(cases)]

@@ -1,89 +1,136 @@
-"""Checks on the whole recording that can cast doubt on an estimate made row by row."""
+"""Checks on the whole recording that can contradict an estimate made row by row, or doubt it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from fsw.kernels import Struct
-from fsw.maths.tables import Floats
+from hil.analysis.attitude import strength
+from hil.analysis.attitude.fit import Fit, Solution
 from hil.analysis.attitude.inputs import Recording, Spacecraft
 
-_MIRRORS = {
-    "bx_nT": (-1, 1, 1),
-    "by_nT": (1, -1, 1),
-    "bz_nT": (1, 1, -1),
-    "all three axes": (-1, -1, -1),
-}
-_BIAS_CHI_SQUARE = 30.0  # 3 degrees of freedom: 1e-6 of sound recordings exceed it
-_GATE_SIGMAS = 5.0
-_LEAST_ROWS = 30
+_MOST_MISFIT = 2.0  # in variance; the sigmas are then 40% too small
+_MISFIT_SIGMAS = 5.0
+_MEDIAN_CHI_SQUARE = 2.366  # with 3 degrees of freedom
+_MEDIAN_SCATTER = 1.13  # the median's relative sigma, times the root of the count
+_NOTABLE_INERTIA_SIGMAS, _MOST_INERTIA_SIGMAS = 5.0, 10.0
+_PROVEN_S = 1500.0  # a quarter of a low orbit, in which the field turns right round
 _NOTABLE_SHARE = 0.2
+_NOTABLE_GROWTH = 1.5
+_TERMS = ("xx", "yy", "zz", "yz", "zx", "xy")
 
 
-def losses_s(t_s: Floats, valid: Floats, hypotheses: Floats) -> list[float]:
+def _losses_s(fit: Fit, recording: Recording, *, refuted_only: bool = False) -> list[float]:
     """The times at which a solution that had been valid was given up for a new search."""
-    ends = np.flatnonzero((hypotheses[:-1] > 0) & (hypotheses[1:] == 0)) + 1
-    spans = np.split(valid, ends)
-    return [float(t_s[end]) for end, span in zip(ends, spans, strict=False) if span.any()]
+    return [
+        float(recording.t_s[one.last + 1])
+        for one in fit.solutions
+        if fit.valid_rows(one) and one.last + 1 < len(recording.t_s)
+        if one.refuted or not refuted_only
+    ]
 
 
-def mirror_that_fits(recording: Recording, holds: Callable[[Recording], bool]) -> str | None:
-    """Names the axes to reverse, if the estimator then `holds` one solution throughout.
+def _inertia_error(solution: Solution, craft: Spacecraft, sigmas: float) -> str | None:
+    """Describes the filter's largest correction to the inertia, if it is beyond so many sigmas."""
+    if not solution.inertia_shares:
+        return None
+    sizes = np.abs(solution.inertia_shares) * [1, 1, 1, 2, 2, 2]  # a product has half the sigma
+    if sizes[term := int(sizes.argmax())] <= sigmas * craft.gyroless.inertia_sigma:
+        return None
+    return (
+        f"the motion needs the inertia's {_TERMS[term]} term changed by "
+        f"{solution.inertia_shares[term]:+.0%} of a moment, and gyroless.inertia_sigma is "
+        f"{craft.gyroless.inertia_sigma:g}; check inertia_kg_m2 and its axes"
+    )
 
-    The field stays near one plane for many minutes, so for that long left-handed readings fit a
-    false attitude as well as true readings fit the true one.
-    """
-    for name, signs in _MIRRORS.items():
-        if holds(replace(recording, field_body_t=recording.field_body_t * signs)):
-            return name
+
+def _misfit(solution: Solution) -> str | None:
+    if not (count := len(solution.chi_squares)):
+        return None
+    # The median, so that neither wild samples nor a few minutes of aurora condemn the rest.
+    misfit = float(np.median(solution.chi_squares)) / _MEDIAN_CHI_SQUARE
+    if misfit <= max(_MOST_MISFIT, 1 + _MISFIT_SIGMAS * _MEDIAN_SCATTER / math.sqrt(count)):
+        return None
+    return (
+        f"the residuals are {math.sqrt(misfit):.1f} times their predicted size; check sigma_nT, "
+        "the calibration, the inertia and any control torques"
+    )
+
+
+def _of_the_whole(fit: Fit, recording: Recording, craft: Spacecraft) -> str | None:
+    if shift_s := strength.clock_shift_s(recording, craft):
+        return (
+            f"the measured strength runs about {abs(shift_s):.0f} s "
+            f"{'ahead of' if shift_s > 0 else 'behind'} the reference's; check the clock, and the "
+            "orbit from which the reference was computed"
+        )
+    rejected = fit.estimator.suns_rejected
+    if rejected > _NOTABLE_SHARE * (suns := rejected + fit.estimator.suns_used):
+        return (
+            f"{rejected} of {suns} Sun vectors were rejected; check the axes of both sensors, "
+            "and sun_sigma_deg"
+        )
     return None
 
 
-def _undeclared_bias_nt(recording: Recording, craft: Spacecraft) -> float | None:
-    """The rms of the error in strength that follows the field's direction, if it is too large.
+def contradictions(fit: Fit, recording: Recording, craft: Spacecraft) -> list[tuple[Solution, str]]:
+    """Each solution with valid rows that the data contradict, and how they do."""
+    whole, found = _of_the_whole(fit, recording, craft), []
+    lost_s = _losses_s(fit, recording, refuted_only=True)
+    for one in filter(fit.valid_rows, fit.solutions):
+        why = whole or _inertia_error(one, craft, _MOST_INERTIA_SIGMAS) or _misfit(one)
+        # A false solution fits for some minutes, so after one loss a short success proves nothing.
+        if not why and lost_s and np.ptp(recording.t_s[one.rows]) < _PROVEN_S:
+            why = (
+                f"the samples stopped fitting at {lost_s[0]:.12g} s, and this solution held for "
+                f"under {_PROVEN_S:g} s; check the axes, the inertia and any control torques"
+            )
+        if why:
+            found.append((one, why))
+    return found
 
-    Strength does not depend on the attitude, so the filter cannot hide this part of a bias.
-    """
-    measured_nt, model_nt = (
-        1e9 * np.linalg.norm(field_t, axis=1)
-        for field_t in (recording.field_body_t, recording.field_inertial_t)
+
+def why_never_valid(fit: Fit, recording: Recording, craft: Spacecraft) -> str:
+    estimator, rows = fit.estimator, fit.rows
+    used, rejected = estimator.fields_used, estimator.fields_rejected
+    least_deg = math.degrees(np.linalg.norm(rows[:, 10:13], axis=1)[len(rows) // 2 :].min())
+    limit_deg = math.degrees(estimator.valid_sigma_rad)
+    if whole := _of_the_whole(fit, recording, craft):
+        return whole
+    if rejected > used / 4 or estimator.searches > 2 or estimator.leader.misfit > 2:
+        return (
+            f"the samples do not fit the model ({rejected} rejected, {used} used); check sigma_nT, "
+            "the calibration, the inertia and any control torques"
+        )
+    if not any(one.inertia_shares for one in fit.solutions):
+        return "the recording is too short; it takes a few minutes of samples"
+    if estimator.rivals or least_deg <= limit_deg:
+        return "several different motions still fit the samples"
+    return (
+        f"the motion is weakly observable; sigma falls to {least_deg:.1f} deg, and "
+        f"gyroless.valid_sigma_deg is {limit_deg:g}"
     )
-    errors_nt, used = measured_nt - model_nt, (measured_nt > 0) & (model_nt > 0)
-    typical_nt = 1.4826 * float(np.median(np.abs(errors_nt[used])))
-    used &= np.abs(errors_nt) < _GATE_SIGMAS * max(typical_nt, craft.sigma_nT)
-    if used.sum() < _LEAST_ROWS:
-        return None
-    directions = 1e9 * recording.field_body_t[used] / measured_nt[used, None]
-    fitted_nt = directions @ np.linalg.lstsq(directions, errors_nt[used])[0]
-    noise_nt = max(float(np.std(errors_nt[used] - fitted_nt)), craft.sigma_nT)
-    allowed_nt = math.hypot(
-        3 * craft.gyroless.slow_field_sigma_nt, noise_nt * math.sqrt(_BIAS_CHI_SQUARE / used.sum())
-    )
-    found_nt = math.sqrt(np.mean(fitted_nt**2))
-    return found_nt if found_nt > allowed_nt else None
 
 
-def notes(
-    estimator: Struct, recording: Recording, craft: Spacecraft, lost_s: list[float]
-) -> list[str]:
+def notes(fit: Fit, recording: Recording, craft: Spacecraft) -> list[str]:
     found = []
-    if lost_s:
+    if lost_s := _losses_s(fit, recording):
         more = f" and {len(lost_s) - 1} more times" if len(lost_s) > 1 else ""
         found.append(
             f"a valid solution was lost at {lost_s[0]:.12g} s{more}. Unless a gap or a jolt "
             "explains that, the valid rows may be wrong; check the axes, inertia and torques"
         )
-    if bias_nt := _undeclared_bias_nt(recording, craft):
+    if bias_nt := strength.undeclared_bias_nt(recording, craft):
         found.append(
-            f"the field's strength shows a bias ({bias_nt:.0f} nT rms), so the sigmas are too "
-            "small; calibrate the readings, or raise gyroless.slow_field_sigma_nt"
+            f"the field's strength shows a bias ({bias_nt:.0f} nT rms); calibrate the readings, "
+            "or raise gyroless.slow_field_sigma_nt"
         )
-    suns = estimator.suns_used + estimator.suns_rejected
-    if estimator.suns_rejected > _NOTABLE_SHARE * suns:
+    if fit.slow_field_sigma_nt > _NOTABLE_GROWTH * craft.gyroless.slow_field_sigma_nt:
         found.append(
-            f"{estimator.suns_rejected} of {suns} Sun vectors were rejected, so the valid rows "
-            "may be wrong; check the axes of both sensors, and sun_sigma_deg"
+            f"the field's strength is further from the reference's than the settings allow, so "
+            f"gyroless.slow_field_sigma_nt was raised as far as {fit.slow_field_sigma_nt:.0f}; "
+            "check the calibration, the clock and the orbit"
         )
-    return found
+    for one in filter(fit.valid_rows, fit.solutions):
+        if not _inertia_error(one, craft, _MOST_INERTIA_SIGMAS):
+            found += filter(None, [_inertia_error(one, craft, _NOTABLE_INERTIA_SIGMAS)])
+    return list(dict.fromkeys(found))

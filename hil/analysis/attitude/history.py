@@ -38,6 +38,10 @@ class AttitudeHistory:
     """Why no row is valid, if none is."""
     notes: list[str]
     """Reasons to doubt the valid rows."""
+    slow_field_sigma_nt: float
+    """The largest slow field error that the estimator allowed for."""
+    axes_not_excluded: list[str] | None
+    """The other orders and signs of the field's columns that fit. None with no valid row."""
 
     def as_json(self) -> dict[str, Any]:
         final = {
@@ -60,6 +64,8 @@ class AttitudeHistory:
             "searches": self.searches,
             "reason": self.reason,
             "notes": self.notes,
+            "slow_field_sigma_nt": self.slow_field_sigma_nt,
+            "axes_not_excluded": self.axes_not_excluded,
             "final": final,
         }
 

@@ -1,6 +1,6 @@
 """The recording and the description of the spacecraft that made it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -60,6 +60,9 @@ class Recording:
     torque_body_n_m: Floats | None
     dipole_body_a_m2: Floats | None
     wheel_body_n_m_s: Floats | None
+
+    def rows(self, chosen: slice) -> "Recording":
+        return replace(self, **{k: v[chosen] for k, v in vars(self).items() if v is not None})
 
 
 def _names(*groups: str) -> list[str]:

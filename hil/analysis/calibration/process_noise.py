@@ -14,14 +14,17 @@ from fsw.inputs.settings import validate
 from fsw.kernels import Struct, ffi
 from fsw.maths.tables import Floats
 from fsw.tasks.navigation.gyroless import flight_tuning
+from hil.analysis.attitude.estimate import judged_history
 from hil.analysis.attitude.inputs import Recording, Spacecraft, read_recording, read_spacecraft
 from hil.analysis.attitude.replay import replay
+from hil.analysis.attitude.strength import shows_slow_error
 from hil.analysis.calibration.field_log import read_field_log
 from hil.analysis.calibration.noise_search import Innovations, Trial, search
 from hil.scenario.flight_table import flight_config
 from hil.scenario.model import Scenario
 
 _NOTABLE_SHARE = 0.1
+_PLAUSIBLE_RAD2_S3 = 3e-10  # the rate then wanders by 0.01 deg/s in 100 s
 _TABLE_TIMING_S = 0.03
 _LOG_TIMING_S = 0.3  # an impulse is known only to lie within one second
 
@@ -95,6 +98,16 @@ def _from_log(run: str | os.PathLike[str], device: str | None) -> _Record:
     return _Record(recording, validate(Spacecraft, table, str(header.path)), _LOG_TIMING_S, notes)
 
 
+def _from_table(source: Path, spacecraft: Path) -> _Record:
+    craft = read_spacecraft(spacecraft)
+    recording, settings = read_recording(source, craft.sigma_nT), craft.gyroless
+    stated = "slow_field_sigma_nt" in settings.model_fields_set
+    if not stated and not shows_slow_error(recording, craft):
+        # States for an error that is not there would follow part of the noise, and blunt the match.
+        settings = settings.model_copy(update={"slow_field_sigma_nt": 0.0})
+    return _Record(recording, craft.model_copy(update={"gyroless": settings}), _TABLE_TIMING_S, [])
+
+
 def _rerun(record: _Record, rate_noise_rad2_s3: float) -> Innovations:
     recording, craft, timing_sigma_s, _ = record
     settings = craft.gyroless.model_copy(update={"rate_noise_rad2_s3": rate_noise_rad2_s3})
@@ -137,14 +150,18 @@ def tune_process_noise(
         elif device is not None:
             raise InputError(f"{source}: a table has no devices to choose from")
         else:
-            craft = read_spacecraft(Path(spacecraft))
-            record = _Record(
-                read_recording(Path(source), craft.sigma_nT), craft, _TABLE_TIMING_S, []
-            )
+            record = _from_table(Path(source), Path(spacecraft))
         craft = record.spacecraft
         if craft.gyroless.filter != "bank":
             raise InputError(f"{spacecraft or source}: only the filter 'bank' can be tuned")
         chosen, run, trials = search(lambda noise: _rerun(record, noise), craft.sigma_nT)
+        if chosen > _PLAUSIBLE_RAD2_S3:
+            # Enough process noise lets the filter follow any readings, however wrong.
+            judged_history(Path(source), record.recording, craft)
+            record.notes.append(
+                "that is more than an orbit's own torques explain; check the inertia, the "
+                "magnetometer's axes and any control torques before you use it"
+            )
     except UndeterminedError as error:
         raise UndeterminedError(f"{source}: not determined: {error}") from None
     matching = [trial.rate_noise_rad2_s3 for trial in trials if trial.matches]

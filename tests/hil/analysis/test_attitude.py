@@ -50,6 +50,7 @@ def test_the_reference_cases_meet_the_papers_claim(name, method):
     attitude_deg, rate_deg_s = np.degrees(np.percentile([turns.magnitude(), rates], 95, axis=1))
     print(f"\n{name}, {method}: {attitude_deg:.2f} deg, {rate_deg_s:.4f} deg/s")
     assert history.valid[history.t_s >= 700].all()
+    assert history.notes == []
     assert attitude_deg < 1.5
     assert rate_deg_s < 0.01
 
@@ -108,19 +109,21 @@ def test_a_bias_is_noted_unless_it_is_declared(tmp_path):
     rows = sample()[1]
     assert hil.estimate_attitude(*write(tmp_path, rows)).notes == []
     biased = rows + np.array([0, 150, -100, 100, 0, 0, 0])
-    file, craft = write(tmp_path, biased)
+    file, craft = write(tmp_path, biased, gyroless={"slow_field_sigma_nt": 0})
     assert "shows a bias" in invoke("attitude", file, "--spacecraft", craft).stderr
     declared = write(tmp_path, biased, gyroless={"slow_field_sigma_nt": 150})
     assert hil.estimate_attitude(*declared).notes == []
 
 
-def test_rejected_sun_vectors_are_noted(tmp_path):
+def test_rejected_sun_vectors_leave_no_row_valid(tmp_path):
     tumble, rows = sample()
     suns = np.tile([0.6, 0, 0.8], (len(rows), 1))
     more = [name.format(a) for name in ("sun_{}", "sun_ref_{}") for a in "xyz"]
-    rows = np.hstack([rows, -tumble.attitude.inv().apply(suns), suns])
+    seen = tumble.attitude.inv().apply(suns) * np.where(tumble.t_s < 400, 1, -1)[:, None]
+    rows = np.hstack([rows, seen, suns])
     history = hil.estimate_attitude(*write(tmp_path, rows, ",".join([HEADER, *more])))
-    assert any("Sun vectors were rejected" in note for note in history.notes)
+    assert "Sun vectors were rejected" in history.reason
+    assert not history.valid.any()
 
 
 def test_a_torque_column_is_used(tmp_path):
