@@ -53,7 +53,7 @@ def test_no_sound_recording_is_accused(tmp_path):
 
 def test_wrong_axes_are_refused_or_said_to_be_possible(tmp_path):
     outcomes = Counter()
-    for seed in range(47, 94):
+    for seed in range(47, 2 * 47):
         right, (readings, noise_nt) = ORDERS[1 + seed % 47], recorded(seed)
         files = write_recording(tmp_path, tumble(seed), readings @ right.matrix, noise_nt)
         try:
