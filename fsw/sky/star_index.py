@@ -22,7 +22,6 @@ REACH_RAD = math.radians(0.25)
 _STARS_PER_FIELD = 12
 _MAX_PATTERN_STARS = 20_000
 _FIELD_STEP = 1.03
-_CACHE_VERSION = 1
 _TRIANGLE = np.dtype(
     [("chord", "<f4"), ("x", "<u2"), ("y", "<u2"), ("star", "<u2", 3), ("unused", "<u2")]
 )
@@ -100,9 +99,9 @@ def _cached_triangles(stars: Floats, field_rad: float, patch_sr: float) -> NDArr
 
     A cache that is damaged or cannot be written costs only the time to build again.
     """
-    key = hashlib.sha256(
-        f"{_CACHE_VERSION} {field_rad!r} {patch_sr!r}".encode() + stars.tobytes()
-    ).digest()
+    # The cache is shared with other releases and checkouts, so the code is part of the key.
+    maker = f"{np.__version__} {lib.FSW_SHAPE_BINS} {field_rad!r} {patch_sr!r}".encode()
+    key = hashlib.sha256(Path(__file__).read_bytes() + maker + stars.tobytes()).digest()
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     path = Path(home, "fsw-hil", f"stars-{key.hex()[:32]}.index")
     with suppress(OSError, ValueError):

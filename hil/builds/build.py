@@ -7,6 +7,7 @@ import shlex
 import shutil
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -18,14 +19,13 @@ from fsw.base.errors import InputError
 
 _LIBRARIES = ("numpy", "erfa", "sgp4", "astropy_iers_data")
 """The libraries whose version can change a run's numbers."""
-_MAX_HASHED_BYTES = 1 << 28
 
 
 def _sha256(files: Iterable[Path]) -> str:
     digest = hashlib.sha256()
     for path in files:
-        if os.access(path, os.R_OK) and path.stat().st_size <= _MAX_HASHED_BYTES:
-            digest.update(path.read_bytes())
+        with suppress(OSError), path.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
     return digest.hexdigest()
 
 

@@ -14,12 +14,12 @@ from hil.base import outputs
 from hil.base.overrides import overridden, parse_assignments
 from hil.bench.runner import run
 from hil.builds.build import Build
-from hil.campaign.plan import software
 from hil.channels.quantities import CHANNELS, needs_estimate
 from hil.judge.blocks import Blocks
 from hil.judge.verdict import Verdict
 from hil.log.reader import Rows, read_header, scan
 from hil.scenario.files import validate_table
+from hil.scenario.identity import code_of, inputs_of
 from hil.scenario.model import Scenario, has_target
 
 Outcome: TypeAlias = Literal["passed", "failed", "invalid", "crashed", "hung"]
@@ -91,10 +91,26 @@ def _build(job: Job, folder: Path) -> Build:
         build = Build.of(job.command or None, kernels)
     except InputError as error:
         raise BenchError(f"on a worker, {error}") from None
-    for name, digest in software(build).items():
-        if job.software.get(name) != digest:
-            raise BenchError(f"a worker's {name} differs from the one that began this campaign")
+    _require_same(job, code_of(build))
     return build
+
+
+def _require_same(job: Job, digests: dict[str, str]) -> None:
+    for name, digest in digests.items():
+        if job.software.get(name, digest) != digest:
+            raise BenchError(f"a worker's {name} differs from the one that began this campaign")
+
+
+def _require_same_inputs(job: Job) -> None:
+    """Raises BenchError unless the plug-ins and files here are those that began the campaign."""
+    table = tomllib.loads(job.scenario_toml)
+    try:
+        inputs = inputs_of(validate_table(table, "the scenario")[0], table)
+    except InputError as error:  # it was valid when the campaign began
+        raise BenchError(f"on a worker, {error}") from None
+    _require_same(job, inputs.files)
+    if inputs.outdated:  # a cluster's worker outlives a campaign, and is replaced when it exits
+        raise SystemExit
 
 
 def _judge(job: Job, build: Build, folder: Path, progress: Callable[[int], None]) -> Result:
@@ -128,6 +144,7 @@ def fly(job: Job, folder: Path, progress: Callable[[int], None]) -> Result:
     Raises BenchError or OSError for trouble with the machine, which is no verdict on the run.
     """
     build = _build(job, folder)
+    _require_same_inputs(job)
     try:
         result = _judge(job, build, folder, progress)
     except LinkError as error:

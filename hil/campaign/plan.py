@@ -6,43 +6,27 @@ import os
 import shlex
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache
 from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-import firmware_sims
 from fsw.base.errors import InputError
 from fsw.inputs.settings import KeyedError, suggest
 from hil.base.inline_toml import inline_toml
 from hil.base.overrides import key_parts, overridden
-from hil.builds.build import Build, versions
+from hil.builds.build import Build
 from hil.scenario.dispersions import Dispersion
 from hil.scenario.files import read_table, validate_table
 from hil.scenario.flight_table import flight_config
+from hil.scenario.identity import code_of, inputs_of, software_of
 
 _FIXED = ("seed", "format_version", "name", "description")
 
 
-@cache
-def _bench_sha256() -> str:
-    digest = hashlib.sha256()
-    for folder in (Path(__file__).parents[1], Path(firmware_sims.__file__).parent):
-        for path in sorted(folder.rglob("*")):
-            if path.suffix in (".py", ".so", ".csv"):
-                digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-def software(build: Build) -> dict[str, str]:
-    """Digests of all the code that decides a run's result. They do not depend on its paths."""
-    identity = build.identity()
-    return {
-        "fsw-hil installation": f"{_bench_sha256()} {Build().identity()['sha256']}",
-        "flight build": f"{identity['sha256']} {identity.get('kernels_sha256', '')}",
-    }
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()
 
 
 def _within(key: str, outer: str) -> bool:
@@ -139,7 +123,16 @@ class Plan:
             self.text = tomli_w.dumps(self._table)
         except TypeError as error:
             raise InputError(f"{self._label}: overrides must be plain values: {error}") from None
-        self.software = software(build)
+        self._inputs = inputs_of(self.scenario, self._table)
+        self.software = code_of(build) | self._inputs.files
+        """The digests that each worker checks against its own files, before every run."""
+        self.request = _digest([self._label, dict(overrides), build.name])
+        """A digest of the command's words, which stays the same when a file is edited."""
+
+    @property
+    def flies_foreign_code(self) -> bool:
+        """Whether a program or a plug-in takes part, which may read files that no one has named."""
+        return bool(self.build.command) or any(key.startswith("plug-in") for key in self.software)
 
     def _checked_nominal(self, name: str) -> Any:
         dispersion, scenario = self.dispersions[name], self.scenario
@@ -163,17 +156,14 @@ class Plan:
 
     def identity(self) -> dict[str, str]:
         """What identifies this campaign. Runs may share a folder only if all of it is the same."""
-
-        def digest(value: Any) -> str:
-            return hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()
-
         varied = sorted((name, one.model_dump()) for name, one in self.dispersions.items())
         return {
-            "scenario": digest(self.scenario.model_dump()),
-            "set of dispersions": digest(varied),
-            "--build command": self.build.name,
-            **self.software,
-            "set of library versions": digest(versions()),
+            "scenario": _digest(self.scenario.model_dump()),
+            "set of dispersions": _digest(varied),
+            **software_of(self.build),
+            **self._inputs.files,
+            **self._inputs.data,
+            **self._inputs.libraries,
         }
 
     def draws(self, seed: int) -> dict[str, Any]:

@@ -4,8 +4,8 @@ import fcntl
 import os
 import shutil
 import sqlite3
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from fsw.base.atomic import write_failure
@@ -15,7 +15,7 @@ from hil.campaign.flight import CURVE_BYTES, OUTCOMES, Result
 
 FORMAT_VERSION = 1
 DATABASE, SCENARIO, SUMMARY, LOGS = "campaign.sqlite", "scenario.toml", "campaign.json", "logs"
-_SCRATCH = ".scratch"
+_SCRATCH, _REQUEST, _EARLIER = ".scratch", "request", "earlier-"
 _TABLES = (
     "CREATE TABLE identity (name TEXT PRIMARY KEY, value TEXT)",
     "CREATE TABLE runs (seed INTEGER PRIMARY KEY, outcome TEXT, reason TEXT, digest TEXT,"
@@ -31,6 +31,10 @@ _SOUND_ROWS = {
     " AND typeof(limit_) = 'real' AND typeof(value) IN ('real', 'null')"
     " AND max(abs(limit_), abs(ifnull(value, 0))) < 1e999",
 }
+
+
+class ForeignFolderError(InputError):
+    """The folder belongs to another command's campaign, whose results must be left as they are."""
 
 
 @contextmanager
@@ -82,15 +86,21 @@ class Store:
         elif version != FORMAT_VERSION or not self._is_sound():
             raise InputError(f"{self.folder / DATABASE}: damaged, or not a campaign of fsw-hil")
 
-    def claim(self, identity: Mapping[str, str]) -> None:
-        """Starts a campaign in this folder, or checks that the one there has this `identity`."""
+    def claim(self, identity: Mapping[str, str], request: str = "") -> None:
+        """Starts a campaign in this folder, or checks that the one there has this `identity`.
+
+        `request` identifies the command's own words. They may differ, if the identity does not.
+        """
         try:
-            self._create_or_check(identity)
+            self._create_or_check({**identity, _REQUEST: request})
         except MemoryError:  # SQLite's answer to a record that claims an absurd length
             raise InputError(f"{self.folder / DATABASE}: damaged") from None
         stored = dict(self.sql.execute("SELECT name, value FROM identity"))
-        if others := [name for name in identity if stored.get(name) != identity[name]]:
-            raise InputError(
+        began = stored.pop(_REQUEST, None)
+        # A file that the runs no longer use counts too. The first release stored no request.
+        names = dict.fromkeys([*identity, *(stored if began is not None else ())])
+        if others := [str(name) for name in names if stored.get(name) != identity.get(name)]:
+            raise (InputError if began == request else ForeignFolderError)(
                 f"{self.folder}: holds a different campaign, with another "
                 f"{' and '.join(others)}; choose another folder"
             )
@@ -131,13 +141,36 @@ def _lock(folder: Path, stack: ExitStack) -> None:
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
-        raise InputError(f"{folder}: another campaign is running in it") from None
+        raise ForeignFolderError(f"{folder}: another campaign is running in it") from None
+
+
+@contextmanager
+def no_verdict_on_failure(out: str | os.PathLike[str]) -> Iterator[None]:
+    """A context whose failure renames the folder's earlier summary and report.
+
+    They must not be taken for this command's. They are kept, since other code cannot remake them.
+    """
+    try:
+        yield
+    except ForeignFolderError:
+        raise
+    except BaseException:
+        with suppress(OSError, ValueError):
+            for name in (SUMMARY, outputs.REPORT) if out and Path(out, DATABASE).is_file() else ():
+                with suppress(FileNotFoundError):
+                    Path(out, name).replace(Path(out, _EARLIER + name))
+        raise
 
 
 @contextmanager
 def open_store(
-    out: str | os.PathLike[str], identity: Mapping[str, str], scenario_toml: str
+    out: str | os.PathLike[str],
+    identity: Mapping[str, str],
+    scenario_toml: str,
+    request: str = "",
+    check: Callable[[Store], None] | None = None,
 ) -> Iterator[Store]:
+    """Opens a campaign's folder. `check` may refuse it, before its earlier verdict is deleted."""
     if out == "":
         raise InputError("--out: the folder's name is empty")
     folder = Path(out).absolute()
@@ -154,15 +187,18 @@ def open_store(
                             f"{folder}: holds {name}, but no campaign; choose another folder"
                         )
             store = Store(folder, stack.enter_context(database(folder)))
-            store.claim(identity)
+            store.claim(identity, request)
+            shutil.rmtree(store.scratch, ignore_errors=True)
+            store.scratch.mkdir(exist_ok=True)
+            stack.callback(shutil.rmtree, store.scratch, ignore_errors=True)
+            if check:
+                check(store)
             with outputs.atomic_text(folder / SCENARIO) as file:
                 file.write(scenario_toml)
             # An earlier verdict must not outlive an extension that is interrupted.
             for name in (SUMMARY, outputs.REPORT):
                 (folder / name).unlink(missing_ok=True)
-            shutil.rmtree(store.scratch, ignore_errors=True)
-            store.scratch.mkdir(exist_ok=True)
-            stack.callback(shutil.rmtree, store.scratch, ignore_errors=True)
+                (folder / (_EARLIER + name)).unlink(missing_ok=True)
             yield store
     except OSError as error:
         raise write_failure(error.filename or folder, error) from None

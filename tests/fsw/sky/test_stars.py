@@ -176,6 +176,11 @@ def test_the_index_is_built_once_and_a_damaged_cache_is_rebuilt(tmp_path, monkey
     star_index.StarIndex(stars, 0.4)
     assert (len(builds), cached.read_bytes()) == (2, good)
 
+    (tmp_path / "edited.py").write_text("# another checkout's way to choose the triangles")
+    monkeypatch.setattr(star_index, "__file__", str(tmp_path / "edited.py"))
+    star_index.StarIndex(stars, 0.4)
+    assert len(builds) == 3
+
 
 POINTED = {
     "duration_s": 30,
