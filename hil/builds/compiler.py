@@ -9,6 +9,7 @@ from pathlib import Path
 
 from fsw.base.errors import InputError
 from fsw.inputs.settings import suggest
+from hil.base import stale
 from hil.base.outputs import atomic_bytes
 from hil.builds import cortex_m
 from hil.builds.interface import describing_source, kernel_files, source_root
@@ -54,8 +55,9 @@ def build_kernels(
     """Compiles a copy of csrc with $CC, or for the target "cortex-m7" with arm-none-eabi-gcc.
 
     `cflags` come after the usual flags, and so overrule them. Raises InputError, or LinkError with
-    the compiler's messages. `out` is then left as it was.
+    the compiler's messages. An earlier library at `out` is then gone, so that none flies it.
     """
+    stale.discard(out, stale.LIBRARY)
     if target not in TARGETS:
         raise InputError(f"target '{target}' is not known; {suggest(target, TARGETS)}")
     root, flags = source_root(Path(source)), [*FLAGS, *split_flags(cflags)]

@@ -16,7 +16,7 @@ import hil
 from fsw.base import registry
 from fsw.base.errors import BenchError, InputError
 from fsw.host.signals import exit_on_signals
-from hil.cli.options import Signalled, say
+from hil.cli.options import Signalled, load_plugins, say
 
 # Each command's module, which is imported only when needed, under its heading in the help.
 _SECTIONS = {
@@ -122,5 +122,6 @@ def main(context: click.Context, plugin: tuple[str, ...]) -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     if context.invoked_subcommand not in ("run", "plugins"):  # these two print the notes themselves
         context.call_on_close(_say_plugin_notes)
-    if plugin:
-        hil.list_plugins(load=plugin)
+    # These load the plug-ins themselves, so that a broken one leaves no earlier output standing.
+    if context.invoked_subcommand not in ("regress", "kernels", "diff", "replay", "campaign"):
+        load_plugins()

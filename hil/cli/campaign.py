@@ -10,7 +10,15 @@ import click
 
 import hil
 from fsw.base.errors import LinkError
-from hil.cli.options import build_option, json_option, kernels_option, overrides, say, set_option
+from hil.cli.options import (
+    build_option,
+    json_option,
+    kernels_option,
+    load_plugins,
+    overrides,
+    say,
+    set_option,
+)
 
 if TYPE_CHECKING:
     from hil.campaign.results import Campaign
@@ -92,9 +100,12 @@ def campaign(
 
     SCENARIO is a TOML file or a built-in name. Each run has its own seed and dispersions.
     """
+    from hil.campaign.store import no_verdict_on_failure
+
     # Dask logs tracebacks for the failures that this command reports in a line.
     logging.getLogger("distributed.client").disabled = True
-    with _progress(runs) as progress:
+    with no_verdict_on_failure(options["out"]), _progress(runs) as progress:
+        load_plugins()
         changes = overrides(assignments, seed=seed)
         found = hil.run_campaign(
             scenario, runs=runs, overrides=changes, progress=progress, **options

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import hil
-from hil.cli.options import build_option, json_option, kernels_option, say
+from hil.base import stale
+from hil.cli.options import build_option, json_option, kernels_option, load_plugins, say
 
 if TYPE_CHECKING:
     from hil.compare.result import Comparison
@@ -61,6 +62,8 @@ def diff(
     """Say where two runs first differ, and by how much. RUN is a run's folder or its log."""
     from hil.compare.sizes import parse_tolerances
 
+    stale.discard(html, stale.PAGE)
+    load_plugins()
     return _show(hil.diff_runs(*runs, tolerances=parse_tolerances(assignments), html=html), as_json)
 
 
@@ -83,4 +86,6 @@ def replay(run: Path, assignments: tuple[str, ...], as_json: bool, **options: An
     """
     from hil.compare.sizes import parse_tolerances
 
+    stale.discard(options["html"], stale.PAGE)
+    load_plugins()
     return _show(hil.replay_run(run, tolerances=parse_tolerances(assignments), **options), as_json)

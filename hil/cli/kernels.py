@@ -6,7 +6,8 @@ from pathlib import Path
 import click
 
 import hil
-from hil.cli.options import json_option
+from hil.base import stale
+from hil.cli.options import json_option, load_plugins
 
 
 @click.group()
@@ -28,5 +29,7 @@ def kernels() -> None:
 @json_option
 def build(source_folder: Path, out: Path, cflags: str, target: str, as_json: bool) -> None:
     """Compile SOURCE_FOLDER, a copy of csrc/."""
+    stale.discard(out, stale.LIBRARY)
+    load_plugins()
     library = hil.build_kernels(source_folder, out, cflags=cflags, target=target)
     click.echo(json.dumps({"library": str(library)}) if as_json else f"built {library}")

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+import hil
 from hil.base.text import printable
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -38,6 +39,12 @@ def overrides(assignments: Iterable[str], **flags: Any) -> dict[str, Any]:
 
     given = {key: value for key, value in flags.items() if value is not None}
     return parse_assignments(assignments) | given
+
+
+def load_plugins() -> None:
+    """Loads the plug-ins that `hil --plugin` names."""
+    if named := click.get_current_context().find_root().params.get("plugin"):
+        hil.list_plugins(load=named)
 
 
 def say(text: str) -> None:

@@ -6,6 +6,7 @@ from itertools import chain
 
 from fsw.base.errors import InputError
 from fsw.host.lockstep.messages import STOP
+from hil.base import stale
 from hil.compare.comparer import Comparer
 from hil.compare.result import Comparison
 from hil.log.reader import read_header
@@ -29,6 +30,7 @@ def diff_runs(
     the largest difference allowed; the last that matches holds. `html` is a file for overlay plots.
     A difference is no exception: see `identical` and `within_tolerance`. Raises InputError.
     """
+    stale.discard(html, stale.PAGE)
     one, other = logs = Ticks(read_header(first)), Ticks(read_header(second))
     comparer = Comparer(logs, tolerances, html)
     if one.tick_ns != other.tick_ns:

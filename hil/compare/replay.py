@@ -9,6 +9,7 @@ from fsw.config.table import FlightConfig
 from fsw.host.lockstep.messages import TICK
 from fsw.inputs.nested import parse_toml
 from fsw.inputs.settings import validate
+from hil.base import stale
 from hil.builds.build import Build, versions
 from hil.builds.transports import open_link
 from hil.compare.comparer import Comparer
@@ -64,6 +65,7 @@ def replay_run(
     the log. The `link` is serial for a command, and otherwise zmq. `tolerances`, `html` and the
     result are as for `diff_runs`. Raises InputError, or FlightError if the build crashes or hangs.
     """
+    stale.discard(html, stale.PAGE)
     flown, header = Build.of(build, kernels), read_header(run)
     log, config = Ticks(header), _flight_config(header)
     comparer, notes = Comparer((log, log), tolerances, html), []
