@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import hil
-from hil.cli.options import build_option, json_option, kernels_option, overrides, set_option
+from hil.base.text import printable
+from hil.cli.options import (
+    build_option,
+    json_option,
+    kernels_option,
+    load_plugins,
+    overrides,
+    set_option,
+)
 
 if TYPE_CHECKING:
     from hil.regress.result import Case
@@ -19,7 +27,7 @@ def _verdict(words: str, passed: bool) -> str:
 def _show(case: "Case") -> None:
     click.echo(f"{case.name}: {_verdict(case.words, case.passed)}")
     for line in "\n".join(case.details()).splitlines():
-        click.echo(f"    {line}")
+        click.echo(f"    {printable(line)}")
 
 
 @click.command()
@@ -54,7 +62,10 @@ def regress(
 ) -> int:
     """Fly each SCENARIO, and compare it with its baseline. With none, fly all that have one."""
     from hil.compare.sizes import parse_tolerances
+    from hil.regress.suite import discard_earlier
 
+    discard_earlier(*(options[key] for key in ("scenarios", "baseline", "junit", "html", "out")))
+    load_plugins()
     result = hil.check_regressions(
         overrides=overrides(assignments),
         tolerances=parse_tolerances(tolerances),

@@ -17,8 +17,8 @@ from hil.builds.build import Build
 from hil.builds.compiler import LOOSE_MARK
 from hil.scenario.model import Scenario
 
-NUDGES = (1e-12, 1e-11, 3e-11)
-"""The sizes of the perturbations: thousands of rounding errors, yet well inside the tolerance."""
+NUDGE = 3e-11
+"""How far a twin is perturbed: many thousands of rounding errors, yet inside the tolerance."""
 _SAMPLES = 30_000
 
 

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import time
 import traceback
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,32 +13,21 @@ from typing import Any
 from fsw.base.errors import BenchError, FlightError, InputError
 from fsw.maths.rotation import Vec
 from hil.base import outputs
+from hil.base.inline_toml import inline_toml
 from hil.bench.runner import run
 from hil.builds.build import Build
+from hil.judge.checks import Verdict
 from hil.judge.summary import Summary
-from hil.regress import arithmetic
+from hil.regress import arithmetic, recording
 from hil.regress import baseline as baselines
 from hil.regress.baseline import Baseline
-from hil.regress.compare import Comparison, tolerances_of
+from hil.regress.compare import Comparison
+from hil.regress.plans import Plan
 from hil.regress.result import Case, Difference
+from hil.regress.rounding import Finding, Inquiry
 from hil.regress.trace import Trace, trace_of
 from hil.scenario.model import Scenario
 from hil.space.frames import pinned_orientation
-
-
-@dataclass(frozen=True)
-class Plan:
-    """One scenario to fly, with its baseline's path and the stored baseline, if there is one."""
-
-    scenario: Scenario
-    source: str
-    overrides: dict[str, Any]
-    path: Path
-    stored: Baseline | None
-
-    @property
-    def name(self) -> str:
-        return self.path.name.removesuffix(baselines.SUFFIX)
 
 
 @dataclass(frozen=True)
@@ -50,6 +40,31 @@ class Options:
     tolerances: dict[str, float]
     rounding: str
     out: Path | None
+    software: dict[str, str]
+
+
+def _short(digests: dict[str, str]) -> dict[str, str]:
+    return {name: digest[:12] for name, digest in digests.items()}
+
+
+def _differing(old: dict[str, str], new: dict[str, str]) -> list[str]:
+    return sorted({key for key, _ in old.items() ^ new.items()})
+
+
+def _weakened(stored: Baseline, checks: list[Verdict]) -> Iterator[str]:
+    """Notes on the baseline's checks that are gone, or that have a looser limit now."""
+    now = {check.name: check for check in checks}
+    for name in dict.fromkeys([*stored.limits, *stored.checks]):
+        if not (check := now.get(name)):
+            yield f"check {name} was removed or disabled since the baseline"
+        elif name in stored.limits:
+            bound, limit = stored.limits[name]
+            looser = check.limit > limit if bound == "max" else check.limit < limit
+            if looser or bound != check.bound:
+                yield (
+                    f"check {name} was loosened since the baseline, "
+                    f"from {bound} {limit:g} to {check.bound} {check.limit:g}"
+                )
 
 
 class _Trial:
@@ -69,87 +84,110 @@ class _Trial:
         self._exact = not (
             options.rounding == "other" or (options.rounding == "auto" and elsewhere)
         )
+        self._files = _short(plan.inputs.files | plan.inputs.data)
+        self._software = _short(options.software) | plan.inputs.libraries
         self.case = case
+        case.stored_set = [f"{key}={inline_toml(value)}" for key, value in plan.reused.items()]
+        case.stored_tolerances = [f"{pattern}={size:g}" for pattern, size in kept.items()]
 
-    def _fly(self, scenario: Scenario, folder: str) -> tuple[Summary, Trace]:
-        build, out = self._options.build, self._scratch / folder
+    def _fly(self, scenario: Scenario, out: Path) -> tuple[Summary, Trace]:
+        build = self._options.build
         options: dict[str, Any] = {"build": build.command or None, "kernels": build.kernels}
         with pinned_orientation(self._rows):
             summary = run(scenario, out, link=self._options.link, report=False, **options)
         return summary, trace_of(summary, scenario.ticks)
 
-    def _compare(self, old: Trace, new: Trace, exact: bool = False) -> Comparison:
-        return Comparison(old, new, tolerances_of(self._allowed), exact)
+    def _fly_again(self, scenario: Scenario) -> Trace:
+        with tempfile.TemporaryDirectory(dir=self._scratch) as folder:
+            return self._fly(scenario, Path(folder))[1]
 
-    def _beyond(self, comparison: Comparison) -> list[Difference]:
-        """The differences beyond tolerance.
-
-        Bytes count only if no tolerance is set, since any change that one allows would alter some.
-        """
-        return comparison.beyond(judge_bytes=not any(self._allowed.values()))
-
-    def _unlike_rounding(self, trace: Trace, change: Comparison, first: Difference) -> str:
-        """Why rounding cannot have made this change. Empty if perturbed runs show that it can."""
-        if change.beyond_parting():
-            return "this is too large for it"
-        early, cadences = True, change.cadences()
-        for number, nudge in enumerate(reversed(arithmetic.NUDGES)):
-            _, perturbed = self._fly(arithmetic.twin(self._plan.scenario, nudge), f"twin-{number}")
-            nudged = self._compare(trace, perturbed)
-            if found := self._beyond(nudged):
-                early &= nudged.window_of(found[0]) > change.window_of(first)
-            cadences -= nudged.cadences()
-            if not early and not cadences:
-                return ""
-        return "this is too early for it" if early else f"it does not change {min(cadences)}"
+    def _inquire(self, stored: Baseline, trace: Trace, beyond: list[Difference]) -> Finding:
+        """Finds whether other rounding, and nothing else, took the run beyond its tolerances."""
+        scenario, edited = self._plan.scenario, bool(self.case.scenario_changes)
+        inquiry = Inquiry(scenario, stored.run, self._fly_again, self._allowed)
+        path = baselines.recording_path(self._plan.path)
+        recorded = recording.read(path, stored.recording)
+        if recorded and recorded.shape == (len(scenario.fitted) + 1, scenario.ticks + 1):
+            return inquiry.with_recording(recorded, beyond[0], explain=not edited)
+        if edited:
+            return Finding("changed", beyond, "")
+        if stored.recording:
+            return inquiry.without_recording(trace, f"{path} is missing, or is not this baseline's")
+        return inquiry.without_recording(trace, "the baseline has no recording of its run")
 
     def _outcome(self, stored: Baseline, trace: Trace, may_pass: bool) -> str:
-        case, comparison = self.case, self._compare(stored.run, trace, self._exact)
-        beyond = self._beyond(comparison)
+        case, comparison = self.case, Comparison(stored.run, trace, self._allowed)
+        rounded = comparison.beyond()
+        if self._exact:
+            comparison = Comparison(stored.run, trace, self._allowed, None)
+        beyond = comparison.beyond()
         case.differences = beyond or comparison.within()
         if not beyond:
             return "within_tolerance" if case.differences else "identical"
-        if case.scenario_changes:
-            return "scenario_changed"
-        if self._exact and not self._beyond(self._compare(stored.run, trace)):
-            case.notes.append("no command changed, and the state by no more than rounding would")
-        if self._exact or not may_pass:
-            return "changed"
-        if reason := self._unlike_rounding(trace, comparison, beyond[0]):
-            case.notes.append(f"rounding differs from the baseline's, but {reason}")
-            return "changed"
-        case.notes.append(
-            "rounding differs from the baseline's, and can do this. A small real change from there "
-            "on would pass too; baselines made on this machine would tell"
-        )
-        return "parted"
+        outcome, note = "changed", ""
+        if not rounded and not case.scenario_changes:
+            note = "no command changed, and the state by no more than rounding would"
+        elif may_pass and not self._exact:
+            outcome, case.differences, note = self._inquire(stored, trace, beyond)
+        case.notes += filter(None, [note])
+        if outcome == "within_tolerance":
+            return outcome
+        if stored.software and (others := _differing(stored.software, self._software)):
+            case.notes.append(f"not the same as the baseline's: {', '.join(others)}")
+        return "scenario_changed" if case.scenario_changes else outcome
+
+    def _store_recording(self, summary: Summary) -> str:
+        """Writes the run's recording, unless it is there already, and returns its digest."""
+        path, content = baselines.recording_path(self._plan.path), recording.packed(summary.out)
+        if content is None:
+            self.case.notes.append(
+                "the run is too long to record, so other rounding may leave it undecided"
+            )
+            path.unlink(missing_ok=True)
+            return ""
+        digest = recording.digest_of(content)
+        if not recording.read(path, digest):
+            with outputs.atomic_bytes(path) as file:
+                file.write(recording.compressed(content))
+            self.case.outcome = "updated"
+        return digest
 
     def _store(self, summary: Summary, trace: Trace, sections: dict[str, str]) -> None:
         plan, checks = self._plan, [check for check in summary.checks if check.value is not None]
         fresh = Baseline(
             scenario=plan.source,
             set=list(plan.overrides.items()),
+            replaced=plan.replaced,
             tolerances=self._allowed,
             arithmetic=self._arithmetic,
+            recording=self._store_recording(summary),
             checks={check.name: float(f"{check.value:.4g}") for check in checks},
+            limits={check.name: (check.bound, float(check.limit)) for check in summary.checks},
             sections=sections,
+            files=self._files,
+            software=self._software,
             earth_orientation={str(mjd): list(row or ()) for mjd, row in self._rows.items()},
             run=trace,
         )
-        if not plan.stored or baselines.as_text(fresh) != baselines.as_text(plan.stored):
+        # Other software that flies the same run is no reason to rewrite a committed file.
+        old = plan.stored and plan.stored.model_copy(update={"software": self._software})
+        if not old or baselines.as_text(fresh) != baselines.as_text(old):
             with outputs.atomic_text(plan.path) as file:
                 file.write(baselines.as_text(fresh))
             self.case.outcome = "updated"
 
     def conclude(self) -> None:
         case, stored, update = self.case, self._plan.stored, self._options.update
-        new = baselines.sections_of(self._plan.scenario)
-        old = stored.sections if stored else new
-        case.scenario_changes = sorted({key for key, _ in old.items() ^ new.items()})
-        summary, trace = self._fly(self._plan.scenario, "run")
+        sections = baselines.sections_of(self._plan.scenario)
+        if stored:
+            case.scenario_changes = _differing(stored.sections, sections)
+            if stored.format_version > 1:
+                case.scenario_changes += _differing(stored.files, self._files)
+        summary, trace = self._fly(self._plan.scenario, self._scratch / "run")
         case.checks = summary.checks
         if stored:
             case.outcome = self._outcome(stored, trace, summary.passed and not update)
+            case.notes += _weakened(stored, summary.checks)
         elif not update:
             case.outcome = "no_baseline"
             case.notes.append(f"{self._plan.path} does not exist; --update makes it")
@@ -157,7 +195,7 @@ class _Trial:
             case.outcome = "failed_requirement"
             case.error = f"stopped early: {summary.stopped_early}" if summary.stopped_early else ""
         elif update:
-            self._store(summary, trace, new)
+            self._store(summary, trace, sections)
 
 
 def _keep_log(case: Case, log: Path, kept: Path) -> None:
@@ -188,6 +226,7 @@ def judge(plan: Plan, options: Options) -> Case:
             case.error = str(error)
         except Exception:
             case.outcome, case.error = "crashed", f"the bench failed:\n{traceback.format_exc()}"
+        case.notes += plan.notes
         if options.update and not case.passed:
             case.notes.append("the baseline was not updated")
         if options.out:

@@ -1,7 +1,7 @@
 """Where a run's trace departs from its baseline's."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import zip_longest
 
 from fsw.config.table import GROUND_LINK
@@ -15,8 +15,11 @@ ROUNDING = 1e-9
 
 For an attitude it is in rad. The last bit of a 32-bit float is 60 times as much.
 """
-PARTED = {"true_attitude_wxyz": 0.01, "true_rate_body_rad_s": 1e-3}
-"""The only tolerances that still apply once rounding has made a run diverge from its baseline."""
+INDIRECT = 1e-5
+"""The same, for a channel beyond a link on which rounding may have tipped some counts.
+
+It is about 100 times the last bit of a 32-bit float, and 1/100 of what a gain 0.1% off changes.
+"""
 _TELEMETRY = f"{GROUND_LINK}.sent"
 _ESTIMATED = {
     "est_attitude_wxyz": "true_attitude_wxyz",
@@ -33,8 +36,18 @@ def tolerances_of(patterns: Mapping[str, float]) -> Tolerances:
 class Comparison:
     """Finds the differences between an old trace and a new one."""
 
-    def __init__(self, old: Trace, new: Trace, tolerances: Tolerances, exact: bool) -> None:
-        self._old, self._new, self._tolerances, self._exact = old, new, tolerances, exact
+    def __init__(
+        self,
+        old: Trace,
+        new: Trace,
+        tolerances: Mapping[str, float],
+        rounding: Callable[[str], float] | None = lambda _: ROUNDING,
+    ) -> None:
+        """`rounding` gives each channel's allowance for it. With None, the comparison is exact."""
+        self._old, self._new, self._rounding = old, new, rounding
+        self._tolerances = tolerances_of(tolerances)
+        # Any change that a tolerance allows would alter some bytes.
+        self._judges_bytes = not any(tolerances.values())
         self._ends_s = old.window_ends_s
         self._comparable = old.window_ends_s == new.window_ends_s
         names = dict.fromkeys([*old.means, *new.means] if self._comparable else ())
@@ -55,7 +68,8 @@ class Comparison:
     def _tolerance(self, channel: str) -> float:
         parts = (abs(x) for row in self._old.means.get(channel, ()) for x in row)
         scale = 1 if channel.endswith("_wxyz") else max(filter(math.isfinite, parts), default=0)
-        return max(self._tolerances.of(channel), 0 if self._exact else ROUNDING * scale)
+        rounding = self._rounding(channel) * scale if self._rounding else 0
+        return max(self._tolerances.of(channel), rounding)
 
     def _numbers(self, limits: Mapping[str, float]) -> Iterator[Difference]:
         for channel, limit in limits.items():
@@ -119,28 +133,33 @@ class Comparison:
             return [Difference("run.digest", 0.0, self._ends_s[-1], None, None)]
         return found
 
-    def beyond(self, judge_bytes: bool) -> list[Difference]:
-        """The differences beyond tolerance.
+    def commands(self) -> list[Difference]:
+        """The devices that were sent other bytes."""
+        sent = (one for one in self._bytes() if one.channel.endswith(".sent"))
+        return [one for one in sent if one.channel != _TELEMETRY]
 
-        Bytes count only with `judge_bytes`, which is for a comparison in which the user allows
-        nothing. Unless the comparison is exact, only commands count then: rounding changes the last
-        bits of the state, and so the telemetry, but no command.
-        """
-        if not self._comparable or (self._exact and judge_bytes):
-            return self.within()
+    def _beyond(self, commands: Iterable[Difference]) -> list[Difference]:
         limits = {channel: self._tolerance(channel) for channel in self._sizes}
         found = [*self._numbers(limits), *self._events(allow=True)]
-        sent = (one for one in self._bytes() if judge_bytes and one.channel.endswith(".sent"))
-        differing = [one for one in sent if one.channel != _TELEMETRY]
-        return self._in_order([*found, *differing])
+        return self._in_order([*found, *(commands if self._judges_bytes else ())])
 
-    def cadences(self) -> set[str]:
-        """The channels that show a command lost, added or moved to another tick."""
-        return {one.channel for one in self._bytes() if one.channel.endswith(CADENCE)}
+    def beyond(self) -> list[Difference]:
+        """The differences beyond tolerance.
 
-    def beyond_parting(self) -> list[Difference]:
-        """The differences too large even for a run that rounding made diverge: see PARTED."""
+        Bytes count only if the user allows nothing. Unless the comparison is exact, only commands
+        count then: rounding changes the last bits of the state, and so the telemetry.
+        """
+        if not self._comparable or (self._judges_bytes and not self._rounding):
+            return self.within()
+        return self._beyond(self.commands())
+
+    def beyond_with_loop_cut(self, commands: Iterable[Difference] = ()) -> list[Difference]:
+        """The same for an open-loop run, whose `commands` have been compared one by one.
+
+        A command that is lost, added or moved to another tick always counts. `commands` count only
+        if nothing else does, since the first of them may be a count that rounding tipped.
+        """
         if not self._comparable:
             return self.within()
-        limits = {name: max(limit, self._tolerances.of(name)) for name, limit in PARTED.items()}
-        return self._in_order(self._numbers(limits))
+        cadences = (one for one in self._bytes() if one.channel.endswith(CADENCE))
+        return self._beyond(cadences) or self._beyond(commands)

@@ -12,9 +12,9 @@ _MAX_NAMED_CHANNELS = 3
 STATUSES = {
     "identical": 0,
     "within_tolerance": 0,
-    "parted": 0,
     "updated": 0,
     "changed": 1,
+    "undecided": 1,
     "scenario_changed": 1,
     "failed_requirement": 1,
     "no_baseline": 1,
@@ -64,6 +64,10 @@ class Case:
     notes: list[str] = field(default_factory=list)
     log: str | None = None
     elapsed_s: float = 0.0
+    stored_set: list[str] = field(default_factory=list)
+    """Each --set that came from the baseline, as KEY=VALUE."""
+    stored_tolerances: list[str] = field(default_factory=list)
+    """Each --tolerance that came from the baseline, as CHANNEL=SIZE."""
 
     @property
     def passed(self) -> bool:
@@ -90,7 +94,11 @@ class Case:
                 unnamed = len(also) - _MAX_NAMED_CHANNELS
                 more = f" and {unnamed} more" if unnamed > 0 else ""
                 lines.append(f"also in that window: {', '.join(also[:_MAX_NAMED_CHANNELS])}{more}")
-        return [*lines, *self.notes, *([f"log: {self.log}"] if self.log else [])]
+        lines += self.notes
+        for option, stored in (("set", self.stored_set), ("tolerance", self.stored_tolerances)):
+            if stored:
+                lines.append(f"stored --{option}: {', '.join(stored)}")
+        return [*lines, *([f"log: {self.log}"] if self.log else [])]
 
     def as_json(self) -> dict[str, Any]:
         differences = [one.as_json() for one in self.differences]

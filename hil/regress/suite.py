@@ -1,4 +1,4 @@
-"""Works out which scenarios make the suite, flies them, and writes the reports."""
+"""Flies a suite's scenarios, and writes the reports."""
 
 import multiprocessing
 import os
@@ -10,95 +10,19 @@ from typing import Any
 from fsw.base import registry
 from fsw.base.errors import InputError
 from fsw.inputs.settings import suggest
+from hil.base import stale
 from hil.base.outputs import atomic_text
-from hil.base.overrides import overridden
 from hil.builds.build import Build
-from hil.regress import baseline as baselines
 from hil.regress import reports
-from hil.regress.baseline import SUFFIX, Baseline, NewerError
-from hil.regress.case import Options, Plan, judge
+from hil.regress.baseline import SUFFIX
+from hil.regress.case import Options, judge
 from hil.regress.compare import tolerances_of
+from hil.regress.plans import Plan, plans_for
 from hil.regress.result import Case, Regression
-from hil.scenario.built_in import list_scenarios
-from hil.scenario.files import load_scenario, read_table
-from hil.scenario.model import Scenario
+from hil.scenario.identity import software_of
 
-DEFAULT_SUITE = ("acquire", "detumble", "gyroless", "wheels")
 _ROUNDINGS = ("auto", "none", "other")
 _PathLike = str | os.PathLike[str]
-
-
-def _load(source: _PathLike, overrides: Mapping[str, Any]) -> Scenario:
-    scenario = load_scenario(source, overrides)
-    if scenario.has_real_device:
-        raise InputError(f"{source}: has a real device, so no two runs are alike; use hil replay")
-    return scenario
-
-
-def _refuse_new_code(path: Path, table: Mapping[str, Any], asked: object) -> None:
-    """Raises InputError if the scenario needs a plug-in that the user has not asked to load.
-
-    A baseline is only data: neither its settings nor the scenario it leads to may load code.
-    """
-    named = table.get("plugins")
-    if not isinstance(named, list) or named == asked:
-        return
-    for source in named:
-        if not registry.is_loaded(str(source)):
-            raise InputError(
-                f"{path}: needs the plug-in {source}, and a baseline loads none; "
-                f"if you trust it, use hil --plugin {source} regress"
-            )
-
-
-def _plan(
-    source: _PathLike, path: Path, stored: Baseline | None, overrides: Mapping[str, Any]
-) -> Plan:
-    kept = {key: value for key, value in (stored.set if stored else ()) if key not in overrides}
-    settings, label = kept | dict(overrides), str(source)
-    if not (isinstance(source, str) and source in list_scenarios()):
-        label = os.path.relpath(os.path.realpath(source), os.path.realpath(path.parent))
-        label = label if "/" in label else f"./{label}"
-    _refuse_new_code(path, overridden(read_table(source), settings), overrides.get("plugins"))
-    return Plan(_load(source, settings), label, settings, path, stored)
-
-
-def _named(
-    source: _PathLike, folder: Path, overrides: Mapping[str, Any], update: bool
-) -> Plan | Case:
-    path, stored = baselines.path_for(folder, _load(source, overrides)), None
-    try:
-        stored = baselines.read(path) if os.path.lexists(path) else None
-    except InputError as error:
-        if not update or isinstance(error, NewerError):
-            return Case(path.name.removesuffix(SUFFIX), error=str(error))
-    return _plan(source, path, stored, overrides)
-
-
-def _found(path: Path, overrides: Mapping[str, Any]) -> Plan | Case:
-    try:
-        stored = baselines.read(path)
-        source = path.parent / stored.scenario if "/" in stored.scenario else stored.scenario
-        if source not in list_scenarios() and not os.path.isfile(source):  # noqa: PTH113
-            raise InputError(f"{path}: scenario: {source} is no file, and no built-in scenario")
-        return _plan(source, path, stored, overrides)
-    except InputError as error:
-        return Case(path.name.removesuffix(SUFFIX), error=str(error))
-
-
-def _plans(
-    sources: Sequence[_PathLike], folder: Path, overrides: Mapping[str, Any], update: bool
-) -> list[Plan | Case]:
-    """A Plan for each scenario of the suite, or a failed Case for one that cannot be flown."""
-    if not sources and (paths := sorted(folder.glob(f"*{SUFFIX}"))):
-        return [_found(path, overrides) for path in paths]
-    if not sources and not update:
-        raise InputError(f"{folder}: no baselines, so nothing to compare; make them with --update")
-    plans = [_named(one, folder, overrides, update) for one in sources or DEFAULT_SUITE]
-    names = [plan.name for plan in plans]
-    if twice := next((name for name in names if names.count(name) > 1), None):
-        raise InputError(f"two scenarios are named '{twice}', and would share a baseline")
-    return plans
 
 
 def _awaited(plan: Plan, flight: Future[Case]) -> Case:
@@ -109,7 +33,8 @@ def _awaited(plan: Plan, flight: Future[Case]) -> Case:
 
 
 def _cases(plans: list[Plan | Case], options: Options, jobs: int) -> Iterator[Case]:
-    if jobs == 1:
+    # Only a new process can load a plug-in that was edited after this one loaded it.
+    if jobs == 1 and not any(isinstance(one, Plan) and one.inputs.outdated for one in plans):
         yield from (one if isinstance(one, Case) else judge(one, options) for one in plans)
         return
     # A worker needs the named plug-ins' classes before it can unpickle a plan.
@@ -128,6 +53,32 @@ def _make_folder(folder: Path) -> None:
     except OSError as error:
         cause = "not a folder" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"{folder}: {cause}") from None
+
+
+def _page_path(
+    junit: _PathLike | None, html: _PathLike | None, out: _PathLike | None
+) -> _PathLike | None:
+    if html is None and out:
+        return Path(out, "regression.html")
+    if html is None and junit and Path(junit).suffix == ".xml":
+        return Path(junit).with_suffix(".html")
+    return html
+
+
+def discard_earlier(
+    sources: Sequence[_PathLike],
+    baseline: _PathLike,
+    junit: _PathLike | None,
+    html: _PathLike | None,
+    out: _PathLike | None,
+) -> None:
+    """Deletes the reports and logs that an earlier command left where this one's will go."""
+    stale.discard(junit, stale.JUNIT)
+    stale.discard(_page_path(junit, html, out), stale.PAGE)
+    if out:
+        names = {path.name.removesuffix(SUFFIX) for path in Path(baseline).glob(f"*{SUFFIX}")}
+        for name in names & {Path(source).stem for source in sources} if sources else names:
+            stale.discard(Path(out, f"{name}.mcap"), stale.LOG)
 
 
 def check_regressions(
@@ -154,6 +105,8 @@ def check_regressions(
     comparisons then use. `out` keeps the logs of failures. `on_case` is called with each result
     in turn. A change, a crash or a bad baseline is no exception: see `passed`. Raises InputError.
     """
+    sources = [scenarios] if isinstance(scenarios, str | os.PathLike) else scenarios
+    discard_earlier(sources, baseline, junit, html, out)
     if rounding not in _ROUNDINGS:
         raise InputError(f"rounding '{rounding}' is not known; {suggest(rounding, _ROUNDINGS)}")
     if jobs < 1:
@@ -161,13 +114,12 @@ def check_regressions(
     if "" in (baseline, junit, html, out):
         raise InputError("the name of a file or folder is empty")
     flown, folder = Build.of(build, kernels), Path(baseline)
-    sources = [scenarios] if isinstance(scenarios, str | os.PathLike) else scenarios
-    plans = _plans(sources, folder, overrides or {}, update)
+    plans = plans_for(sources, folder, overrides or {}, update)
+    if out:  # a scenario's name need not be its file's
+        for plan in plans:
+            stale.discard(Path(out, f"{plan.name}.mcap"), stale.LOG)
     tolerances_of(tolerances or {})  # a misspelt one is refused before any flight
-    if html is None and out:
-        html = Path(out, "regression.html")
-    elif html is None and junit and Path(junit).suffix == ".xml":
-        html = Path(junit).with_suffix(".html")
+    html = _page_path(junit, html, out)
     wanted = [folder if update else None, out, *(Path(f).parent for f in (junit, html) if f)]
     for place in filter(None, wanted):
         _make_folder(Path(place))
@@ -176,7 +128,8 @@ def check_regressions(
     if link in (None, "inproc"):
         link = "serial" if flown.command else "zmq"
     kept = Path(out) if out else None
-    options = Options(flown, str(link), update, dict(tolerances or {}), rounding, kept)
+    allowed, software = dict(tolerances or {}), software_of(flown)
+    options = Options(flown, str(link), update, allowed, rounding, kept, software)
     result = Regression([], flown.identity(), str(html) if html else None)
     for case in _cases(plans, options, jobs):
         result.scenarios.append(case)

@@ -71,7 +71,7 @@ def test_the_log_replays(v1):
 
 def test_the_baseline_is_compared_with_its_scenario(v1):
     (case,) = hil.check_regressions(baseline=v1).scenarios
-    assert case.outcome in ("identical", "within_tolerance", "parted", "changed"), case.error
+    assert case.outcome in ("identical", "within_tolerance", "undecided", "changed"), case.error
     assert case.scenario_changes == []
 
 

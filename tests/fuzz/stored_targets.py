@@ -13,8 +13,8 @@ from hil.campaign import plots, results, store
 from hil.campaign.flight import CURVE_BYTES, Result
 from hil.campaign.plan import Plan
 from hil.judge.verdict import Verdict
-from hil.regress import baseline, suite
-from hil.regress.compare import Comparison, tolerances_of
+from hil.regress import baseline, plans
+from hil.regress.compare import Comparison
 from hil.regress.result import Case
 from tests.fuzz.harness import as_file, target
 from tests.support import ROOT, fly
@@ -73,15 +73,13 @@ def _trace():
 @target(seeds=lambda: [_BASELINE.read_bytes()], mutations=10, name="baseline")
 def _baseline(data):
     """All that `hil regress` does with one, but for the flight."""
-    plan = suite._found(as_file(data, "it.baseline.toml"), {})
+    plan = plans._found(as_file(data, "it.baseline.toml"), {})
     if isinstance(plan, Case):
         raise hil.InputError(plan.error)
-    tolerances = tolerances_of(plan.stored.tolerances)
-    for exact in (False, True):
-        found = Comparison(plan.stored.run, _trace(), tolerances, exact)
-        Case(
-            "it", differences=found.within() + found.beyond(True) + found.beyond_parting()
-        ).details()
+    for rounding in (lambda _: 1e-9, None):
+        found = Comparison(plan.stored.run, _trace(), plan.stored.tolerances, rounding)
+        differences = found.within() + found.beyond() + found.beyond_with_loop_cut()
+        Case("it", differences=differences).details()
     baseline.as_text(plan.stored)
 
 

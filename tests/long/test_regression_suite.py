@@ -2,6 +2,7 @@
 
 import json
 import platform
+import shlex
 import shutil
 
 import pytest
@@ -12,6 +13,7 @@ from tests.support import command
 from tests.support.builds import (
     BASELINES,
     BROKEN,
+    LONG_WHEELS,
     assert_located,
     edited_kernels,
     other_iers,
@@ -30,6 +32,19 @@ def suite(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def long_wheels(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheels")
+    made = hil.check_regressions("wheels", baseline=folder, update=True, overrides=LONG_WHEELS)
+    assert made.passed
+    return folder
+
+
+@pytest.fixture
+def broken_suite(request, name):
+    return request.getfixturevalue("long_wheels" if BROKEN[name].long else "suite")
+
+
 def flown(suite, monkeypatch, environment, *words):
     for name, value in environment.items():
         monkeypatch.setenv(name, value)
@@ -41,8 +56,8 @@ def flown(suite, monkeypatch, environment, *words):
 
 
 @pytest.mark.parametrize("name", BROKEN)
-def test_a_broken_build_is_caught_and_located(suite, tmp_path, name):
-    broken = BROKEN[name]
+def test_a_broken_build_is_caught_and_located(broken_suite, tmp_path, name):
+    suite, broken = broken_suite, BROKEN[name]
     options = broken.options(tmp_path)
     (case,) = hil.check_regressions(broken.scenario, baseline=suite, **options).scenarios
     print(f"\n{name}: {case.words}", case.first_difference or case.t_s)
@@ -52,12 +67,12 @@ def test_a_broken_build_is_caught_and_located(suite, tmp_path, name):
 
 
 @pytest.mark.parametrize("name", [n for n in BROKEN if n not in ("hang", "segfault", "exception")])
-def test_a_broken_build_does_not_pass_for_other_rounding(suite, tmp_path, name):
-    broken = BROKEN[name]
+def test_a_broken_build_does_not_pass_for_other_rounding(broken_suite, tmp_path, name):
+    suite, broken = broken_suite, BROKEN[name]
     options = broken.options(tmp_path) | {"rounding": "other"}
     (case,) = hil.check_regressions(broken.scenario, baseline=suite, **options).scenarios
     print(f"\n{name}: {case.words}", *case.notes)
-    assert not case.passed
+    assert case.outcome in ("changed", "failed_requirement")
 
 
 @pytest.mark.parametrize("cflags", ["", "-O0"])
@@ -69,9 +84,7 @@ def test_a_rebuild_is_identical(suite, tmp_path, cflags):
 @pytest.mark.parametrize("seed", range(1, 7))
 def test_it_holds_with_another_maths_library(suite, tmp_path, monkeypatch, seed):
     cases = flown(suite, monkeypatch, other_libm(tmp_path, seed))
-    outcomes = {case["name"]: case["outcome"] for case in cases}
-    assert outcomes.pop("wheels") in ("within_tolerance", "parted")  # its commands are floats
-    assert set(outcomes.values()) == {"within_tolerance"}
+    assert {case["outcome"] for case in cases} == {"within_tolerance"}
 
 
 @on_x86
@@ -103,10 +116,47 @@ def test_that_table_does_change_a_plain_run(tmp_path, monkeypatch):
     assert json.loads(command(*words, tmp_path / "b").stdout)["digest"] != usual["digest"]
 
 
-def test_a_run_that_rounding_sends_its_own_way_passes_as_parted(tmp_path, monkeypatch):
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_a_loop_that_rounding_sends_its_own_way_is_compared_in_halves(
+    long_wheels, tmp_path, monkeypatch, seed
+):
     """Wheel commands are floats, whose last bit soon tips in a slew."""
-    suite, unchecked = tmp_path / "suite", {"checks": {"sane": {"counter": "frames_bad", "max": 0}}}
-    overrides = unchecked | {"duration_s": 640}
-    assert hil.check_regressions("wheels", baseline=suite, update=True, overrides=overrides).passed
-    cases = [flown(suite, monkeypatch, other_libm(tmp_path, seed))[0] for seed in (1, 2)]
-    assert all(case["passed"] for case in cases) and "parted" in {c["outcome"] for c in cases}
+    (case,) = flown(long_wheels, monkeypatch, other_libm(tmp_path, seed))
+    assert case["outcome"] == "within_tolerance"
+
+
+def test_without_its_recording_such_a_loop_is_undecided(long_wheels, tmp_path, monkeypatch):
+    shutil.copy(long_wheels / f"wheels{baseline.SUFFIX}", tmp_path)
+    for seed in range(1, 13):
+        (case,) = flown(tmp_path, monkeypatch, other_libm(tmp_path, seed))
+        if case["outcome"] != "within_tolerance":
+            break
+    assert case["outcome"] == "undecided"
+
+
+@pytest.mark.parametrize("name", [name for name in BROKEN if BROKEN[name].long])
+def test_a_broken_build_is_caught_behind_other_rounding(long_wheels, tmp_path, monkeypatch, name):
+    options = BROKEN[name].options(tmp_path)
+    words = ["--kernels", options["kernels"]] if "kernels" in options else []
+    words = words or ["--build", shlex.join(options["build"]), "--link", "zmq"]
+    (case,) = flown(long_wheels, monkeypatch, other_libm(tmp_path, 3), *words)
+    assert case["outcome"] == "changed"
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"spacecraft.dipole_a_m2": [1.5015, -1, 1.2]},
+        {"devices.tracker.misalignment_arcsec": [0, 0, 1]},
+    ],
+)
+def test_a_changed_plant_or_sensor_is_caught_though_a_replay_would_not_show_it(
+    suite, monkeypatch, overrides
+):
+    """The setting stands in for an edit of the bench's code, so its scenario seems the same."""
+    sections = baseline.read(suite / f"wheels{baseline.SUFFIX}").sections
+    monkeypatch.setattr(baseline, "sections_of", lambda _: sections)
+    options = {"rounding": "other", "overrides": overrides}
+    (case,) = hil.check_regressions("wheels", baseline=suite, **options).scenarios
+    print(f"\n{overrides}: {case.words}", case.first_difference, *case.notes)
+    assert case.outcome == "changed"

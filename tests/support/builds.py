@@ -13,6 +13,8 @@ import hil
 from tests.support import ROOT
 
 BASELINES = ROOT / "tests/baselines"
+LONG_WHEELS = {"duration_s": 1000, "checks": {"sane": {"counter": "frames_bad", "max": 0}}}
+"""Overrides for `wheels`: long enough for rounding to tip a command, and no check to help."""
 
 
 def edited_kernels(folder, *edits, cflags="-O0"):
@@ -51,9 +53,11 @@ class Broken(NamedTuple):
     scenario: str
     begins: float | str
     """A time, or the event that first brings the fault to light."""
-    shows_in: str
+    shows_in: str | tuple[str, ...]
     """How the first channel's name starts, or for a crash or a hang, a text of the last output."""
     edit: tuple[str, str, str] | dict[str, str]
+    long: bool = False
+    """Whether it is flown with LONG_WHEELS, and not as the project's suite has its scenario."""
 
     def options(self, folder):
         if isinstance(self.edit, dict):
@@ -105,6 +109,24 @@ BROKEN = {
     ),
     "commands_lost_for_a_second": Broken(
         "wheels", 100, "wheels.sent", {"after_tick": "sent[-3] *= t_ns // 10**9 != 100"}
+    ),
+    "sigma_too_large_late": Broken(
+        "wheels",
+        900,
+        "est_sigma",
+        (
+            "flight/filter.c",
+            "estimate->sigma_body_rad = sigma_rad;",
+            "estimate->sigma_body_rad = v_scale(sigma_rad, t_ns < 900000000000 ? 1 : 100);",
+        ),
+        long=True,
+    ),
+    "gain_off_by_a_fifth": Broken(
+        "wheels",
+        "mode_hold",  # until the slew nears its end, the rate limit rules
+        ("wheels.sent", "torquers.sent"),  # the wheels are being unloaded in that window
+        {"before": "table['control']['gain_per_s'] *= 1.2"},
+        long=True,
     ),
     "exception": Broken("detumble", 12, "ZeroDivisionError", {"after_tick": "1 / (t_ns < 12e9)"}),
 }

@@ -1,5 +1,8 @@
 """The three transports that reach the flight software. Each carries exactly the same bytes."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, Protocol
 
 from fsw.base.errors import InputError
@@ -27,10 +30,26 @@ class Link(FlightSoftware, Protocol):
 
 
 LINKS = ("inproc", "zmq", "serial")
+_WRAP: ContextVar[Callable[[Link], Link] | None] = ContextVar("wrap", default=None)
+
+
+@contextmanager
+def intercepted(wrap: Callable[[Link], Link]) -> Iterator[None]:
+    """A context in which a run talks to what `wrap` makes of its link, and not to the link."""
+    token = _WRAP.set(wrap)
+    try:
+        yield
+    finally:
+        _WRAP.reset(token)
 
 
 def open_link(link: str, config: FlightConfig, timeout_s: float, build: Build) -> Link:
     """Starts the flight software on the transport `link`. Silence for `timeout_s` is a failure."""
+    opened, wrap = _start(link, config, timeout_s, build), _WRAP.get()
+    return wrap(opened) if wrap else opened
+
+
+def _start(link: str, config: FlightConfig, timeout_s: float, build: Build) -> Link:
     if link not in LINKS:
         raise InputError(f"link '{link}' is not known; {suggest(link, LINKS)}")
     link = build.link_for(link)

@@ -2,6 +2,7 @@ import json
 import multiprocessing
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,8 +10,11 @@ import pytest
 
 import hil
 from hil.builds.build import Build
-from hil.regress import arithmetic, baseline
-from tests.support import command, wait_for
+from hil.log.reader import read_header
+from hil.log.ticks import Ticks
+from hil.regress import arithmetic, baseline, recording
+from hil.regress.open_loop import OpenLoop
+from tests.support import ROOT, command, wait_for
 from tests.support.builds import BROKEN, assert_located, edited_fsw, other_iers, other_libm
 
 SHORT = {"duration_s": 32, "link_timeout_s": 2, "checks.final_rate.max": 10}
@@ -115,15 +119,57 @@ def test_the_fingerprint_follows_what_libraries_answer_and_not_their_versions(mo
     assert measure() != usual
 
 
-def test_a_parted_run_says_so_and_lost_commands_do_not_pass_for_one(suite, monkeypatch):
-    monkeypatch.setattr(arithmetic, "NUDGES", (1e-7,))  # so that a twin parts in so short a run
-    case = only(suite, rounding="other", **edited_fsw(after_tick="sent[-2] *= t_ns // 10**9 != 31"))
-    assert case.outcome == "changed" and "does not change torquers.sent_ticks" in case.notes[0]
+def test_a_tipped_command_passes_only_on_a_comparison_of_the_recording(suite, monkeypatch):
     stored = baseline.read(suite / FILE)
     stored.run.digests["torquers.sent"][-1] = "tipped"
     (suite / FILE).write_text(baseline.as_text(stored))
     case = only(suite, rounding="other")
-    assert (case.outcome, case.passed, case.first_difference.t_s) == ("parted", True, 30)
+    assert case.outcome == "within_tolerance" and "own way from 30 to 32 s" in case.notes[0]
+
+    case = only(suite, rounding="other", **edited_fsw(after_tick="sent[-2] *= t_ns // 10**9 != 31"))
+    assert case.outcome == "changed" and "torquers.sent_ticks" in str(case.differences)
+    assert "flight build" in case.notes[1]
+
+    baseline.recording_path(suite / FILE).write_bytes(b"damaged")
+    monkeypatch.setattr(arithmetic, "NUDGE", 1e-7)  # so that a twin parts in so short a run
+    result = hil.check_regressions(baseline=suite, rounding="other")
+    (case,) = result.scenarios
+    assert (case.outcome, result.status) == ("undecided", 1) and "--update" in case.notes[0]
+
+
+def test_the_recording_holds_the_logs_bytes(tmp_path):
+    log = ROOT / "tests/api/v1/run.mcap"
+    content, ticks = recording.packed(log), list(Ticks(read_header(log)))
+    (path := tmp_path / "it.wire").write_bytes(recording.compressed(content))
+    found = recording.read(path, recording.digest_of(content))
+    assert [*zip(*found.received, strict=True)] == [tuple(tick.received) for tick in ticks]
+    assert [*zip(*found.arrived_ns, strict=True)] == [tuple(tick.arrived_ns) for tick in ticks]
+    assert [*zip(*found.sent[:-1], strict=True)] == [tuple(tick.sent[:-1]) for tick in ticks]
+    assert recording.read(path, "of another run") is None
+
+
+@pytest.mark.parametrize(
+    ("device", "exchanges", "passes"),
+    [
+        ("torquers", [3], True),
+        ("torquers", range(5), False),
+        ("torquers", [20], False),
+        ("magnetometer", [3], False),
+    ],
+)
+def test_rounding_may_tip_a_few_of_an_actuators_commands_and_no_others(device, exchanges, passes):
+    devices = hil.load_scenario("detumble").fitted
+    old = [[b"old"] * 21 for _ in range(len(devices) + 1)]
+    link = OpenLoop(recording.Recording([[0] * 21] * len(old), old, old), recorded_inputs=True)
+    replies = (
+        [b"new" if name == device and at in exchanges else b"old" for name in (*devices, "ground")]
+        for at in range(21)
+    )
+    link.around(SimpleNamespace(tick=lambda *_: next(replies)))
+    for at in range(21):
+        link.tick(at, [], [])
+    found = [one.channel for one in link.changed_commands(devices)]
+    assert found == ([] if passes else [f"{device}.sent"])
 
 
 def test_a_killed_process_of_the_bench_is_a_crash(suite):
@@ -136,8 +182,8 @@ def test_a_killed_process_of_the_bench_is_a_crash(suite):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format_version = 1", "format_version = 2", "version 2 is newer"),
-        ("format_version = 1", "", "is it a baseline?"),
+        ("format_version = 2", "format_version = 3", "version 3 is newer"),
+        ("format_version = 2", "", "is it a baseline?"),
         ("[run]", "<<<<<<< HEAD", "not valid TOML"),
         ("window_ends_s = [", "window_ends_s = [0.1, ", "expected 20 windows"),
         ("\n]\ntrue_rate", "\n]\nx = [[1.0], 3]\ntrue_rate", "run.means.x"),
