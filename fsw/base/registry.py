@@ -88,19 +88,20 @@ def loading_built_in() -> bool:
     return bool(_loading) and _loading[-1].rpartition(".")[0] in built_in_packages
 
 
-def _absolute(source: str) -> str:
+def absolute(source: str) -> str:
+    """The name under which `loaded` holds a plug-in that was named by this file or module."""
     return os.path.abspath(source) if source.endswith(".py") else source  # noqa: PTH100
 
 
 def is_loaded(source: str) -> bool:
     """Whether this plug-in loads without being named now: it is installed, or was named before."""
-    discover(lambda: _absolute(source) in loaded)
-    return _absolute(source) in loaded
+    discover(lambda: absolute(source) in loaded)
+    return absolute(source) in loaded
 
 
 def load_named(source: str) -> None:
     """Loads and runs a plug-in, given as a module's name or a .py file. Raises InputError."""
-    source = _absolute(source)
+    source = absolute(source)
     failed.pop(source, None)  # it may have been mended
     _load(source, partial(_import, source))
     if source in failed:

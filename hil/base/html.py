@@ -59,6 +59,10 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return f'<div class="scroll"><table><tr>{"</tr><tr>".join(lines)}</tr></table></div>'
 
 
+def bullets(sentences: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(one)}</li>' for one in sentences)}</ul>"
+
+
 def section(title: str, note: str, *parts: str) -> str:
     head, body = f"<h2>{escape(title)}</h2>", "".join(parts)
     return f'{head}<p class="note">{escape(note)}</p><div class="scroll">{body}</div>'

@@ -27,7 +27,18 @@ from hil.judge.summary import Summary
 from hil.report.conclude import conclude
 from hil.scenario.files import as_scenario
 from hil.scenario.flight_table import flight_config
+from hil.scenario.inert import idle_plugins
 from hil.scenario.model import Scenario
+
+
+def _require_current_plugins(scenario: Scenario) -> None:
+    """Python loads a file once, so after an edit this process would fly the old code."""
+    if all(source.rpartition(".")[0] in registry.built_in_packages for source in registry.loaded):
+        return
+    from hil.scenario.identity import inputs_of  # few runs need it
+
+    if inputs_of(scenario, {"plugins": scenario.plugins}).outdated:
+        raise InputError("a plug-in was edited after this process loaded it; start a new process")
 
 
 @contextmanager
@@ -51,6 +62,7 @@ def opened(
 
     The folder's lock goes onto `held`, so that the caller can keep it until the log is judged.
     """
+    _require_current_plugins(scenario)
     config = flight_config(scenario)
     check_armed(config.devices, arm)
     # The build and the ports open first, so that their failure overwrites no earlier run.
@@ -88,7 +100,11 @@ def opened(
             yield Loop(scenario, rig, recorder, pacer, watch, result), folder
             hardware.close()  # before any wait for the build to exit
             unread = unread_sensors(config, flight) if is_our_software(flown.name) else []
-            result["unused"] = [*rig.injector.without_effect(), *unread]
+            result["unused"] = [
+                *rig.injector.without_effect(),
+                *unread,
+                *idle_plugins(scenario, scenario.plugins),
+            ]
             if costs := flight.finish():
                 result["kernels"] = costs
         except BaseException as error:

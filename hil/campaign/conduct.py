@@ -88,6 +88,7 @@ def run_campaign(
     kernels: str | os.PathLike[str] | None = None,
     keep_logs: int = 3,
     progress: Callable[[int, int], None] | None = None,
+    strict: bool = False,
 ) -> Campaign:
     """Flies a scenario `runs` times with its dispersions, or those times that `out` still lacks.
 
@@ -97,6 +98,7 @@ def run_campaign(
     first `keep_logs` runs that do not pass are kept. `progress` is called with the number of runs
     done, and how many of those did not pass. A run that fails, crashes or is drawn invalid is no
     exception: see `passed`. Raises InputError, or BenchError if the workers cannot go on.
+    With `strict`, the campaign fails if a dispersion or any other input had no effect.
     """
     with no_verdict_on_failure(out), ExitStack() as stack:
         if not isinstance(scenario, str | os.PathLike):
@@ -133,6 +135,6 @@ def run_campaign(
                     not_passed += 1
                 if progress:
                     progress(done, not_passed)
-        campaign = conclude(store.sql, plan, Runs(store.folder, seeds), resumed)
+        campaign = conclude(store.sql, plan, Runs(store.folder, seeds), resumed, strict)
         _write(campaign, plan, store)
     return campaign

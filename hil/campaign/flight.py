@@ -63,6 +63,7 @@ class Result:
     curves: bytes | None = None
     """For each of CURVES, its largest value in each slice of time, as little-endian float32."""
     log: bytes | None = None
+    unused: list[str] = field(default_factory=list)
 
 
 def _curves(scenario: Scenario, folder: Path, span_s: float) -> bytes:
@@ -135,6 +136,7 @@ def _judge(job: Job, build: Build, folder: Path, progress: Callable[[int], None]
         summary.digest,
         summary.checks,
         _curves(scenario, folder, job.span_s),
+        unused=summary.unused,
     )
 
 

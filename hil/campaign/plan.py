@@ -17,6 +17,7 @@ from fsw.inputs.settings import KeyedError, suggest
 from hil.base.inline_toml import inline_toml
 from hil.base.overrides import key_parts, overridden
 from hil.builds.build import Build
+from hil.campaign.inert import inert_dispersions, told_key_notes
 from hil.scenario.dispersions import Dispersion
 from hil.scenario.files import read_table, validate_table
 from hil.scenario.flight_table import flight_config
@@ -119,6 +120,8 @@ class Plan:
                 raise InputError(
                     f"{self._label}: dispersions.{second}.key: '{first}' varies {one.key} already"
                 )
+        self.notes += told_key_notes(self.scenario, self.dispersions)
+        self.unused = list(inert_dispersions(self.scenario, self.dispersions))
         try:
             self.text = tomli_w.dumps(self._table)
         except TypeError as error:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from html import escape
 
 from fsw import __version__
-from hil.base.html import document, section, table
+from hil.base.html import bullets, document, section, table
 from hil.campaign import plots
 from hil.campaign.flight import SLICES
 from hil.campaign.plan import Plan
@@ -29,6 +29,9 @@ def _case(case: Case, why: str) -> str:
 
 def _sections(campaign: Campaign, plan: Plan, sql: sqlite3.Connection) -> Iterator[str]:
     scenario = plan.scenario
+    if campaign.unused:
+        note = "With --strict, each of these fails the campaign."
+        yield section("Inputs that had no effect", note, bullets(campaign.unused))
     if campaign.checks:
         yield section(
             "Checks",

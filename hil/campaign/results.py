@@ -7,10 +7,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from hil.base.overrides import key_parts
 from hil.campaign.flight import OUTCOMES, Outcome
 from hil.campaign.plan import Plan
-from hil.campaign.store import FORMAT_VERSION, SCENARIO, database, log_path
+from hil.campaign.store import SCENARIO, database, log_path
 
+FORMAT_VERSION = 1
 CONFIDENCE = 0.95
 MAX_LISTED = 20
 IN_RANGE = "seed BETWEEN :first AND :last"
@@ -106,7 +108,7 @@ class Campaign:
 
     scenario: str
     passed: bool
-    """Whether every run passed."""
+    """Whether every run passed, and, if it is strict, whether every input had an effect."""
     outcomes: dict[Outcome, int]
     pass_rate: float
     pass_rate_interval: tuple[float, float]
@@ -117,8 +119,14 @@ class Campaign:
     not_passed: list[Case]
     """The first MAX_LISTED runs that did not pass. Runs with no verdict come before failed ones."""
     notes: list[str]
+    unused: list[str]
+    """A sentence for each dispersion that varied nothing, and each input that some run ignored."""
+    strict: bool
     out: Path
     runs: Runs
+
+    def __bool__(self) -> bool:
+        return self.passed
 
     def describe(self) -> str:
         low, high = self.pass_rate_interval
@@ -128,6 +136,10 @@ class Campaign:
             f"{self.outcomes['passed']} of {len(self.runs)} runs passed{others}. "
             f"Pass rate {self.pass_rate:.{digits}%}, from {low:.{digits}%} to {high:.{digits}%} "
             f"with {self.confidence:.0%} confidence"
+        ) + (
+            "; but --strict fails the inputs that had no effect"
+            if self.strict and self.unused
+            else ""
         )
 
     def cases(self) -> list[tuple[Case, str]]:
@@ -191,7 +203,27 @@ def _spread(sql: sqlite3.Connection, plan: Plan, runs: Runs, name: str) -> Check
     )
 
 
-def conclude(sql: sqlite3.Connection, plan: Plan, runs: Runs, resumed: int) -> Campaign:
+def _unused(sql: sqlite3.Connection, plan: Plan, runs: Runs) -> Iterator[str]:
+    """For each key that some run did not use: the first such run's sentence, and how many."""
+    yield from plan.unused
+    names = {tuple(key_parts(one.key)): name for name, one in plan.dispersions.items()}
+    query = (
+        f"SELECT key, sentence, min(seed), count(DISTINCT seed) FROM unused WHERE {IN_RANGE} "
+        "GROUP BY key ORDER BY key"
+    )
+    for key, sentence, seed, count in sql.execute(query, span(runs.seeds)):
+        if count < len(runs):
+            yield f"{sentence} (in {count} of {len(runs)} runs, the first with seed {seed})"
+        elif name := names.get(tuple(key_parts(key))):
+            yield f"dispersions.{name} varies nothing, since {sentence}"
+        else:
+            yield sentence
+
+
+def conclude(
+    sql: sqlite3.Connection, plan: Plan, runs: Runs, resumed: int, strict: bool = False
+) -> Campaign:
+    unused = list(_unused(sql, plan, runs))
     given = span(runs.seeds)
     outcomes = dict.fromkeys(OUTCOMES, 0) | dict(
         sql.execute(f"SELECT outcome, count(*) FROM runs WHERE {IN_RANGE} GROUP BY outcome", given)
@@ -206,7 +238,7 @@ def conclude(sql: sqlite3.Connection, plan: Plan, runs: Runs, resumed: int) -> C
     ).fetchall()
     return Campaign(
         scenario=plan.scenario.name,
-        passed=outcomes["passed"] == len(runs),
+        passed=outcomes["passed"] == len(runs) and not (strict and unused),
         outcomes=outcomes,
         pass_rate=outcomes["passed"] / len(runs),
         pass_rate_interval=pass_interval(outcomes["passed"], len(runs)),
@@ -215,6 +247,8 @@ def conclude(sql: sqlite3.Connection, plan: Plan, runs: Runs, resumed: int) -> C
         checks=[_spread(sql, plan, runs, name) for (name,) in names],
         not_passed=[_case(plan, runs.folder, seed) for (seed,) in not_passed],
         notes=plan.notes,
+        unused=unused,
+        strict=strict,
         out=runs.folder,
         runs=runs,
     )

@@ -13,7 +13,7 @@ from fsw.base.errors import BenchError, InputError
 from hil.base import outputs
 from hil.campaign.flight import CURVE_BYTES, OUTCOMES, Result
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DATABASE, SCENARIO, SUMMARY, LOGS = "campaign.sqlite", "scenario.toml", "campaign.json", "logs"
 _SCRATCH, _REQUEST, _EARLIER = ".scratch", "request", "earlier-"
 _TABLES = (
@@ -22,7 +22,10 @@ _TABLES = (
     " curves BLOB)",
     "CREATE TABLE checks (name TEXT, seed INTEGER, passed INTEGER, value REAL, excess REAL,"
     " limit_ REAL, bound TEXT, measure TEXT, PRIMARY KEY (name, seed))",
+    "CREATE TABLE unused (key TEXT, seed INTEGER, sentence TEXT)",
 )
+_TABLE_COUNTS = {1: 3, 2: 4}
+"""How many of those tables each version has. A release resumes only its own campaigns."""
 _SOUND_ROWS = {
     "runs": f"outcome IN {OUTCOMES} AND typeof(reason) = 'text' AND typeof(digest) != 'blob'"
     f" AND (curves ISNULL OR typeof(curves) = 'blob' AND length(curves) = {CURVE_BYTES})",
@@ -30,6 +33,7 @@ _SOUND_ROWS = {
     " AND seed IN (SELECT seed FROM runs) AND bound IN ('max', 'min')"
     " AND typeof(limit_) = 'real' AND typeof(value) IN ('real', 'null')"
     " AND max(abs(limit_), abs(ifnull(value, 0))) < 1e999",
+    "unused": "typeof(key) = 'text' AND typeof(sentence) = 'text' AND typeof(seed) = 'integer'",
 }
 
 
@@ -54,18 +58,19 @@ class Store:
     def __init__(self, folder: Path, connection: sqlite3.Connection) -> None:
         self.folder, self.scratch, self.sql = folder, folder / _SCRATCH, connection
 
-    def _is_sound(self) -> bool:
+    def _is_sound(self, tables: int) -> bool:
         """Whether the database is intact, and holds exactly our tables with valid rows.
 
         Nothing else is allowed: a view or a trigger is a program, which a query would run.
         """
         schema = self.sql.execute("SELECT sql FROM sqlite_master WHERE sql NOT NULL")
         return (
-            [sql for (sql,) in schema] == list(_TABLES)
+            [sql for (sql,) in schema] == list(_TABLES[:tables])
             and self.sql.execute("PRAGMA integrity_check(1)").fetchone() == ("ok",)
             and not any(
                 self.sql.execute(f"SELECT 1 FROM {table} WHERE ({sound}) IS NOT 1").fetchone()
                 for table, sound in _SOUND_ROWS.items()
+                if any(sql.startswith(f"CREATE TABLE {table} ") for sql in _TABLES[:tables])
             )
         )
 
@@ -83,7 +88,7 @@ class Store:
                 f"{self.folder / DATABASE}: campaign format version {version} is newer than this "
                 f"release's {FORMAT_VERSION}"
             )
-        elif version != FORMAT_VERSION or not self._is_sound():
+        elif version not in _TABLE_COUNTS or not self._is_sound(_TABLE_COUNTS[version]):
             raise InputError(f"{self.folder / DATABASE}: damaged, or not a campaign of fsw-hil")
 
     def claim(self, identity: Mapping[str, str], request: str = "") -> None:
@@ -120,6 +125,10 @@ class Store:
             self.sql.execute(
                 "INSERT INTO runs VALUES (?, ?, ?, ?, ?)",
                 (result.seed, result.outcome, result.reason, result.digest, result.curves),
+            )
+            self.sql.executemany(
+                "INSERT INTO unused VALUES (?, ?, ?)",
+                ((sentence.split()[0], result.seed, sentence) for sentence in result.unused),
             )
             for check in result.checks:
                 sign = 1 if check.bound == "max" else -1

@@ -10,6 +10,7 @@ import click
 
 import hil
 from fsw.base.errors import LinkError
+from hil.base.text import printable
 from hil.cli.options import (
     build_option,
     json_option,
@@ -18,6 +19,7 @@ from hil.cli.options import (
     overrides,
     say,
     set_option,
+    strict_option,
 )
 
 if TYPE_CHECKING:
@@ -63,6 +65,9 @@ def _print(found: "Campaign") -> None:
         for row in rows:
             click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
         click.echo()
+    if found.unused:
+        lines = (f"  {printable(sentence)}" for sentence in found.unused)
+        click.echo("\n".join(["Inputs that had no effect:", *lines, ""]))
     word, colour = ("PASSED", "green") if found.passed else ("FAILED", "red")
     click.echo(f"{click.style(word, fg=colour, bold=True)}: {found.describe()}.")
     if found.resumed:
@@ -87,6 +92,7 @@ def _print(found: "Campaign") -> None:
 )
 @build_option
 @kernels_option
+@strict_option
 @json_option
 def campaign(
     scenario: str,
@@ -112,6 +118,8 @@ def campaign(
         )
     for note in found.notes:
         say(note)
+    for sentence in found.unused if as_json else ():
+        say(f"unused: {sentence}")
     if as_json:
         sys.stdout.writelines(found.json_text())
     else:

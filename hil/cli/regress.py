@@ -14,6 +14,7 @@ from hil.cli.options import (
     load_plugins,
     overrides,
     set_option,
+    strict_option,
 )
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ def _show(case: "Case") -> None:
 @click.option("--junit", metavar="FILE", help="Write JUnit XML.")
 @click.option("--html", metavar="FILE", help="Write a summary. Default: in --out, or by --junit.")
 @click.option("--out", metavar="DIR", help="Keep the logs of failures there.")
+@strict_option
 @json_option
 def regress(
     assignments: tuple[str, ...], tolerances: tuple[str, ...], as_json: bool, **options: Any

@@ -113,8 +113,11 @@ def run(
     with _no_garbage_collection():
         from hil.bench import runner
         from hil.cli import terminal
+        from hil.scenario.inert import idle_plugins
 
         loaded = hil.load_scenario(scenario, overrides(assignments, seed=seed))
+    for sentence in idle_plugins(loaded, click.get_current_context().find_root().params["plugin"]):
+        say(sentence)
     paced = realtime or loaded.has_real_device or options["ground"]
     with nullcontext() if paced else terminal.progress_bar(loaded.name, loaded.ticks) as progress:
         summary = runner.run(

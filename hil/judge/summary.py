@@ -171,6 +171,7 @@ def summarise(
     if timing:
         outcome = outcome._replace(counters={**outcome.counters, "overruns": timing.overruns})
     verdicts = [judge.verdict(outcome) for judge in judges]
+    met = all(verdict.passed for verdict in verdicts)
     has, strict = equipment_of(scenario, contents), bool(result.get("strict"))
     unused = unused_inputs(has, contents, answers, _is_ours(header))
     reason = result.get("reason") or left_on
@@ -179,7 +180,7 @@ def summarise(
         scenario=scenario.name,
         seed=scenario.seed,
         link=header.link,
-        passed=complete and not reason and all(verdicts) and not (strict and unused),
+        passed=complete and met and not reason and not (strict and unused),
         complete=complete,
         checks=verdicts,
         ticks=contents.ticks,

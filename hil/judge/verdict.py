@@ -9,7 +9,7 @@ HEADS = ("check", "verdict", "value", "limit", "judged", "measure")
 
 @dataclass(frozen=True)
 class Verdict:
-    """The value that one check measured, and whether it passed. It is true only if it did."""
+    """The value that one check measured, and whether it passed."""
 
     name: str
     passed: bool
@@ -23,9 +23,6 @@ class Verdict:
     """The share of the rows that the check selects which had data."""
     window_share: float = 1.0
     """The share of the check's window that it judged. A `when` makes it less than `coverage`."""
-
-    def __bool__(self) -> bool:
-        return self.passed
 
     def cells(self) -> tuple[str, str, str, str, str]:
         """The name, verdict, value, limit and measure, as text."""

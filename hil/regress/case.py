@@ -10,14 +10,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fsw.base import registry
 from fsw.base.errors import BenchError, FlightError, InputError
 from fsw.maths.rotation import Vec
 from hil.base import outputs
 from hil.base.inline_toml import inline_toml
 from hil.bench.runner import run
 from hil.builds.build import Build
-from hil.judge.checks import Verdict
 from hil.judge.summary import Summary
+from hil.judge.verdict import Verdict
 from hil.regress import arithmetic, recording
 from hil.regress import baseline as baselines
 from hil.regress.baseline import Baseline
@@ -41,6 +42,7 @@ class Options:
     rounding: str
     out: Path | None
     software: dict[str, str]
+    strict: bool
 
 
 def _short(digests: dict[str, str]) -> dict[str, str]:
@@ -184,7 +186,8 @@ class _Trial:
             if stored.format_version > 1:
                 case.scenario_changes += _differing(stored.files, self._files)
         summary, trace = self._fly(self._plan.scenario, self._scratch / "run")
-        case.checks = summary.checks
+        case.checks, case.unused = summary.checks, summary.unused
+        case.notes += (note for note in summary.notes if note not in registry.notes)
         if stored:
             case.outcome = self._outcome(stored, trace, summary.passed and not update)
             case.notes += _weakened(stored, summary.checks)
@@ -194,6 +197,8 @@ class _Trial:
         if not summary.passed:
             case.outcome = "failed_requirement"
             case.error = f"stopped early: {summary.stopped_early}" if summary.stopped_early else ""
+        elif self._options.strict and summary.unused:
+            case.outcome, case.error = "failed_requirement", "--strict: an input had no effect"
         elif update:
             self._store(summary, trace, sections)
 

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 from hil.base.html import badge, document, table
 from hil.base.text import printable
+from hil.judge.verdict import HEADS
 from hil.regress.result import STATUSES, Case, Regression
 
 
@@ -53,8 +54,7 @@ def _section(case: Case) -> Iterator[str]:
             "is a digest of bytes or bits. <code>hil diff</code> finds the very tick.</p>"
         )
     if case.checks:
-        heads = ("Check", "Verdict", "Value", "Limit", "Measure")
-        checks = table(heads, (check.cells() for check in case.checks))
+        checks = table([*map(str.title, HEADS)], (check.row() for check in case.checks))
         opened = "" if all(check.passed for check in case.checks) else " open"
         yield f"<details{opened}><summary>Requirements</summary>{checks}</details>"
 

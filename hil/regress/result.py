@@ -68,6 +68,8 @@ class Case:
     """Each --set that came from the baseline, as KEY=VALUE."""
     stored_tolerances: list[str] = field(default_factory=list)
     """Each --tolerance that came from the baseline, as CHANNEL=SIZE."""
+    unused: list[str] = field(default_factory=list)
+    """A sentence for each input of the scenario that had no effect."""
 
     @property
     def passed(self) -> bool:
@@ -94,7 +96,7 @@ class Case:
                 unnamed = len(also) - _MAX_NAMED_CHANNELS
                 more = f" and {unnamed} more" if unnamed > 0 else ""
                 lines.append(f"also in that window: {', '.join(also[:_MAX_NAMED_CHANNELS])}{more}")
-        lines += self.notes
+        lines += [*(f"unused: {sentence}" for sentence in self.unused), *self.notes]
         for option, stored in (("set", self.stored_set), ("tolerance", self.stored_tolerances)):
             if stored:
                 lines.append(f"stored --{option}: {', '.join(stored)}")
@@ -124,6 +126,9 @@ class Regression:
     @property
     def passed(self) -> bool:
         return self.status == 0
+
+    def __bool__(self) -> bool:
+        return self.passed
 
     def tally(self) -> str:
         counts = Counter(case.words for case in self.scenarios)

@@ -97,13 +97,15 @@ def check_regressions(
     html: _PathLike | None = None,
     out: _PathLike | None = None,
     on_case: Callable[[Case], None] | None = None,
+    strict: bool = False,
 ) -> Regression:
     """Flies each scenario, and compares it with its baseline in the folder `baseline`.
 
     `scenarios` are built-in names or files; with none, all that have a baseline. `update` stores
     each run that meets its requirements, with its `overrides` and `tolerances`, which later
     comparisons then use. `out` keeps the logs of failures. `on_case` is called with each result
-    in turn. A change, a crash or a bad baseline is no exception: see `passed`. Raises InputError.
+    in turn. With `strict`, a scenario fails if any of its inputs had no effect.
+    A change, a crash or a bad baseline is no exception: see `passed`. Raises InputError.
     """
     sources = [scenarios] if isinstance(scenarios, str | os.PathLike) else scenarios
     discard_earlier(sources, baseline, junit, html, out)
@@ -129,7 +131,7 @@ def check_regressions(
         link = "serial" if flown.command else "zmq"
     kept = Path(out) if out else None
     allowed, software = dict(tolerances or {}), software_of(flown)
-    options = Options(flown, str(link), update, allowed, rounding, kept, software)
+    options = Options(flown, str(link), update, allowed, rounding, kept, software, strict)
     result = Regression([], flown.identity(), str(html) if html else None)
     for case in _cases(plans, options, jobs):
         result.scenarios.append(case)

@@ -10,7 +10,7 @@ import tomli_w
 from fsw.devices import datasheets
 from fsw.maths import euler
 from hil.base import outputs
-from hil.base.html import document, section, table
+from hil.base.html import bullets, document, section, table
 from hil.channels.burns import HEADS, burn_rows
 from hil.judge import verdict
 from hil.judge.summary import Summary
@@ -25,10 +25,6 @@ _MAX_EVENTS = 300
 def _events(events: Iterable[Event]) -> str:
     rows = ((f"{event.t_s:.1f}", event.name, event.detail) for event in events)
     return table(("Time, s", "Event", "Detail"), rows)
-
-
-def _sentences(sentences: Iterable[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(one)}</li>' for one in sentences)}</ul>"
 
 
 def _burn_sections(burns: list[dict[str, Any]], job: Path) -> Iterable[str]:
@@ -94,9 +90,9 @@ def _sections(
     )
     if summary.unused:
         note = "With --strict, each of these fails the run."
-        yield section("Inputs that had no effect", note, _sentences(summary.unused))
+        yield section("Inputs that had no effect", note, bullets(summary.unused))
     if summary.notes:
-        yield section("Notes", "", _sentences(summary.notes))
+        yield section("Notes", "", bullets(summary.notes))
     if traces.added:
         note = "Those that the checks use, over the whole run."
         yield section("Channels from plug-ins", note, plots.figure(traces.added, end_s))

@@ -52,7 +52,8 @@ def validate_table(table: Mapping[str, Any], label: str) -> tuple[Scenario, dict
     for source in named:
         load_named(source)
     varied = {"dispersions": flown.pop("dispersions", {})}
-    return validate(Scenario, flown, label), validate(Dispersions, varied, label).dispersions
+    scenario = validate(Scenario, flown, label).naming(named)
+    return scenario, validate(Dispersions, varied, label).dispersions
 
 
 def load_scenario(

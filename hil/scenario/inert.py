@@ -1,11 +1,13 @@
 """The keys and devices of a scenario that can have no effect, and why."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from fsw.base import registry
 from fsw.devices import datasheets
 from fsw.devices.drivers import DRIVERS
 from hil.scenario.equipment import Equipment
@@ -171,3 +173,14 @@ def idle_devices(has: Equipment, our_software: bool) -> Iterator[tuple[str, str]
                 yield name, "control.enabled is false, so nothing commands it"
             elif kind not in has.roles:
                 yield name, "control.damping, pointing and unloading give it no job"
+
+
+def idle_plugins(scenario: Scenario, sources: Iterable[str]) -> Iterator[str]:
+    """A sentence for each of these plug-ins that has tasks or devices, none of which is flown."""
+    protocols = {unit.protocol for unit in scenario.devices.values()}
+    for source in sources:
+        plugin = registry.loaded.get(registry.absolute(source))
+        tasks, devices = (getattr(plugin, part, {}) for part in ("tasks", "devices"))
+        if (tasks or devices) and not (scenario.tasks.keys() & tasks or protocols & {*devices}):
+            wanted = [*(f"[tasks.{name}]" for name in tasks), *(f"protocol '{p}'" for p in devices)]
+            yield f"plugins: {Path(source).name} is not flown; it needs {' or '.join(wanted)}"

@@ -170,6 +170,18 @@ class Scenario(FlightTables):
     commands: Annotated[list[TimedCommand], Field(max_length=limits.MAX_COMMANDS)] = []
     checks: Annotated[dict[Name, Check], Field(max_length=limits.MAX_CHECKS)] = {}
     report: Report = Report()
+    _plugins: tuple[str, ...] = ()
+
+    @property
+    def plugins(self) -> tuple[str, ...]:
+        """The plug-ins that its file named. They are no key, so a log does not hold them."""
+        return self._plugins
+
+    def naming(self, plugins: Iterable[str]) -> Self:
+        """A copy that records these as the plug-ins that its file named."""
+        named = self.model_copy()
+        named._plugins = tuple(plugins)
+        return named
 
     @property
     def start(self) -> datetime:

@@ -133,8 +133,8 @@ def test_a_folder_that_holds_something_else_is_refused_and_left_alone(reference,
             short_campaign(out, RUNS, changes, **options)
     assert before == {path: path.read_bytes() for path in out.glob("*.*")}
     with closing(sqlite3.connect(out / "campaign.sqlite")) as sql:
-        sql.execute("PRAGMA user_version = 2")
-    with pytest.raises(hil.InputError, match="version 2 is newer"):
+        sql.execute("PRAGMA user_version = 3")
+    with pytest.raises(hil.InputError, match="version 3 is newer"):
         short_campaign(out, RUNS)
     (out / "campaign.sqlite").write_text("damaged " * 100)
     with pytest.raises(hil.InputError, match=r"campaign\.sqlite: file is not a database"):

@@ -77,8 +77,8 @@ def test_a_window_that_the_run_never_reaches_has_no_data_to_count(rows):
 )
 def test_a_window_must_lie_inside_the_run(rows, keys, window):
     verdict = judge(rows, max=1, **keys, **window)
-    assert not verdict and "outside the run's 0 to 10 s" in verdict.measure
-    assert judge(rows, max=1, from_s=-10, to_s=10, **keys)
+    assert not verdict.passed and "outside the run's 0 to 10 s" in verdict.measure
+    assert judge(rows, max=1, from_s=-10, to_s=10, **keys).passed
 
 
 def test_half_the_selected_rows_must_have_data(rows):
@@ -86,7 +86,7 @@ def test_half_the_selected_rows_must_have_data(rows):
     keys = {"channel": "knowledge_error_arcsec", "statistic": "max", "max": 1}
     verdict = judge(rows, **keys)
     assert (verdict.passed, verdict.coverage) == (False, 0.4) and "only 40%" in verdict.measure
-    assert judge(rows, min_coverage=0.4, **keys) and judge(rows, to_s=7, **keys)
+    assert judge(rows, min_coverage=0.4, **keys).passed and judge(rows, to_s=7, **keys).passed
     verdict = judge(rows, when="stars", **keys)
     assert (verdict.passed, verdict.coverage, verdict.window_share) == (True, 1, 0.3)
 
@@ -95,4 +95,4 @@ def test_last_is_the_value_at_the_end(rows):
     rows["est_attitude_wxyz"], rows["est_valid"][:9] = (1, 0, 0, 0), 1
     keys = {"channel": "knowledge_error_arcsec", "statistic": "last", "max": 1}
     assert judge(rows, **keys).value is None
-    assert judge(rows, to_s=8, **keys)
+    assert judge(rows, to_s=8, **keys).passed

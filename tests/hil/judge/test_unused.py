@@ -1,13 +1,14 @@
 """Each input that had no effect is named, and nothing else is."""
 
 import json
+import shutil
 
 import pytest
 
 import hil
 from hil.scenario.equipment import Equipment
 from hil.scenario.inert import idle_devices, inert_keys, rules_of, too_late
-from tests.support import fly, invoke
+from tests.support import ROOT, fly, invoke, python
 
 EASY = {
     "duration_s": 6,
@@ -135,3 +136,55 @@ def test_the_command_prints_them_and_the_report_shows_them(tmp_path):
     summary = json.loads(done.stdout)
     assert (done.returncode, summary["passed"], len(summary["unused"])) == (1, False, 1)
     assert summary["checks"][0]["coverage"] == 1
+
+
+def test_a_strict_regression_fails_on_one(tmp_path):
+    def case(**options):
+        keys = {"control.pwpf_gain": 5}
+        found = hil.check_regressions("bench-tracker", baseline=tmp_path, overrides=keys, **options)
+        assert bool(found) == found.passed
+        return found.scenarios[0]
+
+    assert (case(update=True, strict=True).outcome, [*tmp_path.iterdir()]) == (
+        "failed_requirement",
+        [],
+    )
+    stored = case(update=True)
+    assert stored.outcome == "updated" and "control.pwpf_gain" in stored.unused[0]
+
+
+def test_a_campaign_names_the_dispersions_that_vary_nothing(tmp_path):
+    spread = {"kind": "uniform", "min": 1, "max": 2}
+    dispersions = {
+        "off": spread | {"key": "devices.sun.noise_deg"},
+        "relay": spread | {"key": "control.pwpf_gain"},
+        "still": spread | {"key": "devices.gyro.bias_deg_h", "max": 1},
+        "told": {"key": "devices.gyro.mount_wxyz", "kind": "attitude"},
+        "hidden": spread | {"key": "devices.magnetometer.bias_nt"},
+    }
+    keys = EASY | {"dispersions": dispersions, "devices.sun.enabled": False}
+    keys |= {"devices.tracker.output": "solution"}
+    found = hil.run_campaign("acquire", tmp_path, 2, overrides=keys, jobs=1)
+    named = {sentence.split()[0].removeprefix("dispersions.") for sentence in found.unused}
+    assert found and named == {"off", "relay", "still"}
+    (note,) = found.notes
+    assert "dispersions.told" in note and "vary devices.gyro.misalignment_arcsec" in note
+    resumed = hil.run_campaign("acquire", tmp_path, 2, overrides=keys, jobs=1, strict=True)
+    assert not resumed and (resumed.resumed, resumed.unused) == (2, found.unused)
+
+
+def test_a_plug_in_that_is_not_switched_on_or_was_edited_is_named(tmp_path):
+    mine = shutil.copy(ROOT / "examples/plugin/sun_seeker.py", tmp_path)
+    code = """
+        import sys, hil
+        scenario = hil.load_scenario("bench-tracker", {"plugins": [sys.argv[1]]})
+        print(*hil.run(scenario, report=False).unused)
+        open(sys.argv[1], "a").write("GAIN = 2")
+        try:
+            hil.run(scenario, report=False)
+        except hil.InputError as error:
+            print(error)
+    """
+    unused, refusal = python(code, mine, cwd=tmp_path).splitlines()
+    assert "sun_seeker.py is not flown; it needs [tasks.sun-seeker]" in unused
+    assert "edited after this process loaded it" in refusal

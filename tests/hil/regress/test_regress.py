@@ -18,6 +18,7 @@ from tests.support import ROOT, command, wait_for
 from tests.support.builds import BROKEN, assert_located, edited_fsw, other_iers, other_libm
 
 SHORT = {"duration_s": 32, "link_timeout_s": 2, "checks.final_rate.max": 10}
+SHORT["checks.final_rate.from_s"] = 0
 FILE = f"detumble{baseline.SUFFIX}"
 
 

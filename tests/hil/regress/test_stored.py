@@ -11,7 +11,7 @@ from tests.support import ROOT
 
 LIMIT = '\n[checks.slow]\nchannel = "rate_deg_s"\nstatistic = "max"\nmax = 50\n'
 SPARE = '\n[checks.spare]\ncounter = "frames_ok"\nmin = 1\n'
-TEXT = hil.scenario_text("detumble") + LIMIT + SPARE
+TEXT = hil.scenario_text("detumble").replace("from_s = -300", "from_s = 0") + LIMIT + SPARE
 SET = {"duration_s": 2, "checks.final_rate.max": 10, "checks.slow.max": 40}
 
 
