@@ -5,7 +5,9 @@ import math
 import struct
 from abc import ABC, abstractmethod
 from random import Random
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import Annotated, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
+
+from pydantic import AfterValidator
 
 from firmware_sims.kernels import Struct, ffi
 from firmware_sims.port import Port
@@ -55,9 +57,23 @@ class Truth(NamedTuple):
     earth_spin_rad_s: Vec
 
 
-def gain_matrix(scale_error: Vec, skew: Vec = ZERO) -> tuple[Vec, Vec, Vec]:
+def _check_axes(axes: str) -> str:
+    if sorted(word.strip().removeprefix("-") for word in axes.split(",")) != ["x", "y", "z"]:
+        raise ValueError('it must name x, y and z once each, with any minus signs, as "y,x,-z"')
+    return axes
+
+
+SentAxes: TypeAlias = Annotated[str, AfterValidator(_check_axes)] | None
+"""The true axes that a miswired sensor sends as its x, y and z, such as "y,x,-z"."""
+
+
+def gain_matrix(
+    scale_error: Vec = ZERO, skew: Vec = ZERO, sent_axes: str | None = None
+) -> tuple[Vec, ...]:
     (x, y, z), (yz, zx, xy) = scale_error, skew
-    return (1 + x, xy, zx), (xy, 1 + y, yz), (zx, yz, 1 + z)
+    rows = {"x": (1 + x, xy, zx), "y": (xy, 1 + y, yz), "z": (zx, yz, 1 + z)}
+    words = (word.strip() for word in (sent_axes or "x,y,z").split(","))
+    return tuple(scale(rows[word[-1]], -1 if word[0] == "-" else 1) for word in words)
 
 
 Unit = TypeVar("Unit", bound=Simulated)

@@ -1,16 +1,16 @@
 """The optics and the image processing that every simulated star tracker shares."""
 
 import math
-from typing import Annotated, TypeVar
+from typing import Annotated, Self, TypeVar
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from firmware_sims.base import Emulator, Simulated
+from firmware_sims.base import Emulator, SentAxes, Simulated, gain_matrix
 from firmware_sims.kernels import OK, Struct, ffi, lib
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
 from fsw.devices import datasheets
-from fsw.inputs.settings import NonNegative, Pair
+from fsw.inputs.settings import KeyedError, NonNegative, Pair
 from fsw.maths.rotation import Quat, from_rotation_vector, multiply, quat_of
 from fsw.sky.catalogue import resolved_stars, year_of
 
@@ -24,6 +24,16 @@ class TrackerUnit(datasheets.Tracker, Simulated):
     """The error in the focal length, as a fraction of that length."""
     open_sky: bool = False
     """If true, neither the Sun nor the Earth blinds the tracker, as under a star simulator."""
+    sent_axes: SentAxes = None
+    """The order and signs of its quaternion's vector part. "-x,-y,-z" conjugates it."""
+
+    @model_validator(mode="after")
+    def _sends_a_quaternion(self) -> Self:
+        if self.sent_axes and (self.sends_centroids or not self.device_kind):
+            raise KeyedError(
+                "sent_axes", 'it acts on a quaternion, so it needs output = "solution"'
+            )
+        return self
 
 
 Tracker = TypeVar("Tracker", bound=TrackerUnit)
@@ -68,6 +78,8 @@ class Camera(Emulator[Tracker]):
         camera.mount, camera.quantum_px = unit.true_mount_wxyz, unit.quantum_px
         camera.bias_x_px, camera.bias_y_px = unit.bias_px
         camera.focal_px *= 1 + unit.focal_error
+        if unit.sent_axes:
+            camera.miswired, camera.wiring = True, gain_matrix(sent_axes=unit.sent_axes)
         self._image = ffi.new("sim_image *")
         self._false_xy_px: list[float] = []
         self._attitude = ffi.new("fh_quat *")

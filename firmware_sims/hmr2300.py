@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from firmware_sims.base import Emulator, Simulated, gain_matrix
+from firmware_sims.base import Emulator, SentAxes, Simulated, gain_matrix
 from firmware_sims.kernels import ffi, lib
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
@@ -34,6 +34,7 @@ class Hmr2300Unit(datasheets.Hmr2300, Simulated):
     scale_error: Vector = ZERO
     skew: Vector = ZERO
     """The symmetric cross-axis terms: yz, zx and xy."""
+    sent_axes: SentAxes = None
     from_torquers_m: Annotated[Vector, AfterValidator(_check_clear_of_torquers)] = (0.3, 0.3, 0.3)
     """The magnetometer's position relative to the torquers, in the body frame."""
 
@@ -49,7 +50,7 @@ class Hmr2300Emulator(Emulator[Hmr2300Unit]):
         super().__init__(name, unit, world, seed)
         axes = {
             "mount": unit.true_mount_wxyz,
-            "gain": gain_matrix(unit.scale_error, unit.skew),
+            "gain": gain_matrix(unit.scale_error, unit.skew, unit.sent_axes),
             "bias": scale(unit.bias_nt, 1e-9),
             "sigma": unit.noise_nt * 1e-9,
             "range": hmr2300.RANGE_T,

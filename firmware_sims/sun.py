@@ -2,7 +2,7 @@
 
 import math
 
-from firmware_sims.base import Simulated
+from firmware_sims.base import SentAxes, Simulated, gain_matrix
 from firmware_sims.kernels import ffi, lib
 from firmware_sims.nsp import NspEmulator
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
@@ -13,9 +13,10 @@ from fsw.inputs.settings import Pair
 
 
 class SunUnit(datasheets.NspSunSensor, Simulated):
-    """The simulated Sun sensor's settings: its datasheet and the bias of its two angles."""
+    """The simulated Sun sensor's settings: its datasheet, its angles' bias and its wiring."""
 
     bias_deg: Pair = (0.0, 0.0)
+    sent_axes: SentAxes = None
 
 
 class SunEmulator(NspEmulator[SunUnit]):
@@ -32,6 +33,8 @@ class SunEmulator(NspEmulator[SunUnit]):
             "sim_sun_sensor *",
             (unit.true_mount_wxyz, *angles_rad, self.noise("noise")[0], unit.heads),
         )
+        if unit.sent_axes:
+            self._sensor.miswired, self._sensor.wiring = True, gain_matrix(sent_axes=unit.sent_axes)
         self._angles_rad = ffi.new("double[2]")
         self._head = 0
 

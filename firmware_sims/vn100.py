@@ -2,7 +2,7 @@
 
 import math
 
-from firmware_sims.base import Emulator, Simulated, gain_matrix
+from firmware_sims.base import Emulator, SentAxes, Simulated, gain_matrix
 from firmware_sims.kernels import Struct, ffi, lib
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
 from firmware_sims.world import World
@@ -58,6 +58,7 @@ class Vn100Unit(datasheets.Vn100, Simulated):
 
     bias_deg_h: Vector = ZERO
     scale_error: Vector = ZERO
+    sent_axes: SentAxes = None
     phase_s: NonNegative = 0.0
     """The time of one sample. The others fall whole periods from it."""
 
@@ -76,7 +77,7 @@ class Vn100Emulator(Emulator[Vn100Unit]):
         self._gyro[0] = {
             "axes": {
                 "mount": unit.true_mount_wxyz,
-                "gain": gain_matrix(unit.scale_error),
+                "gain": gain_matrix(unit.scale_error, sent_axes=unit.sent_axes),
                 "bias": scale(unit.bias_deg_h, math.radians(1 / 3600)),
                 "quantum": math.radians(unit.quantum_deg_s),
                 "range": math.radians(unit.range_deg_s),

@@ -87,6 +87,9 @@ fh_status sim_camera_solve(const sim_camera *camera, const sim_image *image, fh_
     fh_fix fix;
     double chi_square;
     fh_status status = fh_wahba(profile, image->count, &fix, &chi_square);
-    if (status == FH_OK) *attitude = fix.attitude;
-    return status;
+    if (status != FH_OK) return status;
+    fh_vec sent = {fix.attitude.x, fix.attitude.y, fix.attitude.z};
+    if (camera->miswired) sent = m_apply(camera->wiring, sent);
+    *attitude = (fh_quat){fix.attitude.w, sent.x, sent.y, sent.z};
+    return FH_OK;
 }

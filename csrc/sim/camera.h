@@ -28,6 +28,8 @@ typedef struct {
     int32_t star_count;
     sim_random noise;
     sim_nearby nearby;
+    int32_t miswired;
+    fh_mat wiring; /* if miswired: from its solution's vector part to the one that it sends */
 } sim_camera;
 
 typedef struct {

@@ -49,6 +49,7 @@ static fh_vec in_head(fh_vec v, int head) {
 int32_t sim_sun_sensor_read(sim_sun_sensor *sensor, const sim_moment *moment, double angles_rad[2]) {
     fh_quat to_inertial = q_mul(moment->truth.motion.attitude, sensor->mount);
     fh_vec sun = q_unrotate(to_inertial, moment->here.sun_inertial);
+    if (sensor->miswired) sun = m_apply(sensor->wiring, sun);
     int best = 1;
     for (int head = 2; head <= sensor->heads; head++)
         if (in_head(sun, head).z > in_head(sun, best).z) best = head;

@@ -29,6 +29,8 @@ typedef struct {
     double half_field_rad, sigma_rad, bias_x_rad, bias_y_rad;
     sim_random noise;
     int32_t heads; /* the first so many of +z, -z, +x, -x, +y, -y */
+    int32_t miswired;
+    fh_mat wiring; /* if miswired: from its true axes to those that it sends */
 } sim_sun_sensor;
 
 /* The Earth's field and that of the torquers, a point dipole `from_torquers_m` away. */
