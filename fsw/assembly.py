@@ -32,6 +32,7 @@ from fsw.tasks.navigation.fine import Fine
 from fsw.tasks.navigation.navigation import Navigation
 from fsw.tasks.protection.protection import Protection
 from fsw.tasks.protection.thruster_watch import ThrusterWatch
+from fsw.tasks.protection.vote import Vote
 from fsw.tasks.sensing.gyro import Gyro
 from fsw.tasks.sensing.gyro_screen import GyroScreen
 from fsw.tasks.sensing.magnetometer import field_tasks
@@ -129,6 +130,10 @@ def assemble(
     count = spin.tally if spin else actuators.thrusters
     core = Core(config, drivers, ephemeris, navigation, guidance, modes, actuators, downlink, set())
     added = Added(core, period_ns(config.rate_hz))
+    vote = None
+    # An added task that makes the estimate chooses its own sensors, and has to judge them too.
+    if config.protection.enabled and not navigation.substitute:
+        vote = Vote(config, watches, gyro, fields, trackers, *star_inputs)
 
     reporting = Reporting(drivers, navigation, stars, modes, downlink)
     report = fields and FieldReport(fields, actuators, navigation, stars, ephemeris, downlink)
@@ -143,7 +148,9 @@ def assemble(
         ],
         deciding=[
             *(one.supervise for one in watches),
-            *(ephemeris.step, navigation.supervise, protection.step, modes.step, reporting.health),
+            ephemeris.step,
+            *_steps(vote and vote.pairs and vote),
+            *(navigation.supervise, protection.step, modes.step, reporting.health),
             *_steps(report, timeline, unloading, magnetics),
             control.aim,
             *_steps(count and PropellantReport(count, downlink)),

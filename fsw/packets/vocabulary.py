@@ -30,7 +30,7 @@ def mode_name(code: int) -> str:
 ALARMS = (
     *("sensor_stale", "sensor_stuck", "sensor_spike", "sensor_failed", "sun_field_mismatch"),
     *("unexplained_torque", "thruster_isolated", "control_lost", "recovery_refused"),
-    *("filter_reset", "device_silent"),
+    *("filter_reset", "device_silent", "sensor_outvoted", "sensors_disagree", "pointing_lost"),
 )
 """The events that a healthy spacecraft never raises."""
 
@@ -47,6 +47,7 @@ _OWN_EVENTS = (
     "sun_field_agree",
     *ALARMS,
     *("sensor_recovered", "thrusters_cleared", "recovery_started"),
+    *("vote_settled", "mounting_estimated"),
     *("bad_frame", "device_back", "stop_failed", "pulse_dropped"),
     *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),
     *("burn_paused", "burn_resumed"),

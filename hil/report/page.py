@@ -20,11 +20,26 @@ from hil.report.plots import EULER_PANELS, Plots
 from hil.scenario.model import Scenario, has_target
 
 _MAX_EVENTS = 300
+_VOTE_EVENTS = ("sensor_outvoted", "sensors_disagree", "vote_settled", "mounting_estimated")
 
 
 def _events(events: Iterable[Event]) -> str:
     rows = ((f"{event.t_s:.1f}", event.name, event.detail) for event in events)
     return table(("Time, s", "Event", "Detail"), rows)
+
+
+def _vote_section(events: Iterable[Event]) -> str:
+    """The vote's findings, with only the newest estimate of each sensor's mounting."""
+    found = [event for event in events if event.name in _VOTE_EVENTS]
+    newest = {e.detail.partition(":")[0]: e for e in found if e.name == "mounting_estimated"}
+    shown = [e for e in found if e.name != "mounting_estimated" or e in newest.values()]
+    note = (
+        "An outvoted sensor is not used. While it cannot be told which is wrong, the attitude is "
+        "not valid. Paste an estimated value into the scenario; for a simulated unit, take out the "
+        "hidden misalignment_arcsec too, since it adds to the mounting. A mounting can be told "
+        "only once the sensor has seen directions that lie well apart."
+    )
+    return section("Sensors that disagree", note, _events(shown[:_MAX_EVENTS])) if shown else ""
 
 
 def _burn_sections(burns: list[dict[str, Any]], job: Path) -> Iterable[str]:
@@ -93,6 +108,7 @@ def _sections(
         yield section("Inputs that had no effect", note, bullets(summary.unused))
     if summary.notes:
         yield section("Notes", "", bullets(summary.notes))
+    yield _vote_section(summary.events)
     if traces.added:
         note = "Those that the checks use, over the whole run."
         yield section("Channels from plug-ins", note, plots.figure(traces.added, end_s))

@@ -114,6 +114,9 @@ class Contingency:
         elif status == OK:
             sensor.refused_ns = max(0, sensor.refused_ns - span_ns)
 
+    def widen(self, sigma_rad: float) -> None:
+        """Does nothing, since these estimators give up their validity when a sensor disagrees."""
+
     def reset(self, t_ns: int, why: str) -> None:
         lib.fsw_contingency_reset(self._state)
         for sensor in self._sensors:

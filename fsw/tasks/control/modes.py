@@ -7,11 +7,12 @@ from fsw.base.units import to_ns
 from fsw.config.control import ControlSettings
 from fsw.config.table import FlightConfig
 from fsw.config.tasks import has_controller
-from fsw.maths.rotation import quat_of, separation_rad
+from fsw.maths.rotation import quat_of, separation_rad, vec_of
 from fsw.packets.telemetry import Downlink
 from fsw.packets.vocabulary import Mode
 from fsw.tasks.actuation.actuators import Actuators
 from fsw.tasks.actuation.burn import Burn
+from fsw.tasks.control.pointing_watch import PointingWatch
 from fsw.tasks.guidance.guidance import Guidance
 from fsw.tasks.navigation.acquisition import Acquisition
 from fsw.tasks.navigation.navigation import Navigation
@@ -21,6 +22,8 @@ _LEFT_DEADBANDS = 20
 _TUMBLING_SLEW_RATES = 3
 _DEAD_ZONE_KICKS = 0.7
 _STILL_DEAD_ZONES = 4
+_POINTING = (Mode.SLEW, Mode.HOLD, Mode.BURN)
+_SEARCHING = (Mode.COARSE, Mode.STAR_SEARCH)
 
 
 class Modes:
@@ -44,10 +47,12 @@ class Modes:
         self.safe_locked = False
         """Whether the latch valves are being tried, so that no command may start control."""
         self.burn: Burn | None = None
+        self._watch = PointingWatch(downlink)
         self.configure(config.control)
 
     def configure(self, settings: ControlSettings) -> None:
         self.settings = settings
+        self._watch.forget()
         # In a dead zone much narrower than one pulse's kick, the thrusters would fight each other.
         thrusters = self._actuators.thrusters
         least_zone_rad_s = _DEAD_ZONE_KICKS * thrusters.kick_rad_s if thrusters else 0.0
@@ -63,7 +68,30 @@ class Modes:
         )
 
     def step(self, now_ns: int) -> None:
-        self._enter(now_ns, self._next(now_ns))
+        mode = self._next(now_ns)
+        if mode != self.mode and mode in (Mode.STANDBY, Mode.DETUMBLE, Mode.COARSE):
+            # While searching, an estimate that comes and goes is no fault.
+            searching = self.mode in _SEARCHING and self._navigation.rate_valid
+            if self.mode in _POINTING or (searching and mode != Mode.COARSE):
+                self._give_up(now_ns, mode, self._cause(mode))
+        self._enter(now_ns, mode)
+
+    def _cause(self, mode: Mode) -> str:
+        """Why the mode machine falls back to this mode."""
+        navigation, actuators = self._navigation, self._actuators
+        if not navigation.rate_valid:
+            return "rate: it is not known"
+        if actuators.pointing and not actuators.pointing.ready:
+            if actuators.pointing is actuators.wheels:
+                return "wheels: one does not answer, or does not follow its command"
+            return "thrusters: the valves do not answer"
+        if mode != Mode.COARSE:
+            return f"rate: {math.degrees(navigation.rate_rad_s):.3g} deg/s is a tumble"
+        return f"attitude: {'the sensors disagree' if navigation.disputed else 'it is not valid'}"
+
+    def _give_up(self, now_ns: int, mode: Mode, cause: str) -> None:
+        change = f"from {self.mode.name.lower()} to {mode.name.lower()}"
+        self._downlink.event(now_ns, "pointing_lost", f"{cause}; {change}")
 
     def request(self, now_ns: int, mode: Mode) -> None:
         """Enters the mode that the ground asks for, or raises ValueError to refuse.
@@ -86,6 +114,7 @@ class Modes:
         if mode in (Mode.STAR_SEARCH, Mode.SLEW, Mode.HOLD) and not self._navigation.attitude_valid:
             raise ValueError("there is no valid attitude")
         self._enabled = mode != Mode.STANDBY
+        self._watch.forget()
         self._enter(now_ns, mode)
 
     @property
@@ -97,6 +126,8 @@ class Modes:
 
         With control switched off it stays in standby, since the safe mode fires thrusters.
         """
+        if self.mode in (*_POINTING, *_SEARCHING, Mode.TASK):
+            self._give_up(now_ns, Mode.SAFE, f"thrusters: {why}")
         if self._enabled:
             self._enter(now_ns, Mode.SAFE, why)
 
@@ -105,6 +136,7 @@ class Modes:
 
     def leave_hold(self, now_ns: int) -> None:
         """Goes from hold back to slew, since a new target has to be reached first."""
+        self._watch.forget()
         if self.mode == Mode.HOLD:
             self._enter(now_ns, Mode.SLEW)
 
@@ -130,6 +162,8 @@ class Modes:
             return
         if self.burn and mode != Mode.BURN:
             self._drop_burn(now_ns, f"the mode became {mode.name.lower()}")
+        if mode not in (Mode.SLEW, Mode.HOLD):
+            self._watch.forget()
         if mode == Mode.STANDBY:
             self._actuators.stop(now_ns)
         self.mode, self._entered_ns = mode, now_ns
@@ -153,14 +187,15 @@ class Modes:
             return Mode.DETUMBLE
         if not self._navigation.attitude_valid:
             return Mode.COARSE
+        has_tracker = not all(tracker.dropped for tracker in self._trackers)
         if self.mode in (Mode.DETUMBLE, Mode.COARSE):
-            return Mode.STAR_SEARCH if self._trackers else Mode.SLEW
+            return Mode.STAR_SEARCH if has_tracker else Mode.SLEW
         if self.mode == Mode.STAR_SEARCH:
             found = any(tracker.has_stars for tracker in self._trackers)
             late = now_ns - self._entered_ns >= to_ns(self.settings.star_search_timeout_s)
             if late and not found:
                 self._downlink.event(now_ns, "star_search_timeout")
-            return Mode.SLEW if found or late else Mode.STAR_SEARCH
+            return Mode.SLEW if found or late or not has_tracker else Mode.STAR_SEARCH
         return self._pointing(now_ns, rate_rad_s)
 
     def _pointing(self, now_ns: int, rate_rad_s: float) -> Mode:
@@ -172,4 +207,8 @@ class Modes:
             burn.settled = arrived
             return Mode.BURN
         stays = self.mode == Mode.HOLD and error <= _LEFT_DEADBANDS
-        return Mode.HOLD if arrived or stays else Mode.SLEW
+        if arrived or stays:
+            self._watch.hold(math.hypot(*vec_of(self._navigation.estimate.sigma_body_rad)))
+            return Mode.HOLD
+        self._watch.slew(now_ns, error * self.deadband_rad, _LEFT_DEADBANDS * self.deadband_rad)
+        return Mode.SLEW

@@ -1,13 +1,14 @@
 """Star acquisition: turns one tracker's frames into fixes for the attitude filter."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from fsw.base.units import MILLISECOND_NS, NEVER_NS
 from fsw.devices import datasheets
 from fsw.devices.drivers.base import SampleDriver
 from fsw.kernels import OK, ffi, lib
-from fsw.maths.rotation import ZERO
+from fsw.maths.rotation import ZERO, Quat, quat_of
 from fsw.packets.telemetry import Downlink
 from fsw.tasks.navigation.ephemeris import Ephemeris
 from fsw.tasks.navigation.navigation import Navigation
@@ -30,7 +31,7 @@ class Acquisition:
         downlink: Downlink,
     ) -> None:
         sheet: datasheets.Tracker = driver.sheet
-        self._driver, self._navigation, self._downlink = driver, navigation, downlink
+        self.driver, self._navigation, self._downlink = driver, navigation, downlink
         self._mount = ffi.new("fh_quat *", sheet.mount_wxyz)[0]
         self._solution_sigmas_rad = sheet.solution_sigmas_rad
         self._velocity = (
@@ -41,12 +42,23 @@ class Acquisition:
         self._fix = self._finder.fix if self._finder else ffi.new("fh_fix *")
         self._prior = ffi.new("fh_quat *")
         self._lose_after_ns = round(_FRAMES_TO_LOSE * driver.period_ns) + _JITTER_NS
-        self._frame_ns = self._fixed_ns = -NEVER_NS
+        self._frame_ns = self.fixed_ns = -NEVER_NS
         self._fixes = 0
         self._reported_mirrored = self.has_stars = False
+        self._attitude, self._newest = self._fix.attitude, ffi.new("fh_quat *")
+        self.solved_ns = -NEVER_NS
+        """The time of the newest frame that was solved, whether or not its fix was used."""
+        self.dropped = False
+        """Whether the other sensors have outvoted it. It is then solved, but not used."""
+        self.admits: Callable[[], bool] = lambda: True
+        """Says whether the newest fix may be used, when the ones before it were not."""
+
+    def newest_fix(self) -> tuple[int, Quat]:
+        """The time of the newest solved frame, and the body's attitude by it."""
+        return self.solved_ns, quat_of(self._newest)
 
     def step(self, now_ns: int) -> None:
-        samples, finder, solved = self._driver.samples, self._finder, False
+        samples, finder, solved = self.driver.samples, self._finder, False
         if finder and finder.searching and now_ns - self._frame_ns < _SEARCH_NS:
             # New frames wait, or a search that needs several ticks would never get to its end.
             del samples[:-1]
@@ -57,18 +69,20 @@ class Acquisition:
             solved = bool(seen and self._solve(seen))
         if solved:
             lib.fsw_tracker_to_body(self._fix, self._mount, self._velocity)
-            if self._navigation.take_fix(self._frame_ns, self._fix, self._driver.name):
-                self._fixed_ns = now_ns
+            self.solved_ns, self._newest[0] = self._frame_ns, self._attitude
+            usable = not self.dropped and (self._fixes or self.admits())
+            if usable and self._navigation.take_fix(self._frame_ns, self._fix, self.driver.name):
+                self.fixed_ns = now_ns
                 self._fixes += 1
         elif finder and finder.mirrored and not self._reported_mirrored:
             self._reported_mirrored = True
-            self._downlink.event(now_ns, "stars_mirrored", self._driver.name)
-        if now_ns - self._fixed_ns > self._lose_after_ns:
+            self._downlink.event(now_ns, "stars_mirrored", self.driver.name)
+        if now_ns - self.fixed_ns > self._lose_after_ns:
             self._fixes = 0
         if self.has_stars != (self._fixes >= _FIXES_TO_ACQUIRE):
             self.has_stars = not self.has_stars
             name = "stars_acquired" if self.has_stars else "stars_lost"
-            self._downlink.event(now_ns, name, self._driver.name)
+            self._downlink.event(now_ns, name, self.driver.name)
 
     def _solve(self, seen: tuple[float, ...]) -> bool:
         smear = 1 + self._navigation.rate_rad_s / self._max_rate_rad_s
@@ -80,6 +94,8 @@ class Acquisition:
                 lib.fsw_tracker_solution(seen, cross_rad * smear, roll_rad * smear, self._fix) == OK
             )
         prior = None
-        if self._navigation.attitude_at(self._frame_ns, self._prior):
+        if self.dropped:  # the estimate says nothing of where it looks
+            prior = lib.fsw_tracker_attitude(self._mount, self._newest[0])
+        elif self._navigation.attitude_at(self._frame_ns, self._prior):
             prior = lib.fsw_tracker_attitude(self._mount, self._prior[0])
         return self._finder.find(seen, smear, prior)

@@ -51,5 +51,8 @@ class Estimator(Protocol):
     def adopt(self, t_ns: int, fix: Struct) -> bool:
         """Goes on from another estimator's attitude. Returns whether it could."""
 
+    def widen(self, sigma_rad: float) -> None:
+        """Adds this much doubt about each axis to the published sigma, until the next call."""
+
     def reset(self, t_ns: int, why: str) -> None:
         """Forgets the attitude, and reports the event `filter_reset`."""

@@ -19,6 +19,7 @@ _FIELD_WALK_T_ROOT_RAD = 40e-9
 _SUN_MODEL_SIGMA = math.radians(0.03)
 _SUN_WALK_ROOT_S = math.radians(1e-4)
 _SUN_WALK_ROOT_RAD = math.radians(0.05)
+_FINE_SUN_BIAS_DEG = 0.1
 _LEAST_GYRO_NOISE_DEG_ROOT_S = 1e-5
 
 
@@ -36,6 +37,11 @@ def field_omitted_t_here(config: FlightConfig) -> float:
     return field_omitted_t(config.navigation.field_degree, radius_m)
 
 
+def field_slow_sigma_t(config: FlightConfig) -> float:
+    """The sigma, on each axis, of the field's errors that do not average out."""
+    return math.hypot(_field_bias_model(config)[0], _FIELD_MODEL_SIGMA_T)
+
+
 def _field_bias_model(config: FlightConfig) -> tuple[float, float, float]:
     """The field bias's initial sigma, and its random walks with time and with rotation.
 
@@ -51,6 +57,14 @@ def _field_bias_model(config: FlightConfig) -> tuple[float, float, float]:
     )
 
 
+def _sun_coarseness(config: FlightConfig) -> float:
+    """How many times worse the Sun sensor is than the one that the model's constants describe.
+
+    Each head has a bias of its own, so a larger bias also changes by more as the body turns.
+    """
+    return max(1.0, config.navigation.sun_bias_sigma_deg / _FINE_SUN_BIAS_DEG)
+
+
 def vector_sensor(config: FlightConfig, driver: SampleDriver[Any]) -> VectorSensor:
     sheet = driver.sheet
     is_field = sheet.device_kind == Kind.MAGNETOMETER
@@ -60,7 +74,8 @@ def vector_sensor(config: FlightConfig, driver: SampleDriver[Any]) -> VectorSens
         )
         noise = (sigma_t, lib.FSW_FIELD_BIAS)
     else:
-        noise = (math.hypot(math.radians(sheet.noise_deg), _SUN_MODEL_SIGMA), lib.FSW_SUN_BIAS)
+        model_rad = _SUN_MODEL_SIGMA * _sun_coarseness(config)
+        noise = (math.hypot(math.radians(sheet.noise_deg), model_rad), lib.FSW_SUN_BIAS)
     model = ffi.new("fsw_vector_sensor *", (sheet.mount_wxyz, *noise))
     return VectorSensor(driver, model, is_field)
 
@@ -85,6 +100,7 @@ def new_filter(config: FlightConfig, gyro: datasheets.Gyro) -> Struct:
     timetag = (tuning.timetag_sigma_s, tuning.timetag_walk_s_root_s, 0) if timed else (0, 0, 0)
     gyro_bias = (tuning.gyro_bias_sigma_deg_h / 3600, gyro.bias_walk_deg_s_root_s, 0)
     noise_deg_root_s = max(gyro.noise_deg_root_s, _LEAST_GYRO_NOISE_DEG_ROOT_S)
+    sun_walk_root_rad = _SUN_WALK_ROOT_RAD * _sun_coarseness(config)
     state = ffi.new(
         "fsw_filter *",
         {
@@ -101,7 +117,7 @@ def new_filter(config: FlightConfig, gyro: datasheets.Gyro) -> Struct:
                 (0, 0, 0),
                 tuple(map(math.radians, gyro_bias)),
                 _field_bias_model(config),
-                (math.radians(tuning.sun_bias_sigma_deg), _SUN_WALK_ROOT_S, _SUN_WALK_ROOT_RAD),
+                (math.radians(tuning.sun_bias_sigma_deg), _SUN_WALK_ROOT_S, sun_walk_root_rad),
                 timetag,
                 *mounts,
             ],

@@ -9,7 +9,7 @@ from fsw.config.table import FlightConfig
 from fsw.devices.datasheets import Kind
 from fsw.devices.drivers.base import Driver, sensors_of
 from fsw.kernels import OK, Struct, ffi, lib
-from fsw.maths.rotation import IDENTITY, Vec, quat_of, vec_of
+from fsw.maths.rotation import IDENTITY, Vec, angle_between, quat_of, rotate, vec_of
 from fsw.packets.telemetry import FIX_APID, Downlink
 from fsw.tasks.navigation.biased import biased_sigma_rad
 from fsw.tasks.navigation.ephemeris import Ephemeris
@@ -21,6 +21,7 @@ from fsw.tasks.sensing.sensor_watch import Spikes, stale_ns
 
 _LOST_SIGMA_RAD = math.radians(45)
 _LONGEST_SPIKE = 3
+_HEAD_SIGMAS = 6 * math.sqrt(2)  # two heads, each three sigmas off on both axes
 _AGAIN_NS, _DOUBT_STEP, _MOST_DOUBT = 30 * SECOND_NS, 10.0, 1000.0
 
 
@@ -42,8 +43,10 @@ class Fine:
         self._follower = None if self._gyro else stand_in
         gyro = self._gyro.sheet if self._gyro else stand_in.datasheet
         self.filter = new_filter(config, gyro)
+        self._alignment_rad = self.filter.alignment_sigma_rad
         self._coarse = ffi.new("fsw_coarse *")
         self._valid_sigma_rad = math.radians(config.navigation.valid_sigma_deg)
+        self._head_bias_rad = _HEAD_SIGMAS * math.radians(config.navigation.sun_bias_sigma_deg)
         self._stale_ns = stale_ns(gyro)
         self._gyro_ns = self._agreed_ns = self._disagreed_ns = -NEVER_NS
         self._trackers, self._plain = star_sensors(config), ffi.new("fsw_star_sensor *")
@@ -86,18 +89,23 @@ class Fine:
                 if measured is not None:
                     self._take_vector(sensor, t_ns, measured)
 
+    def widen(self, sigma_rad: float) -> None:
+        self.filter.alignment_sigma_rad = math.hypot(self._alignment_rad, sigma_rad)
+
     def reset(self, t_ns: int, why: str) -> None:
         self._downlink.event(t_ns, "filter_reset", why)
         lib.fsw_filter_reset(self.filter)
         self._coarse = ffi.new("fsw_coarse *")
 
-    def _take_vector(self, sensor: VectorSensor, t_ns: int, measured: object) -> None:
+    def _take_vector(self, sensor: VectorSensor, t_ns: int, measured: Vec) -> None:
         if sensor.is_field:
             reference = lib.fsw_ephemeris_field(self._ephemeris, t_ns)
         else:
             reference = self._ephemeris.sun_inertial
         status = lib.fsw_filter_vector(self.filter, sensor.model, t_ns, measured, reference)
-        if status != OK or self._refused:
+        if (status != OK or self._refused) and not (
+            status == lib.FH_REJECTED and self._is_another_head(sensor, t_ns, measured)
+        ):
             self._count(t_ns, sensor.driver.name, status)
         if status == lib.FH_NO_SOLUTION:
             lib.fsw_coarse_add(self._coarse, self.filter, sensor.model, t_ns, measured, reference)
@@ -105,6 +113,14 @@ class Fine:
             self._disagreed_ns = t_ns
         elif status == OK and sensor.is_field:
             self._agreed_ns = t_ns
+
+    def _is_another_head(self, sensor: VectorSensor, t_ns: int, measured: Vec) -> bool:
+        """Whether a refused Sun sample is off by no more than the biases of two heads differ."""
+        attitude = ffi.new("fh_quat *")
+        if sensor.is_field or not self.attitude_at(t_ns, attitude):
+            return False
+        seen = rotate(quat_of(attitude), rotate(sensor.driver.sheet.mount_wxyz, measured))
+        return angle_between(seen, vec_of(self._ephemeris.sun_inertial)) < self._head_bias_rad
 
     def take_direction(
         self,

@@ -7,7 +7,7 @@ from typing import Any
 from fsw.base.units import ARCSEC_RAD, SECOND_NS
 from fsw.config.table import FlightConfig
 from fsw.devices.datasheets import Kind
-from fsw.devices.drivers.base import Driver, sensors_of
+from fsw.devices.drivers.base import Driver, SampleDriver, sensors_of
 from fsw.kernels import Struct, view
 from fsw.maths.rotation import Vec, vec_of
 from fsw.packets.telemetry import Downlink
@@ -46,6 +46,10 @@ class Navigation:
         """The gyroless estimator while it is in charge, and otherwise None."""
         self._healthy = self._saturated = False
         self._changed_ns = 0
+        self._left_out: list[list[Any]] = []
+        """The sample lists of the outvoted magnetometers and Sun sensors."""
+        self.disputed = False
+        """Whether sensors disagree and it cannot be told which is wrong. No attitude is valid."""
         self.substitute: Callable[[int, Struct], bool] | None = None
         """An added task that fills in the estimate, and says whether it is valid."""
 
@@ -83,7 +87,28 @@ class Navigation:
         if self._gyro and self._gyro.screen:
             self._gyro.screen.trust(now_ns)
 
+    def leave_out(self, drivers: Sequence[SampleDriver[Any]]) -> None:
+        """Keeps just these gyros, magnetometers and Sun sensors from the estimators."""
+        vectors = sensors_of(drivers, Kind.MAGNETOMETER, Kind.SUN_SENSOR)
+        self._left_out = [one.samples for one in vectors]
+        if self._gyro:
+            self._gyro.dropped = bool(sensors_of(drivers, Kind.GYRO))
+
+    def dispute(self, now_ns: int, disputed: bool) -> None:
+        self.disputed = disputed
+        self.settle(now_ns, self.attitude_valid)
+
+    def start_again(self, now_ns: int, why: str) -> None:
+        """Makes both estimators forget the attitude."""
+        self.main.reset(now_ns, why)
+        if self.gyroless:
+            self.gyroless.start(now_ns)
+        self.settle(now_ns, False)
+
     def take_samples(self, now_ns: int) -> None:
+        if self._left_out:
+            for samples in self._left_out:
+                samples.clear()
         if (gyro := self._gyro) and (
             gyro.healthy != self._healthy or gyro.saturated != self._saturated
         ):
@@ -132,6 +157,7 @@ class Navigation:
 
         An added task's estimate overrides.
         """
+        valid = valid and not self.disputed
         if self.substitute:
             valid = self.rate_valid = self._rate_known = self.substitute(now_ns, self.estimate)
         if valid != self.attitude_valid:

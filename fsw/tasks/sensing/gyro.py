@@ -22,7 +22,7 @@ class Gyro:
 
     def __init__(self, driver: SampleDriver[Any], screen: GyroScreen | None) -> None:
         self.sheet: datasheets.Gyro = driver.sheet
-        self.screen = screen
+        self.name, self.screen = driver.name, screen
         self.samples: list[Any] = driver.samples
         self._stale_ns = stale_ns(self.sheet)
         self._range_rad_s = _SATURATED * math.radians(self.sheet.range_deg_s)
@@ -33,6 +33,8 @@ class Gyro:
         self.recent: deque[Sample] = deque(maxlen=math.ceil(_KEPT_S * self.sheet.rate_hz))
         """The good samples, in the gyro's frame."""
         self.fresh = self.saturated = self.healthy = False
+        self.dropped = False
+        """Whether the other sensors have outvoted it. Its samples then go only to `recent`."""
 
     @property
     def newest_body_rad_s(self) -> Vec:
@@ -59,7 +61,7 @@ class Gyro:
                 else:
                     self._saturated_until_ns = good[0] + _SATURATED_HOLD_NS + self._stale_ns
         self.recent += passed
-        self.fresh = now_ns - self._heard_ns <= self._stale_ns
+        self.fresh = now_ns - self._heard_ns <= self._stale_ns and not self.dropped
         self.saturated = now_ns <= self._saturated_until_ns
         self.healthy = self.fresh and not self.saturated
-        self.samples[:] = () if self.saturated else passed
+        self.samples[:] = () if self.saturated or self.dropped else passed

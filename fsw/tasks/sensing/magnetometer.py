@@ -38,7 +38,7 @@ class Field:
         self, config: FlightConfig, driver: SampleDriver[Any], actuators: Actuators
     ) -> None:
         sheet: datasheets.Magnetometer = driver.sheet
-        self.link = config.link_names.index(driver.name)
+        self.driver, self.link = driver, config.link_names.index(driver.name)
         self._samples, self._sheet, self._torquers = driver.samples, sheet, actuators.torquers
         self.period_ns = driver.period_ns
         self._subtracts = config.control.field_sampling == "subtract"

@@ -49,7 +49,7 @@ class SensorWatch:
     """The task that reports one sensor as stale or stuck, and drops its frozen samples."""
 
     def __init__(self, driver: SampleDriver[Any], downlink: Downlink, steers: bool) -> None:
-        self._name, self._downlink = driver.name, downlink
+        self.driver, self._name, self._downlink = driver, driver.name, downlink
         self._samples: list[tuple[int, Any]] = driver.samples
         self._stale_ns = max(SECOND_NS, stale_ns(driver.sheet), _STALE_PERIODS * driver.period_ns)
         self._limit = stuck_repeats(driver.sheet)
@@ -60,14 +60,14 @@ class SensorWatch:
         # A real tracker on a bench may hold a test pattern, and there it steers nothing.
         if is_tracker and driver.sheet.port and not steers:
             self._kept_repeats = math.inf
-        self._newest: tuple[int, Any] = (NEVER_NS, None)
+        self.newest: tuple[int, Any] = (NEVER_NS, None)
         self._repeats, self._stale, self.stuck = 0, False, False
 
     def step(self, now_ns: int) -> None:
         for sample in self._samples:
-            repeated = sample[1] == self._newest[1] and sample[1] and self._limit < math.inf
+            repeated = sample[1] == self.newest[1] and sample[1] and self._limit < math.inf
             self._repeats = self._repeats + 1 if repeated else 0
-            self._newest = sample
+            self.newest = sample
         if self._repeats or self.stuck:
             self._judge(now_ns)
 
@@ -82,7 +82,7 @@ class SensorWatch:
 
     def supervise(self, now_ns: int) -> None:
         """Once a second: reports that the sensor has gone stale, or has recovered."""
-        if self._stale != (now_ns - self._newest[0] > self._stale_ns):
+        if self._stale != (now_ns - self.newest[0] > self._stale_ns):
             self._stale = not self._stale
             self._downlink.event(
                 now_ns, "sensor_stale" if self._stale else "sensor_recovered", self._name
