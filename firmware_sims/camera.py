@@ -29,7 +29,7 @@ class TrackerUnit(datasheets.Tracker, Simulated):
 
     @model_validator(mode="after")
     def _sends_a_quaternion(self) -> Self:
-        if self.sent_axes and (self.sends_centroids or not self.device_kind):
+        if self.sent_axes and (self.sends_centroids or not self.core_sensor_kind):
             raise KeyedError(
                 "sent_axes", 'it acts on a quaternion, so it needs output = "solution"'
             )

@@ -66,7 +66,7 @@ _QUANTA = {Magnetometer: "quantum_t", SunSensor: "quantum_rad"}
 
 def _require_usable_kind(name: str, driver: type[Driver[Any]]) -> None:
     """A sensor of a known kind must give the core's tasks all that they ask of that kind."""
-    if driver.datasheet.device_kind:
+    if driver.datasheet.core_sensor_kind:
         require_subclass(f"{name}: a sensor's driver", driver, SampleDriver)
     for kind, quantum in _QUANTA.items():
         if issubclass(driver.datasheet, kind) and not hasattr(driver.datasheet, quantum):

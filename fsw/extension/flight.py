@@ -77,6 +77,7 @@ class Flight:
         self._reported: tuple[int, Estimate | None] = (-NEVER_NS, None)
         self._driven: dict[str, Driver[Any]] = {}
         self._stopped_ns = -NEVER_NS
+        self._steered = False
 
     def _driver(self, device: str) -> Driver[Any]:
         drivers = {driver.name: driver for driver in self._core.drivers}
@@ -262,8 +263,14 @@ class Flight:
 
     def _act(self, now_ns: int) -> None:
         steering, (given_ns, torque) = self._core.actuators.pointing, self._torque
+        steered, self._steered = self._steered, False
         if self.in_control and steering and steering.ready and given_ns > -NEVER_NS:
             steering.fire(now_ns, torque if now_ns - given_ns <= self._held_ns else ZERO)
+            self._steered = True
+        elif self.in_control and steered:
+            actuator = self._core.actuators.roles.pointing
+            detail = f"{actuator}: they no longer follow, so tasks.{self._name} cannot steer"
+            self._core.downlink.event(now_ns, "pointing_lost", detail)
         if self.in_control:
             self._stopped_ns = -NEVER_NS
         elif now_ns - self._stopped_ns >= SECOND_NS:  # repeated, since the line may lose it
@@ -307,7 +314,7 @@ class Added:
         self._unclaimed = [
             d.samples
             for d in core.drivers
-            if isinstance(d, SampleDriver) and not d.sheet.device_kind
+            if isinstance(d, SampleDriver) and not d.sheet.core_sensor_kind
         ]
         if self._unclaimed:
             self.sensing.append(self._clear)

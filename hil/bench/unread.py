@@ -13,7 +13,7 @@ def unread_sensors(config: FlightConfig, flown: object) -> list[str]:
     names = [
         name
         for name, sheet in config.devices.items()
-        if issubclass(DRIVERS[sheet.protocol], SampleDriver) and not sheet.device_kind
+        if issubclass(DRIVERS[sheet.protocol], SampleDriver) and not sheet.core_sensor_kind
     ]
     if isinstance(flown, Executive):
         names = [name for name in names if name not in flown.listened_to]

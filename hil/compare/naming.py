@@ -77,7 +77,7 @@ class Channels:
             *(
                 f"{link}.sent.{kind}"
                 for link, driver in self._drivers.items()
-                for kind in driver.command_names.values()
+                for kind in driver.names_of_wire_commands.values()
             ),
             *(f"{PULSES}{thruster}" for thruster in range(_MAX_THRUSTERS)),
             HEADERS,
@@ -96,9 +96,9 @@ class Channels:
         headers = self._add_telemetry(values, tick.sent[-1])
         for (link, driver), data in zip(self._drivers.items(), tick.sent, strict=False):
             if data:
-                for code, frame in driver.command_frames(data):
-                    if code in driver.command_names:
-                        name = f"{link}.sent.{driver.command_names[code]}"
+                for code, frame in driver.wire_commands_in(data):
+                    if code in driver.names_of_wire_commands:
+                        name = f"{link}.sent.{driver.names_of_wire_commands[code]}"
                         values[name] = values.get(name, b"") + frame
                 values[f"{link}.sent"] = data
         for start_ns, width_ns, thruster in tick.pulses:

@@ -65,8 +65,8 @@ def _plain(value: Any) -> Any:
 def _take_samples(driver: Driver[Any], since_ns: int) -> list[dict[str, Any]]:
     found: list[tuple[int, dict[str, Any]]] = []
     if isinstance(driver, SampleDriver):
-        key = "q_wxyz" if driver.sheet.device_kind == Kind.TRACKER else driver.quantity
-        if driver.sheet.device_kind == Kind.TRACKER and driver.sheet.sends_centroids:
+        key = "q_wxyz" if driver.sheet.core_sensor_kind == Kind.TRACKER else driver.quantity
+        if driver.sheet.core_sensor_kind == Kind.TRACKER and driver.sheet.sends_centroids:
             key = "centroids_xy"
         for t_ns, value in driver.samples:
             found.append((t_ns, {"valid": value is not None and value != (), key: _plain(value)}))

@@ -53,9 +53,15 @@ def _devices(has: Equipment) -> Iterator[Source]:
     yield Source("sensor_stale sensor_recovered", no_sensor, off, sensors)
     scattered = [name for name in sensors if fitted[name].reading_scatter]
     yield Source("sensor_stuck", no_sensor, off, scattered)
-    of_kinds = [name for name in sensors if fitted[name].device_kind]
+    of_kinds = [name for name in sensors if fitted[name].core_sensor_kind]
     yield Source("sensor_spike", no_sensor, off, _named(of_kinds, ": *"))
     yield Source("sensor_failed", no_sensor, off, _named(has.gyros, ": *"))
+    few = _unless(len(of_kinds) > 1, "a vote needs two attitude sensors")
+    by_task = any(TASKS[name].estimates for name in scenario.tasks)
+    no_vote = off or _unless(not by_task, "a task makes the estimate, so the sensors do not vote")
+    voted = "sensor_outvoted sensors_disagree mounting_estimated"
+    yield Source(voted, few, no_vote, _named(of_kinds, ": *"))
+    yield Source("vote_settled", few, no_vote, _named(of_kinds, ", *") + of_kinds)
     no_tracker = _unless(has.trackers, "no tracker is fitted")
     yield Source("stars_acquired stars_lost", no_tracker, details=has.trackers)
     spotting = [n for n in has.star_trackers if getattr(fitted[n], "sends_centroids", False)]
@@ -69,7 +75,7 @@ def _navigation(has: Equipment) -> Iterator[Source]:
     no_vector = "" if has.sun_sensors else no_field
     yield Source("coarse_attitude", no_vector)
     no_sensor = _unless(has.gyros or has.trackers or not no_vector, "no attitude sensor is fitted")
-    causes = ("the sensors *", "the attitude *", "the gyro *")
+    causes = ("the sensors *", "the attitude *", "the gyro *", "it may have *", "it has strayed *")
     yield Source("filter_reset", no_sensor, details=[*causes, *_named(has.trackers, " keeps *")])
     yield Source("attitude_valid attitude_lost", details=[""])
     off = _unless(navigation.gyroless.enabled, "navigation.gyroless.enabled is false")
@@ -93,6 +99,8 @@ def _modes(has: Equipment) -> Iterator[Source]:
     yield Source("mode_coarse mode_slew mode_hold", "", not_ours or no_pointing)
     no_tracker = _unless(has.star_trackers or has.commanded, "no star tracker is fitted")
     yield Source("mode_star_search star_search_timeout", "", not_ours or no_pointing or no_tracker)
+    causes = ("wheels", "thrusters", "rate", "attitude", "error")
+    yield Source("pointing_lost", "", off or no_pointing, _named(causes, ": *"))
     no_job = _unless(has.roles.unloading, "nothing unloads the wheels")
     no_wheels = _unless(has.wheels, "no wheels are fitted")
     yield Source("unloading_started unloading_ended", no_wheels, not_ours or no_job)

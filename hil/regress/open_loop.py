@@ -73,7 +73,7 @@ class OpenLoop:
         for (name, unit), differing, recorded in zip(
             devices.items(), self._differing, self._recording.sent, strict=False
         ):
-            frames = DRIVERS[unit.protocol].command_frames
+            frames = DRIVERS[unit.protocol].wire_commands_in
             few = len(differing) <= max(1, MAX_TIPPED_SHARE * sum(map(bool, recorded)))
             wrong = [
                 at

@@ -21,7 +21,9 @@ class Equipment:
         self.wired = [name for name, unit in fitted.items() if has_wire(unit.protocol)]
         self.gyros, self.magnetometers = named(datasheets.Gyro), named(datasheets.Magnetometer)
         self.sun_sensors, self.trackers = named(datasheets.SunSensor), named(datasheets.Tracker)
-        self.star_trackers = [n for n in self.trackers if fitted[n].device_kind == Kind.TRACKER]
+        self.star_trackers = [
+            n for n in self.trackers if fitted[n].core_sensor_kind == Kind.TRACKER
+        ]
         """The trackers that find their own stars, unlike one that follows guide stars."""
         self.guide_trackers = named(datasheets.GuideTracker)
         self.slits, self.pickets = named(datasheets.SunSlit), named(datasheets.PicketTracker)

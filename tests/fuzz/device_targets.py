@@ -53,7 +53,7 @@ def _use(driver, now_ns):
         assert -(2**62) < t_ns <= now_ns
         # The kernel that takes centroids leaves out those that are not finite.
         assert _is_finite(value) or (
-            driver.sheet.device_kind == Kind.TRACKER and driver.sheet.sends_centroids
+            driver.sheet.core_sensor_kind == Kind.TRACKER and driver.sheet.sends_centroids
         )
     getattr(driver, "samples", []).clear()
     if driver.sheet.protocol == "nsp-valves" and driver.ready:

@@ -162,3 +162,10 @@ def test_a_target_in_the_orbits_frame_keeps_z_on_the_nadir(tmp_path):
     worst_deg = np.degrees(np.arccos(-(body.apply([0, 0, 1]) * up).sum(axis=1).max()))
     assert worst_deg < next(c.value for c in summary.checks if c.name == "final_pointing") < 1
     assert (body.apply([1, 0, 0]) * ahead).sum(axis=1).min() > np.cos(np.radians(1))
+
+
+def test_a_task_whose_wheels_stop_following_raises_an_alarm(installed):
+    fault = 'faults=[{device="wheels", kind="dropout", start_s=10}]'
+    summary = as_json(hil(installed, "run", "seek.toml", *SHORT, "--set", fault, "--json"))
+    (lost,) = (event for event in summary["events"] if event["name"] == "pointing_lost")
+    assert 10 < lost["t_s"] < 15 and lost["detail"].startswith("wheels: ")

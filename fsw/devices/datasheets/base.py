@@ -43,7 +43,7 @@ class Device(Settings):
     """What the flight software knows of one device. Each protocol has a subclass."""
 
     # Plug-ins subclass this, so a new member's name must be one that their keys would not have.
-    device_kind: ClassVar[Kind | None] = None
+    core_sensor_kind: ClassVar[Kind | None] = None
     """Which of the core's tasks take its samples. With None, only an added task can."""
     is_actuator: ClassVar[bool] = False
 

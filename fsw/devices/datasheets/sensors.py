@@ -20,7 +20,7 @@ def _keeps_three_axes(rows: tuple[Vec, Vec, Vec]) -> tuple[Vec, Vec, Vec]:
 class Magnetometer(Device):
     """Any three-axis magnetometer. A sample is the field in its own frame, in tesla."""
 
-    device_kind = Kind.MAGNETOMETER
+    core_sensor_kind = Kind.MAGNETOMETER
     quantum_t: ClassVar[float]
     """The resolution on the wire, which each protocol gives."""
 
@@ -54,7 +54,7 @@ class Hmr2300(Magnetometer):
 class Gyro(Device):
     """Any three-axis gyro. A sample is the rate in its own frame, in rad/s."""
 
-    device_kind = Kind.GYRO
+    core_sensor_kind = Kind.GYRO
 
     noise_deg_root_s: NonNegative = 0.0035
     bias_walk_deg_s_root_s: NonNegative = 1e-5
@@ -89,7 +89,7 @@ class Vn100(Gyro):
 class SunSensor(Device):
     """Any two-axis Sun sensor. A sample is the unit vector to the Sun, in its own frame."""
 
-    device_kind = Kind.SUN_SENSOR
+    core_sensor_kind = Kind.SUN_SENSOR
     quantum_rad: ClassVar[float]
     """The resolution of each angle on the wire, which each protocol gives."""
 

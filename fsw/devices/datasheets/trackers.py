@@ -19,7 +19,7 @@ _STARS_IN_A_SOLUTION = 10  # assumed, since not every tracker reports it
 class Tracker(Device):
     """Any star tracker. A sample is each centroid's x and y, or a sensor-to-inertial quaternion."""
 
-    device_kind: ClassVar[Kind | None] = Kind.TRACKER
+    core_sensor_kind: ClassVar[Kind | None] = Kind.TRACKER
 
     latency_s: Latency = 0.05
     field_deg: Annotated[float, Field(ge=6, le=40)] = 25.4
@@ -157,7 +157,7 @@ class Nos3Tracker(Tracker):
 class GuideTracker(Tracker):
     """A tracker that searches where commanded and reports up to five stars, but no attitude."""
 
-    device_kind = None  # its stars go to the guide-star search, and not to star acquisition
+    core_sensor_kind = None  # its stars go to the guide-star search, and not to star acquisition
 
     field_deg: Annotated[float, Field(ge=6, le=40)] = 8.0
     width_px: Annotated[int, Field(ge=256, le=16384)] = 512

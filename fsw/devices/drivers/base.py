@@ -42,7 +42,7 @@ class Driver(ABC, Generic[Sheet]):
 
     datasheet: ClassVar[type[datasheets.Device]]
     streams: ClassVar[bool] = False
-    command_names: ClassVar[Mapping[int, str]] = {}
+    names_of_wire_commands: ClassVar[Mapping[int, str]] = {}
     """The device's commands by code. `hil diff` shows the bytes of each as a channel."""
 
     def __init__(self, name: str, sheet: Sheet, context: Context) -> None:
@@ -74,7 +74,7 @@ class Driver(ABC, Generic[Sheet]):
         """The start-up sequence. It must work whatever state the device is in."""
 
     @classmethod
-    def command_frames(cls, sent: bytes) -> Iterator[tuple[int, bytes]]:
+    def wire_commands_in(cls, sent: bytes) -> Iterator[tuple[int, bytes]]:
         """The code and the bytes of each whole command among what was sent to such a device."""
         return iter(())
 
@@ -165,7 +165,7 @@ class SampleDriver(Driver[Sheet]):
 
     def accept(self, arrived_ns: int, wire_bytes: int, value: Any) -> None:
         """Counts a good frame that has just arrived, and dates its sample."""
-        kind = self.sheet.device_kind
+        kind = self.sheet.core_sensor_kind
         if kind and value is not None:
             try:
                 value = _checked_sample(self.name, kind, value)
@@ -203,7 +203,9 @@ def _checked_sample(device: str, kind: datasheets.Kind, value: Any) -> tuple[flo
 def sensors_of(drivers: Iterable[Driver[Any]], *kinds: datasheets.Kind) -> list[SampleDriver[Any]]:
     """The drivers of the sensors of these kinds, in the order of the flight table."""
     return [
-        one for one in drivers if isinstance(one, SampleDriver) and one.sheet.device_kind in kinds
+        one
+        for one in drivers
+        if isinstance(one, SampleDriver) and one.sheet.core_sensor_kind in kinds
     ]
 
 
@@ -218,7 +220,7 @@ class PassiveDriver(Driver[Sheet]):
 
 
 def named_commands(codec: ModuleType, *names: str) -> dict[int, str]:
-    """Maps a codec's constants of these names from value to name, for `Driver.command_names`."""
+    """Maps a codec's constants of these names from value to name, for `Driver.names_of_wire_commands`."""
     return {getattr(codec, name): name.lower() for name in names}
 
 

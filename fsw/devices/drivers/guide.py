@@ -12,7 +12,9 @@ class GuideDriver(NspDriver[datasheets.GuideTracker]):
     """Repeats each search until the tracker confirms it, and collects the stars that it tracks."""
 
     datasheet = datasheets.GuideTracker
-    command_names = NSP_COMMANDS | named_commands(guide, "FIELD_SEARCH", "DIRECTED_SEARCH", "CLEAR")
+    names_of_wire_commands = NSP_COMMANDS | named_commands(
+        guide, "FIELD_SEARCH", "DIRECTED_SEARCH", "CLEAR"
+    )
 
     def __init__(self, name: str, sheet: datasheets.GuideTracker, context: Context) -> None:
         super().__init__(name, sheet, context)

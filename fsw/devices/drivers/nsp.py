@@ -35,7 +35,7 @@ class NspDriver(Driver[Sheet]):
             ) from None
 
     @classmethod
-    def command_frames(cls, sent: bytes) -> Iterator[tuple[int, bytes]]:
+    def wire_commands_in(cls, sent: bytes) -> Iterator[tuple[int, bytes]]:
         return ((message.command, frame) for frame, message in slip.decoded(sent, nsp.decode))
 
     @classmethod

@@ -26,7 +26,7 @@ class SagittaDriver(SampleDriver[datasheets.Sagitta]):
 
     datasheet = datasheets.Sagitta
     streams = True
-    command_names = named_commands(
+    names_of_wire_commands = named_commands(
         sagitta, "SET_PARAMETER", "READ_PARAMETER", "REQUEST_TELEMETRY", "ACTION"
     )
 
@@ -40,7 +40,7 @@ class SagittaDriver(SampleDriver[datasheets.Sagitta]):
         self._started_ns = 0
 
     @classmethod
-    def command_frames(cls, sent: bytes) -> Iterator[tuple[int, bytes]]:
+    def wire_commands_in(cls, sent: bytes) -> Iterator[tuple[int, bytes]]:
         return ((frame[1], frame) for frame in slip.Deframer(len(sent)).feed(sent) if frame[1:])
 
     @classmethod

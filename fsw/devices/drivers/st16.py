@@ -22,7 +22,7 @@ class St16Driver(NspDriver[datasheets.St16], SampleDriver[datasheets.St16]):
     """Asks for one fix at a time, and joins the parts of each reply."""
 
     datasheet = datasheets.St16
-    command_names = NSP_COMMANDS | named_commands(
+    names_of_wire_commands = NSP_COMMANDS | named_commands(
         st16, "READ_EDAC", "GO", "READ_RESULT", "COMBINATION"
     )
 

@@ -10,7 +10,7 @@ class SunDriver(NspDriver[datasheets.NspSunSensor], SampleDriver[datasheets.NspS
     """Polls the Sun sensor. A sample is the Sun's direction, or None if no head sees it."""
 
     datasheet = datasheets.NspSunSensor
-    command_names = NSP_COMMANDS
+    names_of_wire_commands = NSP_COMMANDS
     quantity = "sun"
 
     def start(self) -> Script:

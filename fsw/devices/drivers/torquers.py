@@ -18,7 +18,7 @@ class TorquerDriver(NspDriver[datasheets.Torquers]):
     """Commands the rods' dipole, and remembers what it commanded at each recent time."""
 
     datasheet = datasheets.Torquers
-    command_names = NSP_COMMANDS | named_commands(torquers, "DRIVE", "ALL_OFF", "STATUS")
+    names_of_wire_commands = NSP_COMMANDS | named_commands(torquers, "DRIVE", "ALL_OFF", "STATUS")
 
     def __init__(self, name: str, sheet: datasheets.Torquers, context: Context) -> None:
         super().__init__(name, sheet, context)

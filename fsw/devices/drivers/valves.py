@@ -25,7 +25,9 @@ class ValveDriver(NspDriver[datasheets.Thrusters]):
     """Sends pulses with deadlines, sets the latch valves, and tracks what the device confirms."""
 
     datasheet = datasheets.Thrusters
-    command_names = NSP_COMMANDS | named_commands(valves, "FIRE", "ALL_OFF", "STATUS", "ISOLATE")
+    names_of_wire_commands = NSP_COMMANDS | named_commands(
+        valves, "FIRE", "ALL_OFF", "STATUS", "ISOLATE"
+    )
 
     def __init__(self, name: str, sheet: datasheets.Thrusters, context: Context) -> None:
         super().__init__(name, sheet, context)

@@ -19,7 +19,7 @@ class WheelDriver(NspDriver[datasheets.Wheels]):
     """Commands each wheel's speed, and checks that the wheels follow."""
 
     datasheet = datasheets.Wheels
-    command_names = NSP_COMMANDS
+    names_of_wire_commands = NSP_COMMANDS
 
     def __init__(self, name: str, sheet: datasheets.Wheels, context: Context) -> None:
         super().__init__(name, sheet, context)

@@ -47,7 +47,7 @@ class Control:
         self._heaviest_kg_m2 = max(math.hypot(*row) for row in config.inertia_kg_m2)
         # A guide tracker knows only its targets' stars, so open sky is of no use to it.
         trackers = (s for s in config.devices.values() if isinstance(s, datasheets.Tracker))
-        self._tracker = next((s for s in trackers if s.device_kind == Kind.TRACKER), None)
+        self._tracker = next((s for s in trackers if s.core_sensor_kind == Kind.TRACKER), None)
         self._sweep_axis_body = open_sky.sweep_axis_body(self._tracker)
         self._state = ffi.new(
             "fsw_control *",

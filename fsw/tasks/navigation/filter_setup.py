@@ -67,7 +67,7 @@ def _sun_coarseness(config: FlightConfig) -> float:
 
 def vector_sensor(config: FlightConfig, driver: SampleDriver[Any]) -> VectorSensor:
     sheet = driver.sheet
-    is_field = sheet.device_kind == Kind.MAGNETOMETER
+    is_field = sheet.core_sensor_kind == Kind.MAGNETOMETER
     if is_field:
         sigma_t = math.hypot(
             sheet.noise_nt * 1e-9, _FIELD_MODEL_SIGMA_T, field_omitted_t_here(config)

@@ -64,7 +64,7 @@ class Vote:
         self._navigation, self._downlink = navigation, downlink
         self._drivers = {watch.driver.name: watch.driver for watch in watches}
         self._trackers = [TrackerWitness(config, one) for one in trackers]
-        suns = (one for one in watches if one.driver.sheet.device_kind == Kind.SUN_SENSOR)
+        suns = (one for one in watches if one.driver.sheet.core_sensor_kind == Kind.SUN_SENSOR)
         self._witnesses: list[Witness] = [
             *self._trackers,
             *(SunWitness(config, one, ephemeris) for one in suns),

@@ -53,7 +53,7 @@ class SensorWatch:
         self._samples: list[tuple[int, Any]] = driver.samples
         self._stale_ns = max(SECOND_NS, stale_ns(driver.sheet), _STALE_PERIODS * driver.period_ns)
         self._limit = stuck_repeats(driver.sheet)
-        is_tracker = driver.sheet.device_kind == Kind.TRACKER
+        is_tracker = driver.sheet.core_sensor_kind == Kind.TRACKER
         # One frozen frame can mislead the filter, and a tracker with any noise never repeats one.
         frames = is_tracker and self._limit == _LEAST_REPEATS
         self._kept_repeats = 0 if frames else self._limit - 1
