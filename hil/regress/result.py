@@ -87,7 +87,9 @@ class Case:
         """Lines that explain the outcome to a person, the gravest first."""
         lines = [self.error] if self.error else []
         for name, _, value, limit, measure in (c.cells() for c in self.checks if not c.passed):
-            lines.append(f"check {name} failed: {measure} is {value}, and must be {limit}")
+            what, _, why = measure.partition(": ")
+            said = why or f"must be {limit}"
+            lines.append(f"check {name} failed: {what} is {value}, {'but' if why else 'and'} {said}")
         if self.scenario_changes:
             lines.append(f"the scenario itself changed: {', '.join(self.scenario_changes)}")
         if first := self.first_difference:
