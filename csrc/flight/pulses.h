@@ -33,7 +33,7 @@ typedef struct {
     fsw_layout layout;
     fsw_valve_limits limits;
     uint32_t excluded; /* a bit for each thruster */
-    uint32_t on_trial; /* these are preferred to their twins, so that a failure shows */
+    uint32_t on_trial; /* preferred to others of the same torque, so that a failure shows */
 
     fh_vec owed_body_n_m_s, summed_impulse_body_n_m_s;
     fh_vec stray_body_n_s; /* the linear impulse of all pulses but the pushes */

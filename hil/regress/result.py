@@ -89,7 +89,9 @@ class Case:
         for name, _, value, limit, measure in (c.cells() for c in self.checks if not c.passed):
             what, _, why = measure.partition(": ")
             said = why or f"must be {limit}"
-            lines.append(f"check {name} failed: {what} is {value}, {'but' if why else 'and'} {said}")
+            lines.append(
+                f"check {name} failed: {what} is {value}, {'but' if why else 'and'} {said}"
+            )
         if self.scenario_changes:
             lines.append(f"the scenario itself changed: {', '.join(self.scenario_changes)}")
         if first := self.first_difference:

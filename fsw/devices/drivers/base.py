@@ -220,7 +220,7 @@ class PassiveDriver(Driver[Sheet]):
 
 
 def named_commands(codec: ModuleType, *names: str) -> dict[int, str]:
-    """Maps a codec's constants of these names from value to name, for `Driver.names_of_wire_commands`."""
+    """A codec's constants of these names, by their values, for `names_of_wire_commands`."""
     return {getattr(codec, name): name.lower() for name in names}
 
 

@@ -25,7 +25,7 @@ def mine(block):
 TABLE = pathlib.Path(__file__).with_name("table.json")
 PLUGIN = plugin.Plugin(channels={{"{name}": mine}})
 """
-SHORT = {"duration_s": 2, "checks.final_rate.max": 10}
+SHORT = {"duration_s": 2, "checks.final_rate.max": 10, "checks.final_rate.from_s": 0}
 
 
 @pytest.fixture
