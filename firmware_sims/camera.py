@@ -94,6 +94,7 @@ class Camera(Emulator[Tracker]):
             self._camera.mount = multiply(mount, from_rotation_vector(symptoms.error()))
             lib.sim_camera_expose(self._camera, self.world.at(t_ns), image)
             self._camera.mount = mount
+            symptoms.in_view = symptoms.in_view or bool(image.count)
             # False stars are bright, so they push the faintest true ones out.
             false_count = 0 if symptoms.blind else min(symptoms.false_stars, lib.SIM_MAX_CENTROIDS)
             image.count = (

@@ -18,8 +18,8 @@ class Port:
         self.latency_ns = latency_ns
         self.arrived_ns = 0
         """The time at which the last byte that `run_until` returned reached the host."""
-        self.frames_offered = 0
-        """How many frames `send` has been given. A kernel that samples is not counted."""
+        self.activity = 0
+        """A count of the frames sent and the samples taken, leaving out a kernel's samples."""
         self._inbox: deque[tuple[int, bytes]] = deque()
         self._sampler, self._faulty = ffi.NULL, False
         self._make_room(lib.SIM_PORT_HEADROOM)
@@ -50,7 +50,7 @@ class Port:
     def send(self, ready_ns: int, frame: bytes) -> None:
         """Queues a frame behind those already on the line. An overloaded line drops it."""
         frame = bytes(frame)
-        self.frames_offered += 1
+        self.activity += 1
         while lib.sim_port_send(self._port, ready_ns, frame, len(frame)) != OK:
             self._make_room(len(frame) + lib.SIM_PORT_HEADROOM)
 
@@ -81,6 +81,7 @@ class Port:
 
     def _attend(self, need: int) -> None:
         if need == lib.SIM_PORT_SAMPLE:
+            self.activity += 1
             self.on_sample(self._port.sampled_ns)
         elif need == lib.SIM_PORT_COMMAND:
             command = self._inbox.popleft()

@@ -48,5 +48,7 @@ class SunEmulator(NspEmulator[SunUnit]):
             self._head = lib.sim_sun_sensor_read(self._sensor, self.world.at(t_ns), angles)
         if symptoms is None:
             return sun.pack_angles(self._head, angles[0], angles[1])
+        if not symptoms.stuck:
+            symptoms.in_view = symptoms.in_view or bool(self._head)
         x_rad, y_rad, _ = symptoms.distort((angles[0], angles[1], 0), math.pi / 2)
         return sun.pack_angles(0 if symptoms.blind else self._head, x_rad, y_rad)

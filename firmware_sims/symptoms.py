@@ -38,6 +38,8 @@ class Symptoms:
     """The last distorted reading, which a stuck sensor repeats."""
     spiked: bool = False
     """Whether any reading has had a spike."""
+    in_view: bool | None = None
+    """Whether a sensor that can be blind has had anything to see. None if it has not looked."""
     commanded: set[int] = field(default_factory=set)
     """The thrusters that have been told to fire."""
 

@@ -5,7 +5,7 @@ import itertools
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from fsw.base.atomic import atomic_bytes as atomic_bytes
@@ -15,6 +15,8 @@ from fsw.base.errors import InputError
 
 LOG, SUMMARY, REPORT = "run.mcap", "summary.json", "report.html"
 TRACKING, JOB = "run-tracking.tdm", "run-job.toml"
+EARLIER = "earlier-"
+"""Put before the name of a verdict that a later, failed command has made stale."""
 DEFAULT_ROOT = Path("runs")
 
 
@@ -76,6 +78,13 @@ def locked_folder(
         os.close(handle)
 
 
+def set_aside(place: str | os.PathLike[str], names: Sequence[str] = (SUMMARY, REPORT)) -> None:
+    """Renames these files in a folder, so that they are not taken for a failed command's own."""
+    for name in names:
+        with suppress(OSError, ValueError):
+            Path(place, name).replace(Path(place, EARLIER + name))
+
+
 @contextmanager
 def run_folder(place: str | os.PathLike[str] | None, name: str, overwrite: bool) -> Iterator[Path]:
     """Locks and empties the folder for a new run: `place`, or the next free one under runs/."""
@@ -85,7 +94,7 @@ def run_folder(place: str | os.PathLike[str] | None, name: str, overwrite: bool)
             chosen = _numbered_folder(name) if place is None else place
             out = stack.enter_context(locked_folder(chosen, names, overwrite))
             # The log is deleted last, so that no verdict is ever left without its log.
-            for file in reversed(names):
+            for file in (EARLIER + SUMMARY, EARLIER + REPORT, *reversed(names)):
                 (out / file).unlink(missing_ok=True)
         except OSError as error:
             raise write_failure(error.filename, error) from None

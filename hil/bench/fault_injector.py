@@ -55,6 +55,8 @@ def _shows(fault: Fault, symptoms: Symptoms, sent: bool) -> bool:
         return (fault.thruster or 0) in symptoms.commanded
     if symptoms.mute and fault.kind not in ("dropout", "stuck_open"):
         return False
+    if symptoms.in_view is False and fault.kind in ("blinding", "bias_step", "noise", "spikes"):
+        return False
     return symptoms.spiked if fault.kind == "spikes" else sent or fault.kind == "stuck_open"
 
 
@@ -94,7 +96,7 @@ class Injector:
         self._felt: set[int] = set()
         """The faults of devices that are known to have changed something."""
         self._frames: dict[str, int] = {}
-        """For each emulator, how many frames it had offered when its faults last changed."""
+        """For each emulator, its `activity` when its faults last changed."""
         for fault in scenario.faults:
             self.add(fault)
         self.due_ns = 0
@@ -126,8 +128,8 @@ class Injector:
         """Credits a device's active faults with what it has done since they last changed."""
         if (emulator := self._emulators.get(device)) is None:
             return
-        sent = emulator.frames_offered > self._frames.get(device, 0)
-        self._frames[device], symptoms = emulator.frames_offered, emulator.symptoms
+        sent = emulator.activity > self._frames.get(device, 0)
+        self._frames[device], symptoms = emulator.activity, emulator.symptoms
         for number in self._active:
             fault = self._faults[number]
             if fault.device == device and symptoms and _shows(fault, symptoms, sent):
@@ -143,7 +145,7 @@ class Injector:
                 felt, why = id(fault) in self._lines[fault.device].felt, "it hit no byte"
             else:
                 felt = number in self._felt or fault.kind == "reset"
-                why = _WHY_UNFELT.get(fault.kind, "the device sent nothing meanwhile")
+                why = _WHY_UNFELT.get(fault.kind, "the device sent or saw nothing meanwhile")
             if number in self._instant and fault.kind != "reset":
                 felt, why = False, "it is shorter than a tick"
             if key := fault.neutral_key:

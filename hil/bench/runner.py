@@ -150,6 +150,8 @@ def run(
     With `strict`, any input that had no effect fails the run.
     A failed check is no exception: see `passed`. Raises InputError or LinkError.
     """
+    if overwrite and out:
+        outputs.set_aside(out)  # should this run fail to start, the last verdict must not stand
     scenario = as_scenario(scenario)
     require_local(ground or "", allow_remote)
     pacer = None

@@ -5,7 +5,7 @@ import os
 import shutil
 import sqlite3
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from fsw.base.atomic import write_failure
@@ -15,7 +15,7 @@ from hil.campaign.flight import CURVE_BYTES, OUTCOMES, Result
 
 FORMAT_VERSION = 2
 DATABASE, SCENARIO, SUMMARY, LOGS = "campaign.sqlite", "scenario.toml", "campaign.json", "logs"
-_SCRATCH, _REQUEST, _EARLIER = ".scratch", "request", "earlier-"
+_SCRATCH, _REQUEST = ".scratch", "request"
 _TABLES = (
     "CREATE TABLE identity (name TEXT PRIMARY KEY, value TEXT)",
     "CREATE TABLE runs (seed INTEGER PRIMARY KEY, outcome TEXT, reason TEXT, digest TEXT,"
@@ -153,6 +153,12 @@ def _lock(folder: Path, stack: ExitStack) -> None:
         raise ForeignFolderError(f"{folder}: another campaign is running in it") from None
 
 
+def set_verdict_aside(out: str | os.PathLike[str] | None) -> None:
+    """Renames a campaign folder's summary and report, so that they are not taken for new ones."""
+    if out and os.path.isfile(os.path.join(out, DATABASE)):  # noqa: PTH113, PTH118 - never raise
+        outputs.set_aside(out, (SUMMARY, outputs.REPORT))
+
+
 @contextmanager
 def no_verdict_on_failure(out: str | os.PathLike[str]) -> Iterator[None]:
     """A context whose failure renames the folder's earlier summary and report.
@@ -164,10 +170,7 @@ def no_verdict_on_failure(out: str | os.PathLike[str]) -> Iterator[None]:
     except ForeignFolderError:
         raise
     except BaseException:
-        with suppress(OSError, ValueError):
-            for name in (SUMMARY, outputs.REPORT) if out and Path(out, DATABASE).is_file() else ():
-                with suppress(FileNotFoundError):
-                    Path(out, name).replace(Path(out, _EARLIER + name))
+        set_verdict_aside(out)
         raise
 
 
@@ -207,7 +210,7 @@ def open_store(
             # An earlier verdict must not outlive an extension that is interrupted.
             for name in (SUMMARY, outputs.REPORT):
                 (folder / name).unlink(missing_ok=True)
-                (folder / (_EARLIER + name)).unlink(missing_ok=True)
+                (folder / (outputs.EARLIER + name)).unlink(missing_ok=True)
             yield store
     except OSError as error:
         raise write_failure(error.filename or folder, error) from None

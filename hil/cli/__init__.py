@@ -123,5 +123,12 @@ def main(context: click.Context, plugin: tuple[str, ...]) -> None:
     if context.invoked_subcommand not in ("run", "plugins"):  # these two print the notes themselves
         context.call_on_close(_say_plugin_notes)
     # These load the plug-ins themselves, so that a broken one leaves no earlier output standing.
-    if context.invoked_subcommand not in ("regress", "kernels", "diff", "replay", "campaign"):
+    if context.invoked_subcommand not in (
+        "run",
+        "regress",
+        "kernels",
+        "diff",
+        "replay",
+        "campaign",
+    ):
         load_plugins()

@@ -13,9 +13,11 @@ from fsw.base.errors import LinkError
 from hil.base.text import printable
 from hil.cli.options import (
     build_option,
+    clearing,
     json_option,
     kernels_option,
     load_plugins,
+    note_shadowed,
     overrides,
     say,
     set_option,
@@ -75,7 +77,13 @@ def _print(found: "Campaign") -> None:
     click.echo(f"  {found.out / REPORT}")
 
 
-@click.command()
+def _set_verdict_aside(given: dict[str, Any]) -> None:
+    from hil.campaign.store import set_verdict_aside
+
+    set_verdict_aside(given.get("out"))
+
+
+@click.command(cls=clearing(_set_verdict_aside))
 @click.argument("scenario")
 @click.option("--runs", type=int, required=True, metavar="N", help="How many, in all.")
 @click.option("--out", required=True, metavar="DIR", help="A campaign already there is resumed.")
@@ -108,6 +116,7 @@ def campaign(
     """
     from hil.campaign.store import no_verdict_on_failure
 
+    note_shadowed(scenario)
     # Dask logs tracebacks for the failures that this command reports in a line.
     logging.getLogger("distributed.client").disabled = True
     with no_verdict_on_failure(options["out"]), _progress(runs) as progress:

@@ -7,7 +7,7 @@ import click
 
 import hil
 from hil.base import stale
-from hil.cli.options import json_option, load_plugins
+from hil.cli.options import clearing, json_option, load_plugins
 
 
 @click.group()
@@ -15,7 +15,7 @@ def kernels() -> None:
     """Build the flight kernels from other source, or for a Cortex-M7."""
 
 
-@kernels.command()
+@kernels.command(cls=clearing(lambda given: stale.discard(given.get("out"), stale.LIBRARY)))
 @click.argument("source_folder", type=Path)
 @click.option("--out", type=Path, required=True, metavar="LIBRARY", help="For --kernels.")
 @click.option("--cflags", default="", metavar="FLAGS", help="Added to the usual flags.")

@@ -1,12 +1,14 @@
 """What several commands share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import click
 
 import hil
+from fsw.base.errors import BenchError
 from hil.base.text import printable
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -50,3 +52,33 @@ def load_plugins() -> None:
 def say(text: str) -> None:
     with suppress(OSError):  # the terminal may have gone
         click.echo(f"hil: {printable(text)}", err=True)
+
+
+def clearing(clear: Callable[[dict[str, Any]], None]) -> type[click.Command]:
+    """A kind of command that clears its earlier output even when its options are mistyped.
+
+    `clear` gets whatever options could be read, and None for the others.
+    """
+
+    class Clearing(click.Command):
+        """Reads its options once more, leniently, after a usage error."""
+
+        def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+            words = list(args)
+            try:
+                return super().parse_args(ctx, args)
+            except click.UsageError:
+                lenient = click.Context(self, resilient_parsing=True, ignore_unknown_options=True)
+                super().parse_args(lenient, words)
+                with suppress(BenchError):  # the usage error says more
+                    clear(lenient.params)
+                raise
+
+    return Clearing
+
+
+def note_shadowed(*scenarios: str) -> None:
+    """Warns of a file that the user may have meant, where a built-in scenario's name was given."""
+    for name in scenarios:
+        if name in hil.list_scenarios() and Path(f"{name}.toml").is_file():
+            say(f"flying the built-in scenario {name}, and not the file {name}.toml")

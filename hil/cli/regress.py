@@ -1,6 +1,7 @@
 """The command that flies a suite against its baselines."""
 
 import json
+import os
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -9,9 +10,11 @@ import hil
 from hil.base.text import printable
 from hil.cli.options import (
     build_option,
+    clearing,
     json_option,
     kernels_option,
     load_plugins,
+    note_shadowed,
     overrides,
     set_option,
     strict_option,
@@ -31,7 +34,14 @@ def _show(case: "Case") -> None:
         click.echo(f"    {printable(line)}")
 
 
-@click.command()
+def _discard_earlier(given: dict[str, Any]) -> None:
+    from hil.regress.suite import discard_earlier
+
+    outputs = (given.get(key) for key in ("junit", "html", "out"))
+    discard_earlier(given.get("scenarios") or (), given.get("baseline") or os.devnull, *outputs)
+
+
+@click.command(cls=clearing(_discard_earlier))
 @click.argument("scenarios", metavar="[SCENARIO]...", nargs=-1)
 @click.option("--baseline", metavar="DIR", required=True, help="The folder of baselines.")
 @click.option("--update", is_flag=True, help="Accept each change, if the requirements are met.")
@@ -64,9 +74,9 @@ def regress(
 ) -> int:
     """Fly each SCENARIO, and compare it with its baseline. With none, fly all that have one."""
     from hil.compare.sizes import parse_tolerances
-    from hil.regress.suite import discard_earlier
 
-    discard_earlier(*(options[key] for key in ("scenarios", "baseline", "junit", "html", "out")))
+    _discard_earlier(options)
+    note_shadowed(*options["scenarios"])
     load_plugins()
     result = hil.check_regressions(
         overrides=overrides(assignments),

@@ -12,10 +12,14 @@ import click
 
 import hil
 from fsw.base.errors import InputError
+from hil.base import outputs
 from hil.cli.options import (
     build_option,
+    clearing,
     json_option,
     kernels_option,
+    load_plugins,
+    note_shadowed,
     overrides,
     remote_option,
     say,
@@ -73,7 +77,12 @@ def _no_garbage_collection() -> Iterator[None]:
         gc.enable()
 
 
-@click.command()
+def _set_verdict_aside(given: dict[str, Any]) -> None:
+    if given.get("overwrite") and given.get("out"):
+        outputs.set_aside(given["out"])
+
+
+@click.command(cls=clearing(_set_verdict_aside))
 @click.argument("scenario")
 @click.option(
     "--link",
@@ -110,6 +119,9 @@ def run(
 
     SCENARIO is a TOML file, or a name from `hil list`.
     """
+    _set_verdict_aside(options)
+    load_plugins()
+    note_shadowed(scenario)
     with _no_garbage_collection():
         from hil.bench import runner
         from hil.cli import terminal

@@ -84,6 +84,9 @@ class Comparison:
     def within_tolerance(self) -> bool:
         return self.first_beyond_tolerance is None
 
+    def __bool__(self) -> bool:
+        return self.within_tolerance
+
     @property
     def verdict(self) -> str:
         if self.identical:

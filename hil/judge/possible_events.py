@@ -14,6 +14,7 @@ from hil.scenario.equipment import Equipment
 
 ANY = "*"
 """At the end of a detail's form, it stands for any text."""
+_NUMBER = tuple(digit + ANY for digit in "0123456789")
 
 
 class Source(NamedTuple):
@@ -25,7 +26,8 @@ class Source(NamedTuple):
     """What the spacecraft lacks for them, whatever software it flies. Empty if nothing."""
     lacks_setting: str = ""
     """What else keeps our own flight software from raising them. Empty if nothing."""
-    details: Iterable[str] = (ANY,)
+    details: Iterable[str] = ("",)
+    """The forms of their details. By default they have none."""
 
 
 def can_start(form: str, detail: str) -> bool:
@@ -73,14 +75,14 @@ def _navigation(has: Equipment) -> Iterator[Source]:
     navigation = has.scenario.navigation
     no_field = _unless(has.magnetometers, "no magnetometer is fitted")
     no_vector = "" if has.sun_sensors else no_field
-    yield Source("coarse_attitude", no_vector)
+    yield Source("coarse_attitude", no_vector, details=["magnetometer and Sun"])
     no_sensor = _unless(has.gyros or has.trackers or not no_vector, "no attitude sensor is fitted")
     causes = ("the sensors *", "the attitude *", "the gyro *", "it may have *", "it has strayed *")
     yield Source("filter_reset", no_sensor, details=[*causes, *_named(has.trackers, " keeps *")])
-    yield Source("attitude_valid attitude_lost", details=[""])
+    yield Source("attitude_valid attitude_lost")
     off = _unless(navigation.gyroless.enabled, "navigation.gyroless.enabled is false")
     yield Source("gyroless_started", no_field, off, ["the gyro *"])
-    yield Source("gyroless_ended", no_field or _unless(has.gyros, "no gyro is fitted"), off, [""])
+    yield Source("gyroless_ended", no_field or _unless(has.gyros, "no gyro is fitted"), off)
     yield Source(
         "sun_field_mismatch sun_field_agree",
         no_field or _unless(has.sun_sensors, "no Sun sensor is fitted"),
@@ -93,8 +95,8 @@ def _modes(has: Equipment) -> Iterator[Source]:
     off = _unless(has.can_leave_standby, "control.enabled is false, and no command is sent")
     not_ours = off or _unless(has.steers, "a task controls instead")
     no_pointing = _unless(has.roles.pointing, "nothing is fitted that can point the spacecraft")
-    yield Source("mode_standby", "", off, [""])
-    yield Source("mode_task", "", off or _unless(has.by_task, "no task controls"), [""])
+    yield Source("mode_standby", "", off)
+    yield Source("mode_task", "", off or _unless(has.by_task, "no task controls"))
     yield Source("mode_detumble", "", not_ours)
     yield Source("mode_coarse mode_slew mode_hold", "", not_ours or no_pointing)
     no_tracker = _unless(has.star_trackers or has.commanded, "no star tracker is fitted")
@@ -103,12 +105,18 @@ def _modes(has: Equipment) -> Iterator[Source]:
     yield Source("pointing_lost", "", off or no_pointing, _named(causes, ": *"))
     no_job = _unless(has.roles.unloading, "nothing unloads the wheels")
     no_wheels = _unless(has.wheels, "no wheels are fitted")
-    yield Source("unloading_started unloading_ended", no_wheels, not_ours or no_job)
+    yield Source("unloading_started unloading_ended", no_wheels, not_ours or no_job, _NUMBER)
     no_command = _unless(has.commanded, "no command is sent")
-    yield Source("command_accepted command_rejected", no_command, details=_named("0123456789", ANY))
+    yield Source("command_accepted command_rejected", no_command, details=_NUMBER)
     no_thrusters = _unless(has.thrusters, "no thrusters are fitted")
-    burns = "mode_burn burn_started burn_done burn_aborted burn_paused burn_resumed"
-    yield Source(burns, no_thrusters, not_ours or no_command)
+    for events, details in {
+        "mode_burn burn_resumed": [""],
+        "burn_started": _NUMBER,
+        "burn_done": ["predicted *"],
+        "burn_paused": ["to cool down; *"],
+        "burn_aborted": [ANY],
+    }.items():
+        yield Source(events, no_thrusters, not_ours or no_command, details)
     yield Source("pulse_dropped", no_thrusters, details=_named(has.thrusters, ": *"))
 
 
@@ -129,9 +137,9 @@ def _protection(has: Equipment) -> Iterator[Source]:
     yield Source("thruster_isolated", no_thrusters, unasked, details)
     yield Source("control_lost", no_thrusters, unasked, ["about *"])
     no_cause = (no_thrusters or unasked) and "only a thruster's failure or a command leads there"
-    yield Source("mode_safe", "", "" if has.commanded else no_cause)
+    yield Source("mode_safe", "", "" if has.commanded else no_cause, ["a thruster *", "thruster *"])
     manual = _unless(protection.recovery == "automatic", "protection.recovery is 'ground'")
-    yield Source("recovery_started", "", no_cause or manual, [""])
+    yield Source("recovery_started", "", no_cause or manual)
     yield Source("recovery_refused", "", no_cause or manual, ["max_recoveries *"])
 
 
@@ -146,19 +154,26 @@ def _missions(has: Equipment) -> Iterator[Source]:
         no_guiding,
         _named((field.name for field in fields), ": *"),
     )
-    yield Source("sun_pointing", "", no_guiding)
+    yield Source("sun_pointing", "", no_guiding, ["targets dropped: *"])
     no_spin = _unless(scenario.spinning, "the scenario has no table spinning")
     turn = "spin_planned spin_refused spin_paused spin_resumed spin_aborted spin_done"
-    yield Source(turn, "", no_spin)
+    yield Source(turn, "", no_spin, [ANY])
     axis = "spin_axis_found spin_axis_confirmed spin_axis_missed spin_axis_unknown"
-    yield Source(axis, _unless(has.pickets, "no picket tracker is fitted"), no_spin)
-    for task, events in {
-        "sampex": "coast_started coast_ended weak_field strong_field",
-        "earth-attitude": "earth_two earth_three earth_four earth_lost",
-        "gps-orbit": "gps_orbit_locked gps_orbit_lost gps_fix_refused",
-        "gps-attitude": "gps_attitude_locked gps_attitude_lost gps_indirect",
-    }.items():
-        yield Source(events, "", _unless(task in scenario.tasks, f"tasks.{task} is not set"))
+    yield Source(axis, _unless(has.pickets, "no picket tracker is fitted"), no_spin, [ANY])
+    for task, events, details in (
+        ("sampex", "coast_started coast_ended", ["eclipse", "sunlit"]),
+        ("sampex", "weak_field strong_field", [""]),
+        ("earth-attitude", "earth_two earth_three earth_four", ["detectors *"]),
+        ("earth-attitude", "earth_lost", [ANY]),
+        ("gps-orbit", "gps_orbit_locked", ["corrected by *"]),
+        ("gps-orbit", "gps_orbit_lost", ["no good fix *"]),
+        ("gps-orbit", "gps_fix_refused", [ANY]),
+        ("gps-attitude", "gps_attitude_locked", _NUMBER),
+        ("gps-attitude", "gps_attitude_lost", [ANY]),
+        ("gps-attitude", "gps_indirect", ["satellite *"]),
+    ):
+        off = _unless(task in scenario.tasks, f"tasks.{task} is not set")
+        yield Source(events, "", off, details)
 
 
 def _bench(has: Equipment) -> Iterator[Source]:
@@ -171,16 +186,20 @@ def _bench(has: Equipment) -> Iterator[Source]:
     yield Source("port_lost port_reopened", no_port, details=[*ports, "ground"])
     segment = scenario.ground_segment
     no_segment = _unless(segment, "the scenario has no table ground_segment")
-    yield Source("orbit_determined orbit_not_determined", no_segment)
+    yield Source("orbit_determined", no_segment, details=["from *"])
+    yield Source("orbit_not_determined", no_segment, details=[ANY])
     off = _unless(segment and segment.calibrate, "ground_segment.calibrate is false")
-    yield Source("calibration_uplinked calibration_withheld", no_segment or off)
+    yield Source("calibration_uplinked", no_segment or off, details=["thrust_factor *"])
+    yield Source("calibration_withheld", no_segment or off, details=["the efficiency*"])
 
 
 def sources_of(has: Equipment) -> dict[str, Source]:
     """The source of each event, by its name. A plug-in's task may raise any that it declares."""
     tables = (_devices, _navigation, _modes, _protection, _missions, _bench)
     ours = {name: one for table in tables for one in table(has) for name in one.events.split()}
-    unflown = Source("", "", "no task of the plug-in that raises it is switched on")
+    unflown = Source("", "", "no task of the plug-in that raises it is switched on", [ANY])
     theirs = {name: unflown for events in TASK_EVENTS.values() for name in events}
     flown = (TASK_EVENTS.get(TASKS[task], ()) for task in has.scenario.tasks)
-    return theirs | ours | {name: Source(name) for events in flown for name in events}
+    return (
+        theirs | ours | {name: Source(name, details=[ANY]) for events in flown for name in events}
+    )

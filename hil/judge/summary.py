@@ -192,7 +192,10 @@ def summarise(
         stopped_early=reason,
         out=header.path.parent,
         timing=timing,
-        notes=[*result["notes"], *Vacuity(has, contents, _is_ours(header)).notes()],
+        notes=[
+            *result["notes"],
+            *Vacuity(has, contents, _is_ours(header)).notes("version" in header.build),
+        ],
         unused=unused,
         strict=strict,
         timetag=timetag,

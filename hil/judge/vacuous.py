@@ -4,9 +4,10 @@ import difflib
 import math
 from collections.abc import Iterator
 
+from fsw.base.first_names import FIRST_NAMES
 from fsw.base.registry import BUILT_IN_PREFIX
 from fsw.packets.telemetry import HEALTH_COUNTERS
-from fsw.packets.vocabulary import ALARMS
+from fsw.packets.vocabulary import ALARMS, EVENTS
 from hil.judge.possible_events import ANY, Source, can_start, sources_of
 from hil.log.format import BENCH_EVENTS
 from hil.log.reader import Contents
@@ -40,7 +41,7 @@ class Vacuity:
         sources = sources_of(self._has)
         lacks, forms = "", list[str]()
         for name in names:
-            source = sources.get(name, Source(name))
+            source = sources.get(name, Source(name, details=[ANY]))
             ours = self._our_software or name in BENCH_EVENTS
             heard = [event.detail for event in self._contents.events if event.name == name]
             lack = source.lacks_hardware or (source.lacks_setting if ours else "")
@@ -85,7 +86,7 @@ class Vacuity:
             return "no tracker is fitted"
         return "no device has a wire" if quantity in HEALTH_COUNTERS and not has.wired else ""
 
-    def notes(self) -> Iterator[str]:
+    def notes(self, is_installed_build: bool) -> Iterator[str]:
         """Doubts that fail no check: a limit may be loose on purpose, just to show a value."""
         checks = {name: one for name, one in self._has.scenario.checks.items() if one.enabled}
         for name, check in checks.items():
@@ -95,5 +96,8 @@ class Vacuity:
                 yield f"checks.{name}: every possible value meets its limit"
         asked = {check.event for check in checks.values()} - {None, *BENCH_EVENTS}
         heard = self._contents.event_counts.keys() - {*BENCH_EVENTS}
+        for event in sorted(map(str, asked - heard - {"alarm", *FIRST_NAMES["event"]})):
+            if not is_installed_build and EVENTS.is_later_built_in(event):
+                yield f"the build never raised {event}, and may be too old to know that event"
         if asked and not heard and not self._our_software and len(self._contents.health):
             yield "the build sent no event at all, so its checks on events may be unable to fail"

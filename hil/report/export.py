@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from fsw.config.table import Target
 from fsw.inputs.settings import EulerSequence, Settings, validate
 from fsw.maths.euler import Axes, angles_rad, name_of
 from hil.base.outputs import REPORT, SUMMARY, atomic_text
-from hil.channels.quantities import Block
+from hil.channels.quantities import Block, Flags
+from hil.judge.heartbeat import Telemetry
+from hil.log.format import REPORTED_COLUMNS
 from hil.log.reader import Header, Rows, damage_named, read_header, scan
 
 _COLUMNS = {
@@ -60,7 +62,18 @@ def _euler_axes(sequence: object) -> Axes | None:
     return validate(_Options, {"euler": sequence}, "export").euler
 
 
-def _write_states(file: TextIO, header: Header, rows: Rows, axes: Axes | None) -> None:
+def _blank_flight_values(columns: list[list[Any]], overdue: Flags) -> None:
+    """In these rows the log only repeats an old packet, which says nothing of that time."""
+    members = ["t_ns", "mode", *(member for member, names in _COLUMNS.items() for _ in names)]
+    for at, member in enumerate(members):
+        if member in REPORTED_COLUMNS:
+            blank = 0 if member == "est_valid" else ""
+            columns[at] = [blank if old else v for v, old in zip(columns[at], overdue, strict=True)]
+
+
+def _write_states(
+    file: TextIO, header: Header, rows: Rows, axes: Axes | None, overdue: Flags
+) -> None:
     modes = [header.modes.get(code, str(code)) for code in rows["mode"].tolist()]
     columns = [(rows["t_ns"] / SECOND_NS).tolist(), modes]
     for member, names in _COLUMNS.items():
@@ -68,6 +81,8 @@ def _write_states(file: TextIO, header: Header, rows: Rows, axes: Axes | None) -
             columns += rows[member].reshape(len(rows), -1).T.tolist()
         else:  # the log is from before this column was added
             columns += [[""] * len(rows)] * len(names)
+    if overdue.any():
+        _blank_flight_values(columns, overdue)
     if axes:
         target = validate(Target, header.scenario.get("target", {}), f"{header.path}: target")
         attitudes = Block(rows, target).framed_attitude_wxyz
@@ -123,10 +138,12 @@ def export_csv(
             for path in (csv, pulses)
         )
 
+        telemetry = Telemetry(tick_ns=0)  # the tick matters only for health packets
+
         def write(rows: Rows) -> None:
             if state_file:
                 with damage_named(header.path):
-                    _write_states(state_file, header, rows, axes)
+                    _write_states(state_file, header, rows, axes, telemetry.feed(rows)[0])
 
         if state_file:
             names = [name for names in _COLUMNS.values() for name in names]

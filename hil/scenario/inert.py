@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from fsw.base import registry
 from fsw.devices import datasheets
 from fsw.devices.drivers import DRIVERS
+from fsw.packets import commands
 from hil.scenario.equipment import Equipment
 from hil.scenario.model import Scenario
 
@@ -40,6 +41,10 @@ def _flight_rules(has: Equipment) -> Iterator[Rule]:
     if not has.steers:
         why = "a task controls instead" if has.by_task else "control.enabled is false"
         yield Rule("control", _POINTING_KEYS, why)
+    elif not has.roles.pointing:
+        yield Rule("control", _POINTING_KEYS, "nothing is fitted that can point the spacecraft")
+    if not (has.gyros or has.trackers):
+        yield Rule("navigation", "gyro_*", "no gyro is fitted")
     if not has.thrusters:
         keys = "modulation schmitt_* pwpf_* thrust_factor burn_abort_deg"
         yield Rule("control", keys, "no thrusters are fitted")
@@ -70,8 +75,10 @@ def _flight_rules(has: Equipment) -> Iterator[Rule]:
         if not getattr(navigation, name).enabled:
             yield Rule(f"navigation.{name}", "*", f"navigation.{name}.enabled is false")
     judged = any(check.channel == "pointing_error_deg" for check in scenario.checks.values())
-    if not (has.steers or scenario.tasks or judged or scenario.report.euler):
-        yield Rule("target", "*", "control is off, and no check judges the pointing")
+    if not (
+        (has.steers and has.roles.pointing) or scenario.tasks or judged or scenario.report.euler
+    ):
+        yield Rule("target", "*", "nothing points the spacecraft, and no check judges the pointing")
 
 
 def _bench_rules(has: Equipment) -> Iterator[Rule]:
@@ -137,11 +144,19 @@ def inert_keys(scenario: Scenario, rules: list[Rule]) -> Iterator[str]:
 
 def too_late(scenario: Scenario, last_tick_s: float) -> dict[str, str]:
     """By its key, a sentence for each fault, command, burn or target that is due after the run."""
-    return {
-        place: f"{place} is due at {t_s:g} s, after the last tick at {last_tick_s:g} s"
+    starts = [
+        (place, t_s)
         for place, table in _tables(scenario, "")
         for name, t_s in table
-        if name in _START_KEYS and isinstance(t_s, float) and t_s > last_tick_s + 1e-9
+        if name in _START_KEYS and isinstance(t_s, float)
+    ]
+    for number, timed in enumerate(scenario.commands):
+        if isinstance(command := commands.parse(timed.send), commands.StartBurn):
+            starts.append((f"commands[{number}]", command.start_s))
+    return {
+        place: f"{place} is due at {t_s:g} s, after the last tick at {last_tick_s:g} s"
+        for place, t_s in starts
+        if t_s > last_tick_s + 1e-9
     }
 
 

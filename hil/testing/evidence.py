@@ -1,6 +1,7 @@
 """What a test may ask of a log, whole or so far. No data is a failure, never a pass."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -80,19 +81,21 @@ class Evidence:
         return verdict.value
 
     def events(self, name: str) -> list[Event]:
-        validate(Check, {"event": name, "max": 0}, "events")
+        check = validate(Check, {"event": name, "max": 0}, "events")
         heard: list[Event] = []
         outcome = self._scan(lambda _: None, heard.append)
         names, telemetry = self._scenario.event_names, outcome.telemetry
         found = sorted(
             (e for e in heard if e.name in names.logged(name)), key=lambda event: event.t_s
         )
-        if names.is_from_bench(name):
+        if names.is_from_bench(name):  # a later `inject` may yet raise it
             return found
         if not found and math.isinf(telemetry.health.first_s):
             raise AssertionError(f"no data for {name}: the build has sent no telemetry")
         if gaps := telemetry.either.overdue_spans(0, self._now_s):
             raise AssertionError(f"no data for {name}: telemetry was overdue at {gaps[0][0]:g} s")
+        if not found and (why := outcome.why_cannot_fail(check)):
+            warnings.warn(f"{name} cannot be raised, since {why}", stacklevel=3)
         return found
 
     def channel(

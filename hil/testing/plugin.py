@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +20,17 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--hil-build", metavar="COMMAND", help="Fly this program in place of `fsw`.")
     add("--hil-kernels", metavar="LIBRARY", help="Fly these kernels, from `hil kernels build`.")
     add("--hil-link", choices=["inproc", "zmq", "serial"], default="inproc", help="As --link.")
+    add("--hil-strict", action="store_true", help="Fail a test if an input had no effect.")
     add("--hil-report", action="store_true", help="Write report.html beside each log.")
 
 
 class Bench:
     """Starts runs of the build that the command line chose, each in a folder of its own."""
 
-    def __init__(self, folder: Path, options: Mapping[str, Any], runs: ExitStack) -> None:
+    def __init__(
+        self, folder: Path, options: Mapping[str, Any], runs: ExitStack, strict: bool
+    ) -> None:
+        self._strict = strict
         self._folder, self._options, self._runs, self._count = folder, options, runs, 0
 
     def start(
@@ -33,9 +39,19 @@ class Bench:
         """Starts a run that waits before its first tick. The arguments are `load_scenario`'s."""
         self._count += 1
         loaded, out = hil.load_scenario(scenario, overrides), self._folder / f"run-{self._count}"
-        run = self._runs.enter_context(hil.SteppedRun(loaded, out, **self._options))
+        run = hil.SteppedRun(loaded, out, **self._options)
+        self._runs.push(partial(self._tell_unused, run))  # so it comes after the run has closed
+        self._runs.enter_context(run)
         print(f"hil: {loaded.name}, seed {loaded.seed}, is logged in {out}")  # shown on a failure
         return run
+
+    def _tell_unused(self, run: hil.SteppedRun, error: object, *_: object) -> None:
+        __tracebackhide__ = True
+        if not error and (unused := run._unused()):
+            message = "\n".join(["inputs that had no effect:", *unused])
+            if self._strict:
+                raise AssertionError(message)
+            warnings.warn(message, stacklevel=1)
 
     def run(
         self, scenario: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
@@ -67,4 +83,4 @@ def hil_bench(request: pytest.FixtureRequest, tmp_path: Path) -> Iterator[Bench]
     names = ("build", "kernels", "link", "report")
     options = {name: request.config.getoption(f"--hil-{name}") for name in names}
     with ExitStack() as runs:
-        yield Bench(tmp_path, options, runs)
+        yield Bench(tmp_path, options, runs, request.config.getoption("--hil-strict"))

@@ -87,8 +87,13 @@ class SteppedRun:
     def _require_obeyed(self) -> None:
         """Raises AssertionError, once, for commands whose rejection nothing has asked about."""
         unnoticed, self._unnoticed = self._unnoticed, []
-        checks = self.scenario.checks.values()
-        if unnoticed and not any(one.enabled and one.event == _REJECTED for one in checks):
+        expected = any(
+            one.enabled
+            and one.event == _REJECTED
+            and not (one.statistic == "count" and one.max == 0)
+            for one in self.scenario.checks.values()
+        )
+        if unnoticed and not expected:
             raise AssertionError("\n".join(unnoticed))
 
     @property
@@ -225,6 +230,17 @@ class SteppedRun:
             raise AssertionError(f"the run has no verdict: {self._loop.result.get('reason')}")
         self._require_obeyed()
         return self._summary
+
+    def _unused(self) -> list[str]:
+        """A closed run's inputs that had no effect. If it ended early, only those added to it."""
+        if (summary := self._summary) is None:
+            return []
+        added = [
+            f"{key}[{len(getattr(self.scenario, key)) - back - 1}]"
+            for key, items in self._loop.result.get("added", {}).items()
+            for back in range(len(items))
+        ]
+        return [one for one in summary.unused if summary.complete or one.split()[0] in added]
 
     def close(self) -> None:
         """Stops the run where it is. A run that is stopped before its end never passes."""

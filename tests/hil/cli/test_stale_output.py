@@ -69,3 +69,30 @@ def test_the_functions_do_so_too(monkeypatch):
     with pytest.raises(hil.InputError):
         hil.diff_runs("gone", "gone", html="d.html")
     assert sorted(path.name for path in Path().glob("*.*")) == ["notes.txt"]
+
+
+@pytest.mark.parametrize(
+    ("words", "stale"),
+    [
+        ("regress --baseline b --junit j.xml --stritc", "j.xml"),
+        ("regress --junit j.xml", "j.html"),
+        ("regress --baseline b --jobs 0 --out out", "out/regression.html"),
+        ("kernels build mine --out k.so --cflags -O0 -g", "k.so"),
+        ("campaign acquire --out out --runs 2x", "out/campaign.json"),
+        ("run acquire --out out --overwrite --seed x", "out/summary.json"),
+        ("run acquire --out out --overwrite --set control.gain=1", "out/summary.json"),
+    ],
+)
+def test_nor_does_a_mistyped_option(words, stale):
+    for name in ("summary.json", "campaign.json"):
+        Path("out", name).write_text('{"passed": true}')
+    assert invoke(*words.split()).returncode == 2
+    assert not Path(stale).exists()
+    if stale.endswith(".json"):
+        assert Path(stale.replace("/", "/earlier-")).exists()
+
+
+def test_a_file_of_a_built_in_scenarios_name_gets_a_note():
+    Path("acquire.toml").write_text("")
+    done = invoke("run", "acquire", "--set", "duration_s=1", "--no-report")
+    assert "not the file acquire.toml" in done.stderr

@@ -1,5 +1,6 @@
 """A flight value is evidence only until the next packet is overdue."""
 
+import csv
 from contextlib import contextmanager
 from unittest.mock import patch
 
@@ -91,3 +92,13 @@ def test_a_stepped_run_has_no_data_either(tmp_path):
         ):
             with pytest.raises(AssertionError, match="overdue"):
                 question()
+
+
+def test_an_export_has_no_flight_values_while_they_are_overdue(tmp_path):
+    with heard_only(lambda t_s: t_s < 20):
+        fly(tmp_path, {}, "bench-tracker")
+    hil.export_csv(tmp_path, tmp_path / "it.csv")
+    rows = list(csv.DictReader((tmp_path / "it.csv").read_text().splitlines()))
+    assert (rows[199]["est_valid"], rows[199]["mode"]) == ("1", "standby")
+    assert (rows[-1]["est_valid"], rows[-1]["mode"], rows[-1]["est_qw"]) == ("0", "", "")
+    assert rows[-1]["true_qw"]

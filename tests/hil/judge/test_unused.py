@@ -29,7 +29,9 @@ def command(t_s, send):
     [
         (fault("gyro", "dropout", start_s=6), "faults[0] is due at 6 s"),
         (fault("gyro", "dropout", start_s=1.01, duration_s=0.05), "shorter than a tick"),
-        (fault("sun", "bias_step", start_s=2.3, duration_s=0.3), "sent nothing meanwhile"),
+        (fault("sun", "bias_step", start_s=2.3, duration_s=0.3), "sent or saw nothing meanwhile"),
+        (fault("tracker", "blinding"), "sent or saw nothing meanwhile"),
+        (command(1, "burn 0.1,0,0 9000"), "commands[0] is due at 9000 s"),
         (fault("gyro", "bias_step", size_deg_s=0), "its size_deg_s changes nothing"),
         (fault("gyro", "spikes", probability=1e-9), "had a spike"),
         (fault("gyro", "flipped_bits", probability=1e-12), "it hit no byte"),
@@ -57,7 +59,7 @@ def test_it_is_listed_and_fails_only_a_strict_run(tmp_path, keys, words):
     [
         fault("gyro", "dropout", start_s=5.5),
         fault("gyro", "reset", start_s=1.01),
-        fault("sun", "bias_step", start_s=2.3, duration_s=1),
+        fault("magnetometer", "bias_step", start_s=2.3, duration_s=1),
         fault("gyro", "spikes", probability=0.5),
         fault("gyro", "delay"),
         fault("gyro", "repeat"),
@@ -188,3 +190,12 @@ def test_a_plug_in_that_is_not_switched_on_or_was_edited_is_named(tmp_path):
     unused, refusal = python(code, mine, cwd=tmp_path).splitlines()
     assert "sun_seeker.py is not flown; it needs [tasks.sun-seeker]" in unused
     assert "edited after this process loaded it" in refusal
+
+
+@pytest.mark.parametrize("protocol", ["sagitta", "st16", "nos3-tracker"])
+@pytest.mark.parametrize("kind", ["blinding", "stuck", "bias_step", "false_stars", "dropout"])
+def test_a_fault_that_changes_a_trackers_bytes_is_not_listed(tmp_path, protocol, kind):
+    keys = {"duration_s": 6, "devices.tracker.protocol": protocol}
+    faulty = keys | fault("tracker", kind, start_s=4.5, duration_s=1)
+    plain, hit = (fly(tmp_path / n, k, "bench-tracker") for n, k in (("a", keys), ("b", faulty)))
+    assert hit.digest != plain.digest and hit.unused == []

@@ -33,6 +33,8 @@ def verdict(out, check, keys=None, scenario="acquire", **options):
         (none_of("thruster_isolated", "8:"), {}, "acquire", "no detail can start"),
         (none_of("thruster_isolated", "2: stuck opn"), {}, "acquire", "no detail can start"),
         (none_of("attitude_lost", "gyro"), {}, "acquire", "that event has no detail"),
+        (none_of("mode_detumble", "wheels"), {}, "wheels", "that event has no detail"),
+        (none_of("unloading_started", "wheels"), {}, "wheels", "no detail can start"),
         (none_of("sensor_stale"), NO_PROTECTION, "acquire", "protection.enabled is false"),
         (none_of("thruster_isolated"), {}, "wheels", "no thrusters"),
         (none_of("command_rejected"), {}, "acquire", "no command is sent"),

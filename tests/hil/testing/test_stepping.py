@@ -2,12 +2,14 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import pytest
 
 import hil
 from fsw.executive import Executive
 from hil.log.reader import read_header, scan
+from hil.testing.plugin import Bench
 from tests.support import ROOT, fly, states
 
 SHORT = {"duration_s": 40}
@@ -171,3 +173,19 @@ def test_a_rejected_command_fails_unless_the_test_asks_about_it(tmp_path):
         with pytest.raises(AssertionError, match="'isolate 3' was rejected: there is no such"):
             flown(then)
     flown(lambda run: run.events("command_rejected"))
+
+
+def test_an_injected_fault_that_was_never_flown_is_a_warning_or_a_failure(tmp_path):
+    def flown(strict, seconds):
+        with ExitStack() as runs:
+            run = Bench(tmp_path, {"report": False, "overwrite": True}, runs, strict).start(
+                "acquire"
+            )
+            run.inject("gyro", "dropout", start_s=2)
+            run.run_for(seconds)
+
+    with pytest.warns(match=r"faults\[0\] is due at 2 s"):
+        flown(False, 1)
+    with pytest.raises(AssertionError, match="had no effect"):
+        flown(True, 1)
+    flown(True, 3)
