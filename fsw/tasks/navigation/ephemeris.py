@@ -1,5 +1,6 @@
 """The onboard orbit propagator, with the model field and Sun."""
 
+import math
 from datetime import UTC, datetime, timedelta
 
 from fsw.base.errors import InputError
@@ -11,6 +12,9 @@ from fsw.maths.rotation import Vec, add, scale, subtract, vec_of
 
 _J2000 = datetime(2000, 1, 1, 11, 58, 56, tzinfo=UTC)
 _MAX_STEP_NS = 10 * SECOND_NS
+_SPEED_ERROR_M_S = 0.3  # of an uplinked state, or after a burn
+# Drag on a light spacecraft under an active Sun: at a height, and the height in which it falls by e.
+_DRAG_M_S2, _DRAG_RADIUS_M, _DRAG_SCALE_M = 1e-5, 6_728e3, 60e3
 
 
 class Ephemeris:
@@ -33,6 +37,17 @@ class Ephemeris:
         )
         if lib.fsw_ephemeris_advance(self.state, 0) != OK:
             raise InputError(f"orbit.position_m: {list(orbit.position_m)} is inside the Earth")
+        self._corrected_ns, self._radius_m = 0, math.hypot(*orbit.position_m)
+        self._drag_m_s2 = _DRAG_M_S2 * math.exp((_DRAG_RADIUS_M - self._radius_m) / _DRAG_SCALE_M)
+
+    def drift_rad(self, t_ns: int) -> float:
+        """How far along the orbit the true place may be from this one, which nothing corrects.
+
+        An error in speed, or drag, changes the period, so that the error grows threefold.
+        """
+        age_s = abs(t_ns - self._corrected_ns) / SECOND_NS
+        gained_m_s = _SPEED_ERROR_M_S + self._drag_m_s2 * age_s / 2
+        return 3 * gained_m_s * age_s / self._radius_m
 
     def step(self, now_ns: int) -> None:
         state, status = self.state, OK
@@ -57,6 +72,7 @@ class Ephemeris:
         )
         state.position_m, state.velocity_m_s = add(before[0], further_m), add(before[1], faster_m_s)
         if lib.fsw_ephemeris_advance(state, state.t_ns) == OK:
+            self._corrected_ns = t_ns
             return True
         state.position_m, state.velocity_m_s = before
         return False

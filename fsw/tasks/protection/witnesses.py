@@ -23,6 +23,7 @@ from fsw.maths.rotation import (
     unit,
     vec_of,
 )
+from fsw.maths.sums import plain_sum
 from fsw.tasks.navigation.acquisition import Acquisition
 from fsw.tasks.navigation.ephemeris import Ephemeris
 from fsw.tasks.navigation.filter_setup import field_slow_sigma_t
@@ -48,6 +49,7 @@ _GYRO_SLACK_RAD = math.radians(3)
 _USELESS_RAD = math.radians(30)
 _PATH_MARGIN = 1.5  # a direction's path in the body is longer than its chord
 _GAP_PERIODS = 3
+_FIELD_TURN = 3  # the most that a dipole's field turns, for each radian along the orbit
 
 
 class Reading(NamedTuple):
@@ -141,7 +143,7 @@ class FieldWitness(Witness):
 
     def __init__(self, config: FlightConfig, field: Field, ephemeris: Ephemeris) -> None:
         super().__init__(field.driver.name, field.driver.sheet, 0.0)
-        self._field, self._ephemeris = field, ephemeris.state
+        self._field, self._ephemeris, self._orbit = field, ephemeris.state, ephemeris
         self._bias_t, self._noise_t = field_slow_sigma_t(config), field.driver.sheet.noise_nt * 1e-9
 
     def look(self) -> None:
@@ -150,10 +152,13 @@ class FieldWitness(Witness):
             return
         model_t = vec_of(lib.fsw_ephemeris_field(self._ephemeris, t_ns))
         strength_t = math.hypot(*model_t)
-        if not SIGMAS * math.hypot(self._bias_t, self._noise_t) < _USELESS_RAD * strength_t:
+        drift_rad = _FIELD_TURN * self._orbit.drift_rad(t_ns)
+        room_rad = _USELESS_RAD - drift_rad
+        if not SIGMAS * math.hypot(self._bias_t, self._noise_t) < room_rad * strength_t:
             return
         self.bias_rad, noise_rad = self._bias_t / strength_t, self._noise_t / strength_t
-        slack_rad = max(_FIELD_SLACK_RAD, SIGMAS * self.bias_rad)
+        slack_rad = max(_FIELD_SLACK_RAD, SIGMAS * self.bias_rad) + drift_rad
+        self.bias_rad += drift_rad / SIGMAS
         off = abs(math.hypot(*field_t) / strength_t - 1)
         self.implausible = off > slack_rad + SIGMAS * noise_rad
         self._take_direction(t_ns, slack_rad, noise_rad, unit(field_t), unit(model_t))
@@ -190,7 +195,7 @@ class GyroWitness:
         if not new:
             return
         self._t_ns = new[0][0]
-        x, y, z = map(sum, zip(*[rate for _, rate in new], strict=True))
+        x, y, z = map(plain_sum, zip(*[rate for _, rate in new], strict=True))
         rate = rotate(self.sheet.mount_wxyz, scale((x, y, z), 1 / len(new)))
         self._rate_body_rad_s, self.speed_rad_s = rate, math.hypot(*rate)
         span_ns = self._t_ns - last_ns
