@@ -13,7 +13,7 @@ from fsw.maths.rotation import Vec, add, scale, subtract, vec_of
 _J2000 = datetime(2000, 1, 1, 11, 58, 56, tzinfo=UTC)
 _MAX_STEP_NS = 10 * SECOND_NS
 _SPEED_ERROR_M_S = 0.3  # of an uplinked state, or after a burn
-# Drag on a light spacecraft under an active Sun: at a height, and the height in which it falls by e.
+# Drag on a light spacecraft under an active Sun: its size at one radius, and its scale height.
 _DRAG_M_S2, _DRAG_RADIUS_M, _DRAG_SCALE_M = 1e-5, 6_728e3, 60e3
 
 
