@@ -10,8 +10,8 @@ import pytest
 import hil
 from hil.scenario.built_in import scenario_table
 from tests.support import fly
-from tests.support.events import assert_events_were_possible
 from tests.support.float_sums import float_sums
+from tests.support.possible_events import assert_events_were_possible
 
 pytestmark = pytest.mark.long
 RUNS = 20

@@ -8,7 +8,7 @@ from hil.judge.possible_events import ANY, sources_of
 from hil.log.format import BENCH_EVENTS
 from hil.scenario.equipment import Equipment
 from tests.support import fly
-from tests.support.events import assert_events_were_possible
+from tests.support.possible_events import assert_events_were_possible
 
 DROPOUT = {"faults": [{"device": "magnetometer", "kind": "dropout", "start_s": 1}]}
 NO_PROTECTION = {"protection.enabled": False}
