@@ -14,6 +14,9 @@ from fsw.inputs.settings import KeyedError, NonNegative, Pair
 from fsw.maths.rotation import Quat, from_rotation_vector, multiply, quat_of
 from fsw.sky.catalogue import resolved_stars, year_of
 
+MoonExclusion = Annotated[float, Field(ge=0, le=90)]
+"""How near the boresight the Moon blinds a tracker. At zero it never does."""
+
 
 class TrackerUnit(datasheets.Tracker, Simulated):
     """The settings that every simulated star tracker has: a datasheet and optical errors."""
@@ -24,6 +27,7 @@ class TrackerUnit(datasheets.Tracker, Simulated):
     """The error in the focal length, as a fraction of that length."""
     open_sky: bool = False
     """If true, neither the Sun nor the Earth blinds the tracker, as under a star simulator."""
+    moon_exclusion_deg: MoonExclusion = 0.0
     sent_axes: SentAxes = None
     """The order and signs of its quaternion's vector part. "-x,-y,-z" conjugates it."""
 
@@ -77,6 +81,7 @@ class Camera(Emulator[Tracker]):
         )
         camera.mount, camera.quantum_px = unit.true_mount_wxyz, unit.quantum_px
         camera.bias_x_px, camera.bias_y_px = unit.bias_px
+        camera.moon_exclusion_rad = math.radians(unit.moon_exclusion_deg)
         camera.focal_px *= 1 + unit.focal_error
         if unit.sent_axes:
             camera.miswired, camera.wiring = True, gain_matrix(sent_axes=unit.sent_axes)

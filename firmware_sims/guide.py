@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from firmware_sims.base import Simulated
-from firmware_sims.camera import new_camera
+from firmware_sims.camera import MoonExclusion, new_camera
 from firmware_sims.kernels import Struct, ffi, lib
 from firmware_sims.nsp import NspEmulator
 from firmware_sims.symptoms import SENSOR_FAULTS, FaultSize
@@ -24,6 +24,7 @@ class GuideUnit(datasheets.GuideTracker, Simulated):
 
     magnitude_bias: Annotated[float, Field(ge=-5, le=5)] = 0.0
     magnitude_noise: Annotated[float, Field(ge=0, le=2)] = 0.05
+    moon_exclusion_deg: MoonExclusion = 0.0
     open_sky: bool = False
 
 
@@ -41,6 +42,7 @@ class GuideEmulator(NspEmulator[GuideUnit]):
         self._brightest = bisect_left(self._magnitudes, unit.brightest_magnitude)
         self._stars = ffi.from_buffer("fh_vec[]", stars)
         self._camera = new_camera(unit, self._stars, self.noise("centroids"), unit.open_sky)
+        self._camera.moon_exclusion_rad = math.radians(unit.moon_exclusion_deg)
         self._mount, self._optics = unit.true_mount_wxyz, unit.optics
         self._flicker = self.noise("magnitudes")
         self._image = ffi.new("sim_image *")

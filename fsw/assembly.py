@@ -107,7 +107,7 @@ def assemble(
     searches = [GuideSearch(one, *star_inputs) for one in drivers if isinstance(one, GuideDriver)]
     stars: list[StarTask] = [*trackers, *searches]
 
-    guidance = Guidance(config.target, ephemeris)
+    guidance = Guidance(config, ephemeris, navigation, downlink)
     modes = Modes(config, navigation, guidance, trackers, actuators, downlink)
     guidance.on_retarget = modes.leave_hold
     timeline = config.guiding and Timeline(
@@ -150,12 +150,12 @@ def assemble(
             *(one.supervise for one in watches),
             ephemeris.step,
             *_steps(vote and vote.pairs and vote),
-            *(navigation.supervise, protection.step, modes.step, reporting.health),
+            *(navigation.supervise, protection.step, guidance.plan, modes.step, reporting.health),
             *_steps(report, timeline, unloading, magnetics),
             control.aim,
             *_steps(count and PropellantReport(count, downlink)),
         ],
-        acting=[*_steps(actuators.wheels, guidance.moves and guidance, control), *added.acting],
+        acting=[*_steps(actuators.wheels, guidance, control), *added.acting],
         aim=control.aim,
         uplink=Uplink(
             config,

@@ -9,8 +9,9 @@ from typing import get_args
 import pytest
 
 import hil
-from fsw.config.table import Target
+from fsw.packets.targets import Aim, Target
 from fsw.tasks.guidance.guidance import LAWS
+from fsw.tasks.guidance.sky import DIRECTIONS
 from hil.channels.reference import TRUE_LAWS
 from tests.support import ROOT, python
 
@@ -63,7 +64,10 @@ def test_no_c_files_call_each_other_in_a_circle():
 
 
 def test_each_guidance_law_has_a_true_one_and_a_key():
-    assert {*LAWS} == {*TRUE_LAWS} == {*get_args(Target.model_fields["frame"].annotation)}
+    assert (
+        {*LAWS} == {*TRUE_LAWS} - {"axes"} == {*get_args(Target.model_fields["frame"].annotation)}
+    )
+    assert {*DIRECTIONS} == {*get_args(Aim.model_fields["at"].annotation)}
 
 
 @pytest.mark.parametrize("scenario", ["sampex", "earth-pointing", "passive-magnetic"])

@@ -1,6 +1,10 @@
 #include "flight/control.h"
 
+#include <stddef.h>
+
 #include "common/vec.h"
+
+#define CATCHING_UP 1.25 /* times the rate of a goal that is faster than the limit */
 
 static double beyond(double value, double zone) { return value - fh_clamp(value, -zone, zone); }
 
@@ -33,13 +37,15 @@ fh_status fsw_control_observe(fsw_control *c, fh_vec measured_body_rad_s, fh_vec
     return FH_OK;
 }
 
-fh_status fsw_control_turn(const fsw_control *c, fh_vec wanted_body_rad_s, fh_vec *torque_body_n_m) {
+static fh_status steer(const fsw_control *c, fh_vec wanted_body_rad_s, const fh_vec *ahead_body_rad_s2,
+                       fh_vec *torque_body_n_m) {
     *torque_body_n_m = v_zero();
     fh_vec error = v_sub(wanted_body_rad_s, c->rate_body_rad_s);
     if (!v_finite(error) || !c->observing || !settings_finite(c)) return FH_BAD_INPUT;
     double zone = c->dead_zone_rad_s;
     fh_vec accel = v_scale((fh_vec){beyond(error.x, zone), beyond(error.y, zone), beyond(error.z, zone)},
                            1 / c->response_s);
+    if (ahead_body_rad_s2) accel = v_add(accel, *ahead_body_rad_s2);
     double size = v_norm(accel);
     if (size > c->max_accel_rad_s2) accel = v_scale(accel, c->max_accel_rad_s2 / size);
     fh_vec torque = v_sub(m_apply(c->inertia_kg_m2, accel), c->unknown_body_n_m);
@@ -49,14 +55,39 @@ fh_status fsw_control_turn(const fsw_control *c, fh_vec wanted_body_rad_s, fh_ve
     return FH_OK;
 }
 
+fh_status fsw_control_turn(const fsw_control *c, fh_vec wanted_body_rad_s, fh_vec *torque_body_n_m) {
+    return steer(c, wanted_body_rad_s, NULL, torque_body_n_m);
+}
+
+static fh_vec wanted_rate(const fsw_control *c, fh_quat attitude, fh_quat target, double beyond_rad) {
+    fh_vec to_go_rad = q_log(q_mul(q_conj(attitude), target));
+    double angle_rad = v_norm(to_go_rad), left_rad = angle_rad + beyond_rad;
+    /* The root is the rate from which half the allowed acceleration still stops in time. */
+    double rate = fmin(fmin(c->max_rate_rad_s, c->gain_per_s * left_rad), sqrt(c->max_accel_rad_s2 * left_rad));
+    fh_vec following = q_unrotate(attitude, c->target_rate_inertial_rad_s);
+    return v_step(following, to_go_rad, angle_rad > 0 ? rate / angle_rad : 0);
+}
+
 fh_status fsw_control_point(const fsw_control *c, fh_quat attitude, fh_quat target,
                             fh_vec *torque_body_n_m) {
     *torque_body_n_m = v_zero();
     if (!q_is_unit(attitude) || !q_is_unit(target)) return FH_BAD_INPUT;
-    fh_vec to_go_rad = q_log(q_mul(q_conj(attitude), target));
-    double angle_rad = v_norm(to_go_rad);
-    /* The root is the rate from which half the allowed acceleration still stops in time. */
-    double rate = fmin(fmin(c->max_rate_rad_s, c->gain_per_s * angle_rad), sqrt(c->max_accel_rad_s2 * angle_rad));
-    fh_vec following = q_unrotate(attitude, c->target_rate_inertial_rad_s);
-    return fsw_control_turn(c, v_step(following, to_go_rad, angle_rad > 0 ? rate / angle_rad : 0), torque_body_n_m);
+    return fsw_control_turn(c, wanted_rate(c, attitude, target, 0), torque_body_n_m);
+}
+
+static fh_vec capped(fh_vec v, double most) { return v_norm(v) > most ? v_scale(v, most / v_norm(v)) : v; }
+
+fh_status fsw_control_follow(const fsw_control *c, const fsw_course *course, fh_quat attitude,
+                             fh_vec *torque_body_n_m) {
+    *torque_body_n_m = v_zero();
+    if (!q_is_unit(attitude) || !q_is_unit(course->goal) ||
+        !isfinite(v_sum(course->accel_inertial_rad_s2) + course->beyond_rad))
+        return FH_BAD_INPUT;
+    double most_rad_s = fmax(c->max_rate_rad_s, CATCHING_UP * v_norm(c->target_rate_inertial_rad_s));
+    fh_vec wanted = capped(wanted_rate(c, attitude, course->goal, course->beyond_rad), most_rad_s);
+    if (course->guarded &&
+        fsw_cones_limit(&course->cones, attitude, most_rad_s, c->max_accel_rad_s2, &wanted) != FH_OK)
+        return FH_BAD_INPUT;
+    fh_vec ahead = q_unrotate(attitude, course->accel_inertial_rad_s2);
+    return steer(c, capped(wanted, most_rad_s), &ahead, torque_body_n_m);
 }

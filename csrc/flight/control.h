@@ -6,7 +6,7 @@
  */
 #ifndef FSW_CONTROL_H
 #define FSW_CONTROL_H
-#include "common/types.h"
+#include "flight/route.h"
 
 typedef struct {
     fh_mat inertia_kg_m2;
@@ -26,10 +26,10 @@ typedef struct {
     fh_vec unknown_body_n_m;
 } fsw_control;
 
-/* All three return FH_BAD_INPUT for what is not finite; a torque is then zero. */
+/* All of these return FH_BAD_INPUT for what is not finite; a torque is then zero. */
 
 /* Once a period, with the angular impulse that was commanded in the last one. After a refusal
- * the other two refuse as well, until a call has restarted the observer. */
+ * the others refuse as well, until a call has restarted the observer. */
 fh_status fsw_control_observe(fsw_control *control, fh_vec measured_body_rad_s,
                               fh_vec impulse_body_n_m_s);
 
@@ -38,5 +38,20 @@ fh_status fsw_control_turn(const fsw_control *control, fh_vec wanted_body_rad_s,
 
 fh_status fsw_control_point(const fsw_control *control, fh_quat attitude, fh_quat target,
                             fh_vec *torque_body_n_m);
+
+/* What a guided turn is given, beside the goal's rate in `target_rate_inertial_rad_s`. */
+typedef struct {
+    fh_quat goal;
+    fh_vec accel_inertial_rad_s2; /* of the goal */
+    double beyond_rad;            /* the turn that is to follow, if the goal is only a waypoint */
+    int32_t guarded;              /* whether the rate towards each cone is limited */
+    fsw_cones cones;
+} fsw_course;
+
+/* As fsw_control_point, but the goal's acceleration is fed forward, the limits hold for the whole
+ * rate and acceleration, and the body keeps out of the cones. A goal that moves faster than the
+ * limit is still followed. */
+fh_status fsw_control_follow(const fsw_control *control, const fsw_course *course, fh_quat attitude,
+                             fh_vec *torque_body_n_m);
 
 #endif

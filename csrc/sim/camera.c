@@ -13,6 +13,9 @@ static bool blinded(const sim_camera *camera, const sim_moment *moment, fh_vec b
     if (moment->here.sunlit > 0 &&
         v_angle(boresight, moment->here.sun_inertial) < camera->sun_exclusion_rad)
         return true;
+    if (camera->moon_exclusion_rad > 0 &&
+        v_angle(boresight, v_sub(moment->moon_position_m, motion->position_m)) < camera->moon_exclusion_rad)
+        return true;
     return v_angle(boresight, v_scale(motion->position_m, -1)) <
            sim_earth_radius_rad(motion->position_m) + camera->earth_exclusion_rad;
 }

@@ -22,7 +22,8 @@ typedef struct {
     double sigma_px; /* at rest; smear raises it by root 2 at the highest rate */
     double bias_x_px, bias_y_px, quantum_px;
     double sun_exclusion_rad, earth_exclusion_rad, max_rate_rad_s;
-    int32_t open_sky;           /* neither Sun nor Earth blinds it */
+    double moon_exclusion_rad;  /* zero if the Moon does not blind it */
+    int32_t open_sky;           /* neither Sun, Moon nor Earth blinds it */
     int32_t without_aberration; /* as if the tracker corrected it */
     const fh_vec *stars; /* unit, GCRF, brightest first; fixed after the first image */
     int32_t star_count;

@@ -8,6 +8,7 @@ typedef struct {
     fh_harmonics gravity_m_s2, field_t;
     fh_vec sun_position_m;     /* geocentric, at earth.t_ns */
     fh_vec earth_velocity_m_s; /* barycentric; it also carries the Sun's position forward */
+    fh_vec moon_position_m, moon_velocity_m_s; /* geocentric, at earth.t_ns */
     const double *log_density; /* rows of terms, at even steps of altitude from the ground up */
     int32_t density_count;
     double density_step_m;

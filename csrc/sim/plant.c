@@ -73,6 +73,8 @@ static void record(sim_plant *plant, int64_t t_ns) {
     now->t_ns = t_ns;
     now->here = sim_environment_at(&plant->environment, t_ns, now->truth.motion.position_m);
     now->earth_velocity_m_s = plant->environment.earth_velocity_m_s;
+    now->moon_position_m = v_step(plant->environment.moon_position_m, plant->environment.moon_velocity_m_s,
+                                  fh_seconds(t_ns - plant->environment.earth.t_ns));
     now->truth.field_body_t = q_unrotate(now->truth.motion.attitude, now->here.field_inertial_t);
     now->truth.wheel_momentum_body_n_m_s = wheel_momentum(plant);
     now->truth.sun_inertial = now->here.sun_inertial;

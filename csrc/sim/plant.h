@@ -34,6 +34,7 @@ typedef struct {
     sim_truth truth;
     sim_surroundings here;
     fh_vec earth_velocity_m_s;
+    fh_vec moon_position_m; /* geocentric */
     fh_vec specific_force_body_m_s2; /* over the step that ends here */
 } sim_moment;
 

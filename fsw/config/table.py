@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 import numpy as np
 import tomli_w
@@ -36,7 +36,8 @@ from fsw.inputs.settings import (
 from fsw.inputs.text import read_text
 from fsw.kernels import lib
 from fsw.maths.harmonics import IGRF_FIRST, IGRF_LAST
-from fsw.maths.rotation import IDENTITY, ZERO, Vec
+from fsw.maths.rotation import ZERO, Vec
+from fsw.packets.targets import MAX_ENTRIES, MAX_KEEP_OUTS, Entry, KeepOut, Target, check_timeline
 
 FORMAT_VERSION = 1
 GROUND_LINK = "ground"
@@ -56,13 +57,6 @@ def _invertible(rows: tuple[Vec, Vec, Vec]) -> tuple[Vec, Vec, Vec]:
     if np.linalg.eigvals(rows).real.min() < 1e-12:
         raise ValueError("impossible inertia: its principal moments must all be positive")
     return rows
-
-
-class Target(Settings):
-    """The attitude to hold, and the frame that it is given in."""
-
-    attitude_wxyz: Quaternion = IDENTITY
-    frame: Literal["inertial", "orbit"] = "inertial"
 
 
 class Orbit(Settings):
@@ -129,6 +123,8 @@ class FlightTables(Settings):
 
     rate_hz: TickRate = 10.0
     target: Target = Target()
+    timeline: Annotated[list[Entry], Field(max_length=MAX_ENTRIES)] = []
+    keep_out: Annotated[list[KeepOut], Field(max_length=MAX_KEEP_OUTS)] = []
     control: ControlSettings = ControlSettings()
     navigation: NavigationSettings = NavigationSettings()
     protection: ProtectionSettings = ProtectionSettings()
@@ -143,6 +139,9 @@ class FlightTables(Settings):
         gyroless, by_task = self.navigation.gyroless.enabled, has_controller(self.tasks)
         check_control(devices, self.control, self.rate_hz, gyroless, by_task)
         check_navigation(devices, self.navigation)
+        check_timeline(self.timeline)
+        if self.guiding and (self.timeline or self.target.point):
+            raise KeyedError("guiding", "has targets of its own, so it takes no timeline or point")
         if self.guiding and self.target.frame != "inertial":
             raise KeyedError("target.frame", "guide stars need an inertial target")
         if self.guiding:
@@ -181,4 +180,6 @@ def load_config(path: Path) -> FlightConfig:
 
 
 def as_toml(config: FlightConfig) -> str:
-    return tomli_w.dumps(config.model_dump(exclude_none=True))
+    # A build from before these keys would refuse them, so they are written only when in use.
+    unused = {key for key in ("timeline", "keep_out") if not getattr(config, key)}
+    return tomli_w.dumps(config.model_dump(exclude_none=True, exclude=unused))

@@ -24,7 +24,7 @@ from fsw.inputs.settings import (
     Settings,
     Vector,
 )
-from fsw.maths import rotation
+from fsw.maths import geodetic, rotation
 from fsw.maths.tables import Floats
 from fsw.packets.vocabulary import EVENTS
 
@@ -57,6 +57,7 @@ __all__ = [
     "TaskSettings",
     "Tracker",
     "Vector",
+    "geodetic",
     "nsp",
     "rotation",
 ]

@@ -14,7 +14,7 @@ Rate = Annotated[float, Field(ge=0.1, le=100)]
 Latency = Annotated[float, Field(ge=0, le=1)]
 Sheet = TypeVar("Sheet", bound=api.Device)
 
-EQUATOR_M, FLATTENING = 6_378_137.0, 1 / 298.257223563  # WGS 84
+EQUATOR_M, FLATTENING = api.geodetic.EQUATOR_M, api.geodetic.FLATTENING  # WGS 84
 GM_M3_S2 = 3.986004418e14
 X: Vec = (1.0, 0.0, 0.0)
 Y: Vec = (0.0, 1.0, 0.0)

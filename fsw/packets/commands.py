@@ -8,17 +8,22 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from fsw.base.errors import FrameError, InputError
-from fsw.inputs.settings import suggest
+from fsw.inputs.nested import parse_toml
+from fsw.inputs.settings import suggest, validate
 from fsw.maths.rotation import Quat, Vec
 from fsw.packets import space_packet
+from fsw.packets.entries import pack_entry, unpack_entry
+from fsw.packets.targets import Entry
 from fsw.packets.vocabulary import Mode
 
 MODE_APID, TARGET_APID, BURN_APID, PARAMETER_APID, DIPOLE_APID = range(0x10, 0x15)
+ENTRY_APID, CLEAR_APID = 0x15, 0x16
 ISOLATE_APID, RESTORE_APID = 0x18, 0x19
 PRECESS_APID = 0x20
 USAGE = {
     "mode": "mode NAME",
     "target": "target W,X,Y,Z",
+    "timeline": "timeline {t_s = ..., ...}, or timeline clear [FROM_S [TO_S]]",
     "burn": "burn X,Y,Z [START_S]",
     "parameter": "parameter NAME=VALUE",
     "dipole": "dipole X,Y,Z",
@@ -43,6 +48,21 @@ class SetTarget:
     """The command `target`: point at this attitude, in the frame of the present target."""
 
     attitude_wxyz: Quat
+
+
+@dataclass(frozen=True)
+class AddEntry:
+    """The command `timeline {...}`: add an entry, in place of any at the same time."""
+
+    entry: Entry
+
+
+@dataclass(frozen=True)
+class ClearEntries:
+    """The command `timeline clear`: drop the entries still to come that start in this span."""
+
+    from_s: float = 0.0
+    to_s: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -89,7 +109,16 @@ class Precess:
 
 
 Command: TypeAlias = (
-    SetMode | SetTarget | StartBurn | SetParameter | SetDipole | Precess | Isolate | Restore
+    SetMode
+    | SetTarget
+    | AddEntry
+    | ClearEntries
+    | StartBurn
+    | SetParameter
+    | SetDipole
+    | Precess
+    | Isolate
+    | Restore
 )
 
 
@@ -108,6 +137,10 @@ def _from_words(verb: str, words: list[str]) -> Command:
     if verb == "isolate":
         (thruster,) = bytes(map(int, words))
         return Isolate(thruster)
+    if verb == "timeline":
+        if words[:1] != ["clear"] or len(words) > 3:
+            raise ValueError
+        return ClearEntries(*map(float, words[1:]))
     if verb == "restore":
         () = words
         return Restore()
@@ -130,6 +163,10 @@ def parse(text: str) -> Command:
     verb, *words = text.replace(",", " ").replace("=", " ").split() or [""]
     if verb not in USAGE:
         raise InputError(f"command '{verb:.40}' is not known; {suggest(verb, USAGE)}")
+    if verb == "timeline" and (rest := text.strip()[len(verb) :].strip()).startswith("{"):
+        table = parse_toml(f"entry = {rest}", "command timeline")
+        if len(table) == 1:
+            return AddEntry(validate(Entry, table["entry"], "command timeline"))
     groups = re.sub(r" ?, ?", ",", " ".join(text.split())).split()[1:]
     if len(groups) > 1 and any(group.count(",") == 1 for group in groups):
         raise InputError(
@@ -148,6 +185,10 @@ def encode(command: Command, count: int) -> bytes:
             apid, data = MODE_APID, _MODE.pack(mode)
         case SetTarget(attitude):
             apid, data = TARGET_APID, _FOUR.pack(*attitude)
+        case AddEntry(entry):
+            apid, data = ENTRY_APID, pack_entry(entry.model_dump())
+        case ClearEntries(from_s, to_s):
+            apid, data = CLEAR_APID, _TWO.pack(from_s, to_s)
         case StartBurn(change, start_s):
             apid, data = BURN_APID, _FOUR.pack(*change, start_s)
         case SetParameter(name, value):
@@ -174,6 +215,10 @@ def decode(packet: bytes) -> Command:
             return SetMode(Mode(*_MODE.unpack(data)))
         if apid == TARGET_APID:
             return SetTarget(_FOUR.unpack(data))
+        if apid == ENTRY_APID:
+            return AddEntry(Entry.model_validate(unpack_entry(data)))
+        if apid == CLEAR_APID:
+            return ClearEntries(*_TWO.unpack(data))
         if apid == BURN_APID:
             x, y, z, start_s = _FOUR.unpack(data)
             return StartBurn((x, y, z), start_s)

@@ -47,6 +47,7 @@ _OWN_EVENTS = (
     "sun_field_agree",
     *ALARMS,
     *("sensor_recovered", "thrusters_cleared", "recovery_started"),
+    *("entry_started", "target_refused", "target_resumed", "slew_blocked"),
     *("vote_settled", "mounting_estimated"),
     *("bad_frame", "device_back", "stop_failed", "pulse_dropped"),
     *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),

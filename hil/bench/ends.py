@@ -2,9 +2,10 @@
 
 import heapq
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from typing import Protocol
 
+from fsw.base.errors import FrameError
 from fsw.base.units import period_ns, to_ns
 from fsw.config.table import FlightConfig
 from fsw.devices.drivers import DRIVERS
@@ -12,8 +13,10 @@ from fsw.devices.drivers.base import Context
 from fsw.host.ports import open_port
 from fsw.host.ports.base import Port
 from fsw.host.realtime import Pacer
-from fsw.packets import commands
+from fsw.packets import commands, space_packet
 from fsw.packets.telemetry import Downlink
+from hil.channels.mission import TARGET_COMMANDED
+from hil.channels.schedule import text_of
 
 
 class End(Protocol):
@@ -69,8 +72,13 @@ def open_real_ports(config: FlightConfig, stack: ExitStack) -> dict[str, Port]:
 class Ground:
     """Sends the scenario's commands, and relays for a console if there is one."""
 
-    def __init__(self, timeline: list[tuple[float, str]], console: End | None) -> None:
-        self._console = console
+    def __init__(
+        self,
+        timeline: list[tuple[float, str]],
+        console: End | None,
+        event: Callable[[int, str, str], None],
+    ) -> None:
+        self._console, self._event, self._listed = console, event, len(timeline)
         self._waiting: list[tuple[int, int, bytes]] = []
         """The commands not yet sent, as a heap by time and then by sequence count."""
         self._count = self.arrived_ns = 0
@@ -86,9 +94,21 @@ class Ground:
 
     def run_until(self, t_ns: int) -> bytes:
         data = self._console.run_until(t_ns) if self._console else b""
+        if data:
+            self._note_targets(t_ns, data)
         if self._waiting and self._waiting[0][0] <= t_ns:
-            data += heapq.heappop(self._waiting)[2]
+            _, count, packet = heapq.heappop(self._waiting)
+            if count >= self._listed:
+                self._note_targets(t_ns, packet)
+            data += packet
         return data
+
+    def _note_targets(self, t_ns: int, packets: bytes) -> None:
+        """Logs each command on the target that the scenario lacks, for the checks to follow."""
+        for _, packet in space_packet.split(packets):
+            with suppress(FrameError):
+                if text := text_of(commands.decode(packet)):
+                    self._event(t_ns, TARGET_COMMANDED, text)
 
     def receive(self, t_ns: int, data: bytes) -> None:
         if self._console:

@@ -26,13 +26,17 @@ class LiveView:
 
     def __init__(self, scenario: Scenario, terminal: TextIO) -> None:
         self._scenario, self._terminal = scenario, terminal
-        if scenario.target.frame != "inertial":
+        self._mission = scenario.mission()
+        if any(span.target.frame != "inertial" for span in self._mission.schedule.spans):
             # The true reference needs this, and importing it in flight would hold up the loop.
             import_module("scipy.spatial.transform")
         self._waiting: queue.Queue[Latest | None] = queue.Queue(2)
         self._due_ns = self._drawn_lines = 0
         self._thread = threading.Thread(target=self._keep_drawing, name="live view", daemon=True)
         self._thread.start()
+
+    def feed_event(self, t_ns: int, name: str, detail: str) -> None:
+        self._mission.feed_event((t_ns / SECOND_NS, name, detail))
 
     def update(self, recorder: Recorder) -> None:
         if recorder.t_ns >= self._due_ns:
@@ -41,11 +45,13 @@ class LiveView:
                 self._waiting.put_nowait(recorder.latest())
 
     def _errors(self, rows: Rows) -> str:
-        scenario, block, parts = self._scenario, Block(rows, self._scenario.target), []
+        scenario, block, parts = self._scenario, Block(rows, self._mission), []
         if scenario.has_real_device:
             return "not known, with a real device"
         if has_target(scenario):
-            parts.append(f"pointing {channel_of('pointing_error_deg', block)[0]:.3f} deg")
+            name = self._mission.schedule.spans[block.span_numbers[0]].name
+            error_deg = channel_of("pointing_error_deg", block)[0]
+            parts.append(f"pointing {error_deg:.3f} deg" + (f" off {name}" if name else ""))
         if block.valid[0]:
             parts.append(f"knowledge {channel_of('knowledge_error_arcsec', block)[0]:.0f} arcsec")
         return ", ".join(parts) or "no target and no estimate"

@@ -99,6 +99,7 @@ class Plant:
         environment.field_t = self._field.as_struct(ffi)
         environment.earth = (t_ns, *instant.earth_rotation())
         environment.sun_position_m, environment.earth_velocity_m_s = instant.sun()
+        environment.moon_position_m, environment.moon_velocity_m_s = instant.moon()
         self._refresh_ns = t_ns + _REFRESH_NS
 
     def advance(self, t_ns: int) -> None:

@@ -38,7 +38,7 @@ class Rig:
         }
         self.injector = Injector(scenario, devices, recorder.event, every_line=stepped)
         timeline = [(command.t_s, command.send) for command in scenario.commands]
-        self.ground = Ground(timeline, real.get(GROUND_LINK))
+        self.ground = Ground(timeline, real.get(GROUND_LINK), recorder.event)
         self._operator = None
         if segment := scenario.ground_segment:
             from hil.bench.operator import Operator  # it needs SciPy, which is slow to import

@@ -84,6 +84,9 @@ def opened(
             raise write_failure(log, error) from None
         view = stack.enter_context(closing(LiveView(scenario, live))) if pacer and live else None
 
+        if view:
+            recorder.on_event = view.feed_event
+
         def watch(recorder: Recorder) -> None:
             if progress:
                 progress(recorder.ticks)

@@ -13,13 +13,15 @@ from firmware_sims.base import Simulated
 from fsw.base.errors import InputError
 from fsw.base.registry import Registry, cause_of
 from fsw.base.units import ARCSEC_RAD, SECOND_NS
-from fsw.config.table import Target
 from fsw.inputs.settings import suggest
 from fsw.maths.rotation import Vec
 from fsw.maths.tables import Floats, row_lengths
+from fsw.packets.targets import Aim
 from fsw.packets.vocabulary import EVENTS, Mode
+from hil.channels.mission import ChannelOptions, Mission
 from hil.channels.momentum import Momentum
 from hil.channels.reference import TrueReference, true_reference
+from hil.channels.sky import TrueSky, angle_rad, turned
 from hil.log.event_names import EventNames
 from hil.log.format import BENCH_EVENTS, REPORTED_COLUMNS
 
@@ -47,7 +49,7 @@ class Block:
     def __init__(
         self,
         rows: NDArray[np.void],
-        target: Target,
+        mission: Mission,
         true_timetag_s: float = math.nan,
         momentum: Momentum | None = None,
         *,
@@ -61,7 +63,9 @@ class Block:
         self._events, self._names = events, names or EventNames()
         self.devices = devices or {}
         self.true_timetag_s, self._momentum = true_timetag_s, momentum
-        self.rows, self._target = rows, target
+        self.rows, self.mission = rows, mission
+        self.options = ChannelOptions()
+        """The options of the check that is asking."""
         self.t_s: Floats = rows["t_ns"] / SECOND_NS
         self.overdue = np.zeros(len(rows), bool) if overdue is None else overdue
         """The rows whose flight values are only an old packet's, since the next is overdue."""
@@ -127,14 +131,28 @@ class Block:
 
     def to_inertial(self, vector_body: Vec | Floats) -> Floats:
         """Rotates one body vector, or one for each row, into GCRF by the true attitude."""
-        q = self["true_attitude_wxyz"]
-        twice = 2 * np.cross(q[:, 1:], vector_body)
-        return np.asarray(np.asarray(vector_body) + q[:, :1] * twice + np.cross(q[:, 1:], twice))
+        return turned(self["true_attitude_wxyz"], vector_body)
+
+    @cached_property
+    def sky(self) -> TrueSky:
+        return TrueSky(self.mission.epoch, self.rows)
+
+    @cached_property
+    def span_numbers(self) -> NDArray[np.intp]:
+        """For each row, the place in the mission's schedule of the target in force."""
+        return self.mission.schedule.numbers_at(self.t_s)
+
+    @cached_property
+    def margins_deg(self) -> Floats:
+        """A column for each keep-out: how far outside it the body truly is."""
+        attitude = self["true_attitude_wxyz"]
+        margins_rad = [self.sky.margin_rad(one, attitude) for one in self.mission.keep_outs]
+        return np.degrees(np.reshape(margins_rad, (-1, len(attitude))).T)
 
     @cached_property
     def reference(self) -> TrueReference:
         """Where the spacecraft should truly point, at each row."""
-        return true_reference(self._target, self.rows)
+        return true_reference(self.mission.schedule, self.sky, self.mission.keep_outs)
 
     @cached_property
     def framed_attitude_wxyz(self) -> Floats:
@@ -158,8 +176,53 @@ class Block:
         return np.where(is_attitude[:, None], error, np.inf)
 
 
+def _keep_out_margin_deg(block: Block) -> Floats:
+    if not block.mission.keep_outs:
+        raise InputError("the scenario has no keep_out")
+    number = block.options.keep_out
+    return np.asarray(
+        block.margins_deg.min(axis=1) if number is None else block.margins_deg[:, number]
+    )
+
+
+def _sun_angle_deg(block: Block) -> Floats:
+    if block.options.axis is None:
+        raise InputError("it needs the key axis")
+    return np.degrees(angle_rad(block.to_inertial(block.options.axis), block["true_sun_inertial"]))
+
+
+def _of_each_aim(block: Block, measure: Callable[[Aim, TrueSky], Floats | None]) -> Floats:
+    """In degrees, a measure of the `point` in force in each row. NaN where there is none."""
+    values = block.t_s * np.nan
+    for number in np.unique(block.span_numbers):
+        chosen, point = (
+            block.span_numbers == number,
+            block.mission.schedule.spans[number].target.point,
+        )
+        if point and (found := measure(point, block.sky.only(chosen))) is not None:
+            values[chosen] = np.degrees(found)
+    return values
+
+
+def _axis_error_rad(aim: Aim, sky: TrueSky) -> Floats:
+    return angle_rad(turned(sky.rows["true_attitude_wxyz"], aim.axis), sky.of(aim))
+
+
+def _site_elevation_deg(block: Block) -> Floats:
+    if site := block.options.site:
+        place = (site.latitude_deg, site.longitude_deg, site.height_m)
+        return np.degrees(block.sky.elevation_rad(place))
+    return _of_each_aim(
+        block, lambda aim, sky: sky.elevation_rad(aim.place) if aim.at == "site" else None
+    )
+
+
 TRUE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
     "pointing_error_deg": lambda b: np.degrees(row_lengths(b.pointing_error_rad)),
+    "axis_error_deg": lambda b: _of_each_aim(b, _axis_error_rad),
+    "keep_out_margin_deg": _keep_out_margin_deg,
+    "sun_angle_deg": _sun_angle_deg,
+    "site_elevation_deg": _site_elevation_deg,
     "rate_deg_s": lambda b: np.degrees(row_lengths(b["true_rate_body_rad_s"])),
     "propellant_used_kg": lambda b: b["true_propellant_used_kg"],
     "wheel_momentum_n_m_s": lambda b: row_lengths(b["true_wheel_momentum_body_n_m_s"]),
@@ -184,6 +247,13 @@ ESTIMATE_CHANNELS: dict[str, Callable[[Block], Floats]] = {
     ),
 }
 """The channels that exist only while the flight software calls its estimate valid."""
+
+OPTION_CHANNELS = {
+    "axis": "sun_angle_deg",
+    "keep_out": "keep_out_margin_deg",
+    "site": "site_elevation_deg",
+}
+"""The channel that takes each of a check's options."""
 
 CHANNELS = Registry("channel", TRUE_CHANNELS | ESTIMATE_CHANNELS)
 
@@ -234,8 +304,13 @@ def channel_of(name: str, block: Block) -> Floats:
 
 
 def condition_of(name: str, block: Block) -> Flags:
-    """Whether a condition holds at each row of the block.
+    """Whether a condition holds, or an entry of that name is in force, at each row of the block.
 
     Raises InputError if its function fails, or does not return one flag for each row.
     """
+    spans = block.mission.schedule.spans
+    if named := [number for number, span in enumerate(spans) if span.name == name]:
+        return np.isin(block.span_numbers, named)
+    if name not in CONDITIONS:  # an entry that only a command could have brought
+        return np.zeros(len(block.t_s), bool)
     return _evaluate_per_row(CONDITIONS, name, block, "b", "flag")

@@ -77,7 +77,8 @@ class Judge:
                 self._error = self._error or str(error)
 
     def _feed_channel(self, block: Block, inside: Flags, channel: str) -> None:
-        rows = select(block, inside, channel, self._check.when, needs_estimate(channel))
+        block.options = self._check
+        rows = select(block, inside, channel, self._check.conditions, needs_estimate(channel))
         self._selected += int(rows.selected.sum())
         self._with_data += int(rows.with_data.sum())
         self._overdue_s = float(block.t_s.min(where=rows.overdue, initial=self._overdue_s))
@@ -156,8 +157,12 @@ class Judge:
             words = [f"{how} of {check.event}", *([f"'{check.detail}'"] if check.detail else [])]
         else:
             words = [f"{check.statistic} {check.channel}"]
+            if check.axis:
+                words.append("of ({:.3g}, {:.3g}, {:.3g})".format(*check.axis))
+            if check.keep_out is not None:
+                words.append(f"of keep_out[{check.keep_out}]")
         if check.when:
-            words.append(f"when {check.when}")
+            words.append(f"when {' and '.join(check.conditions)}")
         if self._window.from_s > 0:
             words.append(f"from {self._window.from_s:g} s")
         if check.to_s is not None:

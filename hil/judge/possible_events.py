@@ -120,6 +120,19 @@ def _modes(has: Equipment) -> Iterator[Source]:
     yield Source("pulse_dropped", no_thrusters, details=_named(has.thrusters, ": *"))
 
 
+def _guidance(has: Equipment) -> Iterator[Source]:
+    scenario = has.scenario
+    no_entry = _unless(scenario.timeline or has.commanded, "the scenario has no timeline")
+    names = [ANY] if has.commanded else [entry.name or "" for entry in scenario.timeline]
+    yield Source("entry_started", "", no_entry, names)
+    yield Source("target_commanded", "", "", ["target *", "timeline *"])
+    no_keep_out = _unless(scenario.keep_out, "the scenario has no keep_out")
+    cones = [f"keep_out[{n}] ({one.body}): *" for n, one in enumerate(scenario.keep_out)]
+    yield Source("target_refused", "", no_keep_out, cones)
+    yield Source("target_resumed", "", no_keep_out, [*names, "the target"])
+    yield Source("slew_blocked", "", no_keep_out)
+
+
 def _protection(has: Equipment) -> Iterator[Source]:
     protection, fitted = has.scenario.protection, has.scenario.fitted
     no_thrusters = _unless(has.thrusters, "no thrusters are fitted")
@@ -195,7 +208,7 @@ def _bench(has: Equipment) -> Iterator[Source]:
 
 def sources_of(has: Equipment) -> dict[str, Source]:
     """The source of each event, by its name. A plug-in's task may raise any that it declares."""
-    tables = (_devices, _navigation, _modes, _protection, _missions, _bench)
+    tables = (_devices, _navigation, _modes, _guidance, _protection, _missions, _bench)
     ours = {name: one for table in tables for one in table(has) for name in one.events.split()}
     unflown = Source("", "", "no task of the plug-in that raises it is switched on", [ANY])
     theirs = {name: unflown for events in TASK_EVENTS.values() for name in events}

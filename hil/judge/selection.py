@@ -1,6 +1,7 @@
 """Which rows of a log a check selects, and which of those have data."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -54,17 +55,21 @@ class Selection(NamedTuple):
 
 
 def select(
-    block: Block, inside: Flags, channel: str, when: str | None, only_while_valid: bool
+    block: Block, inside: Flags, channel: str, conditions: Sequence[str], only_while_valid: bool
 ) -> Selection:
     """`channel` may also be a column's name. Raises InputError if a plug-in's function fails."""
     lacking = block.overdue | block.unreported
     if lacking.any():
         block = block.afresh()
     selected = judged = inside
-    if when and inside.any():
-        selected = judged = inside & condition_of(when, block)
-        if block.telemetry_read:
-            selected, judged = selected | (inside & lacking), judged & ~lacking
+    reported = False
+    for name in conditions if inside.any() else ():
+        asking = block.afresh() if lacking.any() else block
+        holds = condition_of(name, asking)
+        unknown = lacking & asking.telemetry_read
+        selected, judged = selected & (holds | unknown), judged & holds & ~unknown
+        reported |= asking.telemetry_read
+    block.telemetry_read |= reported
     if only_while_valid:
         judged = judged & block.valid
     values = np.full(len(inside), np.nan)

@@ -9,9 +9,12 @@ from fsw.base.errors import InputError
 from fsw.base.units import ARCSEC_RAD, SECOND_NS
 from fsw.maths import euler
 from fsw.maths.tables import Floats
+from fsw.packets.targets import Target
 from fsw.packets.telemetry import PROPELLANT
 from fsw.packets.vocabulary import Mode
+from hil.channels.mission import Mission
 from hil.channels.quantities import CHANNELS, Block, channel_of
+from hil.channels.schedule import Schedule
 from hil.log.reader import Rows
 
 _MAX_SLICES = 6000
@@ -54,11 +57,16 @@ class Traces:
         self.duration_s, self.tick_s = duration_s, duration_s / ticks
         self._slices = min(ticks, _MAX_SLICES)
         self.valve_on_s = 0.0
+        self.mission = Mission(Schedule(Target()))
+        """The run's targets and keep-outs, as far as its log has been read."""
         self._least: dict[str, Floats] = {}
         self._most: dict[str, Floats] = {}
 
     def feed(self, block: Block) -> None:
         self._keep(block.t_s, _series(block))
+        self.mission = block.mission
+        if block.mission.keep_outs:
+            self._keep(block.t_s, {"margins_deg": block.margins_deg})
         for name in self.added:
             with suppress(InputError):  # its check says why
                 self._keep(block.t_s, {name: channel_of(name, block)})

@@ -6,7 +6,7 @@ from fsw.base.units import SECOND_NS, period_ns
 from hil.log.reader import Contents, Event
 from hil.scenario.checks import MIN_COVERAGE
 from hil.scenario.equipment import Equipment
-from hil.scenario.inert import idle_devices, inert_keys, rules_of, too_late
+from hil.scenario.inert import idle_devices, idle_targets, inert_keys, rules_of, too_late
 from hil.scenario.model import Scenario
 
 
@@ -47,6 +47,7 @@ def unused_inputs(
         *_commands(scenario, answers, late),
         *contents.result.get("unused", ()),
         *(f"devices.{name} is idle: {why}" for name, why in idle_devices(has, our_software)),
+        *idle_targets(has, our_software),
         *inert_keys(scenario, rules_of(has, our_software)),
         *(
             f"checks.{name}.min_coverage does not apply to a counter"

@@ -39,6 +39,7 @@ BENCH_EVENTS = (
     "fault_ended",
     "port_lost",
     "port_reopened",
+    "target_commanded",
     *("orbit_determined", "orbit_not_determined", "calibration_uplinked", "calibration_withheld"),
 )
 """The events that the bench itself raises."""

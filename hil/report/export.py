@@ -12,10 +12,10 @@ import numpy as np
 
 from fsw.base.errors import BenchError, InputError
 from fsw.base.units import SECOND_NS
-from fsw.config.table import Target
 from fsw.inputs.settings import EulerSequence, Settings, validate
 from fsw.maths.euler import Axes, angles_rad, name_of
 from hil.base.outputs import REPORT, SUMMARY, atomic_text
+from hil.channels.mission import Mission
 from hil.channels.quantities import Block, Flags
 from hil.judge.heartbeat import Telemetry
 from hil.log.format import REPORTED_COLUMNS
@@ -72,8 +72,9 @@ def _blank_flight_values(columns: list[list[Any]], overdue: Flags) -> None:
 
 
 def _write_states(
-    file: TextIO, header: Header, rows: Rows, axes: Axes | None, overdue: Flags
+    file: TextIO, header: Header, block: Block, axes: Axes | None, overdue: Flags
 ) -> None:
+    rows = block.rows
     modes = [header.modes.get(code, str(code)) for code in rows["mode"].tolist()]
     columns = [(rows["t_ns"] / SECOND_NS).tolist(), modes]
     for member, names in _COLUMNS.items():
@@ -84,9 +85,8 @@ def _write_states(
     if overdue.any():
         _blank_flight_values(columns, overdue)
     if axes:
-        target = validate(Target, header.scenario.get("target", {}), f"{header.path}: target")
-        attitudes = Block(rows, target).framed_attitude_wxyz
-        columns += np.degrees(angles_rad(axes, attitudes)).T.tolist()
+        columns += np.degrees(angles_rad(axes, block.framed_attitude_wxyz)).T.tolist()
+    columns += block.reference.attitude_wxyz.T.tolist()
     file.writelines(",".join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
 
 
@@ -128,6 +128,8 @@ def export_csv(
     if axes and csv is None:
         raise InputError("--euler adds columns to --csv FILE, which is not given")
     header = read_header(run)
+    with damage_named(header.path):
+        mission = Mission.from_log(header.scenario, header.epoch, f"{header.path}: scenario")
     kept = {header.path, *(header.path.with_name(name) for name in (SUMMARY, REPORT))}
     paths = [os.path.realpath(path) for path in (*kept, csv, pulses) if path is not None]
     if len(set(paths)) < len(paths):
@@ -143,13 +145,16 @@ def export_csv(
         def write(rows: Rows) -> None:
             if state_file:
                 with damage_named(header.path):
-                    _write_states(state_file, header, rows, axes, telemetry.feed(rows)[0])
+                    _write_states(
+                        state_file, header, Block(rows, mission), axes, telemetry.feed(rows)[0]
+                    )
 
         if state_file:
             names = [name for names in _COLUMNS.values() for name in names]
             if axes:
                 names += [f"true_euler{name_of(axes)}_{turn}_deg" for turn in (1, 2, 3)]
+            names += [f"target_q{part}" for part in "wxyz"]
             state_file.write(",".join(["t_s", "mode", *names]) + "\n")
         add_pulses = stack.enter_context(_pulse_writer(pulse_file)) if pulse_file else None
-        contents = scan(header, write, on_pulses=add_pulses)
+        contents = scan(header, write, on_pulses=add_pulses, on_event=mission.feed_event)
     return Exported(contents.ticks, contents.pulses, contents.complete)

@@ -12,10 +12,12 @@ from fsw.maths import euler
 from hil.base import outputs
 from hil.base.html import bullets, document, section, table
 from hil.channels.burns import HEADS, burn_rows
+from hil.channels.mission import Mission
 from hil.judge import verdict
 from hil.judge.summary import Summary
 from hil.judge.traces import Traces
 from hil.log.reader import Contents, Event, Header
+from hil.report import targets
 from hil.report.plots import EULER_PANELS, Plots
 from hil.scenario.model import Scenario, has_target
 
@@ -53,14 +55,23 @@ def _burn_sections(burns: list[dict[str, Any]], job: Path) -> Iterable[str]:
 
 
 def _three_axis_sections(
-    summary: Summary, plots: Plots, end_s: float, targeted: bool
+    summary: Summary, plots: Plots, end_s: float, targeted: bool, mission: Mission
 ) -> Iterable[str]:
     panels = ("modes", "pointing", "rates") if targeted else ("modes", "rates")
+    has_timeline = len(mission.schedule.spans) > 1
+    if has_timeline:
+        panels = ("timeline", *panels)
+    if mission.keep_outs:
+        panels = (*panels, "keep_outs")
     yield section(
         "Mode timeline, pointing error and rates" if targeted else "Mode timeline and rates",
         "True values. A thick trace spans the least and the most in each slice of time.",
         plots.figure(panels, end_s),
     )
+    if has_timeline:
+        rows = list(targets.target_rows(mission.schedule, end_s))[:_MAX_EVENTS]
+        note = "As the scenario and the commands gave them. The pointing error follows these."
+        yield section("Targets", note, table(targets.HEADS, rows))
     held_s = next((event.t_s for event in summary.events if event.name == "mode_hold"), end_s)
     if end_s / 100 < held_s < end_s / 3:
         yield section(
@@ -123,7 +134,7 @@ def _sections(
             _events(list(spin_events)[:_MAX_EVENTS]),
         )
     else:
-        yield from _three_axis_sections(summary, plots, end_s, has_target(scenario))
+        yield from _three_axis_sections(summary, plots, end_s, has_target(scenario), traces.mission)
     if summary.maneuvers is not None:
         yield from _burn_sections(summary.maneuvers, header.path.with_name(outputs.JOB))
     if summary.timetag:

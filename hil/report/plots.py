@@ -1,6 +1,7 @@
 """The report's figures, as inline SVG."""
 
 from collections.abc import Sequence
+from itertools import cycle, pairwise
 from typing import Any
 
 import matplotlib as mpl
@@ -13,6 +14,7 @@ from fsw.maths.tables import Floats
 from fsw.packets.vocabulary import Mode
 from hil.base.html import BLUE, GREEN, GREY, ORANGE, PLAIN, RED, STYLE, inline_svg
 from hil.judge.traces import Traces
+from hil.report.targets import describe_target
 
 EULER_PANELS = ("first", "second", "third")
 _POINTS = 750
@@ -52,7 +54,8 @@ class Plots:
     def figure(self, panels: Sequence[str], until_s: float) -> str:
         """The named panels, one above the other, over one span of time."""
         heights_in = [
-            {"modes": 1.05, "propellant": 0.9, "bad_frames": 0.9}.get(p, 1.6) for p in panels
+            {"modes": 1.05, "timeline": 0.5, "propellant": 0.9, "bad_frames": 0.9}.get(p, 1.6)
+            for p in panels
         ]
         height_in = sum(heights_in) + _TOP_IN + _BOTTOM_IN + 0.15 * len(panels)
         with mpl.rc_context(STYLE):
@@ -72,7 +75,7 @@ class Plots:
                 gridspec_kw=margins,
             )[:, 0]
             for axes, panel in zip(column, panels, strict=True):
-                axes.grid(panel != "modes")
+                axes.grid(panel not in ("modes", "timeline"))
                 if panel in self._traces.added:
                     self._added(axes, until_s, panel)
                 elif panel in EULER_PANELS:
@@ -107,6 +110,27 @@ class Plots:
         axes.set_ylim(0, 4.3)
         if axes.get_legend_handles_labels()[0]:  # a short stretch has no room for its name
             axes.legend(ncols=len(Mode), loc="upper right", **_TIGHT_KEY)
+
+    def _timeline(self, axes: Axes, until_s: float) -> None:
+        spans = [span for span in self._traces.mission.schedule.spans if span.from_s < until_s]
+        starts_s = [max(0, span.from_s) for span in spans]
+        names = [span.name or describe_target(span.target) for span in spans]
+        colours = dict(zip(dict.fromkeys(names), cycle(_MODE_COLOURS.values()), strict=False))
+        for name, (start_s, end_s) in zip(names, pairwise([*starts_s, until_s]), strict=True):
+            axes.axvspan(start_s, end_s, color=colours[name], linewidth=0)
+            if end_s - start_s > until_s * 0.0075 * (len(name) + 1):
+                axes.text((start_s + end_s) / 2, 0.5, name, ha="center", va="center_baseline")
+        axes.set(ylim=(0, 1))
+        axes.set_yticks([0.5], ["target"])
+
+    def _keep_outs(self, axes: Axes, until_s: float) -> None:
+        t_s, least, most = self._traces.envelope("margins_deg", until_s, _POINTS)
+        keep_outs = self._traces.mission.keep_outs
+        for n, (one, colour) in enumerate(zip(keep_outs, cycle((ORANGE, BLUE, GREY, GREEN)))):
+            _band(axes, t_s, least[:, n], most[:, n], colour, f"{n}: {one.body}")
+        axes.axhline(0, color=RED, linestyle="--", linewidth=1)
+        axes.set_ylabel("keep-out margin, deg")
+        axes.legend(ncols=len(keep_outs), loc="upper right")
 
     def _added(self, axes: Axes, until_s: float, channel: str) -> None:
         t_s, least, most = self._traces.envelope(channel, until_s, _POINTS)

@@ -11,6 +11,7 @@ from fsw.base import registry
 from fsw.devices import datasheets
 from fsw.devices.drivers import DRIVERS
 from fsw.packets import commands
+from fsw.packets.targets import Target
 from hil.scenario.equipment import Equipment
 from hil.scenario.model import Scenario
 
@@ -158,6 +159,22 @@ def too_late(scenario: Scenario, last_tick_s: float) -> dict[str, str]:
         for place, t_s in starts
         if t_s > last_tick_s + 1e-9
     }
+
+
+def idle_targets(has: Equipment, our_software: bool) -> Iterator[str]:
+    """A sentence for a target, a timeline or keep-outs that nothing follows and nothing judges."""
+    scenario = has.scenario
+    if scenario.timeline and not scenario.timeline[0].t_s and scenario.target != Target():
+        yield "target is never in force, since timeline[0] starts at 0 s"
+    if not our_software or (has.steers and has.roles.pointing):
+        return
+    judged = {str(check.channel) for check in scenario.checks.values()}
+    if scenario.timeline and not (
+        scenario.tasks or judged & {"pointing_error_deg", "axis_error_deg"}
+    ):
+        yield "timeline does not apply: nothing points the spacecraft, and no check judges that"
+    if scenario.keep_out and "keep_out_margin_deg" not in judged:
+        yield "keep_out does not apply: the built-in modes do not point, and no check judges it"
 
 
 def idle_devices(has: Equipment, our_software: bool) -> Iterator[tuple[str, str]]:

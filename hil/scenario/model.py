@@ -37,7 +37,9 @@ from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
 from fsw.maths.rotation import IDENTITY, ZERO
 from fsw.packets import commands
 from fsw.packets.vocabulary import EVENTS
+from hil.channels.mission import Mission
 from hil.channels.quantities import CHANNELS, CONDITIONS
+from hil.channels.schedule import Schedule
 from hil.log.event_names import EventNames
 from hil.scenario.checks import Check
 from hil.scenario.faults import Fault
@@ -196,6 +198,11 @@ class Scenario(FlightTables):
         """The enabled devices, by name."""
         return {name: unit for name, unit in self.devices.items() if unit.enabled}
 
+    def mission(self) -> Mission:
+        """A new account of the targets and keep-outs, to which commands can be added."""
+        sent = [(command.t_s, command.send) for command in self.commands]
+        return Mission(Schedule(self.target, self.timeline, sent), self.keep_out, self.start)
+
     @property
     def event_names(self) -> EventNames:
         """How this flight's events are named in its log."""
@@ -209,7 +216,7 @@ class Scenario(FlightTables):
             (EMULATORS, (unit.protocol for unit in self.devices.values())),
             (TASKS, self.tasks),
             (CHANNELS, (check.channel for check in checks)),
-            (CONDITIONS, (check.when for check in checks)),
+            (CONDITIONS, (name for check in checks for name in check.conditions)),
             (EVENTS, {check.event for check in checks} - {"alarm", *FIRST_NAMES["event"]}),
         ]
         return sorted(
@@ -245,6 +252,12 @@ class Scenario(FlightTables):
             raise KeyedError(
                 "spacecraft.wheels", f"with the devices' own, over {_MAX_WHEELS} wheels"
             )
+        mission = self.mission()
+        for name in sorted(mission.schedule.names):
+            if name in CONDITIONS:
+                raise KeyedError("timeline", f"the name '{name}' is that of a condition already")
+        for name, check in self.checks.items():
+            check.check_against(mission, f"checks.{name}.")
         if not any(check.enabled for check in self.checks.values()):
             raise KeyedError(
                 "checks", "a scenario needs at least one, or its verdict means nothing"
@@ -272,5 +285,6 @@ def has_target(scenario: Scenario) -> bool:
     return (
         (scenario.control.enabled and not has_controller(scenario.tasks))
         or "target" in scenario.model_fields_set
+        or bool(scenario.timeline)
         or any(check.channel == "pointing_error_deg" for check in scenario.checks.values())
     )

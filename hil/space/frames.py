@@ -111,6 +111,11 @@ class Instant:
             heliocentric, barycentric = erfa.epv00(*self.tt)
         return as_vec(-heliocentric["p"] * erfa.DAU), as_vec(barycentric["v"] * erfa.DAU / DAY_S)
 
+    def moon(self) -> tuple[Vec, Vec]:
+        """The Moon's geocentric position (m) and velocity (m/s), good to about 10 km."""
+        moon = erfa.moon98(*self.tt)
+        return as_vec(moon["p"] * erfa.DAU), as_vec(moon["v"] * erfa.DAU / DAY_S)
+
     def teme_to_gcrf(self) -> Floats:
         """The rotation matrix from TEME to GCRF.
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fsw.base.errors import InputError
-from fsw.inputs.settings import suggest, validate
+from fsw.inputs.settings import KeyedError, suggest, validate
 from fsw.maths.tables import Floats
 from hil.channels.quantities import (
     CHANNELS,
@@ -72,6 +72,10 @@ class Evidence:
 
     def expect(self, keys: Mapping[str, Any]) -> float:
         check = validate(Check, keys, "expect")
+        try:
+            check.check_against(self._scenario.mission())
+        except KeyedError as error:
+            raise InputError(f"expect: {error.key}: {error}") from None
         self._window(check.from_s, check.to_s)
         judge = Judge("", check, self._now_s, self._scenario.event_names)
         verdict = judge.verdict(self._scan(judge.feed, judge.feed_event))
@@ -104,7 +108,7 @@ class Evidence:
         if name not in CHANNELS and name not in _FIELDS:
             hint = suggest(name, [*CHANNELS, *_FIELDS])
             raise InputError(f"channel '{name}' is not known; {hint}")
-        if when is not None and when not in CONDITIONS:
+        if when and when not in self._scenario.mission().schedule.names and when not in CONDITIONS:
             raise InputError(f"condition '{when}' is not known; {suggest(when, CONDITIONS)}")
         window, parts = self._window(from_s, to_s), list[Series]()
         only_while_valid = needs_estimate(name) if name in CHANNELS else name in _ESTIMATE_FIELDS
@@ -112,7 +116,9 @@ class Evidence:
 
         def keep(block: Block) -> None:
             nonlocal has_data
-            rows = select(block, window.holds(block.t_s), name, when, only_while_valid)
+            rows = select(
+                block, window.holds(block.t_s), name, [when] if when else [], only_while_valid
+            )
             if rows.overdue.any():
                 t_s = block.t_s[rows.overdue][0]
                 raise AssertionError(f"no data for {name}: telemetry was overdue at {t_s:g} s")

@@ -10,9 +10,8 @@ from typing import Annotated
 from pydantic import Field
 
 from fsw.extension import api
-from fsw.extension.api import SECOND_NS, rotation
+from fsw.extension.api import SECOND_NS, geodetic, rotation
 from fsw.extras._shared import GM_M3_S2, Vec, sheet_of
-from fsw.extras.gps.geodetic import to_itrf_m
 from fsw.extras.gps.receiver import LEAST_SATELLITES, Datasheet, Fix
 
 _MEASURED = range(1, 6)  # the other qualities are dead reckoning, typed in or simulated
@@ -123,7 +122,7 @@ class GpsOrbit(api.Task[Table]):
     def _take(self, fix: Fix) -> str:
         flight, t_ns, was_locked = self.flight, round(fix.t_s * SECOND_NS), self._locked
         position_m, velocity_m_s = flight.orbit(t_ns)
-        fixed_m = rotation.rotate(flight.earth_rotation(t_ns)[0], to_itrf_m(*fix[1:4]))
+        fixed_m = rotation.rotate(flight.earth_rotation(t_ns)[0], geodetic.to_itrf_m(*fix[1:4]))
         seen_m = rotation.subtract(fixed_m, position_m)
         variance_m2 = max(self._noise_m * fix.hdop, _LEAST_SIGMA_M) ** 2
         if (error := self._error) is None:

@@ -78,6 +78,10 @@ class Uplink:
                 if not abs(math.hypot(*attitude) - 1) < 1e-7:
                     raise ValueError("the quaternion is not of unit length")
                 self._guidance.retarget(now_ns, attitude)
+            case commands.AddEntry(entry):
+                self._guidance.add_entry(now_ns, entry)
+            case commands.ClearEntries(from_s, to_s):
+                self._guidance.timeline.clear(from_s, to_s)
             case commands.StartBurn(change_m_s, start_s):
                 if self._scheduler is None:
                     raise ValueError("there are no thrusters")

@@ -25,6 +25,7 @@ _SMOOTHING_S = 2.0
 _BURN_SMOOTHING_S = 0.5  # an unbalanced push must be learnt before it has turned the body far
 _WHEEL_SHARE = 0.45  # of their torque and momentum that a slew may take
 _SWEEP_SHARE = 0.6  # of the slew rate
+_FOLLOWING = (Mode.SLEW, Mode.HOLD)
 _TASK, _COARSE = Mode.TASK, Mode.COARSE  # an enumeration is slow to look up
 
 
@@ -74,7 +75,7 @@ class Control:
         }
         self._state.wheel_momentum_body_n_m_s = config.wheel_momentum_n_m_s
 
-    def aim(self, _now_ns: int) -> None:
+    def aim(self, now_ns: int) -> None:
         """Updates the gains, the actuator and the goal, after a command or a step of the modes."""
         modes, state, settings = self._modes, self._state, self._modes.settings
         state.gain_per_s = settings.gain_per_s
@@ -100,6 +101,18 @@ class Control:
                 vec_of(self._ephemeris.position_m),
                 vec_of(self._ephemeris.sun_inertial),
             )
+        self._review_course(now_ns)
+
+    def _review_course(self, now_ns: int) -> None:
+        mode, guidance, course = self._modes.mode, self._guidance, self._modes.course
+        guidance.is_followed = mode in (*_FOLLOWING, Mode.BURN)
+        guidance.limits = self._state.max_rate_rad_s, self._state.max_accel_rad_s2
+        if not guidance.cones:
+            return
+        if mode in (Mode.STAR_SEARCH, Mode.SLEW, Mode.BURN) and self._navigation.attitude_valid:
+            course.review(now_ns, guidance.cones, quat_of(self._attitude), quat_of(self._goal))
+        else:
+            course.arrive()
 
     def _trim(self, pushing: bool) -> None:
         """Sets the smoothing and the dead zone, for a burn's push or for ordinary control.
@@ -142,6 +155,11 @@ class Control:
             lib.fsw_control_turn(state, sweep_rad_s, self._torque)
         elif mode in DAMPING_MODES or not navigation.attitude_valid:
             lib.fsw_control_turn(state, ZERO, self._torque)
+        elif self._guidance.is_planned:
+            goal = (
+                self._guidance.reference if mode in _FOLLOWING else Reference(quat_of(self._goal))
+            )
+            self._modes.course.steer(state, goal, self._attitude, self._torque)
         else:
             if self._guidance.moves:
                 self._follow(mode, self._guidance.reference)
@@ -155,7 +173,7 @@ class Control:
             steering.fire(now_ns, self._torque_now)
 
     def _follow(self, mode: Mode, reference: Reference) -> None:
-        following = mode in (Mode.SLEW, Mode.HOLD)
+        following = mode in _FOLLOWING
         self._state.target_rate_inertial_rad_s = (
             reference.rate_inertial_rad_s if following else ZERO
         )

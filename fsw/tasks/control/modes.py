@@ -7,11 +7,12 @@ from fsw.base.units import to_ns
 from fsw.config.control import ControlSettings
 from fsw.config.table import FlightConfig
 from fsw.config.tasks import has_controller
-from fsw.maths.rotation import quat_of, separation_rad, vec_of
+from fsw.maths.rotation import quat_of, rotate, separation_rad, vec_of
 from fsw.packets.telemetry import Downlink
 from fsw.packets.vocabulary import Mode
 from fsw.tasks.actuation.actuators import Actuators
 from fsw.tasks.actuation.burn import Burn
+from fsw.tasks.control.course import Course
 from fsw.tasks.control.pointing_watch import PointingWatch
 from fsw.tasks.guidance.guidance import Guidance
 from fsw.tasks.navigation.acquisition import Acquisition
@@ -47,7 +48,8 @@ class Modes:
         self.safe_locked = False
         """Whether the latch valves are being tried, so that no command may start control."""
         self.burn: Burn | None = None
-        self._watch = PointingWatch(downlink)
+        self._watch, self._searches = PointingWatch(downlink), 0
+        self.course = Course(downlink)
         self.configure(config.control)
 
     def configure(self, settings: ControlSettings) -> None:
@@ -137,6 +139,7 @@ class Modes:
     def leave_hold(self, now_ns: int) -> None:
         """Goes from hold back to slew, since a new target has to be reached first."""
         self._watch.forget()
+        self.course.forget()
         if self.mode == Mode.HOLD:
             self._enter(now_ns, Mode.SLEW)
 
@@ -181,6 +184,8 @@ class Modes:
             return Mode.DETUMBLE if self._actuators.can_damp(rate_valid) else Mode.STANDBY
         rate_rad_s = self._navigation.rate_rad_s
         tumbling_rad_s = _TUMBLING_SLEW_RATES * math.radians(self.settings.slew_rate_deg_s)
+        if self._guidance.is_planned and self.mode in _POINTING:
+            tumbling_rad_s += math.hypot(*self._guidance.reference.rate_inertial_rad_s)
         if self.mode == Mode.STANDBY or rate_rad_s > tumbling_rad_s + self._still_rad_s:
             return Mode.DETUMBLE
         if self.mode == Mode.DETUMBLE and rate_rad_s > self._still_rad_s:
@@ -202,6 +207,14 @@ class Modes:
         burn, attitude = self.burn, quat_of(self._navigation.estimate.attitude)
         goal = burn.attitude if burn else self._guidance.reference.attitude_wxyz
         error = separation_rad(attitude, goal) / self.deadband_rad
+        left_rad = error * self.deadband_rad
+        if self._guidance.is_planned and not burn:
+            own_rad_s = rotate(attitude, vec_of(self._navigation.estimate.rate_body_rad_s))
+            rate_rad_s = math.dist(own_rad_s, self._guidance.reference.rate_inertial_rad_s)
+            left_rad = self.course.left_rad(attitude, goal)
+            if self._searches != self.course.searches:  # a new route may well be longer
+                self._searches = self.course.searches
+                self._watch.forget()
         arrived = error < _ARRIVED_DEADBANDS and rate_rad_s < self._still_rad_s
         if burn:
             burn.settled = arrived
@@ -210,5 +223,5 @@ class Modes:
         if arrived or stays:
             self._watch.hold(math.hypot(*vec_of(self._navigation.estimate.sigma_body_rad)))
             return Mode.HOLD
-        self._watch.slew(now_ns, error * self.deadband_rad, _LEFT_DEADBANDS * self.deadband_rad)
+        self._watch.slew(now_ns, left_rad, _LEFT_DEADBANDS * self.deadband_rad)
         return Mode.SLEW

@@ -1,6 +1,6 @@
 """The guidance law that holds one attitude among the stars."""
 
-from fsw.config.table import Target
+from fsw.packets.targets import Target
 from fsw.tasks.guidance.reference import Reference, Situation
 
 

@@ -2,8 +2,8 @@
 
 import math
 
-from fsw.config.table import Target
 from fsw.maths.rotation import Quat, Vec, cross, dot, multiply, rotate, scale, turn_onto, unit
+from fsw.packets.targets import Target
 from fsw.tasks.guidance.reference import Reference, Situation
 
 

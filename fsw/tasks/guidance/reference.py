@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fsw.config.table import Target
-from fsw.maths.rotation import ZERO, Quat, Vec
+from fsw.maths.rotation import ZERO, Quat, Vec, add, from_rotation_vector, multiply, scale
+from fsw.packets.targets import Target
 
 
 class Situation(NamedTuple):
@@ -15,21 +15,36 @@ class Situation(NamedTuple):
     velocity_m_s: Vec
     sun_inertial: Vec
     """The unit vector towards the Sun."""
+    moon_m: Vec
+    """The Moon's place, from the Earth's centre."""
+    earth_wxyz: Quat
+    """The rotation from ITRF to GCRF."""
 
 
 class Reference(NamedTuple):
-    """Where the body should point, and how fast that attitude is turning."""
+    """Where the body should point, and how that attitude is turning."""
 
     attitude_wxyz: Quat
-    """The attitude to hold, from the body to GCRF."""
+    """From the body to GCRF."""
     rate_inertial_rad_s: Vec = ZERO
-    """The attitude's rate. Control feeds it forward, to follow a turning target with no lag."""
+    accel_inertial_rad_s2: Vec = ZERO
+    """Control feeds this and the rate forward, so that it follows a turning target with no lag."""
+
+    def after(self, span_s: float) -> "Reference":
+        """This reference, carried forward by up to a second or so."""
+        gained_rad_s = scale(self.accel_inertial_rad_s2, span_s)
+        turn_rad = scale(add(self.rate_inertial_rad_s, scale(gained_rad_s, 0.5)), span_s)
+        return Reference(
+            multiply(from_rotation_vector(turn_rad), self.attitude_wxyz),
+            add(self.rate_inertial_rad_s, gained_rad_s),
+            self.accel_inertial_rad_s2,
+        )
 
 
 class Law(NamedTuple):
-    """One way to work out the reference."""
+    """One way to work out the reference for a whole attitude."""
 
     reference: Callable[[Target, Situation], Reference]
-    """The law itself, as a pure function: it keeps no state and reads nothing else."""
+    """A pure function: it keeps no state and reads nothing else."""
     moves: bool = True
     """False if the reference never changes by itself, which spares every tick the call."""

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from fsw.extension.api import SECOND_NS
+from fsw.extension.api import SECOND_NS, geodetic
 from fsw.extras._shared import Vec, Z
-from fsw.extras.gps import geodetic, nmea
+from fsw.extras.gps import nmea
 from fsw.extras.gps.receiver import LEAST_SATELLITES, Datasheet
 from hil import plugin
 from hil.extras.gps import sky

@@ -13,9 +13,10 @@ import pytest
 import hil
 from firmware_sims import emulate
 from fsw.devices.drivers.base import Context
-from fsw.extras.gps import geodetic, nmea
+from fsw.extras.gps import nmea
 from fsw.extras.gps.orbit_task import GpsOrbit, Table
 from fsw.extras.gps.receiver import Datasheet, Driver, Fix
+from fsw.maths import geodetic
 from fsw.maths.rotation import conjugate, rotate
 from fsw.packets.telemetry import Downlink
 from hil.bench.plant import Plant

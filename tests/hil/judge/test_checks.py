@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from fsw.config.table import Target
+from fsw.packets.targets import Target
+from hil.channels.mission import Mission
 from hil.channels.quantities import Block
+from hil.channels.schedule import Schedule
 from hil.judge.checks import Judge, Outcome
 from hil.judge.heartbeat import Telemetry
 from hil.log.event_names import EventNames
@@ -19,7 +21,7 @@ def judge(rows, **check):
         for t_ns in part["t_ns"]:
             telemetry.feed_health(t_ns // 10**9)
         telemetry.feed(part)
-        one.feed(Block(part, Target()))
+        one.feed(Block(part, Mission(Schedule(Target()))))
     for event in EVENTS:
         one.feed_event(event)
     return one.verdict(Outcome(10, {}, telemetry, lambda _: ""))

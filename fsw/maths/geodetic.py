@@ -2,8 +2,9 @@
 
 import math
 
-from fsw.extras._shared import EQUATOR_M, FLATTENING, Vec
+from fsw.maths.rotation import Vec
 
+EQUATOR_M, FLATTENING = 6_378_137.0, 1 / 298.257223563
 _E2 = FLATTENING * (2 - FLATTENING)
 
 
