@@ -35,7 +35,7 @@ from fsw.inputs.settings import (
 )
 from fsw.inputs.text import read_text
 from fsw.kernels import lib
-from fsw.maths.harmonics import IGRF_FIRST, IGRF_LAST
+from fsw.maths.harmonics import FIELD_LAST, IGRF_FIRST
 from fsw.maths.rotation import ZERO, Vec
 from fsw.packets.targets import MAX_ENTRIES, MAX_KEEP_OUTS, Entry, KeepOut, Target, check_timeline
 
@@ -63,7 +63,7 @@ class Orbit(Settings):
     """The uplinked state, in GCRF, at the first tick."""
 
     epoch: Annotated[
-        datetime, AwareDatetime, Field(ge=IGRF_FIRST, le=IGRF_LAST), AfterValidator(utc_time)
+        datetime, AwareDatetime, Field(ge=IGRF_FIRST, le=FIELD_LAST), AfterValidator(utc_time)
     ]
     position_m: Vector
     velocity_m_s: Vector

@@ -15,6 +15,8 @@ EGM96_RADIUS_M = 6378136.3
 IGRF_RADIUS_M = 6371200.0
 IGRF_FIRST = datetime(1900, 1, 1, tzinfo=UTC)
 IGRF_LAST = datetime(2030, 1, 1, tzinfo=UTC)
+FIELD_LAST = datetime(2041, 1, 1, tzinfo=UTC)
+"""The time up to which the field is extrapolated beyond IGRF_LAST."""
 
 
 @dataclass(frozen=True)
@@ -88,14 +90,17 @@ def field_omitted_t(degree: int, radius_m: float) -> float:
 
 
 def field_t(when: datetime, degree: int) -> Harmonics:
-    """The field at a time from IGRF_FIRST to IGRF_LAST."""
+    """The field at a time from IGRF_FIRST on. After IGRF_LAST, each term keeps its last rate."""
     years, *rows = read_table("igrf14.csv")
     epochs_s = [datetime(int(year), 1, 1, tzinfo=UTC).timestamp() for year in years[2:]]
+    beyond = (when.timestamp() - epochs_s[-1]) / (epochs_s[-1] - epochs_s[-2])
     g, h = np.zeros((2, degree + 1, degree + 1))
     for row in rows:
         n, m = int(row[0]), int(row[1])
         if n <= degree:
             value_nt = np.interp(when.timestamp(), epochs_s, row[2:])
+            if beyond > 0:
+                value_nt += beyond * (row[-1] - row[-2])
             # The field is minus the potential's gradient.
             (h if m < 0 else g)[n, abs(m)] = -1e-9 * value_nt * _schmidt(n, abs(m))
     return _gradient_series(g, h, IGRF_RADIUS_M)

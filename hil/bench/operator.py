@@ -16,8 +16,9 @@ from hil.base import outputs
 from hil.bench.ends import Ground
 from hil.bench.plant import Plant
 from hil.bench.tracking_net import TrackingNet
+from hil.ground.dynamics.earth import table_span_ns
 from hil.ground.dynamics.elements import rtn_axes
-from hil.ground.dynamics.times import format_time, from_datetime
+from hil.ground.dynamics.times import DAY_NS, format_time, from_datetime
 from hil.ground.files import write_tdm
 from hil.ground.fit import fit_problem
 from hil.ground.job.model import Job
@@ -113,8 +114,11 @@ class Operator:
         parameters = ["range_bias"] if biased else []
         if on.drag:
             parameters.append("drag_coefficient")
+        # A day is to spare, for the light time and for a burn that is due just after the end.
+        end_ns = self._epoch_ns + to_ns(self._scenario.duration_s) + DAY_NS
         return {
             "format_version": 1,
+            **({"extrapolate_earth": True} if end_ns > table_span_ns()[1] else {}),
             "guess": {
                 "epoch": format_time(self._epoch_ns, digits=6),
                 "position_m": list(self._orbit.position_m),

@@ -68,7 +68,8 @@ def pose(job: Job, observations: Observations) -> Problem:
     if job.guess is None:
         if job.prior.position_m or job.prior.velocity_m_s:
             raise InputError("prior: the sigma of a position or velocity needs a [guess]")
-        job = job.model_copy(update={"guess": guess_from_fixes(observations.rows)})
+        guess = guess_from_fixes(observations.rows, job.extrapolate_earth)
+        job = job.model_copy(update={"guess": guess})
     return with_pulses(job, observations)
 
 

@@ -60,6 +60,13 @@ def _row(mjd: int) -> Vec | None:
     return row if pinned is None else pinned.setdefault(mjd, row)
 
 
+def has_orientation(when: datetime) -> bool:
+    """Whether the IERS table covers a time in UTC."""
+    day = int(erfa.cal2jd(when.year, when.month, when.day)[1])
+    pinned = _PINNED.get() or {}
+    return all(pinned.get(mjd, _orientation_row(mjd)) for mjd in (day, day + 1))
+
+
 def _orientation(mjd_utc: float) -> tuple[float, float, float]:
     """Polar motion (arcsec) and UT1 - UTC (s), interpolated between the IERS table's days.
 

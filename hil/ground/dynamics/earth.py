@@ -41,12 +41,18 @@ def _table() -> tuple[int, list[bytes]]:
     return int(float(rows[0][7:15])) - ORIGIN_MJD, rows
 
 
-def require_in_table(tai_ns: int) -> None:
+def table_span_ns() -> tuple[int, int]:
+    """The first and last times for which the IERS table gives the Earth's orientation."""
     first, rows = _table()
-    limits_ns = ((first + 2) * DAY_NS, (first + len(rows) - 3) * DAY_NS)
-    if not limits_ns[0] <= tai_ns <= limits_ns[1]:
+    return (first + 2) * DAY_NS, (first + len(rows) - 3) * DAY_NS
+
+
+def require_in_table(tai_ns: int, extrapolate: bool = False) -> None:
+    limits_ns = table_span_ns()
+    if tai_ns < limits_ns[0] or (tai_ns > limits_ns[1] and not extrapolate):
         when, start, end = (format_time(t_ns, "TAI")[:10] for t_ns in (tai_ns, *limits_ns))
-        hint = "; upgrade astropy-iers-data for later dates" if tai_ns > limits_ns[1] else ""
+        later = "; upgrade astropy-iers-data for later dates, or set extrapolate_earth = true"
+        hint = later if tai_ns > limits_ns[1] else ""
         raise InputError(f"{when} is outside the Earth-orientation table, {start} to {end}{hint}")
 
 
@@ -54,7 +60,8 @@ def _orientation(tai_days: Floats) -> Floats:
     """Rows of polar motion x and y (arcsec), UT1 - TAI (s), and the pole's offsets (mas)."""
     (first, rows), (leap_days, leaps_s) = _table(), leap_seconds()
     days = np.arange(math.floor(tai_days[0]) - 1, math.ceil(tai_days[-1]) + 1)
-    values = np.array([[float(rows[d - first][c].strip() or 0) for c in _COLUMNS] for d in days])
+    lines = (rows[day - first] if day - first < len(rows) else b"" for day in days)
+    values = np.array([[float(line[c].strip() or 0) for c in _COLUMNS] for line in lines])
     behind_s = np.take(leaps_s, np.searchsorted(leap_days, days, "right") - 1)
     values[:, 2] -= behind_s
     return np.array([np.interp(tai_days, days + behind_s / DAY_S, column) for column in values.T])
@@ -64,12 +71,15 @@ class Earth:
     """The Earth's orientation, the Sun and the Moon, at hourly nodes around an epoch.
 
     The nodes cover `start_s` to `end_s`, and an hour more each way. Raises InputError if the span
-    is outside the IERS table.
+    is outside the IERS table. With `extrapolate` it may be later: then, as in the plant, UT1 is UTC
+    and there is no polar motion.
     """
 
-    def __init__(self, epoch_ns: int, start_s: float, end_s: float) -> None:
+    def __init__(
+        self, epoch_ns: int, start_s: float, end_s: float, *, extrapolate: bool = False
+    ) -> None:
         for t_s in (start_s, end_s):
-            require_in_table(epoch_ns + round(t_s * SECOND_NS))
+            require_in_table(epoch_ns + round(t_s * SECOND_NS), extrapolate)
         self.epoch_ns = epoch_ns
         first, last = math.floor(start_s / NODE_S) - 1, math.ceil(end_s / NODE_S) + 1
         self.nodes_s: Floats = np.arange(first, last + 1, dtype=np.float64) * NODE_S

@@ -226,6 +226,8 @@ class Job(Settings):
     attitude_pulses: str | None = None
     """The path of a run whose thruster pulses, outside the maneuvers, enter the force model."""
     exclude: list[Span] = []
+    extrapolate_earth: bool = False
+    """Whether times after the IERS table are allowed. There UT1 is UTC, and the pole is fixed."""
     guess: Guess | None = None
     spacecraft: Spacecraft | None = None
     forces: Forces = Forces()

@@ -32,7 +32,7 @@ def _velocities(t_s: Floats, r: Floats) -> Iterator[Floats]:
         yield from (velocity, -velocity)
 
 
-def guess_from_fixes(rows: Rows) -> Guess:
+def guess_from_fixes(rows: Rows, extrapolate_earth: bool = False) -> Guess:
     """A guess at the time of the first position fix, in GCRF. Raises InputError.
 
     Many triples of fixes are tried, and the orbit that suits most fixes wins, so that a wild fix
@@ -46,7 +46,7 @@ def guess_from_fixes(rows: Rows) -> Guess:
     spaced = np.unique((times - times[0]) // gap_ns, return_index=True)[1]
     times = times[spaced[:_FIXES] if len(spaced) >= 3 else [0, 1, -1]]
     x, y, z = (axis[np.searchsorted(axis["tai_ns"], times)] for axis in axes)
-    earth = Earth(int(times[0]), 0.0, (times[-1] - times[0]) / 1e9)
+    earth = Earth(int(times[0]), 0.0, (times[-1] - times[0]) / 1e9, extrapolate=extrapolate_earth)
     t_s = earth.seconds(times)
     turns = [earth.to_gcrf(FRAMES[f], t)[:3, :3] for f, t in zip(x["frame"], t_s, strict=True)]
     fixes_m = np.einsum("nij,jn->ni", turns, [x["value"], y["value"], z["value"]])

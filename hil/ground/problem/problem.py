@@ -65,7 +65,7 @@ class Problem:
             raise InputError(
                 f"with the guess's epoch, the span is over {MAX_SPAN_S / 86400:g} days"
             )
-        self.earth = Earth(guess.epoch, *self.span_s)
+        self.earth = Earth(guess.epoch, *self.span_s, extrapolate=job.extrapolate_earth)
         self.propagator = Propagator(self.earth, _forces(job, guess.frame))
         self.measurements = Measurements(job, self.earth, rows)
         self.t_s, self.to_gcrf = self.measurements.t_s, self.earth.to_gcrf(guess.frame, 0.0)
