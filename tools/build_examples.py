@@ -61,6 +61,7 @@ def _magnetometer(random: np.random.Generator) -> None:
     stamps = (time.replace(tzinfo=None).isoformat(timespec="milliseconds") for time in times)
     beacons = ([stamp, *raw] for stamp, raw in zip(stamps, raw_nt[::150], strict=True))
     _write("beacons.csv", "utc,bx,by,bz", beacons)
+    assert scenario.orbit.tle
     (FOLDER / "orbit.tle").write_text("\n".join([*scenario.orbit.tle, ""]))
 
 

@@ -29,8 +29,10 @@ def key_parts(key: str) -> list[str]:
     return key.replace("[", ".").replace("]", "").split(".")
 
 
-def _assign(table: dict[str, Any], key: str, value: Any) -> None:
-    """Sets a dotted key. A number picks an item of a list."""
+def assign(table: dict[str, Any], key: str, value: Any) -> None:
+    """Sets a dotted key to a copy of the value. A number picks an item of a list."""
+    check_tree(key, "--set")
+    check_tree(value, key[:100])
     parts = key_parts(key)
     if len(parts) > MAX_NESTING:
         raise too_deep(key[:100])
@@ -49,7 +51,7 @@ def _assign(table: dict[str, Any], key: str, value: Any) -> None:
                 f"{key:.100}: {'.'.join(parts[:depth]):.100} has no part named '{part:.40}'"
             )
         if depth == len(parts) - 1:
-            place[index] = value
+            place[index] = deepcopy(value)
         else:
             place = place.setdefault(index, {}) if isinstance(place, dict) else place[index]
 
@@ -58,7 +60,5 @@ def overridden(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
     """A copy of the table, with each dotted key of `overrides` set."""
     changed = deepcopy(dict(table))
     for key, value in overrides.items():
-        check_tree(key, "--set")
-        check_tree(value, key[:100])
-        _assign(changed, key, deepcopy(value))
+        assign(changed, key, value)
     return changed

@@ -12,7 +12,6 @@ from fsw.base.units import SECOND_NS, period_ns
 from fsw.maths import harmonics
 from fsw.maths.rotation import ZERO, Quat, Vec, add, quat_of, scale, vec_of
 from hil.scenario.model import Scenario
-from hil.space import tle
 from hil.space.atmosphere import density_table
 from hil.space.frames import Instant
 
@@ -78,8 +77,7 @@ class Plant:
         self._loads: dict[str, tuple[Vec, Vec]] = {}
         self._refresh(0)
         rate_rad_s = scale(scenario.initial.rate_deg_s, math.radians(1))
-        orbit = tle.state_at(scenario.orbit.tle, self.epoch)
-        motion = (scenario.initial.attitude_wxyz, rate_rad_s, *orbit)
+        motion = (scenario.initial.attitude_wxyz, rate_rad_s, *scenario.start_state())
         if lib.sim_plant_start(self._plant, motion) != OK:
             raise ValueError("the plant refused a validated scenario")
         self.propulsion = ffi.addressof(self._plant, "propulsion")

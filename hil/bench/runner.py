@@ -29,6 +29,7 @@ from hil.scenario.files import as_scenario
 from hil.scenario.flight_table import flight_config
 from hil.scenario.inert import idle_plugins
 from hil.scenario.model import Scenario
+from hil.scenario.orbit_notes import orbit_notes
 
 
 def _require_current_plugins(scenario: Scenario) -> None:
@@ -120,7 +121,7 @@ def opened(
                 hardware.close()  # actuators first: closing the log may wait for the disk
             finally:
                 result["loop_cpu_s"] += flight.remote_cpu_s()
-                notes = [*registry.notes, *(pacer.notes if pacer else [])]
+                notes = [*registry.notes, *orbit_notes(scenario), *(pacer.notes if pacer else [])]
                 recorder.close(result | {"notes": notes})
 
 

@@ -118,8 +118,9 @@ def run_campaign(
             return fly_locally(waiting, jobs or usable_cpus(), store.scratch)
 
         repeats = partial(_require_repeat, plan, fly=fly)
+        text, orbit_file = plan.kept()
         store = stack.enter_context(
-            open_store(out, plan.identity(), plan.text, plan.request, repeats)
+            open_store(out, plan.identity(), text, plan.request, repeats, orbit_file)
         )
         resumed, not_passed = store.sql.execute(
             f"SELECT count(*), count(nullif(outcome, 'passed')) FROM runs WHERE {IN_RANGE}",

@@ -11,7 +11,7 @@ import numpy as np
 
 from fsw.base.errors import BenchError, FlightError, InputError, LinkError
 from hil.base import outputs
-from hil.base.overrides import overridden, parse_assignments
+from hil.base.overrides import parse_assignments
 from hil.bench.runner import run
 from hil.builds.build import Build
 from hil.channels.quantities import CHANNELS, needs_estimate
@@ -21,6 +21,7 @@ from hil.log.reader import Rows, read_header, scan
 from hil.scenario.files import validate_table
 from hil.scenario.identity import code_of, inputs_of
 from hil.scenario.model import Scenario, has_target
+from hil.scenario.orbit_forms import with_overrides
 
 Outcome: TypeAlias = Literal["passed", "failed", "invalid", "crashed", "hung"]
 OUTCOMES: tuple[Outcome, ...] = ("passed", "failed", "invalid", "crashed", "hung")
@@ -116,7 +117,7 @@ def _require_same_inputs(job: Job) -> None:
 
 def _judge(job: Job, build: Build, folder: Path, progress: Callable[[int], None]) -> Result:
     changes = parse_assignments(job.assignments) | {"seed": job.seed}
-    table = overridden(tomllib.loads(job.scenario_toml), changes)
+    table = with_overrides(tomllib.loads(job.scenario_toml), changes)
     scenario, _ = validate_table(table, "as drawn")
     if scenario.has_real_device:
         raise InputError("as drawn, a device has a port, and a campaign flies no real device")

@@ -15,13 +15,16 @@ import tomli_w
 from fsw.base.errors import InputError
 from fsw.inputs.settings import KeyedError, suggest
 from hil.base.inline_toml import inline_toml
-from hil.base.overrides import key_parts, overridden
+from hil.base.overrides import key_parts
 from hil.builds.build import Build
 from hil.campaign.inert import inert_dispersions, told_key_notes
+from hil.campaign.store import ORBIT
 from hil.scenario.dispersions import Dispersion
-from hil.scenario.files import read_table, validate_table
+from hil.scenario.files import changed_table, validate_table
 from hil.scenario.flight_table import flight_config
 from hil.scenario.identity import code_of, inputs_of, software_of
+from hil.scenario.orbit_forms import FORM_OF_KEY, file_named, form_of, with_overrides
+from hil.scenario.orbit_notes import orbit_notes
 
 _FIXED = ("seed", "format_version", "name", "description")
 
@@ -68,6 +71,10 @@ def _sets(key: str, value: Any, target: str) -> bool:
     """Whether an override gives the target, or a part of it, a value."""
     if _within(key, target):
         return True
+    names = value if key == "orbit" and isinstance(value, dict) else ()
+    forms = {form_of(key), *(FORM_OF_KEY.get(name) for name in names)} - {None}
+    if forms and form_of(target) not in (None, *forms):
+        return True  # it replaces the form of orbit that the target belongs to
     with suppress(KeyedError):
         if _within(target, key):
             _look_up(value, ".".join(key_parts(target)[len(key_parts(key)) :]))
@@ -89,7 +96,7 @@ class Plan:
         self, source: str | os.PathLike[str], overrides: Mapping[str, Any], build: Build
     ) -> None:
         self._label, self.build = os.fspath(source), build
-        self._table = _without_none(overridden(read_table(source), overrides))
+        self._table = _without_none(changed_table(source, overrides))
         self.scenario, declared = validate_table(self._table, self._label)
         flight_config(self.scenario)
         for name, unit in self.scenario.fitted.items():
@@ -120,6 +127,7 @@ class Plan:
                 raise InputError(
                     f"{self._label}: dispersions.{second}.key: '{first}' varies {one.key} already"
                 )
+        self.notes += orbit_notes(self.scenario)
         self.notes += told_key_notes(self.scenario, self.dispersions)
         self.unused = list(inert_dispersions(self.scenario, self.dispersions))
         try:
@@ -142,12 +150,18 @@ class Plan:
         try:
             if dispersion.key in _FIXED:
                 raise KeyedError("key", f"{dispersion.key} cannot be dispersed")
+            forms = {FORM_OF_KEY[key] for key in self._table["orbit"]}
+            form = form_of(dispersion.key)
+            replaces = dispersion.kind == "choice" and len(key_parts(dispersion.key)) == 2
+            if form and form not in forms and (form == "state" or not replaces):
+                given = " and ".join(self._table["orbit"])
+                raise KeyedError("key", f"the orbit is given by {given}, not {dispersion.key}")
             flown = scenario.model_dump() | {"epoch": scenario.start}
             flown = _with_euler_tables(flown, self._table, dispersion.key)
             nominal = _look_up(flown, dispersion.key)
             dispersion.check_against(nominal)
             try:
-                validate_table(overridden(self._table, {dispersion.key: nominal}), self._label)
+                validate_table(with_overrides(self._table, {dispersion.key: nominal}), self._label)
             except InputError:
                 if any(part.isdecimal() for part in key_parts(dispersion.key)):
                     raise KeyedError(
@@ -156,6 +170,16 @@ class Plan:
         except KeyedError as error:
             raise InputError(f"{self._label}: dispersions.{name}.{error.key}: {error}") from None
         return nominal
+
+    def kept(self) -> tuple[str, Path | None]:
+        """The scenario's text for the campaign's folder, and the orbit's file to copy with it.
+
+        The text names that copy, so it flies when the original has gone.
+        """
+        if not (name := file_named(self._table)):
+            return self.text, None
+        file = Path(name).resolve()
+        return tomli_w.dumps(self._table | {"orbit": {"file": f"{ORBIT}/{file.name}"}}), file
 
     def identity(self) -> dict[str, str]:
         """What identifies this campaign. Runs may share a folder only if all of it is the same."""

@@ -15,6 +15,8 @@ from hil.campaign.flight import CURVE_BYTES, OUTCOMES, Result
 
 FORMAT_VERSION = 2
 DATABASE, SCENARIO, SUMMARY, LOGS = "campaign.sqlite", "scenario.toml", "campaign.json", "logs"
+ORBIT = "scenario-orbit"
+"""The folder for a copy of the file that the scenario's orbit comes from."""
 _SCRATCH, _REQUEST = ".scratch", "request"
 _TABLES = (
     "CREATE TABLE identity (name TEXT PRIMARY KEY, value TEXT)",
@@ -181,6 +183,7 @@ def open_store(
     scenario_toml: str,
     request: str = "",
     check: Callable[[Store], None] | None = None,
+    orbit_file: Path | None = None,
 ) -> Iterator[Store]:
     """Opens a campaign's folder. `check` may refuse it, before its earlier verdict is deleted."""
     if out == "":
@@ -193,7 +196,7 @@ def open_store(
             folder.mkdir(parents=True, exist_ok=True)
             _lock(folder, stack)
             if not (folder / DATABASE).exists():
-                for name in (SCENARIO, SUMMARY, outputs.REPORT, outputs.LOG, LOGS, _SCRATCH):
+                for name in (SCENARIO, SUMMARY, outputs.REPORT, outputs.LOG, LOGS, ORBIT, _SCRATCH):
                     if os.path.lexists(folder / name):
                         raise InputError(
                             f"{folder}: holds {name}, but no campaign; choose another folder"
@@ -207,6 +210,10 @@ def open_store(
                 check(store)
             with outputs.atomic_text(folder / SCENARIO) as file:
                 file.write(scenario_toml)
+            if orbit_file:
+                (folder / ORBIT).mkdir(exist_ok=True)
+                with outputs.atomic_bytes(folder / ORBIT / orbit_file.name) as copy:
+                    copy.write(orbit_file.read_bytes())
             # An earlier verdict must not outlive an extension that is interrupted.
             for name in (SUMMARY, outputs.REPORT):
                 (folder / name).unlink(missing_ok=True)

@@ -10,12 +10,11 @@ from typing import Any
 
 from fsw.base import registry
 from fsw.base.errors import InputError
-from hil.base.overrides import overridden
 from hil.regress import baseline as baselines
 from hil.regress.baseline import SUFFIX, Baseline, NewerError
 from hil.regress.result import Case
 from hil.scenario.built_in import list_scenarios
-from hil.scenario.files import load_scenario, read_table
+from hil.scenario.files import changed_table, load_scenario, read_table
 from hil.scenario.identity import Inputs, inputs_of
 from hil.scenario.model import Scenario
 
@@ -107,7 +106,7 @@ def _plan(
                 "tell whether the file was edited since; delete the line from it to use the file's"
             )
     settings = reused | dict(overrides)
-    written = overridden(table, settings)
+    written = changed_table(source, settings)
     _refuse_new_code(path, written, overrides.get("plugins"))
     scenario = _load(source, settings)
     return Plan(

@@ -1,8 +1,8 @@
 """The built-in scenarios. One may be `based_on` another, and then holds only what differs.
 
-Tables merge key by key, and `false` in place of a table takes it out. Users get the merged text,
-so that a scenario of theirs never changes with one of ours. Dispersions are not inherited, since
-they suit one scenario's devices and checks.
+Tables merge key by key, `false` in place of a table takes it out, and one form of orbit replaces
+another. Users get the merged text, so that a scenario of theirs never changes with one of ours.
+Dispersions are not inherited, since they suit one scenario's devices and checks.
 """
 
 import tomllib
@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 from fsw.base.errors import InputError
 from fsw.inputs.settings import suggest
+from hil.scenario.orbit_forms import drop_other_forms
 
 _FOLDER = files("hil") / "scenarios"
 _Table: TypeAlias = MutableMapping[str, Any]
@@ -24,6 +25,7 @@ def list_scenarios() -> list[str]:
 
 
 def _merge(table: _Table, changes: _Table) -> None:
+    drop_other_forms(table, (f"orbit.{key}" for key in changes.get("orbit") or ()))
     for key, value in changes.items():
         if not isinstance(table.get(key), dict):
             table[key] = value

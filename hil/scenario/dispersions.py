@@ -6,7 +6,7 @@ docs/builds/campaigns.md is the reference.
 import math
 import random
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from statistics import NormalDist
 from typing import Annotated, Any, Self
 
@@ -130,7 +130,7 @@ class Dispersion(Settings):
         if self.kind == "choice":
             return
         unset = nominal is None and (self.kind == "uniform" or self.mean is not None)
-        timed = isinstance(nominal, datetime) and self.kind in ("normal", "uniform")
+        timed = isinstance(nominal, datetime | time) and self.kind in ("normal", "uniform")
         if not (unset or timed or _is_numeric(nominal)):
             holds = "is not set" if nominal is None else f"is {nominal!r:.40}"
             raise KeyedError("kind", f"'{self.kind}' needs numbers, and {self.key} {holds}")
@@ -158,8 +158,12 @@ class Dispersion(Settings):
             return self.values[int(stream.next() * len(self.values))]
         if isinstance(nominal, datetime):
             offset_s = float(self._numbers(stream, np.zeros(()), whole=False))
-            # No scenario spans more than 130 years, so a clipped time is as invalid as the drawn.
+            # No scenario spans more than 141 years, so a clipped time is as invalid as the drawn.
             return nominal + timedelta(seconds=min(max(offset_s, -1e10), 1e10))
+        if isinstance(nominal, time):
+            offset_s = float(self._numbers(stream, np.zeros(()), whole=False)) % 86400
+            moved = datetime.combine(date.min, nominal) + timedelta(seconds=offset_s)
+            return moved.time().isoformat()
         whole = all(type(leaf) is int for leaf in _leaves(nominal))
         centre = np.zeros(self._shape(None)) if nominal is None else np.array(nominal, float)
         drawn = self._numbers(stream, centre, whole)

@@ -9,7 +9,6 @@ from fsw.devices.drivers import DRIVERS
 from fsw.inputs.settings import validate
 from hil.scenario.files import as_scenario
 from hil.scenario.model import Scenario
-from hil.space import tle
 from hil.space.frames import Instant
 
 
@@ -19,7 +18,7 @@ def flight_config(scenario: Scenario) -> FlightConfig:
     It holds datasheet values only, with the inertia and the orbit as wrong as `knowledge` says.
     """
     knowledge = scenario.knowledge
-    position_m, velocity_m_s = tle.state_at(scenario.orbit.tle, scenario.start)
+    position_m, velocity_m_s = scenario.start_state()
     orientation, spin_rad_s = Instant.at(scenario.start).earth_rotation()
     stretch = np.sqrt(np.outer(knowledge.inertia_scale, knowledge.inertia_scale))
     held = (np.multiply(one.axis, one.momentum_n_m_s) for one in scenario.spacecraft.wheels)

@@ -13,6 +13,7 @@ from fsw.base import registry
 from hil.builds.build import Build, versions
 from hil.builds.sources import Sources, digest_of, is_file
 from hil.scenario.model import Scenario
+from hil.scenario.orbit_forms import file_named
 
 _NEVER_FILES = frozenset(("name", "description", "protocol", "checks", "key", "kind"))
 _first_digests: dict[Path, str] = {}
@@ -90,7 +91,7 @@ def inputs_of(scenario: Scenario, written: Mapping[str, Any]) -> Inputs:
             sources.add_module(source.partition(":")[0])
     now = {path: digest_of(path) for path in sources.code}
     edited = [path for path, one in now.items() if _first_digests.setdefault(path, one) != one]
-    named = {path.resolve() for path in _named_files(tables)}
+    named = {path.resolve() for path in _named_files([tables, file_named(written)])}
     return Inputs(
         files=_named_digests("plug-in file", sources.code.items())
         | _named_digests("file", ((path, path.name) for path in named)),

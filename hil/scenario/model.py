@@ -33,8 +33,8 @@ from fsw.inputs.settings import (
     as_tuple,
     by_protocol,
 )
-from fsw.maths.harmonics import EGM96_RADIUS_M, IGRF_FIRST, IGRF_LAST
-from fsw.maths.rotation import IDENTITY, ZERO
+from fsw.maths.harmonics import FIELD_LAST, IGRF_FIRST
+from fsw.maths.rotation import IDENTITY, ZERO, Vec
 from fsw.packets import commands
 from fsw.packets.vocabulary import EVENTS
 from hil.channels.mission import Mission
@@ -44,21 +44,14 @@ from hil.log.event_names import EventNames
 from hil.scenario.checks import Check
 from hil.scenario.faults import Fault
 from hil.scenario.ground_segment import GroundSegment
-from hil.space import tle
+from hil.scenario.orbit import Orbit
 
 FORMAT_VERSION = 1
 MAX_RATE_DEG_S = 120.0
-MIN_ALTITUDE_M = 100e3
 _MAX_WHEELS = 8
 
 _Factor = Annotated[float, Field(ge=0.01, le=100)]
 _PositiveVector = Annotated[tuple[Positive, Positive, Positive], as_tuple(3)]
-
-
-class Orbit(Settings):
-    """The orbit, as a two-line element set that gives the state at the start of the run."""
-
-    tle: Annotated[tuple[str, str], BeforeValidator(tle.checked_lines)]
 
 
 class Initial(Settings):
@@ -173,21 +166,31 @@ class Scenario(FlightTables):
     checks: Annotated[dict[Name, Check], Field(max_length=limits.MAX_CHECKS)] = {}
     report: Report = Report()
     _plugins: tuple[str, ...] = ()
+    _orbit_file_notes: tuple[str, ...] = ()
 
     @property
     def plugins(self) -> tuple[str, ...]:
         """The plug-ins that its file named. They are no key, so a log does not hold them."""
         return self._plugins
 
-    def naming(self, plugins: Iterable[str]) -> Self:
-        """A copy that records these as the plug-ins that its file named."""
+    @property
+    def orbit_file_notes(self) -> tuple[str, ...]:
+        """How `orbit.file` was used, if the orbit came from one."""
+        return self._orbit_file_notes
+
+    def naming(self, plugins: Iterable[str], orbit_file_notes: Iterable[str] = ()) -> Self:
+        """A copy that records the plug-ins that its file named, and how its orbit was read."""
         named = self.model_copy()
-        named._plugins = tuple(plugins)
+        named._plugins, named._orbit_file_notes = tuple(plugins), tuple(orbit_file_notes)
         return named
 
     @property
     def start(self) -> datetime:
-        return self.epoch or tle.epoch_of(self.orbit.tle)
+        return self.orbit.start(self.epoch)
+
+    def start_state(self) -> tuple[Vec, Vec]:
+        """The true position (m) and velocity (m/s) at the start, in GCRF."""
+        return self.orbit.state(self.epoch, self.environment.gravity_degree)
 
     @property
     def ticks(self) -> int:
@@ -262,21 +265,14 @@ class Scenario(FlightTables):
             raise KeyedError(
                 "checks", "a scenario needs at least one, or its verdict means nothing"
             )
-        if not IGRF_FIRST <= self.start <= IGRF_LAST - timedelta(seconds=self.duration_s):
+        if not IGRF_FIRST <= self.start <= FIELD_LAST - timedelta(seconds=self.duration_s):
             raise KeyedError(
                 "epoch" if self.epoch else "orbit.tle",
                 f"a run from epoch {self.start:%Y-%m-%d %H:%M} for {self.duration_s:g} s is "
-                f"outside the field model: IGRF-14 covers {IGRF_FIRST:%F} to {IGRF_LAST:%F}",
+                f"outside the field model, which covers {IGRF_FIRST.year} to the end of "
+                f"{FIELD_LAST.year - 1}",
             )
-        key = "epoch and orbit.tle" if self.epoch else "orbit.tle"
-        try:
-            position_m, _ = tle.state_at(self.orbit.tle, self.start)
-        except ValueError as error:
-            raise KeyedError(key, str(error)) from None
-        if (altitude_m := math.hypot(*position_m) - EGM96_RADIUS_M) < MIN_ALTITUDE_M:
-            raise KeyedError(
-                key, f"the orbit starts at {altitude_m / 1000:.0f} km, in the atmosphere"
-            )
+        self.start_state()  # refuses an orbit that cannot be flown
         return self
 
 

@@ -25,8 +25,12 @@ _HEAD = 20_000
 
 def read_any(path: Path, conventions: Conventions) -> tuple[str, Tracking | OrbitFile]:
     """The format's name, and the content. Raises InputError."""
-    text = read_text(path, MAX_DATA_BYTES).replace("\N{NO-BREAK SPACE}", " ")
-    text = text.replace("\N{MINUS SIGN}", "-")
+    return parse_any(read_text(path, MAX_DATA_BYTES), path, conventions)
+
+
+def parse_any(text: str, path: Path, conventions: Conventions) -> tuple[str, Tracking | OrbitFile]:
+    """The format's name and the content of a text that was read from `path`. Raises InputError."""
+    text = text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
     try:
         if FIRST_LINE.search(text[:_HEAD]):
             return "SP3", read_sp3(text)
