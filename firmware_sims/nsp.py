@@ -23,6 +23,10 @@ class NspEmulator(Emulator[Unit]):
                 f"devices.{self.name}: its emulator needs addresses(), or its unit an address"
             ) from None
 
+    def _hears(self, address: int) -> bool:
+        """Whether a unit at this address takes the request that has just come."""
+        return address in self.addresses()
+
     @abstractmethod
     def on_command(self, t_ns: int, request: nsp.Message) -> bytes | list[bytes] | None:
         """Obeys a request. Returns the reply's data, a list of its parts, or None to refuse."""
@@ -31,7 +35,7 @@ class NspEmulator(Emulator[Unit]):
         for message in self._deframer.feed(data):
             with suppress(FrameError):
                 request = nsp.decode(message)
-                if request.destination not in self.addresses():
+                if not self._hears(request.destination):
                     continue
                 answer = self.on_command(t_ns, request)
                 if request.control & nsp.POLL:

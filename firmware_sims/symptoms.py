@@ -34,6 +34,10 @@ class Symptoms:
     strengths: dict[int, float] = field(default_factory=dict)
     """The factor on the thrust of each faulty thruster, by its number."""
     stuck_open: set[int] = field(default_factory=set)
+    dead_wheels: set[int] = field(default_factory=set)
+    seized_wheels: set[int] = field(default_factory=set)
+    wheel_friction: list[tuple[int, float | None]] = field(default_factory=list)
+    """The number of each wheel with added friction, and its torque. None means the default."""
     held: Vec | None = None
     """The last distorted reading, which a stuck sensor repeats."""
     spiked: bool = False

@@ -34,8 +34,14 @@ class World(Protocol):
     def close_valve(self, thruster: int, t_ns: int) -> None:
         """Ends the thruster's pulse, and drops its pulses that are waiting."""
 
-    def fit_wheel(self, axis_body: Vec, max_momentum_n_m_s: float) -> int:
-        """Adds a wheel at rest, and returns its number."""
+    def fit_wheel(self, axis_body: Vec, max_momentum_n_m_s: float, inertia_kg_m2: float = 0) -> int:
+        """Adds a wheel at rest, and returns its number. With an inertia, its speed is logged."""
+
+    def drag_wheel(self, wheel: int, drag_n_m: float) -> None:
+        """Sets the dry friction in the wheel's bearing, which its motor must overcome."""
+
+    def wheel_dragged_steps(self, wheel: int) -> int:
+        """In how many of the plant's steps that friction has changed the wheel's speed."""
 
     def drive_wheel(self, wheel: int, torque_n_m: float, goal_n_m_s: float) -> None:
         """Drives the wheel's momentum towards a goal, with the given torque."""

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from fsw.base.units import period_ns
 from fsw.config.table import FlightConfig
+from fsw.config.tasks import has_controller
 from fsw.devices.datasheets import Kind
 from fsw.devices.drivers.base import Driver, SampleDriver, sensors_of
 from fsw.devices.drivers.guide import GuideDriver
@@ -23,6 +24,7 @@ from fsw.tasks.comms.uplink import SpinCommands, Uplink
 from fsw.tasks.control.control import Control
 from fsw.tasks.control.magnetics import Magnetics
 from fsw.tasks.control.modes import Modes
+from fsw.tasks.control.two_wheels import TwoWheels
 from fsw.tasks.control.unloading import Unloading
 from fsw.tasks.guidance.guidance import Guidance
 from fsw.tasks.navigation.acquisition import Acquisition
@@ -33,6 +35,7 @@ from fsw.tasks.navigation.navigation import Navigation
 from fsw.tasks.protection.protection import Protection
 from fsw.tasks.protection.thruster_watch import ThrusterWatch
 from fsw.tasks.protection.vote import Vote
+from fsw.tasks.protection.wheel_watch import WheelWatch
 from fsw.tasks.sensing.gyro import Gyro
 from fsw.tasks.sensing.gyro_screen import GyroScreen
 from fsw.tasks.sensing.magnetometer import field_tasks
@@ -118,8 +121,21 @@ def assemble(
         fastest = min(fields, key=lambda field: field.period_ns)
         magnetics = Magnetics(config, actuators.torquers, fastest, modes, slow_ns, actuators)
     if actuators.wheels and actuators.pointing is actuators.wheels:
+        two_wheels = None
+        if (
+            magnetics
+            and actuators.roles.unloading == "torquers"
+            and not has_controller(config.tasks)
+        ):
+            two_wheels = TwoWheels(config, actuators, magnetics, navigation, guidance)
+            actuators.wheels.least_axes = 2
         unloading = Unloading(
-            config, actuators, actuators.wheels, magnetics, modes, navigation, downlink
+            config, actuators, actuators.wheels, magnetics, modes, navigation, downlink, two_wheels
+        )
+    wheel_watch = None
+    if actuators.wheels and config.protection.enabled:
+        wheel_watch = WheelWatch(
+            config, actuators, actuators.wheels, navigation, magnetics, downlink
         )
     control = Control(config, modes, navigation, guidance, ephemeris, actuators, unloading)
     watch = _thruster_watch(config, gyro, actuators)
@@ -155,7 +171,7 @@ def assemble(
             control.aim,
             *_steps(count and PropellantReport(count, downlink)),
         ],
-        acting=[*_steps(actuators.wheels, guidance, control), *added.acting],
+        acting=[*_steps(wheel_watch, actuators.wheels, guidance, control), *added.acting],
         aim=control.aim,
         uplink=Uplink(
             config,

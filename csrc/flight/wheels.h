@@ -2,7 +2,7 @@
  *
  * The shares are the least-squares ones. A demand beyond any wheel's torque or speed is scaled down
  * whole, so it keeps its direction. With over three wheels, the spare freedom slowly brings each
- * back towards its nominal momentum.
+ * back towards its nominal momentum. With two, the torque about the axis that they lack is left out.
  */
 #ifndef FSW_WHEELS_H
 #define FSW_WHEELS_H
@@ -15,9 +15,11 @@ typedef struct {
     fh_vec axis_body[FSW_MAX_WHEELS];
     fh_vec share[FSW_MAX_WHEELS]; /* the rows of the axes' pseudo-inverse */
     double nominal_n_m_s[FSW_MAX_WHEELS];
-    double max_momentum_n_m_s, max_torque_n_m, period_s;
+    double max_momentum_n_m_s[FSW_MAX_WHEELS], max_torque_n_m[FSW_MAX_WHEELS];
+    double period_s;
 
     double momentum_n_m_s[FSW_MAX_WHEELS];
+    double given;              /* the share of the last call's demand that the limits allowed */
     fh_vec impulse_body_n_m_s; /* what the last call should give the body */
 } fsw_wheels;
 

@@ -101,10 +101,18 @@ double sim_tank_flow_kg(const sim_tank *tank, double used_kg, double wanted_kg) 
     return volume * expm1(log1p(gain) / power) / tank->growth_per_kg;
 }
 
+static double nearer_zero(double value, double by) { return value - fh_clamp(value, -by, by); }
+
 fh_vec sim_wheel_run(sim_wheel *wheel, double step_s) {
     double before = wheel->momentum_n_m_s, limit = wheel->max_momentum_n_m_s;
     double reach = wheel->torque_n_m * step_s, goal = fh_clamp(wheel->goal_n_m_s, -limit, limit);
     wheel->momentum_n_m_s = fh_clamp(goal, before - reach, before + reach);
+    if (wheel->drag_n_m > 0) {
+        double lost = wheel->drag_n_m * step_s;
+        double dragged = fh_clamp(goal, nearer_zero(before - reach, lost), nearer_zero(before + reach, lost));
+        if (dragged != wheel->momentum_n_m_s) wheel->dragged_steps++;
+        wheel->momentum_n_m_s = dragged;
+    }
     return v_scale(wheel->axis_body, (wheel->momentum_n_m_s - before) / step_s);
 }
 

@@ -51,6 +51,9 @@ typedef struct {
     fh_vec axis_body;
     double momentum_n_m_s, max_momentum_n_m_s;
     double torque_n_m, goal_n_m_s; /* that much torque takes the momentum towards the goal */
+    double inertia_kg_m2;          /* zero for a wheel whose speed is not logged */
+    double drag_n_m;               /* a failed bearing's dry friction, which the motor must overcome */
+    int64_t dragged_steps;         /* how many steps that friction has changed */
 } sim_wheel;
 
 typedef struct {

@@ -77,6 +77,10 @@ static void record(sim_plant *plant, int64_t t_ns) {
                                   fh_seconds(t_ns - plant->environment.earth.t_ns));
     now->truth.field_body_t = q_unrotate(now->truth.motion.attitude, now->here.field_inertial_t);
     now->truth.wheel_momentum_body_n_m_s = wheel_momentum(plant);
+    for (int i = 0, logged = 0; i < plant->wheel_count; i++) {
+        const sim_wheel *wheel = &plant->wheels[i];
+        if (wheel->inertia_kg_m2 > 0) plant->wheel_speed_rad_s[logged++] = wheel->momentum_n_m_s / wheel->inertia_kg_m2;
+    }
     now->truth.sun_inertial = now->here.sun_inertial;
     now->truth.sunlit = now->here.sunlit;
     plant->history[plant->steps++ % SIM_HISTORY] = *now;

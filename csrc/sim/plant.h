@@ -48,6 +48,7 @@ typedef struct {
     double initial_mass_kg, initial_propellant_kg;
     sim_moment now;
 
+    double wheel_speed_rad_s[SIM_MAX_WHEELS]; /* now, of each wheel that has an inertia, in order */
     fh_mat inverse_inertia;
     sim_moment history[SIM_HISTORY];
     int64_t steps;

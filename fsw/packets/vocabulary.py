@@ -31,6 +31,7 @@ ALARMS = (
     *("sensor_stale", "sensor_stuck", "sensor_spike", "sensor_failed", "sun_field_mismatch"),
     *("unexplained_torque", "thruster_isolated", "control_lost", "recovery_refused"),
     *("filter_reset", "device_silent", "sensor_outvoted", "sensors_disagree", "pointing_lost"),
+    "wheel_failed",
 )
 """The events that a healthy spacecraft never raises."""
 

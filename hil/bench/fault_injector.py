@@ -6,6 +6,7 @@ from typing import Any
 
 from firmware_sims.base import Emulator
 from firmware_sims.symptoms import Symptoms
+from firmware_sims.wheel import WHEEL_FAULTS, WheelEmulator
 from fsw.base.units import NEVER_NS, to_ns
 from fsw.maths.rotation import add
 from hil.bench.damaged_line import FaultyLine
@@ -17,6 +18,9 @@ _FALSE_STARS, _CLOCK_OFFSET_S, _WEAK_EFFICIENCY = 3, 0.3, 0.5
 _WHY_UNFELT = {
     "spikes": "no reading that was sent had a spike",
     **dict.fromkeys(("stuck_shut", "weak"), "that thruster was never told to fire meanwhile"),
+    "dead": "that wheel was at rest and was sent nothing meanwhile",
+    "seized": "that wheel was at rest, or dead, and was never told to turn meanwhile",
+    "friction": "that wheel's speed was what it would have been without it",
 }
 
 
@@ -47,6 +51,12 @@ def _add_symptom(symptoms: Symptoms, fault: Fault, protocol: str) -> None:
         case "weak":
             share = _WEAK_EFFICIENCY if fault.efficiency is None else fault.efficiency
             symptoms.strengths[thruster] = symptoms.strengths.get(thruster, 1.0) * share
+        case "dead":
+            symptoms.dead_wheels.add(fault.wheel or 0)
+        case "seized":
+            symptoms.seized_wheels.add(fault.wheel or 0)
+        case "friction":
+            symptoms.wheel_friction.append((fault.wheel or 0, fault.friction_n_m))
 
 
 def _shows(fault: Fault, symptoms: Symptoms, sent: bool) -> bool:
@@ -132,7 +142,13 @@ class Injector:
         self._frames[device], symptoms = emulator.activity, emulator.symptoms
         for number in self._active:
             fault = self._faults[number]
-            if fault.device == device and symptoms and _shows(fault, symptoms, sent):
+            if fault.device != device or not symptoms:
+                continue
+            if isinstance(emulator, WheelEmulator) and fault.kind in WHEEL_FAULTS:
+                shows = emulator.has_shown(fault.kind, fault.wheel or 0)
+            else:
+                shows = _shows(fault, symptoms, sent)
+            if shows:
                 self._felt.add(number)
 
     def without_effect(self) -> Iterator[str]:

@@ -11,6 +11,7 @@ from fsw.base.errors import BenchError, InputError
 from fsw.base.units import SECOND_NS, period_ns
 from fsw.maths import harmonics
 from fsw.maths.rotation import ZERO, Quat, Vec, add, quat_of, scale, vec_of
+from hil.scenario.equipment import simulated_wheels
 from hil.scenario.model import Scenario
 from hil.space.atmosphere import density_table
 from hil.space.frames import Instant
@@ -87,6 +88,10 @@ class Plant:
             ffi.addressof(self._plant, "now"), ffi.offsetof("sim_moment", "here")
         )
         """A live view of the bytes of the present time and of sim_truth."""
+        self.wheel_speeds = ffi.buffer(
+            self._plant.wheel_speed_rad_s[0 : simulated_wheels(scenario)]
+        )
+        """A live view of the bytes of each simulated wheel's speed."""
 
     def _refresh(self, t_ns: int) -> None:
         """Updates what changes over hours: the field model, the Earth's rotation and the Sun."""
@@ -133,11 +138,17 @@ class Plant:
     def close_valve(self, thruster: int, t_ns: int) -> None:
         lib.sim_pulse_cut(self.propulsion, thruster, t_ns)
 
-    def fit_wheel(self, axis_body: Vec, max_momentum_n_m_s: float) -> int:
+    def fit_wheel(self, axis_body: Vec, max_momentum_n_m_s: float, inertia_kg_m2: float = 0) -> int:
         number: int = self._plant.wheel_count
-        self._plant.wheels[number] = (axis_body, 0, max_momentum_n_m_s)
+        self._plant.wheels[number] = (axis_body, 0, max_momentum_n_m_s, 0, 0, inertia_kg_m2)
         self._plant.wheel_count += 1
         return number
+
+    def drag_wheel(self, wheel: int, drag_n_m: float) -> None:
+        self._plant.wheels[wheel].drag_n_m = drag_n_m
+
+    def wheel_dragged_steps(self, wheel: int) -> int:
+        return int(self._plant.wheels[wheel].dragged_steps)
 
     def drive_wheel(self, wheel: int, torque_n_m: float, goal_n_m_s: float) -> None:
         driven = self._plant.wheels[wheel]

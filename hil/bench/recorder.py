@@ -23,6 +23,7 @@ from hil.log import format as log_format
 from hil.log.background import Background
 from hil.log.batch import pack_exchanges, pack_messages
 from hil.log.container import Container
+from hil.scenario.equipment import simulated_wheels
 from hil.scenario.model import Scenario
 
 _PACKET_START = space_packet.HEADER.size
@@ -77,7 +78,8 @@ class Recorder:
                 "modes": json.dumps({mode.value: mode.name.lower() for mode in Mode}),
             },
         )
-        self._state = self._topic("State", log_format.STATE.definition)
+        state = log_format.state_layout(simulated_wheels(scenario))
+        self._state = self._topic("State", state.definition)
         self._wire = self._topic("Wire", log_format.WIRE_DEFINITION)
         self._event = self._topic("Event", log_format.EVENT_DEFINITION)
         self._pulse = self._topic("Pulse", log_format.PULSE.definition)
@@ -184,7 +186,9 @@ class Recorder:
         t_ns, name, detail = self._last_event
         event = name and f"{t_ns / SECOND_NS:.1f} s: {name} {detail}"
         timing = (self._late_ns, self._worst_late_ns, self._overruns)
-        return Latest(self._last_state, self._last_health, event, *timing)
+        # The live view reads the columns that every run has, so the wheels' speeds are left out.
+        truth = self._last_state[: log_format.TRUTH.struct.size]
+        return Latest(truth and truth + self._reported, self._last_health, event, *timing)
 
     def pulses(self, t_ns: int, ended: Iterable[tuple[int, int, int]]) -> None:
         self.t_ns = t_ns

@@ -69,7 +69,10 @@ class Rig:
         self._deliver(t_ns, sent)
         if plant.propulsion.pulse_count:
             self._recorder.pulses(t_ns, plant.ended_pulses(t_ns))
-        self._recorder.tick(t_ns, received, arrived_ns, sent, plant.truth[:])
+        truth = plant.truth[:]
+        if plant.wheel_speeds:
+            truth += plant.wheel_speeds[:]
+        self._recorder.tick(t_ns, received, arrived_ns, sent, truth)
 
     def stop(self, t_ns: int) -> None:
         """Lets the flight software switch everything off."""

@@ -149,6 +149,11 @@ def _protection(has: Equipment) -> Iterator[Source]:
     details = [form for cause in causes for form in _named(numbers, cause)]
     yield Source("thruster_isolated", no_thrusters, unasked, details)
     yield Source("control_lost", no_thrusters, unasked, ["about *"])
+    lines = [unit for unit in fitted.values() if isinstance(unit, datasheets.Wheels)]
+    wheels = [str(number) for sheet in lines for number in range(len(sheet.wheels))]
+    off = _unless(protection.enabled, "protection.enabled is false")
+    forms = _named(wheels, ": it does not answer") + _named(wheels, ": it turns at *")
+    yield Source("wheel_failed", _unless(wheels, "no wheels are fitted"), off, forms)
     no_cause = (no_thrusters or unasked) and "only a thruster's failure or a command leads there"
     yield Source("mode_safe", "", "" if has.commanded else no_cause, ["a thruster *", "thruster *"])
     manual = _unless(protection.recovery == "automatic", "protection.recovery is 'ground'")

@@ -15,6 +15,7 @@ from fsw.packets.vocabulary import Mode
 from hil.channels.mission import Mission
 from hil.channels.quantities import CHANNELS, Block, channel_of
 from hil.channels.schedule import Schedule
+from hil.log.format import WHEEL_SPEEDS
 from hil.log.reader import Rows
 
 _MAX_SLICES = 6000
@@ -67,6 +68,9 @@ class Traces:
         self.mission = block.mission
         if block.mission.keep_outs:
             self._keep(block.t_s, {"margins_deg": block.margins_deg})
+        for name in (WHEEL_SPEEDS, "true_torquer_dipole_body_a_m2"):
+            with suppress(InputError):  # a log may have no wheels' speeds
+                self._keep(block.t_s, {name: block[name]})
         for name in self.added:
             with suppress(InputError):  # its check says why
                 self._keep(block.t_s, {name: channel_of(name, block)})
@@ -97,6 +101,10 @@ class Traces:
                 if name not in kept:
                     kept[name] = np.full((self._slices, columns.shape[1]), np.nan)
                 kept[name][slices] = pick(kept[name][slices], pick.reduceat(columns, starts))
+
+    def has(self, name: str) -> bool:
+        """Whether the log held this quantity."""
+        return name in self._least
 
     def envelope(self, name: str, until_s: float, points: int) -> tuple[Floats, Floats, Floats]:
         """A quantity's times, least and greatest values to `until_s`, in about `points` rows."""

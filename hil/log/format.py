@@ -28,6 +28,7 @@ TRUTH = Layout(
     Member("float64", "true_propellant_used_kg"),
 )
 STATE = Layout(*TRUTH.members, *telemetry.STATE.members)
+WHEEL_SPEEDS = "true_wheel_speed_rad_s"
 REPORTED_COLUMNS = tuple(member.name for member in telemetry.STATE.members)
 """The columns of /state that hold what the flight software last sent."""
 PULSE = Layout(
@@ -48,6 +49,12 @@ EVENT_DEFINITION = "int64 t_ns\nstring name\nstring detail\n"
 WIRE_DEFINITION = "uint8[] exchanges\n"
 
 LENGTH = struct.Struct("<I")
+
+
+def state_layout(wheels: int) -> Layout:
+    """The layout of /state. Only a run with simulated wheels has a column for their speeds."""
+    speeds = [Member("float64", WHEEL_SPEEDS, wheels)] if wheels else []
+    return Layout(*TRUTH.members, *speeds, *telemetry.STATE.members)
 
 
 def telemetry_topics(devices: int) -> dict[int, tuple[str, Layout]]:

@@ -18,7 +18,7 @@ from hil.base.outputs import REPORT, SUMMARY, atomic_text
 from hil.channels.mission import Mission
 from hil.channels.quantities import Block, Flags
 from hil.judge.heartbeat import Telemetry
-from hil.log.format import REPORTED_COLUMNS
+from hil.log.format import REPORTED_COLUMNS, WHEEL_SPEEDS
 from hil.log.reader import Header, Rows, damage_named, read_header, scan
 
 _COLUMNS = {
@@ -37,6 +37,7 @@ _COLUMNS = {
     "est_timetag_s": ["est_timetag_s"],
     "est_timetag_sigma_s": ["est_timetag_sigma_s"],
     "timetag_poorly_observed": ["timetag_poorly_observed"],
+    "true_torquer_dipole_body_a_m2": ["dipole_x", "dipole_y", "dipole_z"],
 }
 
 
@@ -62,6 +63,18 @@ def _euler_axes(sequence: object) -> Axes | None:
     return validate(_Options, {"euler": sequence}, "export").euler
 
 
+def _columns(header: Header) -> dict[str, list[str]]:
+    """The CSV's names for each column of /state, with one for each wheel that was flown."""
+    with damage_named(header.path):
+        devices = header.scenario.get("devices", {})
+        flown = (devices.get(name, {}) for name in header.link_names)
+        wheels = [
+            w for unit in flown if unit.get("protocol") == "nsp-wheel" for w in unit["wheels"]
+        ]
+    names = [f"wheel{number}_rad_s" for number in range(len(wheels))]
+    return _COLUMNS | ({WHEEL_SPEEDS: names} if names else {})
+
+
 def _blank_flight_values(columns: list[list[Any]], overdue: Flags) -> None:
     """In these rows the log only repeats an old packet, which says nothing of that time."""
     members = ["t_ns", "mode", *(member for member, names in _COLUMNS.items() for _ in names)]
@@ -77,10 +90,10 @@ def _write_states(
     rows = block.rows
     modes = [header.modes.get(code, str(code)) for code in rows["mode"].tolist()]
     columns = [(rows["t_ns"] / SECOND_NS).tolist(), modes]
-    for member, names in _COLUMNS.items():
+    for member, names in _columns(header).items():
         if member in (rows.dtype.names or ()):
             columns += rows[member].reshape(len(rows), -1).T.tolist()
-        else:  # the log is from before this column was added
+        else:  # the log is from before this column was added, or the wheels are real
             columns += [[""] * len(rows)] * len(names)
     if overdue.any():
         _blank_flight_values(columns, overdue)
@@ -150,7 +163,7 @@ def export_csv(
                     )
 
         if state_file:
-            names = [name for names in _COLUMNS.values() for name in names]
+            names = [name for names in _columns(header).values() for name in names]
             if axes:
                 names += [f"true_euler{name_of(axes)}_{turn}_deg" for turn in (1, 2, 3)]
             names += [f"target_q{part}" for part in "wxyz"]

@@ -16,6 +16,7 @@ from hil.channels.mission import Mission
 from hil.judge import verdict
 from hil.judge.summary import Summary
 from hil.judge.traces import Traces
+from hil.log.format import WHEEL_SPEEDS
 from hil.log.reader import Contents, Event, Header
 from hil.report import targets
 from hil.report.plots import EULER_PANELS, Plots
@@ -98,6 +99,15 @@ def _euler_section(axes: euler.Axes, frame: str, figure: str) -> str:
     return section(f"Euler angles {name}".strip(), note, figure)
 
 
+def _wheel_sections(scenario: Scenario, traces: Traces, plots: Plots) -> Iterable[str]:
+    if traces.has(WHEEL_SPEEDS):
+        note = "The true speed of each wheel, by its number."
+        yield section("Wheels", note, plots.figure(("wheel_speeds",), traces.duration_s))
+    if any(isinstance(u, datasheets.Torquers) and not u.port for u in scenario.fitted.values()):
+        note = "The true dipole along the body's axes, at its strongest in each slice of time."
+        yield section("Torquers", note, plots.figure(("dipole",), traces.duration_s))
+
+
 def _sections(
     scenario: Scenario, header: Header, summary: Summary, contents: Contents, traces: Traces
 ) -> Iterable[str]:
@@ -149,6 +159,7 @@ def _sections(
             f"{contents.pulses} pulses as the valves fired them, {traces.valve_on_s:.2f} s in all.",
             plots.figure(("pulses", "propellant"), end_s),
         )
+    yield from _wheel_sections(scenario, traces, plots)
     troubled = any(counts["frames_bad"] for counts in summary.links.values())
     yield section(
         "Link health",

@@ -14,6 +14,7 @@ from fsw.maths.tables import Floats
 from fsw.packets.vocabulary import Mode
 from hil.base.html import BLUE, GREEN, GREY, ORANGE, PLAIN, RED, STYLE, inline_svg
 from hil.judge.traces import Traces
+from hil.log.format import WHEEL_SPEEDS
 from hil.report.targets import describe_target
 
 EULER_PANELS = ("first", "second", "third")
@@ -218,6 +219,23 @@ class Plots:
         axes.plot(t_s, 1000 * most[:, 0], color=ORANGE)
         axes.set_ylabel("used, g")
         axes.set_ylim(bottom=0)
+
+    def _wheel_speeds(self, axes: Axes, until_s: float) -> None:
+        t_s, least, most = self._traces.envelope(WHEEL_SPEEDS, until_s, _POINTS)
+        colours = (BLUE, ORANGE, GREEN, RED, GREY, "#cfa6d6", "#8ec6ea", "#f5d76e")
+        for wheel, colour in enumerate(colours[: least.shape[1]]):
+            _band(axes, t_s, least[:, wheel], most[:, wheel], colour, str(wheel))
+        axes.set_ylabel("wheel speed, rad/s")
+        axes.legend(ncols=len(colours), loc="upper right")
+
+    def _dipole(self, axes: Axes, until_s: float) -> None:
+        t_s, least, most = self._traces.envelope("true_torquer_dipole_body_a_m2", until_s, _POINTS)
+        # The rods pause each second, so filled bands would all reach zero and hide each other.
+        strongest = np.where(most > -least, most, least)
+        for axis, colour in enumerate((BLUE, ORANGE, GREEN)):
+            axes.plot(t_s, strongest[:, axis], color=colour, linewidth=0.9, label="xyz"[axis])
+        axes.set_ylabel("dipole, A m²")
+        axes.legend(ncols=3, loc="upper right")
 
     def _lateness(self, axes: Axes, until_s: float) -> None:
         for name, colour, label in (("busy_us", ORANGE, "work"), ("late_us", BLUE, "lateness")):

@@ -1,11 +1,18 @@
 """What a scenario fits and switches on, for the rules on which inputs and checks can matter."""
 
+from firmware_sims.wheel import WheelsUnit
 from fsw.config.control import roles
 from fsw.config.tasks import has_controller
 from fsw.devices import datasheets
 from fsw.devices.datasheets import Kind
 from fsw.devices.drivers import has_wire
 from hil.scenario.model import Scenario
+
+
+def simulated_wheels(scenario: Scenario) -> int:
+    """How many driven wheels the plant has. It does not feel real ones."""
+    units = scenario.fitted.values()
+    return sum(len(u.wheels) for u in units if isinstance(u, WheelsUnit) and not u.port)
 
 
 class Equipment:

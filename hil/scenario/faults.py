@@ -27,6 +27,9 @@ DEVICE_KINDS = {
     "stuck_open": ("thruster",),
     "stuck_shut": ("thruster",),
     "weak": ("thruster", "efficiency"),
+    "dead": ("wheel",),
+    "seized": ("wheel",),
+    "friction": ("wheel", "friction_n_m"),
 }
 LINE_KINDS = {
     "flipped_bits": ("direction", "probability"),
@@ -66,6 +69,8 @@ class Fault(Settings):
     offset_s: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
     thruster: Annotated[int, Field(ge=0)] | None = None
     efficiency: Annotated[float, Field(ge=0, le=10)] | None = None
+    wheel: Annotated[int, Field(ge=0)] | None = None
+    friction_n_m: Annotated[float, Field(ge=0, le=1e6)] | None = None
     bytes_per_s: Annotated[float, Field(ge=0, le=1e5)] | None = None
     delay_s: Annotated[float, Field(ge=0, le=60)] | None = None
     direction: Literal["both", "from_device", "to_device"] | None = None
@@ -92,7 +97,7 @@ class Fault(Settings):
     def neutral_key(self) -> str | None:
         """The key, if there is one, whose value leaves the device as healthy as it was."""
         neutral = {"probability": 0, "offset_s": 0, "bytes_per_s": 0, "efficiency": 1}
-        values = neutral | dict.fromkeys(_SIZES, ZERO)
+        values = neutral | {"friction_n_m": 0} | dict.fromkeys(_SIZES, ZERO)
         return next((key for key, value in values.items() if getattr(self, key) == value), None)
 
     @property
@@ -124,3 +129,5 @@ class Fault(Settings):
                 )
         if isinstance(unit, datasheets.Thrusters) and (self.thruster or 0) >= len(unit.layout):
             raise KeyedError(f"{key}.thruster", f"they are numbered 0 to {len(unit.layout) - 1}")
+        if isinstance(unit, datasheets.Wheels) and (self.wheel or 0) >= len(unit.wheels):
+            raise KeyedError(f"{key}.wheel", f"they are numbered 0 to {len(unit.wheels) - 1}")

@@ -9,9 +9,11 @@ from pydantic import BaseModel
 
 from fsw.base import registry
 from fsw.devices import datasheets
+from fsw.devices.datasheets.actuators import WheelRating
 from fsw.devices.drivers import DRIVERS
 from fsw.packets import commands
 from fsw.packets.targets import Target
+from fsw.tasks.actuation.wheel_layout import WheelLayout
 from hil.scenario.equipment import Equipment
 from hil.scenario.model import Scenario
 
@@ -55,6 +57,13 @@ def _flight_rules(has: Equipment) -> Iterator[Rule]:
             yield Rule("control", f"{relay}_*", f"control.modulation is '{control.modulation}'")
     if has.roles.pointing != "wheels":
         yield Rule("control", "unloading unload_above", "wheels do not point the spacecraft")
+    elif control.enabled and (has.by_task or not has.roles.unloading):
+        why = "the speeds do not cancel, and nothing unloads the wheels to supply their sum"
+        for name, unit in scenario.fitted.items():
+            if isinstance(unit, datasheets.Wheels) and any(
+                WheelLayout(unit, range(len(unit.wheels))).nominal_body_n_m_s
+            ):
+                yield Rule(f"devices.{name}", "wheels*.speed_rad_s", why)
     if not has.torquers:
         yield Rule("control", "field_sampling", "no torquers are fitted")
         yield Rule("devices.*", "calibration_coupling_nt_per_a_m2", "no torquers are fitted")
@@ -102,6 +111,10 @@ def _bench_rules(has: Equipment) -> Iterator[Rule]:
             told = {*DRIVERS[unit.protocol].datasheet.model_fields, "open_sky"}
             hidden = " ".join(key for key in type(unit).model_fields if key not in told)
             yield Rule(table, hidden, "it is an emulator's key, and the device is real")
+        if isinstance(unit, datasheets.Wheels):
+            for key in WheelRating._fields:
+                if all(getattr(one, key) for one in unit.wheels):
+                    yield Rule(table, key, "every wheel has its own")
         if getattr(unit, "blowdown_ratio", None) == 1:
             yield Rule(table, "polytropic_exponent", "blowdown_ratio is 1")
         if isinstance(unit, datasheets.Sagitta) and not unit.sends_centroids:

@@ -212,10 +212,10 @@ def test_wheels_reach_their_speeds_and_take_the_momentum_from_the_body(tmp_path)
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_works_with_its_defaults(tmp_path, kind):
     device = "thrusters" if kind in ("stuck_open", "stuck_shut", "weak") else "tracker"
-    keys = {
-        "duration_s": 8,
-        "faults": [{"device": device, "kind": kind, "start_s": 4, "duration_s": 2}],
-    }
+    keys = {"duration_s": 8}
+    if "wheel" in KINDS[kind]:
+        device, keys["devices.wheels"] = "wheels", {"protocol": "nsp-wheel"}
+    keys["faults"] = [{"device": device, "kind": kind, "start_s": 4, "duration_s": 2}]
     summary = fly(tmp_path, HOLDING | keys)
     assert [(e.t_s, e.detail) for e in summary.events if e.name.startswith("fault_")] == [
         (4, f"{device}: {kind}"),

@@ -1,6 +1,6 @@
 """The tables of the thrusters, the wheels and the torquers."""
 
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -95,12 +95,23 @@ class Thrusters(Device):
 
 
 class Wheel(Settings):
-    """One reaction wheel's address, spin axis and nominal speed."""
+    """One reaction wheel's address, spin axis and nominal speed, and any ratings of its own."""
 
     address: Address = 0x20
     axis: Direction = (0.0, 0.0, 1.0)
     speed_rad_s: Number = 0.0
-    """The speed held from start-up. At zero the wheel is left idle."""
+    """The speed that the wheel is brought to, as far as that leaves the body undisturbed."""
+    inertia_kg_m2: Positive | None = None
+    max_speed_rad_s: Annotated[float, Field(gt=0, le=1e5)] | None = None
+    max_torque_n_m: Positive | None = None
+
+
+class WheelRating(NamedTuple):
+    """One wheel's inertia and limits: its own where it has them, or else the device's."""
+
+    inertia_kg_m2: float
+    max_speed_rad_s: float
+    max_torque_n_m: float
 
 
 class Wheels(Device):
@@ -124,12 +135,20 @@ class Wheels(Device):
     def axes_body(self) -> list[Vec]:
         return [rotate(self.mount_wxyz, one.axis) for one in self.wheels]
 
+    @property
+    def wheel_ratings(self) -> list[WheelRating]:
+        return [
+            WheelRating(*(getattr(one, key) or getattr(self, key) for key in WheelRating._fields))
+            for one in self.wheels
+        ]
+
     @model_validator(mode="after")
     def _each_can_be_driven(self) -> Self:
         if len({one.address for one in self.wheels}) < len(self.wheels):
             raise KeyedError("wheels", "each needs an address of its own")
-        if any(abs(one.speed_rad_s) > self.max_speed_rad_s for one in self.wheels):
-            raise KeyedError("wheels", "a speed_rad_s exceeds max_speed_rad_s")
+        for number, (one, rating) in enumerate(zip(self.wheels, self.wheel_ratings, strict=True)):
+            if abs(one.speed_rad_s) > rating.max_speed_rad_s:
+                raise KeyedError("wheels", f"wheel {number}'s speed_rad_s exceeds max_speed_rad_s")
         return self
 
 

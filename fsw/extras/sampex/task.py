@@ -31,13 +31,14 @@ class Sampex(api.Task[Table]):
         super().__init__(table, flight)
         self._magnetometer = _sheet(flight, table, "magnetometer", "hmr2300")
         self._sun = _sheet(flight, table, "sun", "nsp-sun")
-        self._wheel = wheel = _sheet(flight, table, "wheel", "nsp-wheel")
+        wheel = _sheet(flight, table, "wheel", "nsp-wheel")
         self._rods = _sheet(flight, table, "torquers", "nsp-torquers")
         if len(wheel.axes_body) != 1 or abs(wheel.axes_body[0][1]) < _WHEEL_ALIGNED:
             raise api.InputError("tasks.sampex.wheel: needs one wheel, on the body's y axis")
-        if table.momentum_n_m_s >= (most := wheel.inertia_kg_m2 * wheel.max_speed_rad_s):
+        self._wheel = rating = wheel.wheel_ratings[0]
+        if table.momentum_n_m_s >= (most := rating.inertia_kg_m2 * rating.max_speed_rad_s):
             raise api.InputError(f"tasks.sampex.momentum_n_m_s: the wheel holds only {most:.3g}")
-        self._per_rad_s = rotation.scale(wheel.axes_body[0], wheel.inertia_kg_m2)
+        self._per_rad_s = rotation.scale(wheel.axes_body[0], rating.inertia_kg_m2)
         # The rods rest for long enough that the magnetometer gets one clean sample.
         rest_s = flight.sample_period_s(table.magnetometer) + self._rods.settle_s + _MARGIN_S
         self._drive_s = min(flight.period_s - rest_s, _LONGEST_DRIVE_S)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fsw.base.units import MILLISECOND_NS
+from fsw.base.units import MILLISECOND_NS, NEVER_NS, SECOND_NS
 from fsw.config.control import roles
 from fsw.config.table import FlightConfig
 from fsw.devices import datasheets
@@ -17,13 +17,16 @@ from fsw.devices.drivers.torquers import TorquerDriver
 from fsw.devices.drivers.valves import ValveDriver
 from fsw.devices.drivers.wheel import WheelDriver
 from fsw.maths.allocation import uncontrolled_axes
-from fsw.maths.rotation import ZERO, Vec, add, vec_of
+from fsw.maths.rotation import ZERO, Vec, add, apply, dot, scale, vec_of
 from fsw.maths.sums import plain_sum
 from fsw.tasks.actuation.scheduler import Scheduler
 from fsw.tasks.actuation.wheel_drive import WheelDrive
 
 _LAG_NS = 25 * MILLISECOND_NS  # from a command to the middle of a usual pulse
 _KEPT_IMPULSES = 256
+_SPIN_UP_SHARE = 0.1  # of the controller's acceleration
+_CATCH_NS = 30 * SECOND_NS
+_SEIZURE_TOLERANCE = 0.2  # of the jump, for errors in the inertia and the wheel's speed
 
 Steering: TypeAlias = Scheduler | WheelDrive
 """An actuator that gives a torque in any direction."""
@@ -49,7 +52,12 @@ class Actuators:
                 self.wheels = WheelDrive(driver, period_ns, self.recent)
             elif isinstance(driver, TorquerDriver):
                 self.torquers = driver
+        self.lightest_kg_m2 = float(np.linalg.eigvals(config.inertia_kg_m2).real.min())
         self.roles = roles(config.devices, config.control)
+        if self.wheels and config.control.enabled:
+            self._plan_start(config, self.wheels)
+        self.wheel_failed_ns = -NEVER_NS
+        self._inertia_kg_m2 = config.inertia_kg_m2
         steering: dict[str | None, Steering | None] = {
             "thrusters": self.thrusters,
             "wheels": self.wheels,
@@ -59,20 +67,52 @@ class Actuators:
             steering.get(self.roles.pointing),
         )
         self._fixed_n_m_s = config.wheel_momentum_n_m_s
-        self.lightest_kg_m2 = float(np.linalg.eigvals(config.inertia_kg_m2).real.min())
         torques_n_m = [0.0]
         for sheet in config.devices.values():
             if isinstance(sheet, datasheets.Thrusters):
                 torques_n_m += (2 * math.hypot(*torque) for torque in sheet.torques_body_n_m)
             elif isinstance(sheet, datasheets.Wheels):
-                torques_n_m.append(len(sheet.wheels) * sheet.max_torque_n_m)
+                torques_n_m.append(plain_sum(one.max_torque_n_m for one in sheet.wheel_ratings))
         self.most_accel_rad_s2 = max(torques_n_m) / self.lightest_kg_m2
         """The largest angular acceleration that failed actuators could give."""
+
+    def _plan_start(self, config: FlightConfig, wheels: WheelDrive) -> None:
+        """Decides how the wheels reach their bias, from whatever speeds they are found at."""
+        biased = any(one.speed_rad_s for one in wheels.driver.sheet.wheels)
+        if biased and self.roles[:2] == ("thrusters", "thrusters"):
+            accel_rad_s2 = _SPIN_UP_SHARE * math.radians(config.control.max_accel_deg_s2)
+            wheels.spin_up_n_m = accel_rad_s2 * self.lightest_kg_m2
+        # With nothing to hold the body meanwhile, a slow start would turn it just as far.
+        held = self.roles.pointing == "wheels" or wheels.spin_up_n_m > 0
+        wheels.driver.takes_over = held or not biased
 
     def pushed_rad_s(self, since_ns: int) -> float:
         """The most that the commands since then can have changed the rate."""
         impulses = takewhile(lambda one: one[0] >= since_ns, reversed(self.recent))
         return plain_sum(math.hypot(*impulse) for _, impulse in impulses) / self.lightest_kg_m2
+
+    def could_be_a_seizure(self, jump_body_rad_s: Vec, noise_rad_s: float) -> bool:
+        """Whether one wheel could give this change of rate, by losing some or all of its speed."""
+        if not (wheels := self.wheels):
+            return False
+        gained = apply(self._inertia_kg_m2, jump_body_rad_s)
+        slack_n_m_s = _SEIZURE_TOLERANCE * math.hypot(*gained) + noise_rad_s * self.lightest_kg_m2
+        for number, (one, axis) in enumerate(
+            zip(wheels.driver.records, wheels.axes_body, strict=True)
+        ):
+            held_n_m_s = wheels.dropped_n_m_s.get(number, one.goal_rad_s * one.rating.inertia_kg_m2)
+            least, most = sorted((0.0, held_n_m_s))
+            lost = scale(axis, max(least, min(most, dot(axis, gained))))
+            if math.dist(gained, lost) <= slack_n_m_s:
+                return True
+        return False
+
+    def catching(self, now_ns: int) -> bool:
+        """Whether a wheel is failing or has just failed, and the rest can take up what it sheds."""
+        wheels = self.wheels
+        if not wheels or wheels is not self.pointing or wheels.missed_axes_body:
+            return False
+        return now_ns - self.wheel_failed_ns < _CATCH_NS or wheels.in_doubt
 
     def coupling_rad_s2(self, rate_rad_s: float) -> float:
         """A bound on the gyroscopic acceleration at this rate."""

@@ -57,6 +57,15 @@ class Magnetics:
         self.torque_body_n_m = ZERO
         """The mean torque that this cycle should give."""
 
+    @property
+    def field_body_t(self) -> Vec:
+        return self._field.newest_body()[1]
+
+    @property
+    def mean_dipole_a_m2(self) -> float:
+        """The dipole that the rods can give in any direction, as a mean over their cycle."""
+        return self._driver.sheet.max_dipole_a_m2 * self._duty
+
     def step(self, now_ns: int) -> None:
         mode, self.torque_body_n_m = self._modes.mode, ZERO
         if mode == Mode.STANDBY:

@@ -84,7 +84,9 @@ class Modes:
         if not navigation.rate_valid:
             return "rate: it is not known"
         if actuators.pointing and not actuators.pointing.ready:
-            if actuators.pointing is actuators.wheels:
+            if actuators.wheels and actuators.pointing is actuators.wheels:
+                if actuators.wheels.missed_axes_body and actuators.wheels.driver.following:
+                    return "wheels: too few are left"
                 return "wheels: one does not answer, or does not follow its command"
             return "thrusters: the valves do not answer"
         if mode != Mode.COARSE:
@@ -186,7 +188,8 @@ class Modes:
         tumbling_rad_s = _TUMBLING_SLEW_RATES * math.radians(self.settings.slew_rate_deg_s)
         if self._guidance.is_planned and self.mode in _POINTING:
             tumbling_rad_s += math.hypot(*self._guidance.reference.rate_inertial_rad_s)
-        if self.mode == Mode.STANDBY or rate_rad_s > tumbling_rad_s + self._still_rad_s:
+        tumbling = rate_rad_s > tumbling_rad_s + self._still_rad_s
+        if self.mode == Mode.STANDBY or (tumbling and not self._actuators.catching(now_ns)):
             return Mode.DETUMBLE
         if self.mode == Mode.DETUMBLE and rate_rad_s > self._still_rad_s:
             return Mode.DETUMBLE

@@ -35,6 +35,7 @@ class Protection:
     ) -> None:
         self._settings, self._modes, self._downlink = config.protection, modes, downlink
         self._thrusters, self._watch = actuators.thrusters, watch
+        self._wheels = actuators.wheels
         self._needs_thrusters = "thrusters" in actuators.roles[:2]
         self._all = set(range(len(self._thrusters.valves.sheet.layout) if self._thrusters else 0))
         self._isolated: set[int] = set()
@@ -76,10 +77,12 @@ class Protection:
             self._make_safe(now_ns, f"thruster {thruster} is isolated")
 
     def restore(self, now_ns: int) -> None:
-        """Trusts every thruster again, on the ground's command. Raises ValueError to refuse."""
+        """Trusts every thruster and wheel again, on command. Raises ValueError to refuse."""
         if self._search:
             raise ValueError("the latch valves are being tried")
         self._isolated, self._recoveries, self._outside_push = set(), 0, False
+        if self._wheels:
+            self._wheels.driver.restore()
         self._use_the_rest(now_ns)
 
     def _use_the_rest(self, now_ns: int) -> None:

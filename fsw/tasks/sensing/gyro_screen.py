@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 from fsw.base.units import NEVER_NS, SECOND_NS
 from fsw.devices import datasheets
-from fsw.maths.rotation import ZERO, Vec, dot, subtract
+from fsw.maths.rotation import ZERO, Vec, dot, rotate, subtract
 from fsw.packets.telemetry import Downlink
 from fsw.tasks.actuation.actuators import Actuators
 from fsw.tasks.sensing.sensor_watch import Spikes, stale_ns
@@ -35,6 +35,7 @@ class GyroScreen:
     ) -> None:
         self._name, self._downlink, self._actuators = name, downlink, actuators
         self._spikes, self._stale_ns = Spikes(name, downlink), stale_ns(sheet)
+        self._mount_wxyz = sheet.mount_wxyz
         self._period_ns = round(SECOND_NS / sheet.rate_hz)
         noise_deg_s = math.hypot(
             sheet.noise_deg_root_s * math.sqrt(sheet.rate_hz), sheet.quantum_deg_s / 3
@@ -80,6 +81,9 @@ class GyroScreen:
         (t_ns, rate), (good_ns, good), held = sample, self._good, self._held
         jump, explained_rad_s = subtract(rate, good), self._explained_rad_s(good_ns, sample)
         possible = _size(jump) <= explained_rad_s + self._most_rad_s2 * (t_ns - good_ns) / SECOND_NS
+        possible = possible or self._actuators.could_be_a_seizure(
+            rotate(self._mount_wxyz, jump), explained_rad_s
+        )
         if held:
             first = subtract(held[1], good)
             if possible and dot(jump, first) > dot(first, first) / 2:
