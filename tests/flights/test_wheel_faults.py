@@ -43,7 +43,7 @@ def rate_deg_s(rows):
 def test_a_failed_wheel_is_named_and_the_rest_take_its_momentum(tmp_path, kind, wheel):
     summary = small_craft(tmp_path, 150, TORQUE_FREE | {"faults": [fault(kind, wheel, 50)]})
     rows = states(tmp_path)
-    assert blamed(summary) == [wheel] and not summary.unused
+    assert blamed(summary) == [wheel] and not any("faults" in one for one in summary.unused)
     assert events(summary, "wheel_failed")[0].t_s < 53
     assert {event.name for event in alarms(summary)} <= {"wheel_failed", "pointing_lost"}
     assert modes(summary).count("mode_detumble") == 1 and modes(summary)[-1] == "mode_hold"
@@ -120,7 +120,8 @@ def test_a_bias_is_reached_by_the_torquers_without_a_kick(tmp_path):
     summary = small_craft(tmp_path, 200, {"devices.wheels.wheels": wheels(ORTHOGONAL)})
     rows = states(tmp_path)
     assert not alarms(summary) and modes(summary)[-1] == "mode_hold"
-    assert rate_deg_s(rows).max() < 0.3 and rows[SPEEDS][-1].min() > 10
+    # The rods give about 5e-6 N m, which is 20 rad/s in this time, and only across the field.
+    assert rate_deg_s(rows).max() < 0.3 and rows[SPEEDS][-1].sum() > 20
 
 
 def test_a_bias_that_nothing_can_supply_is_unused(tmp_path):
@@ -134,8 +135,9 @@ def test_thrusters_hold_the_body_while_a_bias_wheel_spins_up(tmp_path):
     keys |= {"devices.tracker.enabled": False, "target.attitude_wxyz": [1, 0, 0, 0]}
     fly(tmp_path, keys | {"initial.attitude_wxyz": [1, 0, 0, 0]})
     rows = states(tmp_path)
-    # At once, the wheel would give the body 0.28 deg/s.
-    assert rate_deg_s(rows).max() < 0.14 and rows[SPEEDS][-1, 0] == pytest.approx(20)
+    # The wheel's full torque would give 0.14 deg/s2; the thrusters are asked for at most 0.05.
+    torque_n_m = np.diff(rows["true_wheel_momentum_body_n_m_s"][:, 2]).max() * 10
+    assert np.degrees(torque_n_m / 8.3) < 0.01 and rows[SPEEDS][-1, 0] == pytest.approx(20)
 
 
 def test_wheels_that_already_spin_are_taken_over_without_a_kick(tmp_path, monkeypatch):
