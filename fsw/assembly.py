@@ -24,6 +24,7 @@ from fsw.tasks.comms.uplink import SpinCommands, Uplink
 from fsw.tasks.control.control import Control
 from fsw.tasks.control.magnetics import Magnetics
 from fsw.tasks.control.modes import Modes
+from fsw.tasks.control.sun_safe import SunSafe
 from fsw.tasks.control.two_wheels import TwoWheels
 from fsw.tasks.control.unloading import Unloading
 from fsw.tasks.guidance.guidance import Guidance
@@ -137,9 +138,12 @@ def assemble(
         wheel_watch = WheelWatch(
             config, actuators, actuators.wheels, navigation, magnetics, downlink
         )
-    control = Control(config, modes, navigation, guidance, ephemeris, actuators, unloading)
     watch = _thruster_watch(config, gyro, actuators)
     protection = Protection(config, actuators, watch, modes, downlink)
+    safe, suns = None, sensors_of(drivers, Kind.SUN_SENSOR)
+    if (axis := config.control.sun_axis) and suns and actuators.pointing:
+        safe = SunSafe(axis, suns, modes, navigation, actuators, protection.why_no_turn, downlink)
+    control = Control(config, modes, navigation, guidance, ephemeris, actuators, unloading, safe)
     spinning = config.spinning
     spin = SpinTurn(config, spinning, drivers, ephemeris, downlink) if spinning else None
     spin_commands = SpinCommands(spin.command, spin.abort) if spin else None
@@ -157,6 +161,7 @@ def assemble(
         sensing=[
             *_steps(*watches, gyro, *fields, monitor.wanted and monitor),
             *([protection.look] if watch else []),
+            *([safe.sense] if safe else []),
             *added.sensing,
             navigation.take_samples,
             *_steps(*stars, spin),
@@ -167,6 +172,7 @@ def assemble(
             ephemeris.step,
             *_steps(vote and vote.pairs and vote),
             *(navigation.supervise, protection.step, guidance.plan, modes.step, reporting.health),
+            *_steps(safe),
             *_steps(report, timeline, unloading, magnetics),
             control.aim,
             *_steps(count and PropellantReport(count, downlink)),

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fsw.devices import datasheets
-from fsw.inputs.settings import KeyedError, NonNegative, Positive, Settings
+from fsw.inputs.settings import Direction, KeyedError, NonNegative, Positive, Settings
 from fsw.maths.allocation import uncontrolled_axes
 
 _KINDS = {
@@ -55,6 +55,8 @@ class ControlSettings(Settings):
     """The thrust calibration: the true thrust divided by the table's."""
     burn_abort_deg: Annotated[float, Field(gt=0, le=90)] | None = None
     """The attitude error that aborts a burn. By default, twenty deadbands."""
+    sun_axis: Direction | None = None
+    """The body's axis that the safe mode holds on the Sun. Without it, that mode only damps."""
 
     @model_validator(mode="after")
     def _relays_can_switch(self) -> Self:

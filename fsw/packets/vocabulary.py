@@ -49,6 +49,8 @@ _OWN_EVENTS = (
     *ALARMS,
     *("sensor_recovered", "thrusters_cleared", "recovery_started"),
     *("entry_started", "target_refused", "target_resumed", "slew_blocked"),
+    *("safe_damping", "safe_searching", "safe_turning", "safe_on_sun"),
+    *("safe_eclipse", "safe_coasting", "safe_looking"),
     *("vote_settled", "mounting_estimated"),
     *("bad_frame", "device_back", "stop_failed", "pulse_dropped"),
     *("command_accepted", "command_rejected", "burn_started", "burn_done", "burn_aborted"),

@@ -105,7 +105,12 @@ def _modes(has: Equipment) -> Iterator[Source]:
     yield Source("pointing_lost", "", off or no_pointing, _named(causes, ": *"))
     no_job = _unless(has.roles.unloading, "nothing unloads the wheels")
     no_wheels = _unless(has.wheels, "no wheels are fitted")
-    yield Source("unloading_started unloading_ended", no_wheels, not_ours or no_job, _NUMBER)
+    idle = "" if has.flies_sun_safe else not_ours
+    yield Source("unloading_started unloading_ended", no_wheels, idle or no_job, _NUMBER)
+    no_sun_safe = _unless(has.scenario.control.sun_axis, "control.sun_axis is not set")
+    stages = "damping searching turning on_sun eclipse coasting looking"
+    events = " ".join(f"safe_{stage}" for stage in stages.split())
+    yield Source(events, "", no_sun_safe or has.why_no_sun_safe)
     no_command = _unless(has.commanded, "no command is sent")
     yield Source("command_accepted command_rejected", no_command, details=_NUMBER)
     no_thrusters = _unless(has.thrusters, "no thrusters are fitted")

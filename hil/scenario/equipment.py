@@ -43,3 +43,20 @@ class Equipment:
         """Whether a plug-in's task takes the place of the built-in modes."""
         self.steers = self.can_leave_standby and not self.by_task
         """Whether the built-in modes and control law can run."""
+
+    @property
+    def why_no_sun_safe(self) -> str:
+        """Why the safe mode could not turn to the Sun, given an axis. Empty if it could."""
+        if not self.sun_sensors:
+            return "no Sun sensor is fitted"
+        if not self.roles.pointing:
+            return "it takes wheels or thrusters to hold an axis on the Sun, and none can point"
+        if not self.can_leave_standby:
+            return "control.enabled is false"
+        if not (self.commanded or self.thrusters):
+            return "only a command or a thruster's failure leads to the mode safe"
+        return ""
+
+    @property
+    def flies_sun_safe(self) -> bool:
+        return bool(self.scenario.control.sun_axis) and not self.why_no_sun_safe

@@ -41,7 +41,9 @@ class Rule(NamedTuple):
 def _flight_rules(has: Equipment) -> Iterator[Rule]:
     scenario = has.scenario
     control, navigation = scenario.control, scenario.navigation
-    if not has.steers:
+    if why := has.why_no_sun_safe:
+        yield Rule("control", "sun_axis", why)
+    if not (has.steers or has.flies_sun_safe):
         why = "a task controls instead" if has.by_task else "control.enabled is false"
         yield Rule("control", _POINTING_KEYS, why)
     elif not has.roles.pointing:

@@ -17,7 +17,7 @@ from fsw.devices.drivers.torquers import TorquerDriver
 from fsw.devices.drivers.valves import ValveDriver
 from fsw.devices.drivers.wheel import WheelDriver
 from fsw.maths.allocation import uncontrolled_axes
-from fsw.maths.rotation import ZERO, Vec, add, apply, dot, scale, vec_of
+from fsw.maths.rotation import ZERO, Vec, add, apply, dot, scale, subtract, vec_of
 from fsw.maths.sums import plain_sum
 from fsw.tasks.actuation.scheduler import Scheduler
 from fsw.tasks.actuation.wheel_drive import WheelDrive
@@ -27,6 +27,7 @@ _KEPT_IMPULSES = 256
 _SPIN_UP_SHARE = 0.1  # of the controller's acceleration
 _CATCH_NS = 30 * SECOND_NS
 _SEIZURE_TOLERANCE = 0.2  # of the jump, for errors in the inertia and the wheel's speed
+_STOPPING_SHARE = 0.8  # of the wheels' capacity
 
 Steering: TypeAlias = Scheduler | WheelDrive
 """An actuator that gives a torque in any direction."""
@@ -66,7 +67,8 @@ class Actuators:
             steering.get(self.roles.damping),
             steering.get(self.roles.pointing),
         )
-        self._fixed_n_m_s = config.wheel_momentum_n_m_s
+        self._fixed_n_m_s, self._inertia_kg_m2 = config.wheel_momentum_n_m_s, config.inertia_kg_m2
+        self.lightest_kg_m2 = float(np.linalg.eigvals(config.inertia_kg_m2).real.min())
         torques_n_m = [0.0]
         for sheet in config.devices.values():
             if isinstance(sheet, datasheets.Thrusters):
@@ -136,6 +138,14 @@ class Actuators:
 
     def can_point(self, rate_valid: bool) -> bool:
         return bool(rate_valid and self.pointing and self.pointing.ready)
+
+    def wheels_can_stop(self, rate_body_rad_s: Vec) -> bool:
+        """Whether wheels point the body, and have room for its momentum at this rate."""
+        if (wheels := self.wheels) is None or self.pointing is not wheels:
+            return False
+        held_n_m_s = subtract(wheels.momentum_body_n_m_s, wheels.nominal_body_n_m_s)
+        total_n_m_s = add(held_n_m_s, apply(self._inertia_kg_m2, rate_body_rad_s))
+        return math.hypot(*total_n_m_s) < _STOPPING_SHARE * wheels.capacity_n_m_s
 
     def stop(self, now_ns: int) -> None:
         """Switches thrusters and torquers off.

@@ -13,6 +13,7 @@ from fsw.tasks.actuation.actuators import Actuators, Steering
 from fsw.tasks.actuation.burn import Burn, BurnAbortedError
 from fsw.tasks.actuation.wheel_drive import WheelDrive
 from fsw.tasks.control.modes import Modes
+from fsw.tasks.control.sun_safe import SunSafe
 from fsw.tasks.control.unloading import Unloading
 from fsw.tasks.guidance import open_sky
 from fsw.tasks.guidance.guidance import Guidance
@@ -41,7 +42,9 @@ class Control:
         ephemeris: Ephemeris,
         actuators: Actuators,
         unloading: Unloading | None,
+        sun_safe: SunSafe | None = None,
     ) -> None:
+        self._sun_safe = sun_safe
         self._modes, self._navigation, self._ephemeris = modes, navigation, ephemeris.state
         self._guidance, self._actuators, self._unloading = guidance, actuators, unloading
         self._steering: Steering | None = None
@@ -126,6 +129,8 @@ class Control:
 
     def _choose_steering(self) -> None:
         steering = self._by_mode.get(self._modes.mode, self._actuators.pointing)
+        if self._modes.mode == Mode.SAFE and self._modes.sun_steers:
+            steering = self._actuators.pointing
         if steering is not self._steering:
             self._rest()
         self._steering = steering
@@ -153,6 +158,9 @@ class Control:
         if mode == _COARSE:
             sweep_rad_s = scale(self._sweep_axis_body, _SWEEP_SHARE * state.max_rate_rad_s)
             lib.fsw_control_turn(state, sweep_rad_s, self._torque)
+        elif (safe := self._sun_safe) and mode == Mode.SAFE and self._modes.sun_steers:
+            wanted_rad_s = safe.wanted_rate_body_rad_s(state.max_rate_rad_s, state.max_accel_rad_s2)
+            lib.fsw_control_turn(state, wanted_rad_s, self._torque)
         elif mode in DAMPING_MODES or not navigation.attitude_valid:
             lib.fsw_control_turn(state, ZERO, self._torque)
         elif self._guidance.is_planned:

@@ -7,7 +7,7 @@ from fsw.config.table import FlightConfig
 from fsw.devices.drivers.torquers import TorquerDriver
 from fsw.kernels import ffi, lib
 from fsw.maths.rotation import ZERO, Vec, cross, scale, vec_of
-from fsw.packets.vocabulary import DAMPING_MODES, Mode
+from fsw.packets.vocabulary import Mode
 from fsw.tasks.actuation.actuators import Actuators
 from fsw.tasks.control.modes import Modes
 from fsw.tasks.sensing.magnetometer import Field
@@ -76,14 +76,14 @@ class Magnetics:
         fresh = now_ns - t_ns <= _STALE_NS
         dipole = self.commanded_body_a_m2
         if dipole == ZERO and fresh:
-            dipole = scale(self._by_law(mode, t_ns, field_t), 1 / self._duty)
+            dipole = scale(self._by_law(t_ns, field_t), 1 / self._duty)
         if dipole != ZERO:
             dipole = self._driver.drive(now_ns, dipole, self._on_ns)
             self.torque_body_n_m = scale(cross(dipole, field_t), self._duty if fresh else 0.0)
             self._recent.append((now_ns, scale(self.torque_body_n_m, self._cycle_s)))
 
-    def _by_law(self, mode: Mode, t_ns: int, field_t: Vec) -> Vec:
-        if mode in DAMPING_MODES and self._damps:
+    def _by_law(self, t_ns: int, field_t: Vec) -> Vec:
+        if self._modes.damps and self._damps:
             lib.fsw_bdot_step(self._bdot, t_ns, field_t, self._dipole)
         else:
             lib.fsw_dipole_for(self.wanted_body_n_m, field_t, self._dipole)

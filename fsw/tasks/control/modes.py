@@ -9,7 +9,7 @@ from fsw.config.table import FlightConfig
 from fsw.config.tasks import has_controller
 from fsw.maths.rotation import quat_of, rotate, separation_rad, vec_of
 from fsw.packets.telemetry import Downlink
-from fsw.packets.vocabulary import Mode
+from fsw.packets.vocabulary import DAMPING_MODES, Mode
 from fsw.tasks.actuation.actuators import Actuators
 from fsw.tasks.actuation.burn import Burn
 from fsw.tasks.control.course import Course
@@ -47,6 +47,10 @@ class Modes:
         self._by_task = has_controller(config.tasks)
         self.safe_locked = False
         """Whether the latch valves are being tried, so that no command may start control."""
+        self.sun_steers = False
+        """Whether the Sun-safe mode has the pointing actuator in charge, not the damping one."""
+        self.sun_turns = False
+        """Whether the body turns no faster than the Sun-safe mode may ask of it."""
         self.burn: Burn | None = None
         self._watch, self._searches = PointingWatch(downlink), 0
         self.course = Course(downlink)
@@ -124,6 +128,11 @@ class Modes:
     @property
     def still(self) -> bool:
         return self._navigation.rate_valid and self._navigation.rate_rad_s < self._still_rad_s
+
+    @property
+    def damps(self) -> bool:
+        """Whether the damping actuator is in charge."""
+        return self.mode in DAMPING_MODES and not (self.sun_steers and self.mode == Mode.SAFE)
 
     def make_safe(self, now_ns: int, why: str) -> None:
         """Enters the safe mode.

@@ -6,7 +6,7 @@ from fsw.base.units import SECOND_NS
 from fsw.config.table import FlightConfig
 from fsw.maths.rotation import ZERO, Vec, add, apply, scale, subtract, vec_of
 from fsw.packets.telemetry import Downlink
-from fsw.packets.vocabulary import DAMPING_MODES, Mode
+from fsw.packets.vocabulary import Mode
 from fsw.tasks.actuation.actuators import Actuators
 from fsw.tasks.actuation.wheel_drive import WheelDrive
 from fsw.tasks.control.magnetics import Magnetics
@@ -54,12 +54,8 @@ class Unloading:
         size_n_m_s = math.hypot(*excess)
         missed = wheels.missed_axes_body
         start_n_m_s = max(self._modes.settings.unload_above, _LEAST_START) * wheels.capacity_n_m_s
-        allowed = self._role and self._modes.mode not in (
-            Mode.STANDBY,
-            *DAMPING_MODES,
-            Mode.BURN,
-            Mode.TASK,
-        )
+        barred = self._modes.damps or self._modes.mode in (Mode.STANDBY, Mode.BURN, Mode.TASK)
+        allowed = self._role and not barred
         if self._spinning_up:
             start_n_m_s = min(start_n_m_s, math.hypot(*wheels.nominal_body_n_m_s) / 4)
         if missed:  # stored momentum couples into the axis that only the weak torquers hold

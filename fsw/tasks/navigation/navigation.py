@@ -64,6 +64,15 @@ class Navigation:
         """The size of the estimated rate, or zero when it is not known."""
         return math.hypot(*self._rate()) if self._rate_known else 0.0
 
+    @property
+    def rate_clipped(self) -> bool:
+        """Whether the rate is a saturated gyro's, which shows only which way the body turns."""
+        return self._saturated and not (self.gyroless and self.gyroless.state.rate_valid)
+
+    def trusts(self, driver: SampleDriver[Any]) -> bool:
+        """Whether this magnetometer or Sun sensor has not been outvoted."""
+        return not any(samples is driver.samples for samples in self._left_out)
+
     def attitude_at(self, t_ns: int, attitude: Struct) -> bool:
         """Fills in the best guess at a recent time, valid or not. False if there is none."""
         return (self.gyroless or self.main).attitude_at(t_ns, attitude)

@@ -37,6 +37,7 @@ class Protection:
         self._thrusters, self._watch = actuators.thrusters, watch
         self._wheels = actuators.wheels
         self._needs_thrusters = "thrusters" in actuators.roles[:2]
+        self._points_by_thrusters = actuators.roles.pointing == "thrusters"
         self._all = set(range(len(self._thrusters.valves.sheet.layout) if self._thrusters else 0))
         self._isolated: set[int] = set()
         self._lost_axes: list[str] = []
@@ -44,6 +45,12 @@ class Protection:
         self._now_ns = self._restless_ns = self._recoveries = 0
         self._recovers = self._outside_push = False
         self._starting = self._thrusters is not None
+
+    def why_no_turn(self) -> str:
+        """What about the thrusters keeps the safe mode from turning the body. Empty if nothing."""
+        if self._search:
+            return "the latch valves are being tried"
+        return "an axis is lost" if self._lost_axes and self._points_by_thrusters else ""
 
     def look(self, now_ns: int) -> None:
         """Checks for a failed thruster. It runs each tick, after the gyro has been judged."""
@@ -168,9 +175,10 @@ class Protection:
         modes, settings = self._modes, self._settings
         if self._starting:
             self._adopt_latches(now_ns)
+        calm = modes.still or modes.sun_turns
         if modes.mode != Mode.SAFE:
             self._recovers = False
-        elif self._search or not modes.still or (self._lost_axes and self._needs_thrusters):
+        elif self._search or not calm or (self._lost_axes and self._needs_thrusters):
             self._restless_ns = now_ns
         elif self._recovers and now_ns - self._restless_ns >= to_ns(settings.recover_after_s):
             self._recovers = False
