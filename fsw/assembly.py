@@ -48,6 +48,8 @@ Task: TypeAlias = Callable[[int], None]
 class Tasks(NamedTuple):
     """The assembled tasks, sorted by when the executive runs them."""
 
+    starting: list[Task]
+    """These run once, in the first tick. After a reset, that may come at any time."""
     sensing: list[Task]
     deciding: list[Task]
     acting: list[Task]
@@ -158,6 +160,11 @@ def assemble(
     reporting = Reporting(drivers, navigation, stars, modes, downlink)
     report = fields and FieldReport(fields, actuators, navigation, stars, ephemeris, downlink)
     return Tasks(
+        starting=[
+            ephemeris.step,
+            guidance.step,
+            *(one.start for one in (navigation, modes, vote, timeline, spin) if one),
+        ],
         sensing=[
             *_steps(*watches, gyro, *fields, monitor.wanted and monitor),
             *([protection.look] if watch else []),

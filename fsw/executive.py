@@ -8,7 +8,7 @@ from typing import Any
 
 from fsw.assembly import assemble
 from fsw.base.registry import cause_of
-from fsw.base.units import period_ns
+from fsw.base.units import NEVER_NS, period_ns
 from fsw.config.table import FlightConfig
 from fsw.config.tasks import taken_events
 from fsw.devices import datasheets
@@ -54,6 +54,7 @@ class Executive:
         self.not_stopped: list[str] = []
         """Each device whose driver failed in `stop`, and why."""
         self._groups = [
+            RateGroup(NEVER_NS, tasks.starting),
             RateGroup(tick_ns, tasks.sensing),
             RateGroup(slow_ns, tasks.deciding),
             *(RateGroup(period, [step]) for period, step in tasks.added),

@@ -40,9 +40,11 @@ class EarthAttitude(api.Task[Table]):
         self._equator_m = EQUATOR_M + 1e3 * self._sheet.horizon_height_km
         self._can_repeat = math.radians(self._sheet.noise_deg) < _NOISY_COUNTS * COUNT_RAD
         self._repeats: dict[Horizon, int] = {}
-        self._heard_ns = 0
+        self._heard_ns: int | None = None
 
     def step(self, now_ns: int) -> None:
+        if self._heard_ns is None:  # silence counts from the first step
+            self._heard_ns = now_ns
         while self._samples:
             self._heard_ns, seen = self._samples.popleft()
             if why := self._take(self._heard_ns, self._moving(seen or ())):

@@ -48,9 +48,12 @@ class GpsAttitude(api.Task[Table]):
         )
         self._proven: Quat | None = None
         self._satellites: set[int] = set()
-        self._good, self._heard_ns, self._complained_ns = 0, 0, -_COMPLAINT_GAP_NS
+        self._good, self._complained_ns = 0, -_COMPLAINT_GAP_NS
+        self._heard_ns: int | None = None
 
     def step(self, now_ns: int) -> None:
+        if self._heard_ns is None:  # silence counts from the first step
+            self._heard_ns = now_ns
         while self._samples:
             self._heard_ns, tracks = self._samples.popleft()
             found = self._solve(self._heard_ns, tracks or ())

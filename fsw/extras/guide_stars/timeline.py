@@ -38,6 +38,11 @@ class Timeline:
         """When the search began or last had stars. None until the search begins."""
         self._survey_ends_ns: int | None = None
 
+    def start(self, now_ns: int) -> None:
+        """Passes over the targets whose time was up before the first tick."""
+        while len(self._waiting) > 1 and now_ns > to_ns(self._waiting[1].start_s):
+            self._waiting.popleft()
+
     def step(self, now_ns: int) -> None:
         while self._waiting and now_ns >= to_ns(self._waiting[0].start_s):
             self._go(now_ns, self._waiting.popleft(), "target_started")

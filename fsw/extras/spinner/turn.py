@@ -57,6 +57,13 @@ class SpinTurn:
         if table.turn_deg:
             self._begin(table)
 
+    def start(self, now_ns: int) -> None:
+        """Drops the table's turn after a reset, since it may have been flown in part or in full."""
+        table = self._table
+        if table.turn_deg and now_ns > max(SECOND_NS, to_ns(table.start_s)):
+            self._script = None
+            self._downlink.event(now_ns, "spin_refused", "it was due before the computer started")
+
     def step(self, now_ns: int) -> None:
         self._now_ns = now_ns
         self._clock.step(now_ns)

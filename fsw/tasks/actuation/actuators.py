@@ -67,8 +67,7 @@ class Actuators:
             steering.get(self.roles.damping),
             steering.get(self.roles.pointing),
         )
-        self._fixed_n_m_s, self._inertia_kg_m2 = config.wheel_momentum_n_m_s, config.inertia_kg_m2
-        self.lightest_kg_m2 = float(np.linalg.eigvals(config.inertia_kg_m2).real.min())
+        self._fixed_n_m_s = config.wheel_momentum_n_m_s
         torques_n_m = [0.0]
         for sheet in config.devices.values():
             if isinstance(sheet, datasheets.Thrusters):

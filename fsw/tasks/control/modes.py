@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from fsw.base.units import to_ns
+from fsw.base.units import SECOND_NS, to_ns
 from fsw.config.control import ControlSettings
 from fsw.config.table import FlightConfig
 from fsw.config.tasks import has_controller
@@ -52,6 +52,8 @@ class Modes:
         self.sun_turns = False
         """Whether the body turns no faster than the Sun-safe mode may ask of it."""
         self.burn: Burn | None = None
+        self._resuming = False
+        """Whether the software started in mid-flight, and has not yet got past `detumble`."""
         self._watch, self._searches = PointingWatch(downlink), 0
         self.course = Course(downlink)
         self.configure(config.control)
@@ -72,6 +74,9 @@ class Modes:
             math.radians(settings.detumbled_deg_s),
             _STILL_DEAD_ZONES * settings.gain_per_s * self.deadband_rad,
         )
+
+    def start(self, now_ns: int) -> None:
+        self._resuming = now_ns > SECOND_NS
 
     def step(self, now_ns: int) -> None:
         mode = self._next(now_ns)
@@ -201,7 +206,12 @@ class Modes:
         if self.mode == Mode.STANDBY or (tumbling and not self._actuators.catching(now_ns)):
             return Mode.DETUMBLE
         if self.mode == Mode.DETUMBLE and rate_rad_s > self._still_rad_s:
-            return Mode.DETUMBLE
+            # A reset may have cut a slew short. Torquers would take an orbit to stop that turn.
+            rate = vec_of(self._navigation.estimate.rate_body_rad_s)
+            by_torquers = self._actuators.damping is None
+            if not (self._resuming and by_torquers and self._actuators.wheels_can_stop(rate)):
+                return Mode.DETUMBLE
+        self._resuming = False
         if not self._navigation.attitude_valid:
             return Mode.COARSE
         has_tracker = not all(tracker.dropped for tracker in self._trackers)

@@ -92,6 +92,10 @@ class Navigation:
         source = self.gyroless or self.main
         return source.take_direction(t_ns, measured_body, reference, sigma_rad, bias_rad)
 
+    def start(self, now_ns: int) -> None:
+        """Gives the gyro its time to start up, counted from the first tick."""
+        self._changed_ns = now_ns
+
     def trust_gyro(self, now_ns: int) -> None:
         if self._gyro and self._gyro.screen:
             self._gyro.screen.trust(now_ns)

@@ -94,7 +94,7 @@ class Vote:
         self._dropped: dict[str, Inquest] = {}
         self._suspects: set[str] = set()
         """The sensors of which one is wrong, while it cannot be told which."""
-        self._news_ns = self._rests_until_ns = 0
+        self._news_ns = self._rests_until_ns = self._started_ns = 0
         for tracker in self._trackers:
             tracker.acquisition.admits = partial(self._admits, tracker)
 
@@ -121,6 +121,9 @@ class Vote:
         for witness in self._witnesses:
             witness.look()
 
+    def start(self, now_ns: int) -> None:
+        self._started_ns = now_ns
+
     def step(self, now_ns: int) -> None:
         if now_ns < self._rests_until_ns:
             return
@@ -132,7 +135,7 @@ class Vote:
         if self._dropped or self._suspects or any(pair.conflict_rad for pair in self.pairs):
             self._decide(now_ns)
         elif (
-            now_ns > _START_NS
+            now_ns - self._started_ns > _START_NS
             and not self._misfit.added_sigma_rad
             and navigation.rate_valid
             and navigation.rate_rad_s < _STILL_RAD_S
