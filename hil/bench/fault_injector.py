@@ -11,6 +11,7 @@ from fsw.base.units import NEVER_NS, to_ns
 from fsw.maths.rotation import add
 from hil.bench.damaged_line import FaultyLine
 from hil.bench.ends import End
+from hil.builds.transports.computer import SwitchedLink
 from hil.scenario.faults import LINE_KINDS, Fault
 from hil.scenario.model import Scenario
 
@@ -80,9 +81,11 @@ class Injector:
         event: Callable[[int, str, str], None],
         *,
         every_line: bool = False,
+        computer: SwitchedLink | None = None,
     ) -> None:
         """`every_line` wraps every end, so that a line fault can be added to any device later."""
-        self._event = event
+        self._event, self._computer, self._devices = event, computer, set(ends)
+        self._computer_is_on = True
         self._emulators: dict[str, Emulator[Any]] = {
             name: end for name, end in ends.items() if isinstance(end, Emulator)
         }
@@ -131,8 +134,21 @@ class Injector:
             self._event(t_ns, name, f"{fault.device}: {fault.kind}")
             if fault.kind == "unplug":
                 self._event(t_ns, "port_reopened" if ends_here else "port_lost", fault.device)
-            self._apply(t_ns, fault)
+            if fault.device in self._devices:
+                self._apply(t_ns, fault)
+            else:
+                self._switch_computer(t_ns, number)
         self.due_ns = self._edges[-1][0] if self._edges else NEVER_NS
+
+    def _switch_computer(self, t_ns: int, changed: int) -> None:
+        """Keeps the flight computer off for as long as any of its resets lasts."""
+        on = all(self._faults[number].device in self._devices for number in self._active)
+        if self._computer and on != self._computer_is_on:
+            self._computer_is_on = on
+            self._felt.add(changed)
+            if not on:
+                self._event(t_ns, "computer_reset", "")
+            self._computer.switch(on=on)
 
     def _note_effects(self, device: str) -> None:
         """Credits a device's active faults with what it has done since they last changed."""
@@ -159,6 +175,9 @@ class Injector:
             fault = self._faults[number]
             if fault.kind in LINE_KINDS:
                 felt, why = id(fault) in self._lines[fault.device].felt, "it hit no byte"
+            elif fault.device not in self._devices:
+                felt = number in self._felt or number in self._active
+                why = "the computer was off already"
             else:
                 felt = number in self._felt or fault.kind == "reset"
                 why = _WHY_UNFELT.get(fault.kind, "the device sent or saw nothing meanwhile")

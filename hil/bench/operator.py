@@ -40,6 +40,7 @@ class _Flown:
     """A burn that was commanded, with the start and end that the flight software reported."""
 
     plan: PlannedBurn
+    thrust_factor: float
     start_s: float | None = None
     end_s: float | None = None
     completed: bool = False
@@ -84,7 +85,10 @@ class Operator:
             elif (
                 apid == telemetry.PROPELLANT_APID and len(body) == telemetry.PROPELLANT.struct.size
             ):
+                restarts = self._ledger.restarts
                 self._ledger.count(body, valid_attitude(self._state))
+                if self._ledger.restarts != restarts:  # what was uplinked is forgotten
+                    self._factor = self._scenario.control.thrust_factor
             elif apid == telemetry.EVENT_APID and self._flown and len(body) > 8:
                 self._follow(self._flown[-1], t_ns / SECOND_NS, telemetry.unpack_event(body)[1])
 
@@ -192,7 +196,7 @@ class Operator:
             return
         x, y, z = (rtn_axes(state) @ plan.rtn_m_s).tolist()
         self._ground.add(t_ns / SECOND_NS, f"burn {x:.9f},{y:.9f},{z:.9f} {plan.t_s}")
-        self._flown.append(_Flown(plan))
+        self._flown.append(_Flown(plan, self._factor))
 
     def _calibrate(self, t_ns: int, fit: OrbitFit) -> None:
         if not (self._table.calibrate and self._flown and self._flown[-1].completed):
@@ -202,7 +206,7 @@ class Operator:
             shown = "unknown" if sigma is None else f"{sigma:.2g}"
             self._event(t_ns, "calibration_withheld", f"the efficiency's sigma is {shown}")
             return
-        self._factor *= efficiency
+        self._factor = self._flown[-1].thrust_factor * efficiency
         self._ground.add(t_ns / SECOND_NS, f"parameter thrust_factor={self._factor:.6f}")
         self._event(
             t_ns, "calibration_uplinked", f"thrust_factor {self._factor:.4f}, sigma {sigma:.1g}"

@@ -6,11 +6,12 @@ from typing import Any
 
 from firmware_sims import emulate
 from fsw.config.table import GROUND_LINK
-from fsw.host.lockstep.messages import TICK, FlightSoftware, Headers
+from fsw.host.lockstep.messages import TICK, Headers
 from hil.bench.ends import End, Ground
 from hil.bench.fault_injector import Injector
 from hil.bench.plant import Plant
 from hil.bench.recorder import Recorder
+from hil.builds.transports.computer import SwitchedLink
 from hil.scenario.model import Scenario
 
 
@@ -20,7 +21,7 @@ class Rig:
     def __init__(
         self,
         scenario: Scenario,
-        flight: FlightSoftware,
+        flight: SwitchedLink,
         recorder: Recorder,
         real: Mapping[str, End],
         *,
@@ -36,7 +37,9 @@ class Rig:
             name: real[name] if unit.port else emulate(name, unit, self._plant, scenario.seed)
             for name, unit in scenario.fitted.items()
         }
-        self.injector = Injector(scenario, devices, recorder.event, every_line=stepped)
+        self.injector = Injector(
+            scenario, devices, recorder.event, every_line=stepped, computer=flight
+        )
         timeline = [(command.t_s, command.send) for command in scenario.commands]
         self.ground = Ground(timeline, real.get(GROUND_LINK), recorder.event)
         self._operator = None

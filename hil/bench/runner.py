@@ -22,7 +22,7 @@ from hil.bench.rig import Rig
 from hil.bench.unread import unread_sensors
 from hil.builds.build import Build
 from hil.builds.ours import is_our_software
-from hil.builds.transports import open_link
+from hil.builds.transports import open_computer
 from hil.judge.summary import Summary
 from hil.report.conclude import conclude
 from hil.scenario.files import as_scenario
@@ -69,7 +69,7 @@ def opened(
     # The build and the ports open first, so that their failure overwrites no earlier run.
     with ExitStack() as stack:
         flight = stack.enter_context(
-            closing(open_link(link, config, scenario.link_timeout_s, flown))
+            closing(open_computer(link, config, scenario.link_timeout_s, flown))
         )
         hardware = stack.enter_context(ExitStack())
         ports = open_real_ports(config, hardware)

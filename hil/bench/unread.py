@@ -6,6 +6,7 @@ from fsw.config.table import FlightConfig
 from fsw.devices.drivers import DRIVERS
 from fsw.devices.drivers.base import SampleDriver
 from fsw.executive import Executive
+from hil.builds.transports.computer import Computer
 
 
 def unread_sensors(config: FlightConfig, flown: object) -> list[str]:
@@ -15,6 +16,8 @@ def unread_sensors(config: FlightConfig, flown: object) -> list[str]:
         for name, sheet in config.devices.items()
         if issubclass(DRIVERS[sheet.protocol], SampleDriver) and not sheet.core_sensor_kind
     ]
+    if isinstance(flown, Computer):
+        flown = flown.software
     if isinstance(flown, Executive):
         names = [name for name in names if name not in flown.listened_to]
     elif names and config.tasks:

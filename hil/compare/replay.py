@@ -11,10 +11,12 @@ from fsw.inputs.nested import parse_toml
 from fsw.inputs.settings import validate
 from hil.base import stale
 from hil.builds.build import Build, versions
-from hil.builds.transports import open_link
+from hil.builds.transports import open_computer
+from hil.builds.transports.computer import SwitchedLink
 from hil.compare.comparer import Comparer
 from hil.compare.result import Comparison
 from hil.log.reader import Header, damage_named, read_header
+from hil.log.resets import reset_edge
 from hil.log.ticks import Ticks
 
 _MAX_TIMEOUT_S = 600.0
@@ -50,6 +52,19 @@ def _explanations(header: Header, build: Build) -> list[str]:
     return notes
 
 
+class _Power:
+    """Cuts the build's power where the log has a reset of the flight computer."""
+
+    def __init__(self, flight: SwitchedLink, link_names: Sequence[str]) -> None:
+        self._flight, self._link_names, self._resets = flight, link_names, 0
+
+    def follow(self, bench_events: Sequence[tuple[int, str, str]]) -> None:
+        for _, name, detail in bench_events:
+            if edge := reset_edge(name, detail, self._link_names):
+                self._resets += edge
+                self._flight.switch(on=self._resets <= 0)
+
+
 def replay_run(
     run: str | os.PathLike[str],
     *,
@@ -72,15 +87,17 @@ def replay_run(
     with damage_named(header.path):
         timeout_s = min(_MAX_TIMEOUT_S, float(header.scenario["link_timeout_s"]))
     link = ("serial" if flown.command else "zmq") if link is None else link
-    with closing(open_link(link, config, timeout_s, flown)) as flight:
-        stop = None
+    with closing(open_computer(link, config, timeout_s, flown)) as flight:
+        stop, power = None, _Power(flight, header.link_names)
         for tick in log:
             if tick.kind == TICK:
+                power.follow(tick.bench_events)
                 sent = flight.tick(tick.t_ns, tick.received, tick.arrived_ns)
                 comparer.feed(tick, tick._replace(sent=sent))
             else:
                 stop = tick
         if fatal := log.unanswered():
+            power.follow(log.last_bench_events)
             flight.tick(fatal.t_ns, fatal.received, fatal.arrived_ns)
             notes.append("this build answered the tick in which the recorded one failed")
         elif not log.count:

@@ -170,6 +170,10 @@ def serve_devices(
     emulators = {n: emulate(n, unit, plant, scenario.seed) for n, unit in scenario.fitted.items()}
     for emulator in emulators.values():
         emulator.pass_single_bytes()
+    if any(fault.device not in emulators for fault in scenario.faults):
+        note("a reset of the computer is left out, since no flight software runs here")
+        faults = [fault for fault in scenario.faults if fault.device in emulators]
+        scenario = scenario.model_copy(update={"faults": faults})
     injector = Injector(
         scenario,
         emulators,

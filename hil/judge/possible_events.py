@@ -203,6 +203,8 @@ def _bench(has: Equipment) -> Iterator[Source]:
     scenario = has.scenario
     faults = [f"{fault.device}: {fault.kind}" for fault in scenario.faults]
     yield Source("fault_started fault_ended", _unless(faults, "there is no fault"), details=faults)
+    resets = [fault for fault in scenario.faults if fault.device not in scenario.devices]
+    yield Source("computer_reset", _unless(resets, "no fault resets the computer"), details=[""])
     ports = [name for name, unit in scenario.fitted.items() if unit.port]
     ports += [fault.device for fault in scenario.faults if fault.kind == "unplug"]
     no_port = _unless(ports, "no device is real, and no fault unplugs one")

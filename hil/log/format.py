@@ -41,6 +41,7 @@ BENCH_EVENTS = (
     "port_lost",
     "port_reopened",
     "target_commanded",
+    "computer_reset",
     *("orbit_determined", "orbit_not_determined", "calibration_uplinked", "calibration_withheld"),
 )
 """The events that the bench itself raises."""

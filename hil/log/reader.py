@@ -27,6 +27,7 @@ from hil.log.events import Event as Event
 from hil.log.events import EventTally
 from hil.log.format import CDR
 from hil.log.records import records
+from hil.log.resets import HealthTotals
 
 Rows: TypeAlias = NDArray[np.void]
 """Messages of one fixed layout, as a structured array."""
@@ -63,7 +64,7 @@ class Contents:
     ticks: int
     pulses: int
     health: Rows
-    """The last row of /health, or no row if there was none."""
+    """The last row of /health, or no row if there was none. Its counts run on through resets."""
     events: list[Event]
     """The first thousand events of each name."""
     event_counts: dict[str, int]
@@ -231,16 +232,20 @@ def scan(
         return tables[topic]
 
     tally, reopenings = EventTally(), Counter[str]()
+    totals = HealthTotals(header.link_names)
     result: dict[str, Any] = {}
     for topic, data in messages(header, result, columns):
-        if topic in consumers:
-            (tables.get(topic) or table_of(topic)).add(data)
-            if topic == "/health" and on_health_tick:
+        if topic == "/health":
+            table_of(topic).add(totals.totalled(data, columns[topic]))
+            if on_health_tick:
                 on_health_tick(table_of("/state").added)
+        elif topic in consumers:
+            (tables.get(topic) or table_of(topic)).add(data)
         elif topic == "/event":
             with damage_named(header.path):
                 t_ns, name, detail = log_format.unpack_event(data[len(CDR) :])
             tally.add(event := Event(t_ns / SECOND_NS, name, detail))
+            totals.feed_event(name, detail)
             if name == "port_reopened" and detail in header.link_names:
                 reopenings[detail] += 1
             if on_event:

@@ -57,6 +57,8 @@ class Ticks:
         self.result: dict[str, Any] = {}
         self.added = Layout()
         """This log's columns of /state beyond version 1's. It is known from the first tick on."""
+        self.last_bench_events: list[tuple[int, str, str]] = []
+        """The bench's events after the last tick, such as those of a tick that failed."""
         self._headers = Headers(len(header.link_names))
         with damage_named(header.path):
             self.rate_hz = float(header.scenario["rate_hz"])
@@ -145,3 +147,4 @@ class Ticks:
                         if rest[0]:  # only an exchange with a true state counts as a tick
                             self.count += 1
                         yield Tick(t_ns, kind, received, arrived_ns, sent, *rest)
+        self.last_bench_events = events

@@ -6,7 +6,7 @@ from typing import Any
 from firmware_sims.base import Simulated
 from fsw.base.units import SECOND_NS
 from fsw.devices.drivers import DRIVERS
-from hil.builds.transports import Link
+from hil.builds.transports.computer import SwitchedLink
 from hil.regress.recording import Recording
 from hil.regress.result import Difference
 
@@ -27,7 +27,7 @@ class OpenLoop:
         self._differing: list[dict[int, bytes]] = [{} for _ in recording.sent[:-1]]
         """For each device, the commands that differ from the recorded ones, by exchange."""
 
-    def around(self, link: Link) -> Link:
+    def around(self, link: SwitchedLink) -> SwitchedLink:
         self._link = link
         return self
 
@@ -42,6 +42,9 @@ class OpenLoop:
 
     def stop(self, now_ns: int) -> list[bytes]:
         return self._passed_on(now_ns, self._link.stop(now_ns))
+
+    def switch(self, *, on: bool) -> None:
+        self._link.switch(on=on)
 
     def remote_cpu_s(self) -> float:
         return self._link.remote_cpu_s()

@@ -12,6 +12,7 @@ from fsw.devices import datasheets
 from fsw.devices.drivers import has_wire
 from fsw.inputs.settings import KeyedError, Settings, Vector, one_of, suggest
 from fsw.maths.rotation import ZERO, Vec, scale
+from hil.log.resets import COMPUTER_NAMES
 
 _SIZES = ("size", "size_nt", "size_deg", "size_deg_s", "size_rad_s")
 DEVICE_KINDS = {
@@ -53,7 +54,7 @@ _Time = Annotated[float, Field(ge=0, le=1e9)]
 
 
 class Fault(Settings):
-    """A fault of one device or of its line, with its start, duration and size."""
+    """A fault of one device, its line or the flight computer, with its start, duration and size."""
 
     device: str
     kind: Annotated[str, one_of(KINDS)]
@@ -109,8 +110,17 @@ class Fault(Settings):
         return scale(getattr(self, size.key) or (size.default,) * 3, size.to_si)
 
     def check_against(self, devices: Mapping[str, Simulated], key: str) -> None:
-        if self.device not in devices:
-            hint = suggest(self.device, devices)
+        """`devices` includes the disabled ones, whose names never stand for the computer."""
+        if self.device in COMPUTER_NAMES and self.device not in devices:
+            if self.kind != "reset":
+                raise KeyedError(f"{key}.kind", "the flight computer can have only reset")
+            return
+        fitted = [name for name, unit in devices.items() if unit.enabled]
+        if self.device not in fitted:
+            computer = [name for name in COMPUTER_NAMES if name not in devices][:1]
+            hint = suggest(self.device, [*fitted, *computer])
+            if computer and self.kind == "reset" and computer[0] not in hint:
+                hint += f" The flight computer is '{computer[0]}'"
             raise KeyedError(f"{key}.device", f"'{self.device}' is not fitted; {hint}")
         unit = devices[self.device]
         emulator = EMULATORS[unit.protocol]

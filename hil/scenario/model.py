@@ -249,7 +249,7 @@ class Scenario(FlightTables):
         if self.ground_segment:
             self.ground_segment.check_against(self.fitted, self.duration_s)
         for number, fault in enumerate(self.faults):
-            fault.check_against(self.fitted, f"faults[{number}]")
+            fault.check_against(self.devices, f"faults[{number}]")
         driven = (unit.wheels for unit in self.fitted.values() if isinstance(unit, Wheels))
         if len(self.spacecraft.wheels) + sum(map(len, driven)) > _MAX_WHEELS:
             raise KeyedError(

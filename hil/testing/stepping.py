@@ -185,7 +185,7 @@ class SteppedRun:
         table = {"device": device, "kind": kind, "start_s": self.t_s} | keys
         fault = validate(Fault, table, "inject")
         try:
-            fault.check_against(self.scenario.fitted, "inject")
+            fault.check_against(self.scenario.devices, "inject")
         except KeyedError as error:
             raise InputError(f"{error.key}: {error}") from None
         self._add("faults", fault, fault.start_s)

@@ -20,6 +20,7 @@ from hil.analysis.attitude.replay import replay
 from hil.analysis.attitude.strength import shows_slow_error
 from hil.analysis.calibration.field_log import read_field_log
 from hil.analysis.calibration.noise_search import Innovations, Trial, search
+from hil.log.reader import scan
 from hil.scenario.flight_table import flight_config
 from hil.scenario.model import Scenario
 
@@ -66,6 +67,8 @@ class _Record(NamedTuple):
 def _from_log(run: str | os.PathLike[str], device: str | None) -> _Record:
     """Reads a record from a run's log, with the estimator's settings as they were in flight."""
     header, device, reports, notes = read_field_log(run, device)
+    if scan(header).event_counts.get("computer_reset"):
+        raise UndeterminedError("the flight computer was reset, so the log lacks some torques")
     config = flight_config(validate(Scenario, header.scenario, str(header.path)))
     rows = reports[reports["clean"] > 0]
     rows = rows[np.unique(rows["t_ns"], return_index=True)[1]]

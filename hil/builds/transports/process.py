@@ -149,6 +149,8 @@ class ProcessLink(ABC):
         return None
 
     def remote_cpu_s(self) -> float:
+        if self._child.returncode is None and not self._stopped:
+            self._last_cpu_s = self._child_cpu_s() or self._last_cpu_s
         return self._last_cpu_s - self._start_up_cpu_s
 
     def finish(self) -> dict[str, Any] | None:

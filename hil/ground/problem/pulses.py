@@ -48,6 +48,8 @@ class PulseLedger:
         self._mass_kg, self._epoch_ns = config.mass_kg, from_datetime(config.orbit.epoch)
         self._on_s, self._factor = np.zeros(len(sheet.layout)), 1.0
         self._impulses: list[tuple[int, Vec]] = []
+        self.restarts = 0
+        """How many times the count has started again."""
         self.blind = 0
         """How many impulses came while there was no valid attitude to give them a direction."""
 
@@ -55,6 +57,8 @@ class PulseLedger:
         """Adds the impulse in a propellant packet's data, given that time's attitude estimate."""
         reported = telemetry.PROPELLANT.unpack(packet)
         on_s = np.array(reported["on_s"][: len(self._on_s)])
+        if (on_s < self._on_s).any():  # the flight computer was reset, and counts from zero
+            self._on_s, self.restarts = np.zeros(len(on_s)), self.restarts + 1
         added_s, self._on_s = on_s - self._on_s, on_s
         if not added_s.any():
             return
