@@ -108,9 +108,13 @@ def _modes(has: Equipment) -> Iterator[Source]:
     idle = "" if has.flies_sun_safe else not_ours
     yield Source("unloading_started unloading_ended", no_wheels, idle or no_job, _NUMBER)
     no_sun_safe = _unless(has.scenario.control.sun_axis, "control.sun_axis is not set")
-    stages = "damping searching turning on_sun eclipse coasting looking"
-    events = " ".join(f"safe_{stage}" for stage in stages.split())
-    yield Source(events, "", no_sun_safe or has.why_no_sun_safe)
+    for stages, forms in {
+        "safe_damping": _named(("rate", "thrusters", "wheels", "sun"), ": *"),
+        "safe_searching safe_turning safe_on_sun safe_looking": [""],
+        "safe_eclipse": ["the heads *", "the Sun *", "a search *"],
+        "safe_coasting": ["out of view", "sun: *"],
+    }.items():
+        yield Source(stages, "", no_sun_safe or has.why_no_sun_safe, forms)
     no_command = _unless(has.commanded, "no command is sent")
     yield Source("command_accepted command_rejected", no_command, details=_NUMBER)
     no_thrusters = _unless(has.thrusters, "no thrusters are fitted")
