@@ -65,7 +65,7 @@ def test_without_the_key_it_only_damps(tmp_path):
     assert events(summary, "mode_safe") and not stages(summary)
 
 
-@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("count", [1, long_case(2)])
 def test_it_searches_when_no_head_sees_the_sun(tmp_path, count):
     side_on = {"initial.attitude_wxyz": wxyz(aimed_at(np.cross(SUN, [0, 0, 1])))}
     summary, rows, angles = fly_safe(tmp_path, ONE_HEAD | side_on | {"devices.sun.heads": count})
@@ -143,7 +143,7 @@ def test_spikes_do_not_move_it(tmp_path):
     assert stages(summary)[-1] == "on_sun" and angles[200:].max() < 2
 
 
-@pytest.mark.parametrize("recovery", ["ground", "automatic"])
+@pytest.mark.parametrize("recovery", [long_case("ground"), "automatic"])
 def test_it_waits_for_the_thrusters_trials(tmp_path, recovery):
     fault = {"device": "thrusters", "kind": "stuck_open", "thruster": 2, "start_s": 60}
     keys = {"commands": [], "faults": [fault], "protection.recovery": recovery, "duration_s": 520}
