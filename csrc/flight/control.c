@@ -59,6 +59,13 @@ fh_status fsw_control_turn(const fsw_control *c, fh_vec wanted_body_rad_s, fh_ve
     return steer(c, wanted_body_rad_s, NULL, torque_body_n_m);
 }
 
+/* How steeply the closing rate of wanted_rate() falls as the angle that is left does. */
+static double slope_per_s(const fsw_control *c, double left_rad) {
+    double linear = c->gain_per_s * left_rad, root = sqrt(c->max_accel_rad_s2 * left_rad);
+    if (fmin(linear, root) >= c->max_rate_rad_s) return 0;
+    return linear <= root ? c->gain_per_s : root / (2 * left_rad);
+}
+
 static fh_vec wanted_rate(const fsw_control *c, fh_quat attitude, fh_quat target, double beyond_rad) {
     fh_vec to_go_rad = q_log(q_mul(q_conj(attitude), target));
     double angle_rad = v_norm(to_go_rad), left_rad = angle_rad + beyond_rad;
@@ -84,7 +91,11 @@ fh_status fsw_control_follow(const fsw_control *c, const fsw_course *course, fh_
         !isfinite(v_sum(course->accel_inertial_rad_s2) + course->beyond_rad))
         return FH_BAD_INPUT;
     double most_rad_s = fmax(c->max_rate_rad_s, CATCHING_UP * v_norm(c->target_rate_inertial_rad_s));
-    fh_vec wanted = capped(wanted_rate(c, attitude, course->goal, course->beyond_rad), most_rad_s);
+    fh_vec wanted = wanted_rate(c, attitude, course->goal, course->beyond_rad);
+    /* The rate loop lags. Asking now for the rate that will be due then keeps it from overshooting. */
+    double left_rad = v_norm(q_log(q_mul(q_conj(attitude), course->goal))) + course->beyond_rad;
+    fh_vec closing = v_sub(c->rate_body_rad_s, q_unrotate(attitude, c->target_rate_inertial_rad_s));
+    wanted = capped(v_step(wanted, closing, -c->response_s * slope_per_s(c, left_rad)), most_rad_s);
     if (course->guarded &&
         fsw_cones_limit(&course->cones, attitude, most_rad_s, c->max_accel_rad_s2, &wanted) != FH_OK)
         return FH_BAD_INPUT;

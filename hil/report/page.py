@@ -58,7 +58,7 @@ def _burn_sections(burns: list[dict[str, Any]], job: Path) -> Iterable[str]:
 def _three_axis_sections(
     summary: Summary, plots: Plots, end_s: float, targeted: bool, mission: Mission
 ) -> Iterable[str]:
-    panels = ("modes", "pointing", "rates") if targeted else ("modes", "rates")
+    panels: tuple[str, ...] = ("modes", "pointing", "rates") if targeted else ("modes", "rates")
     has_timeline = len(mission.schedule.spans) > 1
     if has_timeline:
         panels = ("timeline", *panels)

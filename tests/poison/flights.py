@@ -92,6 +92,7 @@ FLIGHTS = [
     ),
     _flight("wheels", 6),
     _flight("wheels", 20, SETTLED | {"control.unload_above": 0.001}),
+    _flight("cubesat", 40, {"initial.rate_deg_s": [0, 0, 0], "control.star_search_timeout_s": 5}),
     _flight("gyroless", 30),
     *(
         _flight("contingency", 20, {"navigation.estimator": kind})
