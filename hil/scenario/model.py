@@ -260,7 +260,8 @@ class Scenario(FlightTables):
             if name in CONDITIONS:
                 raise KeyedError("timeline", f"the name '{name}' is that of a condition already")
         for name, check in self.checks.items():
-            check.check_against(mission, f"checks.{name}.")
+            if check.enabled:  # one that is left out may name an entry that has gone
+                check.check_against(mission, f"checks.{name}.")
         if not any(check.enabled for check in self.checks.values()):
             raise KeyedError(
                 "checks", "a scenario needs at least one, or its verdict means nothing"

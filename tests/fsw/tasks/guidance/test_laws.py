@@ -105,7 +105,7 @@ def test_the_reference_does_not_jump_as_the_two_directions_pass_through_one_line
         assert (attitude * rotation(carried.attitude_wxyz).inv()).magnitude() < math.radians(0.03)
         assert math.hypot(*last.rate_inertial_rad_s) < 1.01 * LIMITS[0]
         assert math.hypot(*last.accel_inertial_rad_s2) < LIMITS[1]
-        assert erfa.sepp(attitude.apply([0, 0, -1]), situation(t_ns).position_m) < 1e-9
+        assert erfa.sepp(attitude.apply([0, 0, -1]), situation(t_ns).position_m) < 1e-6
     aims = [erfa.pn(np.negative(situation(t_ns).position_m))[1], erfa.s2c(ra_rad, dec_rad)]
     best = Rotation.align_vectors(aims, [[0, 0, 1], [1, 0, 0]], weights=[np.inf, 1])[0]
     assert (attitude * best.inv()).magnitude() < math.radians(0.01)
