@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hil
+from fsw.config.control import Roles
 from fsw.packets.vocabulary import ALARMS
 from fsw.tasks.protection.protection import Protection
 from tests.flights.test_valve_deadlines import Loop
@@ -106,7 +107,7 @@ def test_a_latch_valve_found_shut_at_start_up_stays_shut():
     loop.run(5)
     loop.restart_host()
     thrusters = Mock(valves=loop.driver, ready=False, exclude=Mock(return_value=[]))
-    actuators = Mock(thrusters=thrusters, roles=("thrusters",) * 3)
+    actuators = Mock(thrusters=thrusters, roles=Roles(*["thrusters"] * 3))
     protection = Protection(Mock(), actuators, None, Mock(), downlink)
     for _ in range(3):
         protection.step(loop.t_ns)

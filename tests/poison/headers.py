@@ -5,7 +5,7 @@ import re
 from tests.support import ROOT
 
 INNER = {
-    *("fh_earth_field", "fsw_filter_reckoned", "fsw_spin_match"),
+    *("fh_earth_field", "fsw_filter_reckoned", "fsw_spin_match", "fsw_cones_limit"),
     *("fsw_stars_nearest", "fsw_stars_ray", "fsw_stars_verify"),
     *("fsw_dadmod_fit", "fsw_dadmod_member", "fsw_dadmod_solve"),
     *("contingency_errors.h", "gyroless_bank.h", "gyroless_filter.h", "rtsf.h"),
