@@ -173,6 +173,7 @@ def assemble(
             navigation.take_samples,
             *_steps(*stars, spin),
             navigation.publish,
+            guidance.start_due,
         ],
         deciding=[
             *(one.supervise for one in watches),

@@ -178,6 +178,8 @@ class Injector:
             elif fault.device not in self._devices:
                 felt = number in self._felt or number in self._active
                 why = "the computer was off already"
+                if number in self._instant and not fault.start_s:
+                    felt, why = False, "the software had not yet started"
             else:
                 felt = number in self._felt or fault.kind == "reset"
                 why = _WHY_UNFELT.get(fault.kind, "the device sent or saw nothing meanwhile")

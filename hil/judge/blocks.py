@@ -25,11 +25,11 @@ class Blocks:
         )
         self._scenario, self._timetag_s = scenario, math.nan if true_s is None else true_s
         self._events: list[Event] = []
-        self._mission = scenario.mission()
+        self.mission = scenario.mission()
         self.telemetry = Telemetry(period_ns(scenario.rate_hz))
 
     def feed_event(self, event: Event) -> None:
-        self._mission.feed_event(event)
+        self.mission.feed_event(event)
         if event.name in BENCH_EVENTS or event.name in EVENTS:
             self._events.append(event)
 
@@ -46,7 +46,7 @@ class Blocks:
         overdue, unreported = self.telemetry.feed(rows)
         return Block(
             rows,
-            self._mission,
+            self.mission,
             self._timetag_s,
             self._momentum,
             events=self._events,

@@ -10,6 +10,7 @@ from fsw.config.tasks import TASK_EVENTS, TASKS
 from fsw.devices import datasheets
 from fsw.devices.drivers import DRIVERS
 from fsw.devices.drivers.base import SampleDriver
+from fsw.packets.targets import Entry
 from hil.scenario.equipment import Equipment
 
 ANY = "*"
@@ -131,10 +132,13 @@ def _modes(has: Equipment) -> Iterator[Source]:
 
 def _guidance(has: Equipment) -> Iterator[Source]:
     scenario = has.scenario
-    no_entry = _unless(scenario.timeline or has.commanded, "the scenario has no timeline")
-    names = [ANY] if has.commanded else [entry.name or "" for entry in scenario.timeline]
+    # A name that came from a console is in the log, which outranks this table.
+    entries = [span.target for span in scenario.mission().schedule.spans]
+    names = [entry.name or "" for entry in entries if isinstance(entry, Entry)]
+    no_entry = _unless(names, "the scenario has no timeline")
     yield Source("entry_started", "", no_entry, names)
-    yield Source("target_commanded", "", "", ["target *", "timeline *"])
+    no_console = "only a console's command raises it"
+    yield Source("target_commanded", "", no_console, ["target *", "timeline *"])
     no_keep_out = _unless(scenario.keep_out, "the scenario has no keep_out")
     cones = [f"keep_out[{n}] ({one.body}): *" for n, one in enumerate(scenario.keep_out)]
     yield Source("target_refused", "", no_keep_out, cones)

@@ -10,6 +10,7 @@ from hil.builds.ours import is_our_software
 from hil.channels.burns import burn_counters
 from hil.judge.blocks import Blocks
 from hil.judge.checks import Judge, Outcome
+from hil.judge.followed import SiteWatch
 from hil.judge.timetag import Timetag
 from hil.judge.timing import Timing, TimingStatistics
 from hil.judge.traces import Traces
@@ -129,7 +130,7 @@ def summarise(
         for name, check in checks
         if check.enabled
     ]
-    blocks, answers, timetag = Blocks(scenario), Answers(), None
+    blocks, answers, sites, timetag = Blocks(scenario), Answers(), SiteWatch(), None
     left_on: str | None = None
     statistics = TimingStatistics(period_ns(scenario.rate_hz))
 
@@ -137,6 +138,7 @@ def summarise(
         nonlocal timetag
         timetag = Timetag.at_end(scenario, rows)
         block = blocks.of(rows)
+        sites.feed(block)
         for judge in judges:
             judge.feed(block)
         if traces:
@@ -173,7 +175,7 @@ def summarise(
     verdicts = [judge.verdict(outcome) for judge in judges]
     met = all(verdict.passed for verdict in verdicts)
     has, strict = equipment_of(scenario, contents), bool(result.get("strict"))
-    unused = unused_inputs(has, contents, answers, _is_ours(header))
+    unused = unused_inputs(has, contents, answers, blocks.mission.schedule, _is_ours(header))
     reason = result.get("reason") or left_on
     complete = contents.complete and contents.ticks == scenario.ticks
     summary = Summary(
@@ -194,6 +196,7 @@ def summarise(
         timing=timing,
         notes=[
             *result["notes"],
+            *sites.notes(),
             *Vacuity(has, contents, _is_ours(header)).notes("version" in header.build),
         ],
         unused=unused,

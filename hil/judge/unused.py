@@ -1,8 +1,12 @@
 """The inputs of a run that had no effect on it, each as a sentence that names its key."""
 
+import math
 from collections.abc import Iterator
 
 from fsw.base.units import SECOND_NS, period_ns
+from fsw.packets import commands
+from hil.channels.schedule import Schedule
+from hil.judge.followed import targets_not_flown
 from hil.log.reader import Contents, Event
 from hil.scenario.checks import MIN_COVERAGE
 from hil.scenario.equipment import Equipment
@@ -25,7 +29,9 @@ class Answers:
                 self.refusals.setdefault(count, (why.strip() or "no reason") if rejected else "")
 
 
-def _commands(scenario: Scenario, answers: Answers, late: dict[str, str]) -> Iterator[str]:
+def _commands(
+    scenario: Scenario, answers: Answers, late: dict[str, str], last_burn_s: float
+) -> Iterator[str]:
     for number, command in enumerate(scenario.commands):
         if (key := f"commands[{number}]") in late:
             continue
@@ -33,18 +39,26 @@ def _commands(scenario: Scenario, answers: Answers, late: dict[str, str]) -> Ite
             yield f"{key} ({command.send}) was never answered by the flight software"
         elif why:
             yield f"{key} ({command.send}) was rejected: {why}"
+        elif last_burn_s < command.t_s and isinstance(
+            commands.parse(command.send), commands.StartBurn
+        ):
+            yield f"{key} ({command.send}) was accepted, but the burn never started"
 
 
 def unused_inputs(
-    has: Equipment, contents: Contents, answers: Answers, our_software: bool
+    has: Equipment, contents: Contents, answers: Answers, schedule: Schedule, our_software: bool
 ) -> list[str]:
     """What the scenario and the log show, and what the bench noted in the log's closing record."""
     scenario = has.scenario
     last_tick_s = max(0, contents.ticks - 1) * period_ns(scenario.rate_hz) / SECOND_NS
     late = too_late(scenario, last_tick_s)
+    burns_s = [event.t_s for event in contents.events if event.name == "burn_started"]
+    knows_burns = our_software and len(burns_s) == contents.event_counts.get("burn_started", 0)
+    steers = has.steers and bool(has.roles.pointing)
     return [
         *late.values(),
-        *_commands(scenario, answers, late),
+        *_commands(scenario, answers, late, max(burns_s, default=-1) if knows_burns else math.inf),
+        *(targets_not_flown(schedule, contents, last_tick_s, steers) if our_software else ()),
         *contents.result.get("unused", ()),
         *(f"devices.{name} is idle: {why}" for name, why in idle_devices(has, our_software)),
         *idle_targets(has, our_software),

@@ -16,7 +16,9 @@ from hil.scenario.equipment import Equipment
 
 _MISSPELT = 0.8  # how like a real name a detail must be, to be taken for a slip
 _RANGES = {
-    "pointing_error_deg": (0, 180),
+    **dict.fromkeys(("pointing_error_deg", "axis_error_deg", "sun_angle_deg"), (0, 180)),
+    "site_elevation_deg": (-90, 90),
+    "keep_out_margin_deg": (-180, 180),
     **dict.fromkeys(("estimate_valid", "has_stars", "share_within_3_sigma"), (0, 1)),
     **dict.fromkeys(
         ("rate_deg_s", "rate_error_deg_s", "propellant_used_kg", "wheel_momentum_n_m_s"),

@@ -169,6 +169,8 @@ def too_late(scenario: Scenario, last_tick_s: float) -> dict[str, str]:
     for number, timed in enumerate(scenario.commands):
         if isinstance(command := commands.parse(timed.send), commands.StartBurn):
             starts.append((f"commands[{number}]", command.start_s))
+        elif isinstance(command, commands.AddEntry):
+            starts.append((f"commands[{number}]", command.entry.t_s))
     return {
         place: f"{place} is due at {t_s:g} s, after the last tick at {last_tick_s:g} s"
         for place, t_s in starts
@@ -184,10 +186,8 @@ def idle_targets(has: Equipment, our_software: bool) -> Iterator[str]:
     if not our_software or (has.steers and has.roles.pointing):
         return
     judged = {str(check.channel) for check in scenario.checks.values()}
-    if scenario.timeline and not (
-        scenario.tasks or judged & {"pointing_error_deg", "axis_error_deg"}
-    ):
-        yield "timeline does not apply: nothing points the spacecraft, and no check judges that"
+    if scenario.timeline and not judged & {"pointing_error_deg", "axis_error_deg"}:
+        yield "timeline does not apply: the built-in modes do not point, and no check judges it"
     if scenario.keep_out and "keep_out_margin_deg" not in judged:
         yield "keep_out does not apply: the built-in modes do not point, and no check judges it"
 

@@ -63,6 +63,75 @@ def test_a_target_that_breaks_a_keep_out_is_refused_and_fails_its_check(tmp_path
     (refused,) = events(summary, "target_refused")
     assert refused.t_s == 250 and refused.detail.startswith("keep_out[0] (sun): stare")
     assert failed(summary) == ["on_target"]
+    assert "timeline entry 'stare' at 250 s was not flown from 250 s on" in str(summary.unused)
+
+
+@pytest.mark.parametrize("is_lost", [False, True])
+def test_the_roll_is_judged_where_a_keep_out_bars_the_aligned_one(tmp_path, is_lost):
+    away = {"align": {"axis": [0, -1, 0], "at": "nadir"}}
+    flip = (
+        'timeline {t_s = 200, name = "flip", point = {axis = [0, 0, -1], at = "sun"},'
+        ' align = {axis = [0, 1, 0], at = "nadir"}}'
+    )
+    keys = at_rest(
+        500,
+        [{"t_s": 0} | SUN | away],
+        {"roll": worst("pointing_error_deg", 0.1, 400, when="flip")},
+        commands=[{"t_s": 150, "send": flip}],
+        faults=[{"device": "computer", "kind": "reset", "start_s": 170}] * is_lost,
+    )
+    summary = fly(tmp_path, keys, "cubesat")
+    assert failed(summary) == ["roll"] * is_lost
+    assert ("'flip' at 200 s was never started" in str(summary.unused)) == is_lost
+
+
+def test_an_entry_starts_on_its_own_tick(tmp_path):
+    timeline = [{"t_s": 0} | SUN, {"t_s": 250.5, "name": "down"} | NADIR]
+    checks = {"held": worst("axis_error_deg", 0.1, 0, when=["down", "hold"])}
+    summary = fly(tmp_path, at_rest(400, timeline, checks), "cubesat")
+    assert failed(summary) == [] and events(summary, "entry_started")[-1].t_s == 250.5
+
+
+def test_what_came_to_nothing_is_said(tmp_path):
+    site = {"axis": [0, 0, 1], "at": "site", "latitude_deg": 0, "longitude_deg": -160}
+    never = {"event": "entry_started", "detail": "imgae", "statistic": "count", "max": 0}
+    keys = at_rest(
+        60,
+        [{"t_s": 0, "name": "image", "point": site}, {"t_s": 50} | SUN],
+        {"misspelt": never},
+        commands=[
+            {"t_s": 30, "send": "timeline {t_s = 900, frame = 'orbit'}"},
+            {"t_s": 40, "send": "mode standby"},
+        ],
+        faults=[{"device": "computer", "kind": "reset"}],
+    )
+    summary = fly(tmp_path, keys | {"control.star_search_timeout_s": 5}, "cubesat")
+    assert failed(summary) == ["misspelt"]
+    assert "'image' at 0 s points through the Earth" in str(summary.notes)
+    for words in ("commands[0] is due at 900", "at 50 s was not flown", "had not yet started"):
+        assert words in str(summary.unused)
+
+
+@pytest.mark.parametrize(
+    ("keep_out", "change_m_s", "fires"),
+    [
+        ({"axis": [0, 0, 1], "body": "earth", "angle_deg": 25}, "0,-0.1,0", True),
+        # This burn is towards the Sun, and the thrusters push along +y.
+        ({"axis": [0, 1, 0], "body": "sun", "angle_deg": 15}, "0.092,0.036,0.016", False),
+    ],
+)
+def test_a_burn_rolls_clear_of_a_keep_out_or_is_aborted(tmp_path, keep_out, change_m_s, fires):
+    keys = {
+        "duration_s": 900,
+        "keep_out": [keep_out],
+        "commands": [{"t_s": 400, "send": f"burn {change_m_s}"}],
+        "checks.clear": KEPT_OUT | {"from_s": 400},
+    }
+    summary = fly(tmp_path, keys)
+    assert "clear" not in failed(summary)
+    assert len(events(summary, "burn_done")) == fires
+    assert ("keep_out[0]" in str(events(summary, "burn_aborted"))) != fires
+    assert ("the burn never started" in str(summary.unused)) != fires
 
 
 def test_the_ground_adds_and_drops_entries(tmp_path):

@@ -44,13 +44,13 @@ class Burn:
     ) -> None:
         """Plans the burn. Raises ValueError if the thrusters cannot do it."""
         self._scheduler, self._downlink = scheduler, downlink
-        self._initial_mass_kg, self._start_ns = initial_mass_kg, start_ns
+        self._initial_mass_kg, self.start_ns = initial_mass_kg, start_ns
         self._forces_body_n = scheduler.valves.sheet.forces_body_n
         self._plan, self._excluded = plan_burn(scheduler), scheduler.excluded
         self._wanted_m_s = math.hypot(*change_inertial_m_s)
         if not self._least_n_s <= self._wanted_m_s / self._m_s_per_n_s < math.inf:
             raise ValueError("the velocity change is not finite, or less than one pulse gives")
-        self._direction = unit(change_inertial_m_s)
+        self.direction = unit(change_inertial_m_s)
         self._aim(attitude)
         self._gained_m_s, self._next_ns = ZERO, start_ns
         self._awaited_m_s: Vec | None = None
@@ -63,7 +63,7 @@ class Burn:
 
     def _aim(self, attitude: Quat) -> None:
         pushing = rotate(attitude, unit(self._plan.force_body_n))
-        self.attitude = multiply(turn_onto(pushing, self._direction), attitude)
+        self.attitude = multiply(turn_onto(pushing, self.direction), attitude)
 
     @property
     def _m_s_per_n_s(self) -> float:
@@ -140,18 +140,18 @@ class Burn:
             self._aim(attitude)
 
     def _begin(self, now_ns: int) -> None:
-        late_ns = now_ns - self._start_ns
+        late_ns = now_ns - self.start_ns
         if self.started:
             self._downlink.event(now_ns, "burn_resumed")
         else:
-            late = self._start_ns and late_ns >= self._scheduler.period_ns
+            late = self.start_ns and late_ns >= self._scheduler.period_ns
             detail = f"{late_ns / SECOND_NS:.1f} s late: it had not settled" if late else ""
             self._downlink.event(now_ns, "burn_started", detail)
         self.started = self.pushing = True
 
     def _cycle(self, now_ns: int, torque_body_n_m: Vec) -> list[Pulse]:
         scheduler, plan, limits = self._scheduler, self._plan, self._scheduler.limits
-        owed_n_s = (self._wanted_m_s - dot(self._gained_m_s, self._direction)) / self._m_s_per_n_s
+        owed_n_s = (self._wanted_m_s - dot(self._gained_m_s, self.direction)) / self._m_s_per_n_s
         if owed_n_s < self._least_n_s / 2:
             self.done = True
             return scheduler.fire(now_ns, ZERO)

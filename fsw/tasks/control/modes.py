@@ -15,6 +15,7 @@ from fsw.tasks.actuation.burn import Burn
 from fsw.tasks.control.course import Course
 from fsw.tasks.control.pointing_watch import PointingWatch
 from fsw.tasks.guidance.guidance import Guidance
+from fsw.tasks.guidance.keep_out import rolled_clear
 from fsw.tasks.navigation.acquisition import Acquisition
 from fsw.tasks.navigation.navigation import Navigation
 
@@ -225,7 +226,22 @@ class Modes:
             return Mode.SLEW if found or late or not has_tracker else Mode.STAR_SEARCH
         return self._pointing(now_ns, rate_rad_s)
 
+    def _keep_burn_out(self, now_ns: int, burn: Burn) -> None:
+        """Rolls the burn's attitude out of the keep-outs, or gives up a due burn if it cannot."""
+        cones = self._guidance.cones
+        margins_rad = [cone.margin_rad(burn.attitude) for cone in cones]
+        if min(margins_rad) >= 0:
+            return
+        if clear := rolled_clear(burn.attitude, burn.direction, cones):
+            burn.attitude = clear
+            self.course.forget()
+        elif now_ns >= burn.start_ns:
+            number = margins_rad.index(min(margins_rad))
+            self.end_burn(now_ns, f"keep_out[{number}]: the burn breaks it at every roll")
+
     def _pointing(self, now_ns: int, rate_rad_s: float) -> Mode:
+        if self.burn and self._guidance.cones and not self.burn.pushing:
+            self._keep_burn_out(now_ns, self.burn)
         burn, attitude = self.burn, quat_of(self._navigation.estimate.attitude)
         goal = burn.attitude if burn else self._guidance.reference.attitude_wxyz
         error = separation_rad(attitude, goal) / self.deadband_rad

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from fsw.maths.rotation import (
     Quat,
+    Vec,
     dot,
     from_rotation_vector,
     multiply,
@@ -14,7 +15,7 @@ from fsw.maths.rotation import (
     subtract,
 )
 from fsw.tasks.guidance.reference import Reference
-from fsw.tasks.guidance.roll import CLEARANCE_RAD
+from fsw.tasks.guidance.roll import CLEARANCE_RAD, permitted_arcs
 from fsw.tasks.guidance.sky import Cone
 
 _REACTION_S = 3.0  # a second until the next look, and two for the rate loop
@@ -44,3 +45,13 @@ def pushed_clear(attitude: Quat, cones: Sequence[Cone]) -> Quat:
             turn_rad = min(lack_rad + _OVERSHOOT_RAD, math.pi)
             moved = multiply(from_rotation_vector(scale(away, turn_rad)), moved)
     return moved
+
+
+def rolled_clear(attitude: Quat, about: Vec, cones: Sequence[Cone]) -> Quat | None:
+    """An attitude that breaks a cone, rolled to where there is most room. None if there is none."""
+    if not (arcs := permitted_arcs(attitude, about, cones)):
+        return None
+    low_rad, high_rad = max(arcs, key=lambda arc: arc[1] - arc[0])
+    if math.isinf(high_rad):  # the roll hardly moves that axis
+        return None
+    return multiply(from_rotation_vector(scale(about, (low_rad + high_rad) / 2)), attitude)

@@ -13,10 +13,13 @@ class Timeline:
     def __init__(self, entries: Iterable[Entry]) -> None:
         self.waiting = list(entries)
 
+    def is_due(self, now_ns: int) -> bool:
+        return bool(self.waiting) and to_ns(self.waiting[0].t_s) <= now_ns
+
     def take_due(self, now_ns: int) -> Entry | None:
         """The latest entry that has fallen due since the last call, if there is one."""
         due = None
-        while self.waiting and to_ns(self.waiting[0].t_s) <= now_ns:
+        while self.is_due(now_ns):
             due = self.waiting.pop(0)
         return due
 
