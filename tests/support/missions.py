@@ -121,7 +121,8 @@ OTHER_SPACECRAFT = {
     "3U": _body(4, [0.1, 0.1, 0.34], [0, 90, 0], 0.25) | _wheels(_XYZ, [0] * 3, 1.5e-5, 0.001),
     "12U": _body(22, [0.22, 0.22, 0.34], [90, 0, 90], 1.3)
     | _wheels([*_XYZ, (-1, -1, -1)], [80, 80, 80, 138.564], 1.2e-4, 0.007)
-    | {"control.unload_above": 0.02},  # or its larger wheels would not fill in two orbits
+    # Its unloading holds the momentum down, but never gets it low enough to stop.
+    | {"control.unload_above": 0.02, "checks.unloaded.event": "unloading_started"},
     "100 kg": _body(100, [0.6, 0.7, 0.9], [30, -50, 20], 40)
     | _wheels(_ROOF, [100, -100, 100, -100], 0.003, 0.15),
 }
