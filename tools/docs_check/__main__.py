@@ -43,7 +43,8 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2, help="pages to run at once")
     parser.add_argument("--no-run", action="store_true", help="check only names and links")
     given = parser.parse_args()
-    paths = given.pages or [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
+    top = sorted(ROOT.glob("*.md"), key=lambda path: path.name != "README.md")  # it lists the rest
+    paths = given.pages or [*top, *sorted(ROOT.glob("docs/**/*.md"))]
     pages = [read_page(path) for path in paths]
     count = sum(_report(page, names.problems(page)) for page in pages)
     if not given.pages:
