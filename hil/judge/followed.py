@@ -21,7 +21,9 @@ def _label(span: Span) -> str:
     return f"timeline entry {f'{span.name!r} ' if span.name else ''}at {span.target.t_s:g} s"
 
 
-def _why_not_flown(span: Span, end_s: float, events: Sequence[Event], steers: bool) -> str:
+def _why_not_flown(
+    span: Span, end_s: float, last_tick_s: float, events: Sequence[Event], steers: bool
+) -> str:
     """`events` are in order of time."""
     earlier = [event for event in events if event.t_s < end_s - _SLACK_S]
     during = [event for event in earlier if event.t_s >= span.from_s - _SLACK_S]
@@ -32,6 +34,10 @@ def _why_not_flown(span: Span, end_s: float, events: Sequence[Event], steers: bo
         before = [one for one in earlier[: len(earlier) - len(during)] if one.name[:5] == "mode_"]
         if steers and not any(event.name in _POINTING for event in (*before[-1:], *during)):
             return "was not flown: the mode was never slew or hold while it was in force"
+        names = {event.name for event in during}
+        slewing = "mode_slew" in (*names, *(one.name for one in before[-1:]))
+        if slewing and "mode_hold" not in names and end_s <= last_tick_s:
+            return "was replaced before its slew had ended"
     if rulings and rulings[-1].name == "target_refused":
         return f"was not flown from {rulings[-1].t_s:g} s on: {rulings[-1].detail}"
     return ""
@@ -47,7 +53,9 @@ def targets_not_flown(
         return  # only the first thousand of each name are kept
     for span, after in pairwise([*schedule.spans, None]):
         if span and span.from_s <= last_tick_s + _SLACK_S:
-            why = _why_not_flown(span, after.from_s if after else np.inf, events, steers)
+            why = _why_not_flown(
+                span, after.from_s if after else np.inf, last_tick_s, events, steers
+            )
             if why:
                 yield f"{_label(span)} {why}"
 

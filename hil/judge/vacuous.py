@@ -15,6 +15,7 @@ from hil.scenario.checks import Check
 from hil.scenario.equipment import Equipment
 
 _MISSPELT = 0.8  # how like a real name a detail must be, to be taken for a slip
+_GAINED_BY = {"stars_lost": "stars_acquired", "attitude_lost": "attitude_valid"}
 _RANGES = {
     **dict.fromkeys(("pointing_error_deg", "axis_error_deg", "sun_angle_deg"), (0, 180)),
     "site_elevation_deg": (-90, 90),
@@ -58,7 +59,10 @@ class Vacuity:
         if not forms:
             return lacks or "no device of this scenario can raise it"
         if any(can_start(form, check.detail or "") for form in forms):
-            return ""
+            gain = _GAINED_BY.get(names[0]) if self._our_software else None
+            return (
+                f"there was no {gain}" if gain and gain not in self._contents.event_counts else ""
+            )
         starts = [f"'{start}'" for start in dict.fromkeys(f.partition(":")[0] for f in forms)]
         if starts == ["''"]:
             return "that event has no detail"
@@ -77,6 +81,9 @@ class Vacuity:
                 return "no thrusters are fitted"
             if scenario.fitted[has.thrusters[0]].port:
                 return "the thrusters are real, and the bench cannot see them fire"
+            may_fire = scenario.faults or scenario.tasks or scenario.spinning
+            if self._our_software and not (has.can_leave_standby or may_fire):
+                return "control.enabled is false, so nothing fires the thrusters"
             if quantity != "pulses" and not scenario.spacecraft.propellant_kg:
                 return "spacecraft.propellant_kg is 0"
         if quantity == "wheel_momentum_n_m_s" and not scenario.spacecraft.wheels:

@@ -8,7 +8,7 @@ from pathlib import Path
 from fsw.base.errors import BenchError
 
 _MAX_WAITING = 4096  # chunks: minutes of a real-time run
-_LOCKSTEP_WAITING = 32
+_LOCKSTEP_WAITING = 4  # chunks, of about half a megabyte each
 
 
 class Background:

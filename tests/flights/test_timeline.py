@@ -92,6 +92,14 @@ def test_an_entry_starts_on_its_own_tick(tmp_path):
     assert failed(summary) == [] and events(summary, "entry_started")[-1].t_s == 250.5
 
 
+def test_an_entry_that_is_replaced_in_mid_slew_is_listed(tmp_path):
+    timeline = [{"t_s": 0} | SUN, {"t_s": 250} | NADIR, {"t_s": 255} | SUN]
+    unused = fly(tmp_path, at_rest(300, timeline), "cubesat").unused
+    assert [one for one in unused if "entry" in one] == [
+        "timeline entry at 250 s was replaced before its slew had ended"
+    ]
+
+
 def test_what_came_to_nothing_is_said(tmp_path):
     site = {"axis": [0, 0, 1], "at": "site", "latitude_deg": 0, "longitude_deg": -160}
     never = {"event": "entry_started", "detail": "imgae", "statistic": "count", "max": 0}

@@ -104,3 +104,16 @@ def test_the_table_allows_all_that_a_troubled_flight_raises(tmp_path):
     summary = hil.run(scenario, tmp_path, report=False)
     assert len(summary.event_counts) >= 20
     assert_events_were_possible(scenario, summary)
+
+
+def test_what_was_never_gained_or_never_commanded_is_no_evidence(tmp_path):
+    keys = {
+        "duration_s": 20,
+        "control.enabled": False,
+        "devices.tracker.max_rate_deg_s": 1e-6,
+        "checks.kept": {"event": "stars_lost", "statistic": "count", "max": 0},
+        "checks.few": {"counter": "pulses", "max": 10},
+    }
+    found = {check.name: check for check in fly(tmp_path, keys).checks}
+    assert not found["kept"].passed and "there was no stars_acquired" in found["kept"].measure
+    assert not found["few"].passed and "nothing fires the thrusters" in found["few"].measure
